@@ -1,0 +1,1 @@
+"""The series, file readers and data sets."""

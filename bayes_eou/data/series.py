@@ -1,0 +1,233 @@
+"""A bivariate time series, as z = x + iy."""
+
+import hashlib
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_eou.support.arrays import Complexes, Floats
+from bayes_eou.support.errors import EOUError
+from bayes_eou.support.limits import MAX_ROWS
+
+# Times within this share of a step from an even grid shift no phase by more than 0.2 degrees.
+_GRID_TOLERANCE = 1e-3
+
+
+class Series:
+    """Values z = x + iy at increasing times t, with optional known errors.
+
+    Parameters
+    ----------
+    z
+        Complex values, or an array with x and y as its two columns. NaN (or a mask) in one
+        part marks that coordinate as missing.
+    dt, t
+        The time step, or the times. Give one of them.
+    sigma
+        Standard errors: one number, one for each point, or an (n, 2) array for x and y.
+        ``Series.sigma`` is None or (n, 2).
+    unit, time_unit
+        Labels for outputs, such as "mas" and "yr". Nothing is converted.
+    name, layout, epoch, notes
+        Where the series came from: its file, the layout recognised, the date (ISO 8601, UTC)
+        at which t = 0 when the file had dates, and what the reader left out or assumed.
+    polar_motion
+        True for the Earth's pole in the IERS axes, where negative frequency is prograde.
+    """
+
+    def __init__(
+        self,
+        z: ArrayLike,
+        dt: float | None = None,
+        *,
+        t: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+        unit: str = "",
+        time_unit: str = "",
+        name: str = "",
+        layout: str = "",
+        epoch: str = "",
+        notes: Sequence[str] = (),
+        polar_motion: bool = False,
+    ) -> None:
+        self.z = _values(z)
+        self.t = _times(len(self.z), dt, t)
+        self.sigma = None if sigma is None else _errors(sigma, self.xy)
+        self.unit = unit
+        self.time_unit = time_unit
+        self.name = name
+        self.layout = layout
+        self.epoch = epoch
+        self.notes = tuple(notes)
+        self.polar_motion = polar_motion
+        for array in (self.z, self.t, self.sigma):
+            if array is not None:
+                array.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    @property
+    def xy(self) -> Floats:
+        """The values as an (n, 2) array."""
+        return self.z.view(np.float64).reshape(-1, 2)
+
+    @cached_property
+    def dt(self) -> float | None:
+        """The step of a regular series, otherwise None."""
+        if len(self) < 2:
+            return None
+        grid, step = np.linspace(self.t[0], self.t[-1], len(self), retstep=True)
+        return float(step) if np.abs(self.t - grid).max() <= _GRID_TOLERANCE * step else None
+
+    @cached_property
+    def missing(self) -> int:
+        """How many x and y values are missing."""
+        return int(np.isnan(self.xy).sum())
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """Everything but the numbers, as arguments for another Series."""
+        names = ("unit", "time_unit", "name", "layout", "epoch", "notes", "polar_motion")
+        return {name: getattr(self, name) for name in names}
+
+    def between(self, start: float | None = None, end: float | None = None) -> "Series":
+        """The part with start <= t < end."""
+        first = 0 if start is None else int(np.searchsorted(self.t, start))
+        last = len(self) if end is None else int(np.searchsorted(self.t, end))
+        if first >= last:
+            raise EOUError(
+                f"No data lie in the chosen span; choose a start and an end between "
+                f"{self.t[0]:.10g} and {self.t[-1]:.10g}."
+            )
+        rows = slice(first, last)
+        sigma = None if self.sigma is None else self.sigma[rows]
+        return Series(self.z[rows], t=self.t[rows], sigma=sigma, **self.labels)
+
+    def describe(self) -> str:
+        """One line: layout, rows, span, step, units and missing values."""
+        time_unit = f" {self.time_unit}" if self.time_unit else ""
+        since = f" since {self.epoch}" if self.epoch else ""
+        if self.dt is not None:
+            step = f"step {self.dt:.6g}{time_unit}"
+        elif len(self) > 1:
+            steps = np.diff(self.t)
+            step = f"irregular steps of {steps.min():.6g} to {steps.max():.6g}{time_unit}"
+        else:
+            step = "no step"
+        parts = [
+            self.layout,
+            f"{len(self):,} rows",
+            f"t from {self.t[0]:.8g} to {self.t[-1]:.8g}{time_unit}{since}",
+            step,
+            f"values in {self.unit}" if self.unit else "no unit given",
+            "with errors" if self.sigma is not None else "",
+            f"{self.missing:,} missing values",
+        ]
+        return (f"{self.name}: " if self.name else "") + ", ".join(filter(None, parts))
+
+    def __repr__(self) -> str:
+        return f"<Series {self.describe()}>"
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        digest = hashlib.sha256()
+        for array in (self.xy, self.t, self.sigma):
+            if array is not None:
+                # NaN has many bit patterns, and files do not keep them.
+                digest.update(np.where(np.isnan(array), np.inf, array).tobytes())
+        return digest.hexdigest()
+
+
+def fingerprint(series: Series) -> str:
+    """A digest of the values, times and errors."""
+    return series._fingerprint
+
+
+def _numbers(what: str, values: Any) -> np.ndarray:
+    if hasattr(values, "__len__") and getattr(values, "ndim", 1) and len(values) > MAX_ROWS:
+        raise EOUError(f"{what} has {len(values):,} rows; the limit is {MAX_ROWS:,}. Fit a part.")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "mM":
+            raise EOUError(f"{what} holds dates or durations; eou.read converts those.")
+        is_complex = array.dtype.kind == "c" or (
+            array.dtype.kind == "O" and any(isinstance(item, complex) for item in array.flat)
+        )
+        array = np.array(array, dtype=complex if is_complex else float, order="C")
+    except EOUError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise EOUError(f"{what} must hold numbers ({error}); eou.read reads files.") from error
+    if np.ma.isMaskedArray(values):
+        array[np.ma.getmaskarray(values)] = complex(np.nan, np.nan) if is_complex else np.nan
+    return array
+
+
+def _values(z: ArrayLike) -> Complexes:
+    array = _numbers("z", z)
+    if array.size == 0:
+        raise EOUError("The series is empty; give it at least one row of x and y.")
+    if array.dtype.kind == "f" and array.ndim == 2 and array.shape[1] == 2:
+        array = array.view(np.complex128)[:, 0]
+    if array.dtype.kind != "c" or array.ndim != 1:
+        raise EOUError(
+            f"z must be one complex vector (x + 1j * y) or an (n, 2) array, but it is "
+            f"{'complex' if array.dtype.kind == 'c' else 'real'} with shape {array.shape}."
+        )
+    infinite = np.flatnonzero(np.isinf(array))
+    if infinite.size:
+        raise EOUError(
+            f"The series has an infinite value in row {infinite[0] + 1}; correct it, or mark it "
+            "as missing (NaN, or an empty cell)."
+        )
+    return array
+
+
+def _times(n: int, dt: float | None, t: ArrayLike | None) -> Floats:
+    if (dt is None) == (t is None):
+        raise EOUError("Give either the time step dt or the times t, and not both.")
+    if t is None:
+        step = _numbers("dt", dt)
+        if step.ndim or step.dtype.kind == "c" or not 0 < step < np.inf:
+            raise EOUError("dt must be one positive number; pass an array of times as t=.")
+        return np.arange(n, dtype=float) * float(step)
+    times = _numbers("t", t)
+    if times.shape != (n,) or times.dtype.kind == "c":
+        raise EOUError(f"t must hold {n} real times, one a value, but its shape is {times.shape}.")
+    unusable = np.flatnonzero(~np.isfinite(times))
+    if unusable.size:
+        raise EOUError(f"The time in row {unusable[0] + 1} is missing or infinite; drop that row.")
+    backward = np.flatnonzero(np.diff(times) <= 0)
+    if backward.size:
+        row = backward[0] + 1
+        raise EOUError(
+            f"Times must increase, but row {row + 1} has {times[row]:.10g} after "
+            f"{times[row - 1]:.10g}; sort the rows and remove repeats."
+        )
+    return times
+
+
+def _errors(sigma: ArrayLike, xy: Floats) -> Floats:
+    array = _numbers("sigma", sigma)
+    if array.dtype.kind == "c":
+        array = np.stack([array.real, array.imag], axis=-1)
+    elif array.shape == (len(xy),):
+        array = array[:, None]
+    try:
+        errors = np.array(np.broadcast_to(array, xy.shape), order="C")
+    except ValueError:
+        raise EOUError(
+            f"sigma must be one number, {len(xy)} numbers or a ({len(xy)}, 2) array, but its "
+            f"shape is {array.shape}."
+        ) from None
+    unusable = np.flatnonzero((~((errors >= 0) & (errors < np.inf)) & ~np.isnan(xy)).any(axis=1))
+    if unusable.size:
+        raise EOUError(
+            f"The error in row {unusable[0] + 1} is negative, infinite or missing; give every "
+            "observed value an error of 0 or more, or mark the value as missing."
+        )
+    return errors

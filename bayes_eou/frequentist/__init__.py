@@ -1,0 +1,1 @@
+"""The maximum, the bootstrap and non-parametric estimates."""

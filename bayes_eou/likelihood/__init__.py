@@ -1,0 +1,1 @@
+"""The five likelihoods, as compiled kernels with analytic gradients."""

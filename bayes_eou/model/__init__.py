@@ -1,0 +1,1 @@
+"""Components, priors and model files."""

@@ -1,0 +1,1 @@
+"""Unconstrained coordinates and the search for a global maximum."""

@@ -1,0 +1,1 @@
+"""Errors, limits, safe writing and parallel work, for every other part."""

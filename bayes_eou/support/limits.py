@@ -1,0 +1,10 @@
+"""Sizes past which a request is refused before anything is allocated."""
+
+MAX_FILE_BYTES = 4 * 2**30
+MAX_ROWS = 50_000_000
+MAX_COMPONENTS = 12
+MAX_DRAWS = 2_000_000
+MAX_CHAINS = 64
+MAX_REPLICATES = 2_000_000
+MAX_ALIASES = 10_000
+MAX_ARRAY_VALUES = 500_000_000
