@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from bayes_eou.data import datasets as datasets
     from bayes_eou.data.series import Series as Series
     from bayes_eou.support.errors import EOUError as EOUError
     from bayes_eou.support.errors import EOUWarning as EOUWarning
@@ -16,7 +17,7 @@ _HOME_OF = {
     "EOUWarning": "support.errors",
     "Series": "data.series",
 }
-_MODULES: dict[str, str] = {}
+_MODULES = {"datasets": "data.datasets"}
 
 __all__ = sorted([*_HOME_OF, *_MODULES])
 

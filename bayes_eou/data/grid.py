@@ -1,0 +1,93 @@
+"""Putting times that a file has rounded back on their even grid."""
+
+from decimal import Decimal
+from itertools import pairwise
+
+import numpy as np
+
+from bayes_eou.support.arrays import Floats
+
+# The odds against irregular times fitting a grid by chance, below which nothing is moved.
+_ODDS = 1e5
+_MOST_PIECES = 50
+_SHORTEST_PIECE = 12
+
+
+def snap(t: Floats, resolution: float | None = None) -> Floats:
+    """Increasing times on their grid, if rounding to ``resolution`` explains every departure.
+
+    The grid may have gaps, and may change its step. The resolution is by default that of the
+    last decimal place in use.
+    """
+    if len(t) < 4:
+        return t
+    resolution = resolution or _last_place(t)
+    noise = 4 * float(np.spacing(max(abs(t[0]), abs(t[-1]))))
+    if resolution < 4 * noise:
+        return t
+    whole = _on_grid(t, resolution, noise)
+    if whole is not None:
+        return whole
+    changes = np.flatnonzero(np.abs(np.diff(t, 2)) > 1.5 * resolution) + 1
+    if not 0 < len(changes) < _MOST_PIECES:
+        return t
+    snapped = t.copy()
+    for first, last in pairwise([0, *changes, len(t) - 1]):
+        if last - first >= _SHORTEST_PIECE:
+            piece = _on_grid(t[first : last + 1], resolution, noise)
+            if piece is None:
+                return t
+            snapped[first : last + 1] = piece
+    return snapped
+
+
+def _last_place(t: Floats) -> float:
+    sample = np.concatenate([t[:200], t[:: len(t) // 400 + 1], t[-200:]])
+    written = [Decimal(repr(value)).normalize() for value in sample[sample != 0].tolist()]
+    place = np.array([number.as_tuple().exponent for number in written], dtype=int)
+    decade = np.array([number.adjusted() for number in written])
+    large = decade >= decade.max() - 1
+    if place[large].min() > place.min():
+        # A fixed count of significant digits, as %g writes: the largest times are the coarsest.
+        return 10.0 ** min(0, decade.max() - (decade - place).max())
+    return 10.0 ** min(0, place.min())
+
+
+def _on_grid(t: Floats, resolution: float, noise: float) -> Floats | None:
+    steps = np.diff(t)
+    single = steps < steps.min() + 1.5 * resolution
+    step = steps[single].mean()
+    # Whole numbers a few apart (Monday, Wednesday, Friday) are more likely exact than rounded.
+    if step < (10 if resolution >= 1 else 2.4) * resolution:
+        return None
+    if (len(t) - 2) * np.log(step / resolution) < np.log(_ODDS):
+        return None
+    counts = np.rint(steps / step)
+    longest = 1
+    while longest < counts.max():
+        # Each pass sharpens the step enough to count the steps in longer gaps.
+        longest *= 4
+        counted = counts <= longest
+        step = steps[counted].sum() / counts[counted].sum()
+        counts = np.rint(steps / step)
+    if counts.min() < 1 or np.abs(steps - counts * step).max() > 2 * resolution:
+        return None
+    index = np.concatenate([[0.0], np.cumsum(counts)])
+    elapsed = t - t[0]
+    step = elapsed[-1] / index[-1]
+    if np.ptp(elapsed - step * index) <= 2 * noise:
+        return t
+    step = _tightest_step(elapsed, index, step, 2 * resolution / index[-1])
+    departure = elapsed - step * index
+    if np.ptp(departure) > resolution * (1 + 1e-6) + noise:
+        return None
+    return t[0] + (departure.max() + departure.min()) / 2 + step * index
+
+
+def _tightest_step(elapsed: Floats, index: Floats, step: float, reach: float) -> float:
+    """The step that minimises the range of the departures, which is convex in it."""
+    for _ in range(32):
+        departure = elapsed - step * index
+        reach /= 2
+        step += reach if departure.argmax() > departure.argmin() else -reach
+    return step
