@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from bayes_eou.data import datasets as datasets
+    from bayes_eou.data.read import read as read
     from bayes_eou.data.series import Series as Series
     from bayes_eou.support.errors import EOUError as EOUError
     from bayes_eou.support.errors import EOUWarning as EOUWarning
@@ -16,6 +17,7 @@ _HOME_OF = {
     "EOUError": "support.errors",
     "EOUWarning": "support.errors",
     "Series": "data.series",
+    "read": "data.read",
 }
 _MODULES = {"datasets": "data.datasets"}
 

@@ -57,6 +57,15 @@ def check_rows(rows: int) -> None:
         raise EOUError(f"There are {rows:,} rows; the limit is {limits.MAX_ROWS:,}. Fit a part.")
 
 
+def check_cells(rows: int, columns: int) -> None:
+    check_rows(rows)
+    if rows * columns > limits.MAX_ARRAY_VALUES:
+        raise EOUError(
+            f"There are {rows * columns:,} cells; the limit is {limits.MAX_ARRAY_VALUES:,}. Keep "
+            "only the columns that you need."
+        )
+
+
 def cut_short(line: int) -> EOUError:
     return EOUError(
         f"The last line ({line:,}) is cut short, so the file is incomplete; get it again, or "

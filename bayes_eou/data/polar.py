@@ -32,13 +32,14 @@ Lines = list[tuple[int, str]]
 
 @dataclass
 class Pole:
-    """What a layout holds. The columns of ``values`` are x, y and any errors, in mas."""
+    """What a layout holds. The columns of ``values`` are x, y and any errors, as written."""
 
     layout: str
     mjd: Floats
     values: Floats
     place: Callable[[int], str]
     predicted: np.ndarray | None = None
+    mas_per_unit: float = MAS_PER_ARCSEC
 
 
 def mjd_of(day: date) -> int:
@@ -49,9 +50,9 @@ def julian_year(mjd: Floats | float) -> Floats:
     return 2000 + (np.asarray(mjd) - 51544.5) / DAYS_PER_YEAR
 
 
-def pole_series(pole: Pole, name: str) -> Series:
+def pole_series(pole: Pole, name: str, notes: list[str]) -> Series:
     """The observed rows, in years and mas."""
-    notes: list[str] = []
+    pole.values *= pole.mas_per_unit
     kept = ~np.isnan(pole.values[:, :2]).all(axis=1)
     if pole.predicted is not None and (kept & pole.predicted).any():
         notes.append(f"Left out {count((kept & pole.predicted).sum(), 'predicted row')}.")
@@ -172,13 +173,11 @@ def _damaged(layout: str, line: int, lines: Lines) -> EOUError:
     return EOUError(f"Line {line:,} is not a row of {layout}; get the file again, or delete it.")
 
 
-def _pole(layout: str, lines: Lines, table: Floats, scale: float) -> Pole:
-    return Pole(layout, table[:, 0], table[:, 1:] * scale, lambda row: f"line {lines[row][0]:,}")
+def _pole(layout: str, lines: Lines, table: Floats) -> Pole:
+    return Pole(layout, table[:, 0], table[:, 1:], lambda row: f"line {lines[row][0]:,}")
 
 
-def _columns(
-    layout: str, text: str, columns: tuple[int, ...], scale: float = MAS_PER_ARCSEC
-) -> Pole:
+def _columns(layout: str, text: str, columns: tuple[int, ...]) -> Pole:
     lines = list(_data_lines(text.split("\n")))
     if not lines:
         raise EOUError(f"This {layout} file has no rows; get it again.")
@@ -193,7 +192,7 @@ def _columns(
             table.append([float(fields[column]) for column in columns])
         except (ValueError, IndexError):
             raise _damaged(layout, number, lines) from None
-    return _pole(layout, lines, np.array(table), scale)
+    return _pole(layout, lines, np.array(table))
 
 
 def _celestrak(text: str) -> Pole:
@@ -221,7 +220,8 @@ def _jpl(text: str) -> Pole:
             "observations; use the file as published."
         )
     numbers = re.sub(r"\$.*", "", text).replace(",", " ")
-    pole = _columns("JPL EOP2", numbers, (0, 1, 2, 4, 5), scale=1.0)
+    pole = _columns("JPL EOP2", numbers, (0, 1, 2, 4, 5))
+    pole.mas_per_unit = 1.0
     pole.predicted = pole.mjd >= mjd_of(date.fromisoformat(last_datum[1])) + 1
     return pole
 
@@ -244,6 +244,6 @@ def _finals(text: str) -> Pole:
             predicted[row] = match[2] == "P"
     if match and match[2] and not text.endswith("\n") and len(line.rstrip()) < 78:
         raise cut_short(number)
-    pole = _pole(layout, lines, table, MAS_PER_ARCSEC)
+    pole = _pole(layout, lines, table)
     pole.predicted = predicted
     return pole

@@ -1,0 +1,145 @@
+"""Dates as people write them, turned into UTC."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_eou.data import cells
+from bayes_eou.data.options import Options, flag
+from bayes_eou.data.table import Table, printable
+from bayes_eou.support.errors import EOUError
+
+_SHORT_DATE = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d),?(\D.*|)$"
+_ZONE = r":\d\d(?:\.\d+)? ?(?:[AaPp][Mm])? ?(?:Z|[-+]\d\d:?\d*)$"
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+
+
+def to_dates(text: pd.Series, table: Table, options: Options, notes: list[str]) -> pd.Series:
+    """UTC dates for cells of text, none of them blank."""
+    written = text
+    _refuse(~text.str.fullmatch(cells.DATE), written, table)
+    if text.str.match(_SHORT_DATE).any():
+        text = _year_first(text, table, options, notes)
+    text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+    text = _with_plain_zones(text, notes)
+    zoned = text.str.contains(_ZONE) & text.str.contains(":")
+    if zoned.any() and not zoned.all():
+        raise EOUError(
+            f"The time in {table.place(int(zoned.idxmin()))} has no zone but that in "
+            f"{table.place(int(zoned.idxmax()))} has one; give all of them a zone, or none."
+        )
+    dates = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
+    if dates.isna().any():
+        # The lenient parser would read 2020-13-01 as 13 January.
+        month = text.str.extract(r"^\d{4}[-/.](\d\d?)")[0].astype(float)
+        _refuse(month > 12, written, table)
+        dates = pd.to_datetime(text, format="mixed", utc=True, errors="coerce")
+        _refuse(dates.isna(), written, table)
+    return dates
+
+
+def compact_dates(numbers: np.ndarray) -> pd.Series | None:
+    """Dates written as 20200403 and the like, if every number is one."""
+    known = numbers[~np.isnan(numbers)]
+    digits = len(f"{known[0]:.0f}")
+    if digits not in _COMPACT or (known % 1).any():
+        return None
+    years = known // 10 ** (digits - 4)
+    if years.min() < 1700 or years.max() > 2200:
+        return None
+    text = pd.Series(numbers).astype("Int64").astype("string")
+    dates = pd.to_datetime(text, format=_COMPACT[digits], utc=True, errors="coerce")
+    valid = dates.dt.strftime(_COMPACT[digits]) == text
+    return dates if valid.sum() == len(known) else None
+
+
+def date_order(text: pd.Series, table: Table) -> str:
+    """The only order in which dates such as 28/09/2005 can all be read."""
+    parts = text.str.extract(_SHORT_DATE).dropna()
+    first, second, third = (parts[k].astype(int).to_numpy() for k in range(3))
+    readings = {"dmy": (third, second, first), "mdy": (third, first, second)}
+    if (parts[2].str.len() == 2).all() and (parts[0].str.len() == 2).all():
+        readings["ymd"] = (first, second, third)
+    serials = {
+        order: (year * 13 + month) * 32 + day
+        for order, (year, month, day) in readings.items()
+        if month.max() <= 12 and day.max() <= 31 and min(month.min(), day.min()) > 0
+    }
+    if "ymd" in serials:
+        steady = {order: days for order, days in serials.items() if _is_sorted(days)}
+        if steady and "ymd" not in steady:
+            del serials["ymd"]
+        elif list(steady) == ["ymd"]:
+            serials = steady
+    if not serials:
+        row = parts.index[np.argmax((first > 12) | (second > 12))]
+        raise EOUError(
+            f"No one order of day and month fits every date (see '{printable(text[row])}' in "
+            f"{table.place(int(row))}); correct them, or write them as 2020-04-03."
+        )
+    days = list(serials.values())
+    if any((other != days[0]).any() for other in days):
+        orders = " or ".join(f"{order} ({_ORDER_NAMES[order]})" for order in serials)
+        raise EOUError(
+            f"Dates such as '{printable(text[parts.index[0]])}' are ambiguous throughout; give "
+            f"{flag('date_order')} as {orders}."
+        )
+    return next(iter(serials))
+
+
+def has_short_dates(text: pd.Series) -> bool:
+    return bool(text.head(100).str.match(_SHORT_DATE).any())
+
+
+def _is_sorted(values: np.ndarray) -> bool:
+    steps = np.diff(values)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _refuse(bad: pd.Series, text: pd.Series, table: Table) -> None:
+    if bad.any():
+        row = bad.idxmax()
+        raise EOUError(
+            f"'{printable(text[row])}' in {table.place(int(row))} is not a date; correct it (as "
+            f"2020-04-03T12:00:00), or choose another column with {flag('time')}."
+        )
+
+
+def _year_first(text: pd.Series, table: Table, options: Options, notes: list[str]) -> pd.Series:
+    order = options.date_order or date_order(text, table)
+    parts = text.str.extract(_SHORT_DATE).dropna()
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    _refuse(day.str.len() > 2, text, table)
+    year = full_years(year.astype(int), notes).astype("string")
+    text = text.copy()
+    text[parts.index] = year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[3]
+    return text
+
+
+def full_years(years: pd.Series, notes: list[str]) -> pd.Series:
+    short = years < 100
+    if not short.any():
+        return years
+    if (years[short].between(59, 68)).any() and (years[short].between(69, 78)).any():
+        raise EOUError("The two-digit years run through 68 and 69; write them with four digits.")
+    notes.append("Took two-digit years to lie in 1969 to 2068.")
+    return years + short * np.where(years < 69, 2000, 1900)
+
+
+def _with_plain_zones(text: pd.Series, notes: list[str]) -> pd.Series:
+    if not text.str.contains(r"[A-Za-z]{2}(?:[-+][\d:]+)?$").any():
+        return text
+    # Left as it is, GMT+2 would be read with the POSIX sign, as two hours behind.
+    text = text.str.replace(r"(?i) ?(?:UTC|GMT)([-+])(\d)$", r"\g<1>0\2:00", regex=True)
+    text = text.str.replace(r"(?i) ?(?:UTC|GMT)([-+])", r"\1", regex=True)
+    text = text.str.replace(r"(?i) ?(?:UTC|GMT|UT)$", "Z", regex=True)
+    zones = sorted(text.str.extract(r" ([A-Z]{3,5})$")[0].dropna().unique())
+    if len(zones) > 1:
+        raise EOUError(
+            f"The zones {' and '.join(zones[:2])} differ between countries; write offsets such as "
+            "+01:00 in their place."
+        )
+    if zones:
+        notes.append(f"Took the zone {zones[0]} as UTC, which shifts the epoch but no step.")
+        return text.str.removesuffix(f" {zones[0]}")
+    return text

@@ -1,0 +1,73 @@
+"""Numbers that stand for missing data."""
+
+import numpy as np
+
+from bayes_eou.data import cells
+from bayes_eou.data.options import Options, flag
+from bayes_eou.data.rows import count
+from bayes_eou.data.table import Column, Table
+from bayes_eou.support.arrays import Floats
+from bayes_eou.support.errors import EOUError
+
+_NINES = [
+    float("9" * whole + "." + "9" * decimals) for whole in range(2, 11) for decimals in range(7)
+]
+_USUAL = np.array([*_NINES, 9.99, 9.999, 888, 8888, 32767, 32768, 65535, 2**31 - 1, 2**31, 1e10])
+_USUAL = np.union1d(_USUAL, _USUAL.astype(np.float32))
+_HUGE = 1e19
+
+
+def blank_declared(values: Floats, options: Options) -> None:
+    """Set the values named by ``missing`` to NaN, in place."""
+    for marker in cells.markers(options):
+        try:
+            number = float(marker.replace(",", ".") if isinstance(marker, str) else marker)
+        except ValueError:
+            continue
+        except TypeError:
+            raise EOUError(f"{flag('missing')} takes a number, a word or a list of them.") from None
+        with np.errstate(over="ignore"):
+            values[(values == number) | (values == np.float32(number))] = np.nan
+        if _HUGE < abs(number) < np.inf:
+            values[np.isclose(values, number, rtol=1e-3)] = np.nan
+
+
+def check_fills(
+    values: Floats, column: Column, table: Table, options: Options, notes: list[str] | None
+) -> None:
+    """Refuse a usual fill value far from the data; note one that is odd but among them."""
+    if any(str(marker).lower() == "none" for marker in cells.markers(options)):
+        return
+    size = np.abs(values)
+    suspect = np.isin(size, _USUAL) | ((size > _HUGE) & (size < np.inf))
+    if not suspect.any():
+        return
+    rest = values[~suspect & np.isfinite(values)]
+    low, high = (rest.min(), rest.max()) if rest.size else (np.inf, -np.inf)
+    margin = (high - low) / 2 if rest.size else 0
+    fills, counts = np.unique(values[suspect], return_counts=True)
+    if len(fills) > 100:
+        return
+    for fill, times in zip(fills, counts, strict=True):
+        found = f"{fill:.10g} in '{column}' ({count(times, 'row')}"
+        remedy = f"declare it with missing={fill:.10g} (--missing={fill:.10g})"
+        if not low - margin <= fill <= high + margin:
+            raise EOUError(
+                f"{found}, first {table.place(int(np.argmax(values == fill)))}) looks like a fill "
+                f"value; {remedy}, or give missing='none' if it is real."
+            )
+        if notes is not None and _stands_out(fill, times, rest):
+            notes.append(f"{found}) was kept as data; if it is a fill value, {remedy}.")
+
+
+def _stands_out(fill: float, times: int, rest: Floats) -> bool:
+    """Whether chance would seldom give exactly this value so often."""
+    near = np.sort(rest[np.argsort(np.abs(rest - fill))[:200]])
+    gaps = np.diff(near)
+    if not gaps.any():
+        return True
+    finest = 10 ** np.floor(np.log10(gaps[gaps > 0].min() * 1.001))
+    expected = len(near) * finest / np.ptp(near)
+    if times == 1:
+        return bool(abs(fill) >= 999 and expected < 0.05)
+    return bool(times > 2 + 4 * expected or (abs(fill) >= 999 and expected < 0.2))

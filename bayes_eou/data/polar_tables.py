@@ -1,0 +1,42 @@
+"""The published CSV layouts of polar motion, whose columns go by name."""
+
+import numpy as np
+
+from bayes_eou.data import cells, fills, names
+from bayes_eou.data.options import Options
+from bayes_eou.data.polar import MAS_PER_ARCSEC, Pole
+from bayes_eou.data.table import Column, Table
+from bayes_eou.support.errors import EOUError
+
+
+def recognise(table: Table, options: Options) -> Pole | None:
+    """The pole in such a table, unless the options ask for other columns."""
+    # Reversed, so that of several columns called Type the first, the pole's, is kept.
+    called = {names.key_of(column.name): column for column in reversed(table.columns)}
+    if {"mjd", "x", "y", "datatype"} <= called.keys():
+        layout, keys, kind = "CelesTrak EOP CSV", ["x", "y"], called["datatype"]
+    elif {"mjd", "xpole", "ypole", "type"} <= called.keys():
+        layout, keys, kind = "IERS data centre CSV", ["xpole", "ypole"], called["type"]
+        if {"sigmaxpole", "sigmaypole"} <= called.keys():
+            keys += ["sigmaxpole", "sigmaypole"]
+    else:
+        return None
+    predicted = cells.stripped(kind.values, options).str.lower().str.startswith("p")
+    predicted = predicted.fillna(False).to_numpy(dtype=bool)
+    for asked, key in zip((options.x, options.y), keys, strict=False):
+        if asked is not None and names.key_of(str(asked)) not in (key, key[0]):
+            if predicted.any():
+                table.notes.append("Kept the predicted rows, as other columns were chosen.")
+            return None
+
+    def numbers(column: Column) -> np.ndarray:
+        return cells.to_numbers(column, table, options)
+
+    values = np.column_stack([numbers(called[key]) for key in keys])
+    fills.blank_declared(values, options)
+    sizes = np.abs(values[:, :2][~np.isnan(values[:, :2])])
+    if not sizes.size:
+        raise EOUError(f"This {layout} file has no values of the pole; get one that has.")
+    # Bulletin B has the same columns in mas. The pole stays within an arcsecond.
+    scale = MAS_PER_ARCSEC if np.median(sizes) < 1 else 1.0
+    return Pole(layout, numbers(called["mjd"]), values, table.place, predicted, scale)
