@@ -33,20 +33,27 @@ def binary_table(kind: str, data: bytes, options: Options, id_column: str | int 
     if kind == "mat":
         return variables_table("MATLAB", _by_short_names(dict(_mat(data))))
     if kind == "mat73":
-        import h5py
-
-        file = h5py.File(io.BytesIO(data), "r")
-        return variables_table("MATLAB v7.3", _by_short_names(dict(_mat73(file))))
+        return variables_table("MATLAB v7.3", _by_short_names(dict(_mat73(_hdf5(data)))))
     import xarray as xr
 
     engine: dict[str, Any] = {"engine": "scipy"}
     if kind == "netcdf4":
+        _hdf5(data).close()
         engine = {"engine": "h5netcdf", "phony_dims": "access"}
     # Times stay as counts, which are right in every calendar.
     dataset = xr.open_dataset(
         io.BytesIO(data), decode_times=False, decode_timedelta=False, **engine
     )
     return dataset_table("netCDF", dataset, options, id_column)
+
+
+def _hdf5(data: bytes) -> Any:
+    import h5py
+
+    file = h5py.File(io.BytesIO(data), "r")
+    # A small file can declare any length, and xarray loads coordinates as it opens one.
+    file.visititems(lambda _, item: check_rows(max(getattr(item, "shape", None) or [0])))
+    return file
 
 
 def _npy(stream: IO[bytes]) -> np.ndarray:

@@ -34,6 +34,7 @@ def choose(table: Table, options: Options, id_column: Column | None = None) -> C
         if getattr(options, option) is not None
     }
     free = [c for c in table.columns if c is not id_column and c not in asked.values()]
+    free = [column for column in free if not column.is_padding]
     values = named_values(table, options)
     time = _time(table, asked.get("time"), [c for c in free if c not in values])
     free = [column for column in free if column not in [*values, *time.values()]]
@@ -258,7 +259,8 @@ def _unnamed_time(
     if not _steadily_runs(first, table):
         return {}
     if first.named:
-        if first is not table.columns[0] or names.is_usual(first.name) or _counts_rows(first):
+        leftmost = next(column for column in table.columns if not column.is_padding)
+        if first is not leftmost or names.is_usual(first.name) or _counts_rows(first):
             return {}
         notes.append(f"Took '{first}' as the time; {flag('time')} chooses otherwise.")
     return {"time": first}

@@ -27,6 +27,9 @@ def to_series(table: Table, options: Options, name: str, id_column: Column | Non
             f"There are no values in {' and '.join(map(str, choice.values))}; choose other "
             f"columns with {flag('x', 'y')}."
         )
+    for column, part in zip(choice.values, values.T, strict=False):
+        if np.isnan(part).all():
+            notes.append(f"'{column}' has no values, so only one coordinate is observed.")
     if options.dt is not None:
         values, t, time_unit, epoch = _at_given_step(values, choice, table, options, notes)
     elif choice.time:
@@ -127,7 +130,7 @@ def _at_given_step(
                     f"leave out {flag('dt')}, or delete the time column."
                 )
             notes.append(f"Used dt = {dt:g} in place of the file's step of {steps.mean() * dt:g}.")
-            return values, np.arange(len(values)) * dt, unit, own[3]
+            return values, np.arange(len(values), dtype=float) * dt, unit, own[3]
     if table.typed:
         filled = np.flatnonzero(~np.isnan(values[:, :2]).all(axis=1))
         values = values[: filled[-1] + 1]
@@ -135,7 +138,7 @@ def _at_given_step(
             notes.append(f"Took {count(len(values) - len(filled), 'empty row')} as missing values.")
     if table.uneven:
         notes.append("The index skips rows, but the rows were taken as evenly spaced.")
-    return values, np.arange(len(values)) * dt, unit, ""
+    return values, np.arange(len(values), dtype=float) * dt, unit, ""
 
 
 def _unit(choice: Choice, options: Options, notes: list[str]) -> str:

@@ -39,15 +39,17 @@ def check_fills(
     if any(str(marker).lower() == "none" for marker in cells.markers(options)):
         return
     size = np.abs(values)
-    suspect = np.isin(size, _USUAL) | ((size > _HUGE) & (size < np.inf))
+    suspect = size >= _USUAL[0]
+    suspect[suspect] = np.isin(size[suspect], _USUAL)
+    huge = (size > _HUGE) & (size < np.inf)
+    if len(np.unique(size[huge])) < 3:
+        suspect |= huge
     if not suspect.any():
         return
     rest = values[~suspect & np.isfinite(values)]
     low, high = (rest.min(), rest.max()) if rest.size else (np.inf, -np.inf)
     margin = (high - low) / 2 if rest.size else 0
     fills, counts = np.unique(values[suspect], return_counts=True)
-    if len(fills) > 100:
-        return
     for fill, times in zip(fills, counts, strict=True):
         found = f"{fill:.10g} in '{column}' ({count(times, 'row')}"
         remedy = f"declare it with missing={fill:.10g} (--missing={fill:.10g})"
@@ -62,12 +64,13 @@ def check_fills(
 
 def _stands_out(fill: float, times: int, rest: Floats) -> bool:
     """Whether chance would seldom give exactly this value so often."""
-    near = np.sort(rest[np.argsort(np.abs(rest - fill))[:200]])
-    gaps = np.diff(near)
-    if not gaps.any():
+    levels, counts = np.unique(rest, return_counts=True)
+    at = int(np.searchsorted(levels, fill))
+    near = slice(max(at - 50, 0), at + 50)
+    if len(levels) < 2:
         return True
-    finest = 10 ** np.floor(np.log10(gaps[gaps > 0].min() * 1.001))
-    expected = len(near) * finest / np.ptp(near)
-    if times == 1:
-        return bool(abs(fill) >= 999 and expected < 0.05)
-    return bool(times > 2 + 4 * expected or (abs(fill) >= 999 and expected < 0.2))
+    finest = np.diff(levels[near]).min()
+    if (levels[near] % 1).any():
+        finest = min(finest, 0.1)
+    expected = counts[near].sum() * finest / np.ptp(levels[near])
+    return bool(times > 3 + 4 * expected or (abs(fill) >= 999 and expected < 0.05 * times))

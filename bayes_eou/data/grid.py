@@ -56,7 +56,7 @@ def _last_place(t: Floats) -> float:
 def _on_grid(t: Floats, resolution: float, noise: float) -> Floats | None:
     steps = np.diff(t)
     single = steps < steps.min() + 1.5 * resolution
-    step = steps[single].mean()
+    step = float(steps[single].mean())
     # Whole numbers a few apart (Monday, Wednesday, Friday) are more likely exact than rounded.
     if step < (10 if resolution >= 1 else 2.4) * resolution:
         return None

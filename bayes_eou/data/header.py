@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+import pandas as pd
+
 from bayes_eou.data import cells, names
 from bayes_eou.data.options import Options
 from bayes_eou.data.table import Column
@@ -33,7 +35,10 @@ class Header:
     names: list[str]
     units: list[str]
 
-    def column(self, k: int, values: object) -> Column:
+    def columns(self, frame: pd.DataFrame) -> list[Column]:
+        return [self._column(k, frame[k]) for k in frame]
+
+    def _column(self, k: int, values: pd.Series) -> Column:
         name, unit = (texts[k] if k < len(texts) else "" for texts in (self.names, self.units))
         if not name and k == 0 and self.names:
             name = cells.ROW_LABELS
@@ -42,6 +47,7 @@ class Header:
         first = self.first.cells[k] if k < len(self.first.cells) else ""
         if cells.is_complex(first):
             column.kind = "c"
+        column.is_padding = not named and bool(values.isna().all())
         return column
 
 
@@ -49,7 +55,7 @@ def find_header(rows: list[Row], options: Options, noun: str) -> Header:
     """``rows`` are the first that are not empty; ``noun`` is what messages call one."""
     valued = [row for row in rows if not row.is_comment and any(map(cells.is_value, row.cells))]
     if not valued:
-        raise EOUError(f"No rows of numbers were found in the first {noun}s; check the file.")
+        raise EOUError(f"There are no numbers in its first {noun}s; give a table of x and y.")
     typical = valued[len(valued) // 3 :]
     votes = Counter(k for row in typical for k, c in enumerate(row.cells) if cells.is_value(c))
     numeric = sorted(k for k, number in votes.items() if 3 * number > len(typical)) or [0]
@@ -67,17 +73,29 @@ def find_header(rows: list[Row], options: Options, noun: str) -> Header:
         leads = values > 0 and cells.is_value(own[0]) and len(row.cells) == width
         return not row.is_comment and (values > words or (leads and not familiar(row)))
 
+    def follows_as_data(row: Row) -> bool:
+        """Below a header, a row that is damaged or all NaN is still not one of units."""
+        filled = [cell for cell in row.cells if cell not in ("", "1", "-")]
+        spoilt = any(map(cells.is_value, filled)) and len(row.cells) >= width
+        return not row.is_comment and (
+            spoilt or (bool(filled) and all(map(cells.is_blank, filled)))
+        )
+
     after = 0
+    tests = [is_data]
     for k, row in enumerate(rows):
         if sum(map(is_data, rows[max(k - 5, 0) : k])) == 5:
             break
         if not row.is_comment and not is_data(row) and row.width >= width and familiar(row) >= 2:
             # Whatever stands above a plain header is a title, even if it holds numbers.
-            after = k
+            after = k + 1
+            tests.append(follows_as_data)
             break
-    start = next((k for k in range(after, len(rows)) if is_data(rows[k])), None)
+    start = next((k for k in range(after, len(rows)) if any(t(rows[k]) for t in tests)), None)
     if start is None:
-        raise EOUError(f"No rows of numbers follow the header in {noun} {rows[after].number:,}.")
+        raise EOUError(
+            f"No rows of numbers follow {noun} {rows[after - 1].number:,}; give a table of x and y."
+        )
     first = rows[start]
     above = [row for row in rows[:start] if not is_data(row)]
     fitting = [row for row in above if _aligned(row, first, width) is not None]

@@ -11,12 +11,15 @@ from bayes_eou.support.errors import EOUError
 
 def recognise(table: Table, options: Options) -> Pole | None:
     """The pole in such a table, unless the options ask for other columns."""
-    # Reversed, so that of several columns called Type the first, the pole's, is kept.
     called = {names.key_of(column.name): column for column in reversed(table.columns)}
     if {"mjd", "x", "y", "datatype"} <= called.keys():
         layout, keys, kind = "CelesTrak EOP CSV", ["x", "y"], called["datatype"]
     elif {"mjd", "xpole", "ypole", "type"} <= called.keys():
-        layout, keys, kind = "IERS data centre CSV", ["xpole", "ypole"], called["type"]
+        layout, keys = "IERS data centre CSV", ["xpole", "ypole"]
+        # Each quantity has its own column called Type, just before it.
+        at = table.columns.index
+        types = [column for column in table.columns if names.words_of(column.name)[:1] == ("type",)]
+        kind = min(types, key=lambda column: abs(at(column) - at(called["xpole"])))
         if {"sigmaxpole", "sigmaypole"} <= called.keys():
             keys += ["sigmaxpole", "sigmaypole"]
     else:

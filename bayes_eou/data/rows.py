@@ -8,7 +8,7 @@ from bayes_eou.support.arrays import Floats, Integers
 from bayes_eou.support.errors import EOUError
 
 
-def count(number: int, noun: str) -> str:
+def count(number: int | np.integer, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 

@@ -148,7 +148,7 @@ def fingerprint(series: Series) -> str:
 
 
 def _numbers(what: str, values: Any) -> np.ndarray:
-    if hasattr(values, "__len__") and getattr(values, "ndim", 1) and len(values) > MAX_ROWS:
+    if hasattr(values, "__len__") and getattr(values, "ndim", True) and len(values) > MAX_ROWS:
         raise EOUError(f"{what} has {len(values):,} rows; the limit is {MAX_ROWS:,}. Fit a part.")
     try:
         array = np.asarray(values)

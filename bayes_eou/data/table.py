@@ -23,6 +23,8 @@ class Column:
     named: bool = True
     kind: str = "f"
     """NumPy's letter for the type of the values."""
+    is_padding: bool = False
+    """Without a name or values, and kept only so that columns keep their numbers."""
     attributes: dict[str, Any] = field(default_factory=dict)
 
     @classmethod

@@ -22,6 +22,7 @@ _LONGEST_LINE = 100_000
 _MOST_COMMENTS = 5000
 _MOST_FOOTER_LINES = 20
 _WORD = re.compile(r'"[^"]+"(?!\S)|[(\[][^)\]]*[)\]](?!\S)|\S+')
+_OPEN_CELL = re.compile(rb'(?:^|[,;\t])"[^"#,;\t\n][^"]*$')
 _NOT_NUMBERS = ["NaN", "nan", "NA", "N/A", "#N/A", "null", "NULL"]
 
 
@@ -62,17 +63,20 @@ def text_table(data: bytes, options: Options, id_column: str | int | None = None
     frame = _parse(data, start, delimiter, width, decimal, header, id_column)
     table = Table(_LAYOUTS[delimiter], [], place, decimal, typed=True, notes=notes)
     _check_shape(frame, data, start, delimiter, header, table)
-    table.columns = [
-        header.column(k, frame[k])
-        for k in frame
-        if (k < len(header.names) and header.names[k]) or frame[k].notna().any()
-    ]
+    table.columns = header.columns(frame)
     return table
 
 
 def _first_lines(data: bytes) -> Iterator[tuple[int, str]]:
     plain = comments = 0
-    for number, raw in enumerate(io.BytesIO(data), 1):
+    lines = enumerate(io.BytesIO(data), 1)
+    for number, raw in lines:
+        if _OPEN_CELL.search(raw[:_LONGEST_LINE]) and raw.count(b'"') % 2:
+            # A spreadsheet cell may hold line breaks.
+            for _, more in islice(lines, 10):
+                raw = raw.rstrip() + b" " + more
+                if raw.count(b'"') % 2 == 0:
+                    break
         if len(raw) > _LONGEST_LINE:
             raise EOUError(f"Line {number:,} is too long for a table; write one row for each time.")
         line = raw.decode(errors="replace").rstrip("\n")
@@ -104,7 +108,7 @@ def _inline_comment(delimiter: str) -> str:
 def _row(number: int, line: str, delimiter: str) -> Row:
     marker = re.match(COMMENT, line)
     if marker:
-        line = line[marker.end() :].lstrip("#%! ")
+        line = re.sub(r"^[#%! ]*(?:\w+: )?", "", line[marker.end() :])
     line = re.sub(_inline_comment(delimiter), "", line)
     parts = _split(line, delimiter)
     if delimiter == _SPACES and not any(map(cells.is_value, parts)):
@@ -124,7 +128,12 @@ def _delimiter(lines: list[str]) -> str:
     sample = sample[len(sample) // 2 :][:40]
 
     def splits_well(line: str, delimiter: str) -> bool:
-        parts = _split(re.sub(_inline_comment(delimiter), "", line), delimiter)
+        line = re.sub(_inline_comment(delimiter), "", line)
+        if delimiter == "," and len(words := _split(line, _SPACES)) > 1:
+            with_commas = [word for word in words if "," in word]
+            if all(re.fullmatch(r"[-+−]?\d[\d.]*,\d+([eE][-+]?\d+)?", w) for w in with_commas):
+                return False
+        parts = _split(line, delimiter)
         run_together = any(
             len(words := part.split()) > 1
             and all(map(cells.is_number, words))
@@ -161,7 +170,8 @@ def _end_of_rows(data: bytes, start: int, delimiter: str, header: Header, notes:
     """Where the rows end and any footer begins. Refuses a last row that is cut short."""
     tail_start = max(start, len(data) - 2 * _LONGEST_LINE)
     lines = data[tail_start:].split(b"\n")
-    end, footer = len(data), []
+    end = len(data)
+    footer: list[str] = []
     while len(lines) > 1 and len(footer) < _MOST_FOOTER_LINES:
         line = lines[-1].decode(errors="replace")
         parts = _split(line[:_LONGEST_LINE], delimiter)
@@ -188,7 +198,7 @@ def _is_footer(parts: list[str], header: Header) -> bool:
         return True
     begins_with_value = cells.is_value(next(cell for cell in header.first.cells if cell))
     few_values = sum(map(cells.is_value, parts)) < 2
-    is_text = any(map(str.isalpha, lead)) and not lead[0].isdigit() and not cells.is_blank(lead)
+    is_text = not re.match(r'"?[-+.]?\d', lead) and not cells.is_blank(lead)
     return is_text and begins_with_value and few_values and not cells.is_value(lead)
 
 

@@ -107,10 +107,10 @@ def _one_column(
             return _clock_times(text, table).reindex(values.index).pipe(_durations)
         if 2 * sum(map(cells.is_number, sample)) < len(sample) or any(map(cells.is_date, sample)):
             return dates.to_dates(text, table, options, notes).reindex(values.index)
-    return _counts(column, table, options)
+    return _counts(column, table, options, notes)
 
 
-def _counts(column: Column, table: Table, options: Options) -> Times | pd.Series:
+def _counts(column: Column, table: Table, options: Options, notes: list[str]) -> Times | pd.Series:
     counts = cells.to_numbers(column, table, options)
     if np.isinf(counts).any():
         row = int(np.isinf(counts).argmax())
@@ -134,6 +134,9 @@ def _counts(column: Column, table: Table, options: Options) -> Times | pd.Series
     called_date = bool({"date", "epoch"} & set(names.words_of(column.name)))
     if not unit and called_date and low > 1600 and high < 2200:
         unit = "yr"
+    elif not unit and called_date and low > 1e4 and high < 8e4 and options.time_unit is None:
+        unit = "day"
+        notes.append(f"Took the numbers in '{column}' as days, as spreadsheets count dates.")
     if unit not in SECONDS_IN and unit.lower() not in _COUNTS_SINCE and "since" not in unit:
         compact = dates.compact_dates(counts) if low > 1e7 or called_date else None
         if compact is not None:

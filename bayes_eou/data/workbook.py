@@ -36,11 +36,7 @@ def workbook_table(data: bytes, options: Options) -> Table:
     if footer:
         notes.append(f"Left out {count(footer, 'row')} of text below the table.")
     frame = pd.DataFrame([body[number] for number in numbers], dtype=object)
-    columns = [
-        header.column(k, frame[k].infer_objects())
-        for k in frame
-        if (k < len(header.names) and header.names[k]) or frame[k].notna().any()
-    ]
+    columns = header.columns(frame.infer_objects())
     return Table(
         "Excel workbook", columns, lambda row: f"row {numbers[row]:,}", typed=True, notes=notes
     )
