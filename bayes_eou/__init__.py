@@ -9,15 +9,31 @@ if TYPE_CHECKING:
     from bayes_eou.data import datasets as datasets
     from bayes_eou.data.read import read as read
     from bayes_eou.data.series import Series as Series
+    from bayes_eou.likelihood.likelihoods import loglik as loglik
+    from bayes_eou.model.components import EOU as EOU
+    from bayes_eou.model.components import Model as Model
+    from bayes_eou.model.components import Noise as Noise
+    from bayes_eou.model.components import Trend as Trend
+    from bayes_eou.model.files import read_model as read_model
+    from bayes_eou.model.values import simulate as simulate
+    from bayes_eou.process.eou import Process as Process
     from bayes_eou.support.errors import EOUError as EOUError
     from bayes_eou.support.errors import EOUWarning as EOUWarning
 
 # Names load on first use, because PyMC, numba and pandas take seconds to import.
 _HOME_OF = {
+    "EOU": "model.components",
     "EOUError": "support.errors",
     "EOUWarning": "support.errors",
+    "Model": "model.components",
+    "Noise": "model.components",
+    "Process": "process.eou",
     "Series": "data.series",
+    "Trend": "model.components",
+    "loglik": "likelihood.likelihoods",
     "read": "data.read",
+    "read_model": "model.files",
+    "simulate": "model.values",
 }
 _MODULES = {"datasets": "data.datasets"}
 

@@ -1,1 +1,1 @@
-"""The process."""
+"""The process itself: geometry, spectra, covariances and simulation. NumPy only."""

@@ -1,0 +1,166 @@
+"""A prior on one parameter, in PreliZ's families and parameterisations.
+
+SciPy serves the common families, because PreliZ takes seconds to import and compiles each one.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special, stats
+
+from bayes_eou.model.prior_text import Call
+from bayes_eou.process.geometry import stretch
+from bayes_eou.support.arrays import Floats
+from bayes_eou.support.errors import EOUError, unknown
+
+
+class _Distribution(NamedTuple):
+    logpdf: Callable[[Any], Any]
+    ppf: Callable[[Any], Any]
+    support: tuple[float, float]
+
+
+def _scipy(family: Any, *shape: float, **place: float) -> _Distribution:
+    # Freezing a SciPy distribution costs as much as a small fit's whole search.
+    return _Distribution(
+        lambda x: family.logpdf(x, *shape, **place),
+        lambda p: family.ppf(p, *shape, **place),
+        family.support(*shape, **place),
+    )
+
+
+def _truncated_normal(
+    mu: float, sigma: float, lower: float = -math.inf, upper: float = math.inf
+) -> _Distribution:
+    ends = (lower - mu) / sigma, (upper - mu) / sigma
+    return _scipy(stats.truncnorm, *ends, loc=mu, scale=sigma)._replace(support=(lower, upper))
+
+
+def _uniform(lower: float, upper: float) -> _Distribution:
+    return _scipy(stats.uniform, loc=lower, scale=upper - lower)._replace(support=(lower, upper))
+
+
+def _von_mises(mu: float, kappa: float) -> _Distribution:
+    return _scipy(stats.vonmises, kappa, loc=mu)._replace(support=(mu - math.pi, mu + math.pi))
+
+
+def _stretch(sigma: float) -> _Distribution:
+    """rho, when s cos(2 psi) and s sin(2 psi) are independent and Normal(0, sigma)."""
+    return _Distribution(
+        lambda rho: stats.rayleigh.logpdf(stretch(rho), scale=sigma) - np.log(np.divide(rho, 2)),
+        lambda p: np.exp(-stats.rayleigh.isf(p, scale=sigma) / 2),
+        (0.0, 1.0),
+    )
+
+
+_COMMON: dict[str, Callable[..., _Distribution]] = {
+    "Normal": lambda mu, sigma: _scipy(stats.norm, loc=mu, scale=sigma),
+    "LogNormal": lambda mu, sigma: _scipy(stats.lognorm, sigma, scale=math.exp(mu)),
+    "HalfNormal": lambda sigma: _scipy(stats.halfnorm, scale=sigma),
+    "TruncatedNormal": _truncated_normal,
+    "Uniform": _uniform,
+    "Beta": lambda alpha, beta: _scipy(stats.beta, alpha, beta),
+    "Gamma": lambda alpha, beta: _scipy(stats.gamma, alpha, scale=1 / beta),
+    "InverseGamma": lambda alpha, beta: _scipy(stats.invgamma, alpha, scale=beta),
+    "Exponential": lambda lam: _scipy(stats.expon, scale=1 / lam),
+    "StudentT": lambda nu, mu, sigma: _scipy(stats.t, nu, loc=mu, scale=sigma),
+    "HalfCauchy": lambda beta: _scipy(stats.halfcauchy, scale=beta),
+    "VonMises": _von_mises,
+    "Stretch": _stretch,
+}
+
+
+def _build_with_preliz(value: Any) -> Any:
+    import preliz
+
+    if isinstance(value, tuple):
+        return [_build_with_preliz(item) for item in value]
+    if not isinstance(value, Call):
+        return value
+    names = [family.__name__ for family in preliz.distributions.all_continuous]
+    if value.family not in (*names, "Truncated", "Mixture"):
+        raise unknown("prior family", value.family, [*names, "Truncated", "Mixture", "Stretch"])
+    named = {name: _build_with_preliz(item) for name, item in value.named}
+    return getattr(preliz, value.family)(*_build_with_preliz(value.positional), **named)
+
+
+def _preliz(call: Call) -> _Distribution:
+    frozen = _build_with_preliz(call)
+
+    def quietly(method: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        def run(x: Any) -> Any:
+            # PyTensor remarks on its own compilation, which says nothing about the prior.
+            with warnings.catch_warnings(action="ignore"):
+                return np.reshape(method(np.ravel(np.asarray(x, dtype=float))), np.shape(x))
+
+        return run
+
+    return _Distribution(quietly(frozen.logpdf), quietly(frozen.ppf), frozen.support)
+
+
+@lru_cache(maxsize=256)
+def _distribution(call: Call) -> _Distribution:
+    try:
+        with np.errstate(all="ignore"):
+            try:
+                found = _COMMON[call.family](*call.positional, **dict(call.named))
+            except (KeyError, TypeError):
+                found = _preliz(call)
+            quartiles = found.ppf(np.array([0.25, 0.75]))
+            if np.isfinite(found.logpdf(quartiles)).all() and quartiles[0] < quartiles[1]:
+                return found
+    except EOUError:
+        raise
+    except (TypeError, ValueError, AttributeError, ArithmeticError):
+        pass
+    raise EOUError(
+        f"{call.text(_short)} is not a proper distribution; check its arguments against PreliZ's, "
+        "and that its scale is positive."
+    )
+
+
+def _short(number: float) -> str:
+    return f"{number:.6g}"
+
+
+@dataclass(frozen=True)
+class Prior:
+    call: Call
+    default: bool = field(default=False, compare=False)
+
+    def __str__(self) -> str:
+        return self.call.text(_short)
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        low, high = _distribution(self.call).support
+        return float(low), float(high)
+
+    def logpdf(self, x: ArrayLike) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.asarray(_distribution(self.call).logpdf(x), dtype=float)
+
+    def ppf(self, probability: ArrayLike) -> Floats:
+        return np.asarray(_distribution(self.call).ppf(probability), dtype=float)
+
+    def draw(self, rng: np.random.Generator, size: Any) -> Floats:
+        return self.ppf(rng.random(size))
+
+    def orientation_logpdf(self, psi: ArrayLike) -> Floats:
+        """The density of an angle that counts modulo pi."""
+        low, high = np.clip(self.ppf([1e-9, 1 - 1e-9]), -200, 200) / np.pi
+        turns = np.pi * np.arange(math.floor(low) - 2, math.ceil(high) + 3)
+        copies = np.asarray(psi, dtype=float)[..., None] + turns
+        inside = (copies >= self.support[0]) & (copies < self.support[1])
+        with np.errstate(divide="ignore"):
+            return special.logsumexp(np.where(inside, self.logpdf(copies), -np.inf), axis=-1)
+
+
+Setting = float | Prior | None
+"""What a parameter was given: a fixed value, a prior, or nothing yet."""

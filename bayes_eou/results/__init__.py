@@ -1,0 +1,1 @@
+"""What posteriors and bootstraps share: reported quantities, intervals and saved files."""

@@ -1,0 +1,46 @@
+"""Medians and equal-tailed intervals, circular for the orientation."""
+
+import numbers
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayes_eou.data.series import Series
+from bayes_eou.model.components import Model
+from bayes_eou.process.geometry import mean_orientation, wrap_orientation
+from bayes_eou.results.quantities import Quantity, is_constant, quantities_of
+from bayes_eou.support.arrays import Floats
+from bayes_eou.support.errors import EOUError
+
+
+def on_a_line(quantity: Quantity, samples: Floats, centre: float | None = None) -> Floats:
+    """The samples, with orientations unwrapped around a centre (their own mean by default)."""
+    if quantity.role != "psi" or (centre is None and is_constant(samples)):
+        return samples
+    return wrap_orientation(samples, mean_orientation(samples) if centre is None else centre)
+
+
+def tails(level: float) -> tuple[float, float]:
+    if not isinstance(level, numbers.Real) or not 0 < level < 1:
+        raise EOUError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return (1 - level) / 2, (1 + level) / 2
+
+
+def interval_table(
+    model: Model, series: Series, samples: Mapping[str, Floats], level: float
+) -> pd.DataFrame:
+    """Columns estimate (the median), lower, upper, sd and unit, by parameter.
+
+    An interval for psi is one arc, so an end may lie beyond ±pi/2.
+    """
+    rows = {}
+    for quantity in quantities_of(model):
+        line = on_a_line(quantity, np.ravel(samples[quantity.name]))
+        marks = np.quantile(line, [0.5, *tails(level)])
+        if quantity.role == "psi":
+            marks += wrap_orientation(marks[0]) - marks[0]
+        sd = 0.0 if is_constant(line) else line.std(ddof=1)
+        rows[quantity.name] = (*marks, sd, quantity.unit(series))
+    columns = ["estimate", "lower", "upper", "sd", "unit"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")

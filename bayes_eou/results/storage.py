@@ -1,0 +1,114 @@
+"""Saved results: one netCDF file with ArviZ's groups, and the rest as JSON in its attributes."""
+
+import json
+import platform
+from collections.abc import Mapping
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from bayes_eou.data.series import Series
+from bayes_eou.likelihood.likelihoods import Method
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.band import as_band
+from bayes_eou.model.files import from_plain, to_plain
+from bayes_eou.support.errors import EOUError
+from bayes_eou.support.files import PathLike, write_atomically
+from bayes_eou.support.limits import MAX_ARRAY_VALUES
+
+FORMAT_VERSION = 1
+_LIBRARIES = ("bayes-eou", "numpy", "scipy", "numba", "pymc", "pytensor", "nutpie", "arviz-stats")
+
+
+class Stored(NamedTuple):
+    kind: str
+    problem: Problem
+    details: dict[str, Any]
+    groups: dict[str, xr.Dataset]
+
+
+@cache
+def current_versions() -> Mapping[str, str]:
+    return {"python": platform.python_version()} | {n: metadata.version(n) for n in _LIBRARIES}
+
+
+def data_groups(series: Series) -> dict[str, xr.Dataset]:
+    def table(columns: np.ndarray, *names: str) -> xr.Dataset:
+        variables = {name: ("t", column) for name, column in zip(names, columns.T, strict=True)}
+        return xr.Dataset(variables, coords={"t": series.t})
+
+    groups = {"observed_data": table(series.xy, "x", "y")}
+    if series.sigma is not None:
+        groups["constant_data"] = table(series.sigma, "sigma_x", "sigma_y")
+    return groups
+
+
+def save(path: PathLike, stored: Stored, *, overwrite: bool) -> Path:
+    """``stored.details`` is any data that JSON keeps, such as the seed and the versions."""
+    problem = stored.problem
+    description = {
+        "series": problem.series.labels,
+        "model": to_plain(problem.model),
+        "likelihood": problem.method.likelihood,
+        "band": problem.method.band,
+        "aliasing": problem.method.aliasing,
+        "details": stored.details,
+    }
+    tree = xr.DataTree.from_dict(stored.groups | data_groups(problem.series))
+    tree.attrs = {
+        "bayes_eou_format": FORMAT_VERSION,
+        "bayes_eou_kind": stored.kind,
+        "bayes_eou": json.dumps(description),
+    }
+    # Built in memory, because HDF5 handles a full disk badly.
+    return write_atomically(path, bytes(tree.to_netcdf(engine="h5netcdf")), overwrite=overwrite)
+
+
+def open_stored(path: PathLike) -> Stored:
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise EOUError(f"There is no file {file}; give the path of a saved result.")
+    try:
+        with xr.open_datatree(file, engine="h5netcdf") as tree:
+            _check(file, tree)
+            groups = {str(name): child.to_dataset().load() for name, child in tree.children.items()}
+            return _rebuild(tree.attrs, groups)
+    except EOUError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise EOUError(
+            f"{file} is damaged, cut short or not a netCDF result "
+            f"({' '.join(str(error).split())[:120]}); restore it from a copy, or fit again."
+        ) from error
+
+
+def _check(file: Path, tree: xr.DataTree) -> None:
+    if "bayes_eou_format" not in tree.attrs:
+        raise EOUError(f"{file} was not saved by bayes_eou; eou.read opens a series in netCDF.")
+    if tree.attrs["bayes_eou_format"] > FORMAT_VERSION:
+        raise EOUError(
+            f"{file} has format {tree.attrs['bayes_eou_format']}, newer than the "
+            f"{FORMAT_VERSION} that this release reads; upgrade bayes_eou."
+        )
+    if tree.nbytes > 32 * MAX_ARRAY_VALUES:
+        raise EOUError(f"{file} unpacks to {tree.nbytes / 1e9:.0f} GB; open it lazily with xarray.")
+
+
+def _rebuild(attributes: Mapping[Any, Any], groups: dict[str, xr.Dataset]) -> Stored:
+    description = json.loads(attributes["bayes_eou"])
+    observed, errors = groups.pop("observed_data"), groups.pop("constant_data", None)
+    series = Series(
+        np.column_stack([observed["x"], observed["y"]]),
+        t=observed["t"].to_numpy(),
+        sigma=None if errors is None else np.column_stack([errors["sigma_x"], errors["sigma_y"]]),
+        **description["series"],
+    )
+    method = Method(
+        description["likelihood"], as_band(description["band"]), description["aliasing"]
+    )
+    problem = Problem(series, from_plain(description["model"]), method)
+    return Stored(attributes["bayes_eou_kind"], problem, description["details"], groups)

@@ -1,0 +1,129 @@
+"""The nearest maximum of an objective, by BFGS in compiled code.
+
+SciPy's optimisers spend several times a small kernel's cost on each step, and a bootstrap
+takes hundreds of thousands of steps.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_eou.likelihood import native
+from bayes_eou.likelihood.native import call, inlined, routine
+from bayes_eou.search.objective import Objective
+from bayes_eou.search.objective_kernel import objective_kernel
+from bayes_eou.support.arrays import Floats
+
+# Twice the rise that a Newton step promises, in log units.
+_REACHED, _NEAR_ENOUGH = 1e-10, 1e-5
+_LONGEST_STEP = 3.0
+_MOST_STEPS = 400
+# Flat directions get this curvature, a standard deviation of about 3 in a log or logit.
+_LEAST_CURVATURE = 0.1
+
+
+class Summit(NamedTuple):
+    point: Floats
+    value: float
+    converged: bool
+
+
+@inlined
+def _inner(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@routine("Tuple((f8, f8))(int64, f8[::1], f8[::1], f8[:, ::1], f8)")
+def _bfgs(
+    kernel: int, data: Floats, x: Floats, inverse: Floats, tolerance: float
+) -> tuple[float, float]:
+    """Moves x uphill in place; returns its value and the rise still promised."""
+    size = len(x)
+    work = np.empty((5, size))
+    gradient, direction, trial, trial_gradient, bent = work[0], work[1], work[2], work[3], work[4]
+    value, promised = call(kernel, x, data, gradient, x[:0]), math.inf
+    for _ in range(_MOST_STEPS):
+        longest = 0.0
+        for i in range(size):
+            direction[i] = _inner(inverse[i], gradient)
+            longest = max(longest, abs(direction[i]))
+        promised = _inner(direction, gradient)
+        if not promised > tolerance:
+            break
+        limit = _LONGEST_STEP / longest
+        step, shortened, accepted, reached = min(1.0, limit), False, False, value
+        for _ in range(40):
+            for i in range(size):
+                trial[i] = x[i] + step * direction[i]
+            reached = call(kernel, trial, data, trial_gradient, x[:0])
+            slope = _inner(direction, trial_gradient)
+            accepted = reached >= value + 1e-4 * step * promised and math.isfinite(slope + reached)
+            if not accepted:
+                peak = 0.5 * promised * step / (value + promised * step - reached)
+                step, shortened = step * (min(peak, 0.5) if peak > 0.1 else 0.1), True
+            elif slope > 0.9 * promised and step < limit and not shortened:
+                step, accepted = min(4 * step, limit), False
+            else:
+                break
+        if not accepted or reached == value:
+            break
+        for i in range(size):
+            x[i], direction[i] = trial[i], step * direction[i]
+            gradient[i], trial[i] = trial_gradient[i], gradient[i] - trial_gradient[i]
+        value, bend = reached, _inner(direction, trial)
+        if bend > 0:
+            for i in range(size):
+                bent[i] = _inner(inverse[i], trial) / bend
+            weight = (1 + _inner(bent, trial)) / bend
+            for i in range(size):
+                for j in range(size):
+                    inverse[i, j] += weight * direction[i] * direction[j]
+                    inverse[i, j] -= bent[i] * direction[j] + direction[i] * bent[j]
+    return value, promised
+
+
+def climb(
+    objective: Objective, start: Floats, covariance: Floats, tolerance: float = _REACHED
+) -> Summit:
+    """``covariance`` sets the first steps: pass that of a nearby maximum, or of the start."""
+    point = start.copy()
+    kernel = native.address(objective_kernel)
+    value, promised = _bfgs(kernel, objective.data, point, covariance.copy(), tolerance)
+    finite = math.isfinite(value)
+    return Summit(point, value if finite else -math.inf, finite and abs(promised) < _NEAR_ENOUGH)
+
+
+def covariance_at(objective: Objective, point: Floats) -> Floats:
+    """The inverse of the curvature, made positive definite: Laplace's covariance at a maximum."""
+    size = len(point)
+    steps = np.full(size, 1e-6)
+    centre = objective.evaluate(point)[1]
+    for _ in range(4):
+        gradients = objective.evaluate(point + np.diag(steps))[1]
+        with np.errstate(all="ignore"):
+            curvature = np.nan_to_num((centre - gradients) / steps[:, None], posinf=0, neginf=0)
+        scale = np.sqrt(np.abs(np.diag(curvature)) + _LEAST_CURVATURE)
+        # A peak in a long record can be narrower than the first step.
+        if np.all(steps * scale < 0.02):
+            break
+        steps = np.minimum(steps, 0.005 / scale)
+    scaled = (curvature + curvature.T) / 2 / np.outer(scale, scale)
+    eigenvalues, vectors = np.linalg.eigh(scaled)
+    positive = (vectors * np.abs(eigenvalues)) @ vectors.T
+    floor = np.diag(_LEAST_CURVATURE / scale**2 + 1e-12)
+    return np.ascontiguousarray(np.linalg.inv(positive + floor) / np.outer(scale, scale))
+
+
+def climb_afresh(objective: Objective, start: Floats) -> Summit:
+    """Climb with measured curvature, and again until a fresh measurement finds nothing to gain."""
+    summit = Summit(start, -math.inf, False)
+    for _ in range(6):
+        earlier = summit.value
+        summit = climb(objective, summit.point, covariance_at(objective, summit.point))
+        if not summit.value - earlier > _NEAR_ENOUGH:
+            return summit
+    return summit._replace(converged=False)

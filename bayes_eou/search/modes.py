@@ -1,0 +1,119 @@
+"""The search for every maximum that matters, the highest first."""
+
+import itertools
+import math
+
+import numpy as np
+
+from bayes_eou.model.components import Oscillation, oscillations_of, priors_of
+from bayes_eou.model.values import process_of
+from bayes_eou.search.climb import Summit, climb, climb_afresh, covariance_at
+from bayes_eou.search.objective import Objective
+from bayes_eou.search.starts import Starts
+from bayes_eou.support.errors import EOUError
+
+_ROUGHLY = 1e-4
+_SAME_HEIGHT = 1e-3
+_CONTENDERS = 12.0
+_MOST_SWEEPS = 4
+
+
+def find_modes(objective: Objective) -> list[Summit]:
+    """Each component in turn tries the peaks that the others leave, until none gains."""
+    problem = objective.problem
+    parts, starts = list(oscillations_of(problem.model)), Starts(problem)
+    values = starts.background()
+    placed: list[Oscillation] = []
+    for part in sorted(parts, key=lambda part: _freedom(objective, part)):
+        values |= starts.for_component(part, placed, values, weigh_prior=True)[0]
+        placed.append(part)
+    summits = [_rough_climb(objective, values)]
+    for sweep in range(1 if len(parts) == 1 else _MOST_SWEEPS):
+        before = _highest(summits).value
+        for part in placed:
+            # A component that has faded away would stay so; its first guess can bring it back.
+            current = _values(objective, _highest(summits)) if len(parts) > 1 else values
+            if not sweep:
+                current |= starts.background()
+            others = [other for other in parts if other != part]
+            for guess in starts.for_component(part, others, current, objective.with_priors):
+                summits.append(_rough_climb(objective, values | current | guess))
+        for pair in itertools.combinations(parts, 2):
+            summits.append(_rough_climb(objective, _swapped(objective, _highest(summits), *pair)))
+        if _highest(summits).value < before + _SAME_HEIGHT:
+            break
+    if _highest(summits).value == -math.inf:
+        raise EOUError(
+            "The likelihood is zero at every starting point; check that fixed values and priors "
+            "are in the units of the series."
+        )
+    return _distinct(objective, summits)
+
+
+def _freedom(objective: Objective, part: Oscillation) -> float:
+    """How loosely the frequency is stated; the tightest component chooses its peak first."""
+    prior = priors_of(objective.problem.model).get(part.key(part.frequency))
+    if prior is None:
+        return 0.0
+    ends = prior.ppf([0.25, 0.75])
+    return float(np.ptp(2 * np.pi / ends if part.frequency == "period" else ends))
+
+
+def _highest(summits: list[Summit]) -> Summit:
+    return max(summits, key=lambda summit: summit.value)
+
+
+def _values(objective: Objective, summit: Summit) -> dict[str, float]:
+    values = {key: float(v[0]) for key, v in objective.values_at(summit.point)[0].items()}
+    for part in oscillations_of(objective.problem.model):
+        for role in (part.damping, "rho", "A2"):
+            values[part.key(role)] = min(max(values[part.key(role)], 1e-100), 1e100)
+    return values
+
+
+def _rough_climb(objective: Objective, values: dict[str, float]) -> Summit:
+    start = objective.locate(values)
+    return climb(objective, start, covariance_at(objective, start), _ROUGHLY)
+
+
+def _swapped(
+    objective: Objective, summit: Summit, first: Oscillation, second: Oscillation
+) -> dict[str, float]:
+    values = _values(objective, summit)
+    exchanged = dict(values)
+    for source, target in ((first, second), (second, first)):
+        process = process_of(source, values)
+        for role in target.roles:
+            exchanged[target.key(role)] = min(float(getattr(process, role)), 1e100)
+    return exchanged
+
+
+def _distinct(objective: Objective, summits: list[Summit]) -> list[Summit]:
+    """One polished summit for each height."""
+    lowest = _highest(summits).value - _CONTENDERS
+    rough = _one_a_height(objective, [summit for summit in summits if summit.value > lowest])
+    return _one_a_height(objective, [climb_afresh(objective, summit.point) for summit in rough])
+
+
+def _one_a_height(objective: Objective, summits: list[Summit]) -> list[Summit]:
+    """Relabelled components tie, and the names' priors decide."""
+    groups: list[list[Summit]] = []
+    for summit in sorted(summits, key=lambda summit: -summit.value):
+        if groups and groups[-1][0].value - summit.value < _SAME_HEIGHT:
+            groups[-1].append(summit)
+        else:
+            groups.append([summit])
+    return [max(group, key=lambda summit: _labelling(objective, summit)) for group in groups]
+
+
+def _labelling(objective: Objective, summit: Summit) -> tuple[float, ...]:
+    """Prefer frequencies that suit their priors, and then stronger components first."""
+    model = objective.problem.model
+    parts = oscillations_of(model)
+    if len(parts) == 1:
+        return (summit.value,)
+    values, priors = _values(objective, summit), priors_of(model)
+    keys = [key for part in parts if (key := part.key(part.frequency)) in priors]
+    suited = sum(float(priors[key].logpdf(values[key])) for key in keys)
+    strengths = (float(process_of(part, values).autocovariance(0).real) for part in parts)
+    return (float(np.round(suited, 1)), *strengths)

@@ -1,0 +1,117 @@
+"""Starting values for one component: the peaks that the others leave unexplained."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.band import in_band
+from bayes_eou.model.components import NOISE, OFFSETS, SLOPES, Oscillation, settings_of
+from bayes_eou.model.priors import Prior
+from bayes_eou.model.values import Values, process_of
+from bayes_eou.support.arrays import Floats
+
+_NARROW_PEAKS = 3
+_WIDTHS_TRIED = 4
+
+
+class Starts:
+    def __init__(self, problem: Problem) -> None:
+        self._survey, self._settings = problem.survey, settings_of(problem.model)
+        frequency, coefficients = self._survey.transform
+        self._spacing = 2 * np.pi * float(frequency[1] - frequency[0])
+        used = in_band(frequency, problem.method.band) & (frequency != 0)
+        used = used if used.any() else frequency != 0
+        self._omega = 2 * np.pi * frequency[used]
+        self._coefficients, self._opposite = coefficients[used], coefficients[::-1][used]
+        self._power = np.abs(self._coefficients) ** 2
+        self._floor = max(float(np.median(self._power)), 1e-12 * float(self._power.mean()), 1e-200)
+
+    def background(self) -> dict[str, float]:
+        """Values for the noise and the trend."""
+        guesses = {NOISE: math.sqrt(self._floor / (4 * self._survey.step))}
+        guesses |= dict(zip(OFFSETS, self._survey.offset, strict=True))
+        guesses |= dict(zip(SLOPES, self._survey.slope, strict=True))
+        return self._respecting_fixed(guesses)
+
+    def for_component(
+        self, part: Oscillation, others: list[Oscillation], values: Values, weigh_prior: bool
+    ) -> list[dict[str, float]]:
+        """Values for ``part``, the most promising first."""
+        explained = np.full(len(self._omega), self._floor)
+        for other in others:
+            explained += process_of(other, values).spectrum(self._omega, self._survey.step)
+        totals = np.r_[0.0, np.cumsum(self._power / explained)]
+        frequency = self._settings[part.key(part.frequency)]
+        found: list[tuple[float, float, int]] = []
+        if isinstance(frequency, Prior):
+            log_prior = self._log_prior(part, frequency)
+            found += self._best_windows(totals, log_prior)
+            if not weigh_prior and frequency.call.family != "Uniform":
+                found += self._best_windows(totals, np.where(log_prior > -np.inf, 0.0, -np.inf))
+        if not found or not isinstance(frequency, Prior) or frequency.call.family != "Uniform":
+            centre = float(frequency.ppf(0.5)) if isinstance(frequency, Prior) else frequency or 0.0
+            beta = part.sense * 2 * np.pi / centre if part.frequency == "period" else centre
+            widths = np.geomspace(1, max(1, len(self._omega) // 3), 3).astype(int)
+            found += [(-np.inf, beta, width) for width in sorted(set(widths.tolist()))]
+        peaks = list(dict.fromkeys((beta, width) for _, beta, width in found))
+        if isinstance(frequency, Prior) and part.frequency == "beta":
+            beta, width = peaks[0]
+            if frequency.support[0] < -beta < frequency.support[1]:
+                peaks.append((-beta, width))
+        return [self._values(part, beta, width) for beta, width in peaks]
+
+    def _log_prior(self, part: Oscillation, prior: Prior) -> Floats:
+        if part.frequency == "beta":
+            return prior.logpdf(self._omega)
+        density = prior.logpdf(2 * np.pi / np.abs(self._omega)) - 2 * np.log(np.abs(self._omega))
+        return np.where(part.sense * self._omega > 0, density, -np.inf)
+
+    def _best_windows(self, totals: Floats, log_prior: Floats) -> list[tuple[float, float, int]]:
+        """(score, centre, width): the best window of each width, and several single peaks."""
+        narrow, wide = [], []
+        for width, centres, scores in self._window_scores(totals, log_prior):
+            for _ in range(_NARROW_PEAKS if width == 1 else 1):
+                best = int(np.argmax(scores))
+                if scores[best] > -np.inf:
+                    window = (float(scores[best]), float(self._omega[centres[best]]), width)
+                    narrow.append(window) if width == 1 else wide.append(window)
+                scores[max(0, best - 2) : best + 3] = -np.inf
+        return sorted(narrow + sorted(wide, reverse=True)[:_WIDTHS_TRIED], reverse=True)
+
+    def _window_scores(
+        self, totals: Floats, log_prior: Floats
+    ) -> Iterator[tuple[int, np.ndarray, Floats]]:
+        """The gain in log likelihood from giving each window a level of its own."""
+        width = 1
+        while width == 1 or 2 * width <= len(self._omega):
+            first = np.arange(0, len(self._omega) - width + 1, max(1, width // 4))
+            ratio = np.maximum((totals[first + width] - totals[first]) / width, 1.0)
+            centres = first + width // 2
+            yield width, centres, width * (ratio - 1 - np.log(ratio)) + log_prior[centres]
+            width *= 3
+
+    def _values(self, part: Oscillation, beta: float, width: int) -> dict[str, float]:
+        centre = int(np.argmin(np.abs(self._omega - beta)))
+        near = slice(max(0, centre - width // 2), centre + width // 2 + 1)
+        along, against = self._coefficients[near], self._opposite[near]
+        cross = complex(np.mean(along * against))
+        level = float(np.mean(self._power[near]))
+        total = level + float(np.mean(np.abs(against) ** 2))
+        stretch = math.atanh(min(max(2 * abs(cross) / (total + 1e-300), 0.05), 0.999))
+        alpha = self._spacing * width / 3
+        guesses = {
+            "alpha": alpha,
+            "Q": max(abs(beta), self._spacing) / (2 * alpha),
+            "beta": beta,
+            "period": 2 * np.pi / max(abs(beta), self._spacing / 2),
+            "rho": math.exp(-stretch / 2),
+            "psi": float(np.angle(cross)) / 2,
+            "A2": alpha**2 * max(level, self._floor) / math.cosh(stretch / 2) ** 2,
+        }
+        return self._respecting_fixed({part.key(role): guesses[role] for role in part.roles})
+
+    def _respecting_fixed(self, guesses: dict[str, float]) -> dict[str, float]:
+        fixed = {key: value for key, value in self._settings.items() if isinstance(value, float)}
+        return {key: fixed.get(key, guess) for key, guess in guesses.items()}
