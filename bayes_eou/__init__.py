@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from bayes_eou.bayes.fit import Fit as Fit
+    from bayes_eou.bayes.potential import potential as potential
+    from bayes_eou.bayes.sampling import fit as fit
     from bayes_eou.data import datasets as datasets
     from bayes_eou.data.read import read as read
     from bayes_eou.data.series import Series as Series
@@ -25,12 +28,15 @@ _HOME_OF = {
     "EOU": "model.components",
     "EOUError": "support.errors",
     "EOUWarning": "support.errors",
+    "Fit": "bayes.fit",
     "Model": "model.components",
     "Noise": "model.components",
     "Process": "process.eou",
     "Series": "data.series",
     "Trend": "model.components",
+    "fit": "bayes.sampling",
     "loglik": "likelihood.likelihoods",
+    "potential": "bayes.potential",
     "read": "data.read",
     "read_model": "model.files",
     "simulate": "model.values",

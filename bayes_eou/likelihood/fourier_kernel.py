@@ -63,6 +63,11 @@ def rows_of(data: Floats) -> Floats:
     return data[HEADER:].reshape(-1, COLUMNS)
 
 
+def make_diagonal(data: Floats) -> None:
+    """Change packed data to the form that has the same variances and no covariances."""
+    data[4], data[6] = min(data[4], DEBIASED), False
+
+
 def trace_layout(data: Floats) -> list[tuple[int, ...]]:
     """Shapes in the trace: blocks, whitened columns with the data last, and their covariance."""
     rows, rank = int(data[2]), 4 * int(data[3]) * (int(data[4]) == EXACT)

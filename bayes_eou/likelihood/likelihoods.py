@@ -144,7 +144,7 @@ def theta_of(model: Model, values: Values) -> Floats:
         ellipse = shape(process.rho, process.psi)
         columns += [process.alpha, process.beta, ellipse.real, ellipse.imag, process.A2]
     columns += [values.get(NOISE, 0.0) ** 2, *(values.get(key, 0.0) for key in OFFSETS + SLOPES)]
-    return np.stack(np.broadcast_arrays(*columns), axis=-1)
+    return np.stack(np.broadcast_arrays(*columns), axis=-1, dtype=float)
 
 
 def loglik(

@@ -44,3 +44,10 @@ def interval_table(
         rows[quantity.name] = (*marks, sd, quantity.unit(series))
     columns = ["estimate", "lower", "upper", "sd", "unit"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+
+
+def spread_evenly(samples: Mapping[str, Floats], count: int) -> dict[str, Floats]:
+    """This many draws from across all the chains; draws repeat when there are fewer."""
+    size = np.size(next(iter(samples.values())))
+    chosen = np.linspace(0, size - 1, count).round().astype(int)
+    return {name: np.ravel(draws)[chosen] for name, draws in samples.items()}

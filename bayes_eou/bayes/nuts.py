@@ -1,0 +1,116 @@
+"""NUTS on the compiled log posterior, through PyMC and nutpie."""
+
+import sys
+import threading
+import warnings
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from bayes_eou.support.arrays import Floats
+from bayes_eou.support.errors import EOUError, whole_number
+from bayes_eou.support.limits import MAX_CHAINS, MAX_DRAWS
+
+_STATISTICS = ("diverging", "energy", "n_steps", "step_size", "depth", "maxdepth_reached")
+_COMPILING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """``target_accept=None`` starts at 0.9 and takes smaller steps if too many draws diverge."""
+
+    seed: int
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    cores: int | None = None
+    target_accept: float | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        whole_number("chains", self.chains, 1, MAX_CHAINS)
+        whole_number("draws", self.draws, 10, MAX_DRAWS // self.chains)
+        whole_number("tune", self.tune, 20, MAX_DRAWS // self.chains)
+        if self.cores is not None:
+            whole_number("cores", self.cores, 1, 4096)
+        if self.target_accept is not None and not 0 < self.target_accept < 1:
+            raise EOUError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
+
+
+@cache
+def _compiled(dimension: int) -> Any:
+    """The data, the model and its priors are all in ``packed``, so one graph serves them all."""
+    # These libraries remark on their own set-up (BLAS, coming changes), none of which applies.
+    with warnings.catch_warnings(action="ignore"):
+        import nutpie
+        import pymc as pm
+
+        from bayes_eou.bayes.op import OBJECTIVE, KernelOp
+
+        with pm.Model() as model:
+            point = pm.Flat("point", shape=dimension)
+            pm.Potential("log_posterior", KernelOp(OBJECTIVE)(point, pm.Data("packed", [0.0]))[0])
+        return nutpie.compile_pymc_model(model, jitter_rvs=set())
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _is_watched() -> bool:
+    return sys.stderr.isatty() or "ipykernel" in sys.modules or "marimo" in sys.modules
+
+
+def run_nuts(
+    packed: Floats, dimension: int, sampling: Sampling, target_accept: float
+) -> tuple[Floats, dict[str, np.ndarray]]:
+    """Draws (chain, draw, coordinate) and the sampler's statistics.
+
+    Chains start 1.5 units about the origin, so the frame should make the posterior near standard.
+    """
+    with _COMPILING:
+        compiled = _compiled(dimension)
+    import nutpie
+
+    def start(seed: int) -> Floats:
+        return 1.5 * np.random.default_rng(seed).standard_normal(dimension)
+
+    model = replace(compiled.with_data(packed=packed), initial_point_func=start)
+    # The chains are the threads; BLAS threads inside them would only compete.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        sampler = nutpie.sample(
+            model,
+            draws=int(sampling.draws),
+            tune=int(sampling.tune),
+            chains=int(sampling.chains),
+            cores=sampling.cores,
+            seed=sampling.seed,
+            target_accept=target_accept,
+            save_warmup=False,
+            progress_bar=sampling.progress and _is_watched(),
+            # A blocking call would swallow Ctrl-C and return a part of the draws as the whole.
+            blocking=False,
+            return_raw_trace=True,
+        )
+        try:
+            draws, statistics = sampler.wait().get_arrow_trace()
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise
+    kept = slice(-sampling.draws, None)
+    points = np.stack([_column(chain, "point").reshape(-1, dimension)[kept] for chain in draws])
+    return points, {
+        name: np.stack([_column(chain, name)[kept] for chain in statistics]) for name in _STATISTICS
+    }
+
+
+def _column(batch: Any, name: str) -> np.ndarray:
+    import pyarrow
+
+    column = pyarrow.array(batch.column(name))
+    flat = column.flatten() if hasattr(column, "flatten") else column
+    return np.asarray(flat.to_numpy(zero_copy_only=False))

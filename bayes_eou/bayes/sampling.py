@@ -1,0 +1,130 @@
+"""From a series and a model to a posterior."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayes_eou.bayes.fit import Fit, Run
+from bayes_eou.bayes.nuts import Sampling, run_nuts
+from bayes_eou.bayes.verdict import MOST_DIVERGENT
+from bayes_eou.data.series import Series
+from bayes_eou.likelihood.likelihoods import Unset
+from bayes_eou.likelihood.problem import Problem, pose
+from bayes_eou.model.components import Model, oscillations_of, priors_of
+from bayes_eou.model.values import process_of
+from bayes_eou.results.quantities import derive
+from bayes_eou.results.storage import current_versions
+from bayes_eou.search.climb import Summit, covariance_at
+from bayes_eou.search.modes import find_modes
+from bayes_eou.search.objective import Objective
+from bayes_eou.support.arrays import Floats
+from bayes_eou.support.errors import notice
+from bayes_eou.support.seeds import as_seed, generator
+
+_TARGETS = (0.9, 0.98)
+# Less than this could not move the end of a 95% interval into another mode.
+_MASS_THAT_MATTERS = 0.01
+
+
+def fit(
+    series: Series,
+    model: Model | None = None,
+    *,
+    likelihood: str | None = None,
+    band: Any = Unset.BAND,
+    aliasing: bool | int | None = None,
+    draws: int = 1000,
+    tune: int = 500,
+    chains: int = 4,
+    seed: int | None = None,
+    cores: int | None = None,
+    target_accept: float | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Sample the posterior with NUTS, and say whether it can be trusted.
+
+    Parameters
+    ----------
+    model
+        Components joined with +. Left out, it is one ``EOU()`` with default priors.
+    likelihood
+        "whittle", "marginal", "debiased", "exact" or "kalman". Left out, it is "whittle" for a
+        regular, complete series and "kalman" for any other.
+    band
+        One inclusive (low, high) in signed cycles per unit of time, a list of them, or None
+        for every frequency. It is mirrored when the likelihood needs both signs.
+    aliasing
+        True for all aliases in closed form (the default), False, or the number on each side.
+    draws, tune, chains
+        Kept and discarded draws in each chain, and the number of chains.
+    seed
+        The same seed gives the same draws, whatever ``cores`` is. Left out, one is drawn and
+        kept as ``Fit.seed``.
+    target_accept
+        NUTS's acceptance rate. Left out it is 0.9, and 0.98 in a second run if over 0.5% of
+        the first run's draws diverge.
+    progress
+        Show a progress bar (on a terminal or in a notebook) and print the verdict. Failed
+        diagnostics and cautions are warnings in either case.
+    """
+    sampling = Sampling(as_seed(seed), draws, tune, chains, cores, target_accept, progress)
+    result = sample_posterior(pose(series, model, likelihood, band, aliasing), sampling)
+    verdict = result.verdict
+    if progress:
+        print(*verdict.account(), sep="\n")
+    for message in (*verdict.failures, *verdict.cautions):
+        notice(message)
+    return result
+
+
+def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
+    """The silent core of ``fit``."""
+    objective = Objective(problem, with_priors=True)
+    modes = find_modes(objective)
+    factors = [np.linalg.cholesky(covariance_at(objective, mode.point)) for mode in modes]
+    masses = np.array(
+        [m.value + np.log(np.diag(f)).sum() for m, f in zip(modes, factors, strict=True)]
+    )
+    main = int(np.argmax(masses))
+    centre, axes = modes[main].point, factors[main].T
+    packed = objective.in_frame(centre, axes)
+    for target in _TARGETS if sampling.target_accept is None else (sampling.target_accept,):
+        framed, statistics = run_nuts(packed, objective.dimension, sampling, target)
+        if statistics["diverging"].mean() < MOST_DIVERGENT:
+            break
+    shape = framed.shape[:2]
+    points = centre + framed.reshape(-1, objective.dimension) @ axes
+    values, joint = objective.values_at(points)
+    for key in objective.absent:
+        values[key] = priors_of(problem.model)[key].draw(generator(sampling.seed, 0), len(points))
+    shares = np.exp(masses - masses.max()) / np.exp(masses - masses.max()).sum()
+    missed = [
+        _describe(objective, mode, share)
+        for index, (mode, factor, share) in enumerate(zip(modes, factors, shares, strict=True))
+        if index != main and share > _MASS_THAT_MATTERS and not _visited(points, mode, factor)
+    ]
+    run = Run(
+        seed=sampling.seed,
+        tune=int(sampling.tune),
+        target_accept=float(target),
+        versions=dict(current_versions()),
+        missed_modes=missed,
+    )
+    posterior = {name: v.reshape(shape) for name, v in derive(problem.model, values).items()}
+    return Fit(problem, posterior, statistics | {"loglik": joint.reshape(shape)}, run)
+
+
+def _visited(points: Floats, mode: Summit, factor: Floats) -> bool:
+    distances = np.linalg.norm(np.linalg.solve(factor, (points - mode.point).T), axis=0)
+    return bool(distances.min() < math.sqrt(len(factor)) + 1)
+
+
+def _describe(objective: Objective, mode: Summit, share: float) -> str:
+    values = objective.values_at(mode.point)[0]
+    places = (
+        f"{part.key(role)} = {float(getattr(process_of(part, values), role)[0]):.4g}"
+        for part in oscillations_of(objective.problem.model)
+        for role in ("beta", "alpha")
+    )
+    return f"about {share:.0%} of the posterior, near {', '.join(places)}"

@@ -1,0 +1,176 @@
+"""Whether a posterior can be trusted, in plain words."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.components import NOISE, is_circular, oscillations_of, priors_of, settings_of
+from bayes_eou.model.priors import Prior
+from bayes_eou.results.intervals import on_a_line
+from bayes_eou.results.quantities import is_constant, quantities_of
+from bayes_eou.support.arrays import Floats
+
+LARGEST_R_HAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
+_FEW_DAMPING_TIMES = 10
+# A posterior that keeps this share of its prior's spread has learnt next to nothing.
+_UNINFORMED_SPREAD = 0.8
+_PROBABILITIES = np.linspace(0.005, 0.995, 100)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """``ok`` is False when there are ``failures``: then the intervals should not be used.
+
+    ``cautions`` are doubts about the likelihood, and ``uninformed`` names the parameters whose
+    posterior is still their prior.
+    """
+
+    r_hat: float
+    ess: float
+    divergences: int
+    draws: int
+    failures: tuple[str, ...]
+    cautions: tuple[str, ...]
+    uninformed: tuple[str, ...]
+
+    @property
+    def ok(self) -> bool:
+        return not self.failures
+
+    def account(self) -> list[str]:
+        """The outcome and its figures, without the failures and cautions themselves."""
+        lines = [
+            f"Sampling {'passed' if self.ok else 'FAILED'} its diagnostics: largest R-hat "
+            f"{self.r_hat:.3f}, smallest ESS {self.ess:,.0f}, {self.divergences:,} of "
+            f"{self.draws:,} draws divergent."
+        ]
+        if self.uninformed:
+            names = ", ".join(self.uninformed)
+            lines.append(f"Not informed by the data, so they repeat the prior: {names}.")
+        return lines
+
+    def __str__(self) -> str:
+        return "\n".join([*self.account(), *self.failures, *self.cautions])
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def convergence(problem: Problem, posterior: Mapping[str, Floats]) -> pd.DataFrame:
+    """R-hat and effective sample sizes; NaN for what is fixed."""
+    from arviz_stats.base import array_stats
+
+    rows, known = {}, {}
+    for quantity in quantities_of(problem.model):
+        chains = on_a_line(quantity, posterior[quantity.name])
+        if len(chains) == 1:
+            chains = chains[0, : chains.size // 2 * 2].reshape(2, -1)
+        if is_constant(chains):
+            rows[quantity.name] = (np.nan,) * 3
+            continue
+        key = chains.tobytes()
+        if key not in known:
+            with np.errstate(all="ignore"):
+                known[key] = (
+                    float(array_stats.rhat(chains)),
+                    float(array_stats.ess(chains)),
+                    float(array_stats.ess(chains, method="tail", prob=(0.05, 0.95))),
+                )
+        rows[quantity.name] = known[key]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["r_hat", "ess_bulk", "ess_tail"])
+
+
+def judge(
+    problem: Problem,
+    posterior: Mapping[str, Floats],
+    table: pd.DataFrame,
+    diverging: np.ndarray,
+    missed_modes: Sequence[str],
+) -> Verdict:
+    free = list(priors_of(problem.model))
+    judged = table[table.index.isin(free) | table.notna().any(axis=1)]
+    r_hat = judged["r_hat"].fillna(np.inf)
+    ess = judged[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+    failures = []
+    if r_hat.max() > LARGEST_R_HAT:
+        failures.append(
+            f"The chains disagree on {r_hat.idxmax()} (R-hat {r_hat.max():.3f} > {LARGEST_R_HAT}); "
+            "take more draws, or give priors that tell the components apart."
+        )
+    if ess.min() < SMALLEST_ESS:
+        failures.append(
+            f"Too few effective draws of {ess.idxmin()} ({ess.min():.0f} < {SMALLEST_ESS}); "
+            "take more draws."
+        )
+    if diverging.mean() >= MOST_DIVERGENT:
+        failures.append(
+            f"{diverging.mean():.1%} of the draws diverged, so part of the posterior is missing; "
+            "narrow vague priors, or drop a component that the data do not support."
+        )
+    failures += [
+        f"The chains never reached another mode that holds {mode}; choose between the modes "
+        "with a prior or a band, or add a component."
+        for mode in missed_modes
+    ]
+    return Verdict(
+        float(r_hat.max()),
+        float(ess.min()),
+        int(diverging.sum()),
+        diverging.size,
+        tuple(failures),
+        tuple(_cautions(problem, posterior)),
+        tuple(_uninformed(problem, posterior)),
+    )
+
+
+def _cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
+    likelihood, parts = problem.method.likelihood, oscillations_of(problem.model)
+    cautions = []
+    damping_times = {
+        part.key("alpha"): float(np.median(posterior[part.key("alpha")])) * problem.survey.duration
+        for part in parts
+    }
+    fewest = min(damping_times, key=damping_times.__getitem__)
+    if likelihood not in ("exact", "kalman") and damping_times[fewest] < _FEW_DAMPING_TIMES:
+        cautions.append(
+            f"The record holds only {damping_times[fewest]:.2g} damping times ({fewest} × T), too "
+            f'few for "{likelihood}" to give sound intervals; use likelihood="exact".'
+        )
+    if likelihood == "marginal" and not all(is_circular(problem.model, part) for part in parts):
+        cautions.append(
+            '"marginal" treats opposite frequencies as independent, which they are not for an '
+            'ellipse, so its intervals are not calibrated; use likelihood="exact".'
+        )
+    sigma = problem.series.sigma
+    if likelihood != "kalman" and sigma is not None and NOISE not in settings_of(problem.model):
+        cautions.append(
+            f'"{likelihood}" does not use the series\'s errors, and the model has no noise; add '
+            'eou.Noise(), or use likelihood="kalman".'
+        )
+    return cautions
+
+
+def _uninformed(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
+    priors, names = priors_of(problem.model), []
+    marginal = problem.method.likelihood == "marginal"
+    for quantity in quantities_of(problem.model):
+        if quantity.name not in priors:
+            continue
+        if quantity.part and quantity.role == "psi" and marginal:
+            names += map(quantity.part.key, ("psi", "alpha2", "beta2"))
+        elif _kept_spread(priors[quantity.name], posterior[quantity.name], quantity.role) > (
+            _UNINFORMED_SPREAD
+        ):
+            names.append(quantity.name)
+    return names
+
+
+def _kept_spread(prior: Prior, draws: Floats, role: str) -> float:
+    quantiles = prior.ppf(_PROBABILITIES)
+    if role == "psi":
+        after, before = (1 - abs(np.exp(2j * angles).mean()) for angles in (draws, quantiles))
+        return float(np.sqrt(max(after, 0) / max(before, 1e-300)))
+    return float(np.interp(draws, quantiles, _PROBABILITIES).std() / _PROBABILITIES.std())
