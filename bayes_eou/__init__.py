@@ -12,6 +12,11 @@ if TYPE_CHECKING:
     from bayes_eou.data import datasets as datasets
     from bayes_eou.data.read import read as read
     from bayes_eou.data.series import Series as Series
+    from bayes_eou.frequentist.bootstrap import bootstrap as bootstrap
+    from bayes_eou.frequentist.maximum import Maximum as Maximum
+    from bayes_eou.frequentist.maximum import mle as mle
+    from bayes_eou.frequentist.nonparametric import nonparametric as nonparametric
+    from bayes_eou.frequentist.replicates import Bootstrap as Bootstrap
     from bayes_eou.likelihood.likelihoods import loglik as loglik
     from bayes_eou.model.components import EOU as EOU
     from bayes_eou.model.components import Model as Model
@@ -20,22 +25,29 @@ if TYPE_CHECKING:
     from bayes_eou.model.files import read_model as read_model
     from bayes_eou.model.values import simulate as simulate
     from bayes_eou.process.eou import Process as Process
+    from bayes_eou.studies.compare import compare as compare
     from bayes_eou.support.errors import EOUError as EOUError
     from bayes_eou.support.errors import EOUWarning as EOUWarning
 
 # Names load on first use, because PyMC, numba and pandas take seconds to import.
 _HOME_OF = {
+    "Bootstrap": "frequentist.replicates",
     "EOU": "model.components",
     "EOUError": "support.errors",
     "EOUWarning": "support.errors",
     "Fit": "bayes.fit",
+    "Maximum": "frequentist.maximum",
     "Model": "model.components",
     "Noise": "model.components",
     "Process": "process.eou",
     "Series": "data.series",
     "Trend": "model.components",
+    "bootstrap": "frequentist.bootstrap",
+    "compare": "studies.compare",
     "fit": "bayes.sampling",
     "loglik": "likelihood.likelihoods",
+    "mle": "frequentist.maximum",
+    "nonparametric": "frequentist.nonparametric",
     "potential": "bayes.potential",
     "read": "data.read",
     "read_model": "model.files",

@@ -1,0 +1,195 @@
+"""The bootstrap: resample, refit, and count what went wrong."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_eou.data.series import Series
+from bayes_eou.frequentist.maximum import (
+    Maximum,
+    maximise,
+    stated_values,
+    unfitted_orientations,
+    values_of,
+)
+from bayes_eou.frequentist.refit import Plan, Refitter, plan_refits
+from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.frequentist.resampling import METHODS, replicate_data
+from bayes_eou.likelihood.likelihoods import Unset
+from bayes_eou.likelihood.problem import Problem, pose
+from bayes_eou.model.components import Model, as_model, is_circular, options_of, oscillations_of
+from bayes_eou.results.quantities import derive
+from bayes_eou.results.result import problem_of
+from bayes_eou.search.climb import Summit
+from bayes_eou.search.objective import Objective
+from bayes_eou.support.arrays import Floats
+from bayes_eou.support.errors import EOUError, notice, unknown, whole_number
+from bayes_eou.support.limits import MAX_REPLICATES
+from bayes_eou.support.parallel import run_tasks
+from bayes_eou.support.seeds import as_seed, generator
+
+# A batch takes roughly a tenth of a second.
+_NUMBERS_PER_BATCH, _LARGEST_BATCH = 400_000, 500
+
+
+class Batch(NamedTuple):
+    """Replicates that share one stream of random numbers, wherever they run."""
+
+    problem: Problem
+    method: str
+    fitted: dict[str, float]
+    plan: Plan
+    seed: int
+    first: int
+    size: int
+
+
+class Refits(NamedTuple):
+    """The replicates that converged: their numbers, parameters and boundaries."""
+
+    numbers: list[int]
+    values: dict[str, Floats]
+    boundaries: list[tuple[str, ...]]
+
+
+def bootstrap(
+    series: Series,
+    model: Model | None = None,
+    *,
+    likelihood: str | None = None,
+    band: Any = Unset.BAND,
+    aliasing: bool | int | None = None,
+    method: str | None = None,
+    replicates: int = 1000,
+    seed: int | None = None,
+    executor: Any = None,
+    progress: bool = True,
+) -> Bootstrap:
+    """Standard errors and percentile intervals for the estimates of ``mle``.
+
+    Parameters
+    ----------
+    series, model, likelihood, band, aliasing
+        As for ``mle``.
+    method
+        "periodogram" and "smoothed" are the paper's: each ordinate of the periodogram, raw or
+        averaged over 21 frequencies, times an exponential variable. They keep no phases, so they
+        go with "marginal", whose default is the first. "parametric" simulates from the maximum,
+        and is the default for every other likelihood.
+    replicates, seed
+        The result depends on these two, and not on the executor.
+    executor
+        None for this machine's cores, a number of workers, a ``concurrent.futures`` executor or
+        a Dask client.
+    progress
+        Whether a long run shows a bar.
+    """
+    replicates, seed = whole_number("replicates", replicates, 2, MAX_REPLICATES), as_seed(seed)
+    if method is not None and method not in METHODS:
+        raise unknown("bootstrap method", method, METHODS)
+    if likelihood is None and method not in (None, "parametric"):
+        likelihood = options_of(as_model(model)).get("likelihood", "marginal")
+    problem = pose(series, model, likelihood, band, aliasing)
+    method = method or ("periodogram" if problem.method.likelihood == "marginal" else "parametric")
+    _check_method(problem, method)
+    result = resample(*maximise(problem), method, replicates, seed, executor, progress)
+    for sentence in result.warnings:
+        notice(sentence)
+    return result
+
+
+def _check_method(problem: Problem, method: str) -> None:
+    likelihood = problem.method.likelihood
+    circular = all(is_circular(problem.model, part) for part in oscillations_of(problem.model))
+    spectrum_only = likelihood == "marginal" or (circular and likelihood in ("whittle", "debiased"))
+    if method != "parametric" and not spectrum_only:
+        raise EOUError(
+            f'method="{method}" resamples only a power spectrum, and "{likelihood}" also needs '
+            'phases; use likelihood="marginal" or method="parametric".'
+        )
+
+
+def resample(
+    maximum: Maximum,
+    summits: list[Summit],
+    method: str,
+    replicates: int,
+    seed: int,
+    executor: Any,
+    progress: bool,
+) -> Bootstrap:
+    """The bootstrap of what ``maximise`` found, without warnings."""
+    batches = batches_for(maximum, summits, method, replicates, seed)
+    outcomes = dict(
+        run_tasks(
+            _run_batch,
+            batches,
+            executor=executor,
+            total=len(batches),
+            label="Bootstrap",
+            progress=progress,
+        )
+    )
+    errors = [outcome for outcome in outcomes.values() if isinstance(outcome, Exception)]
+    done = [outcomes[i] for i in sorted(outcomes) if isinstance(outcomes[i], Refits)]
+    numbers = [number for refits in done for number in refits.numbers]
+    cause = f"{type(errors[0]).__name__}: {' '.join(str(errors[0]).split())}" if errors else ""
+    if len(numbers) < 2:
+        raise EOUError(
+            f"{replicates - len(numbers):,} of {replicates:,} replicates failed "
+            f"({cause or 'no convergence'}); simplify the model, or try executor=1."
+        )
+    if errors:
+        notice(f"Some replicates were lost to an error, and count as failed ({cause}).")
+    values = {key: np.concatenate([each.values[key] for each in done]) for key in done[0].values}
+    samples = pd.DataFrame(derive(maximum.model, values), index=pd.Index(numbers, name="replicate"))
+    boundaries = [names for refits in done for names in refits.boundaries if names]
+    counts = {key: sum(key in names for names in boundaries) for key in values}
+    return Bootstrap(
+        maximum,
+        samples,
+        method=method,
+        seed=seed,
+        failed=replicates - len(numbers),
+        on_boundary=len(boundaries),
+        boundary_counts={key: count for key, count in counts.items() if count},
+    )
+
+
+def batches_for(
+    maximum: Maximum, summits: list[Summit], method: str, replicates: int, seed: int
+) -> list[Batch]:
+    problem = problem_of(maximum)
+    if method != "parametric" and problem.kernel.name == "lag":
+        # For a circle it is the same likelihood, kept as rows that can be resampled.
+        by_rows = dataclasses.replace(problem.method, likelihood="marginal")
+        problem = Problem(problem.series, problem.model, by_rows)
+    plan = plan_refits(Objective(problem, with_priors=False), summits)
+    numbers = len(problem.series) if problem.kernel.name == "lag" else len(problem.kernel.data)
+    work = numbers * len(oscillations_of(problem.model)) ** 2
+    size = min(max(_NUMBERS_PER_BATCH // work, 1), _LARGEST_BATCH)
+    return [
+        Batch(problem, method, maximum.params, plan, seed, first, min(size, replicates - first))
+        for first in range(0, replicates, size)
+    ]
+
+
+def _run_batch(batch: Batch) -> Refits:
+    objective = Objective(batch.problem, with_priors=False)
+    refitter, rng = Refitter(objective, batch.plan), generator(batch.seed, batch.first)
+    unfitted = unfitted_orientations(batch.problem)
+    numbers, points, boundaries, angles = [], [], [], []
+    drawn = replicate_data(batch.problem, batch.method, batch.fitted, rng, batch.size)
+    for number, data in enumerate(drawn, start=batch.first):
+        summit, boundary = refitter.refit(data)
+        if summit.converged:
+            numbers.append(number)
+            points.append(summit.point)
+            boundaries.append(boundary)
+            has_phases = unfitted and batch.method == "parametric"
+            angles.append(values_of(objective, summit.point) if has_phases else batch.fitted)
+    values = stated_values(objective, np.reshape(points, (-1, objective.dimension)))
+    values |= {key: np.array([each[key] for each in angles]) for key in unfitted}
+    return Refits(numbers, values, boundaries)

@@ -1,0 +1,153 @@
+"""Maximum likelihood."""
+
+import html
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_eou.data.series import Series
+from bayes_eou.frequentist.boundary import Edges
+from bayes_eou.frequentist.nonparametric import orientations
+from bayes_eou.likelihood.likelihoods import Unset
+from bayes_eou.likelihood.problem import Problem, pose
+from bayes_eou.model.components import Model, oscillations_of, priors_of
+from bayes_eou.results.quantities import derive, quantities_of
+from bayes_eou.results.result import Result
+from bayes_eou.search.climb import Summit
+from bayes_eou.search.modes import find_modes
+from bayes_eou.search.objective import Objective
+from bayes_eou.support.arrays import Floats
+from bayes_eou.support.errors import notice
+
+
+class Maximum(Result):
+    """The highest maximum of a likelihood that the search found.
+
+    Attributes
+    ----------
+    params
+        Every reported quantity by name, as in a posterior.
+    loglik
+        The log likelihood there.
+    converged
+        False when the optimiser stopped before it reached a maximum.
+    boundary
+        The parameters that lie on the edge of their range, or that the data leave undetermined.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        params: dict[str, float],
+        loglik: float,
+        converged: bool,
+        boundary: tuple[str, ...],
+    ) -> None:
+        super().__init__(problem)
+        self.params, self.loglik = params, loglik
+        self.converged, self.boundary = converged, boundary
+
+    def summary(self) -> pd.DataFrame:
+        """Columns estimate, unit and note, by parameter."""
+        rows = {}
+        for quantity in quantities_of(self.model):
+            note = "on a boundary" if quantity.name in self.boundary else ""
+            if quantity.name in unfitted_orientations(self._problem):
+                note = "non-parametric"
+            rows[quantity.name] = self.params[quantity.name], quantity.unit(self.series), note
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "unit", "note"])
+        return table.rename_axis("parameter")
+
+    def _heading(self) -> list[str]:
+        title = f"Maximum of the {self._problem.describe()}: log likelihood {self.loglik:.3f}"
+        return [title, *doubts(self)]
+
+    def __repr__(self) -> str:
+        return as_text(self._heading(), self.summary())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._heading(), self.summary())
+
+
+def as_text(lines: list[str], table: pd.DataFrame) -> str:
+    return "\n".join([*lines, table.to_string(float_format="{:.5g}".format, index_names=False)])
+
+
+def as_html(lines: list[str], table: pd.DataFrame) -> str:
+    paragraphs = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+    return paragraphs + table.to_html(float_format="{:.5g}".format, index_names=False, border=0)
+
+
+def unfitted_orientations(problem: Problem) -> list[str]:
+    """Each free psi under the spectrum-only likelihood, which does not contain it."""
+    keys = (part.key("psi") for part in oscillations_of(problem.model))
+    spectrum_only = problem.method.likelihood == "marginal"
+    return [key for key in keys if spectrum_only and key in priors_of(problem.model)]
+
+
+def doubts(maximum: Maximum) -> list[str]:
+    """Reasons not to trust a maximum, a sentence each."""
+    sentences = []
+    if not maximum.converged:
+        sentences.append(
+            "The search for the maximum did not converge; fix a parameter or simplify the model."
+        )
+    if maximum.boundary:
+        sentences.append(
+            f"The maximum lies on a boundary in {', '.join(maximum.boundary)}, so it is a limit "
+            "and not an estimate; widen the band or the prior's range, fix the parameter, or use "
+            "eou.fit."
+        )
+    return sentences
+
+
+def stated_values(objective: Objective, points: Floats) -> dict[str, Floats]:
+    """The model's parameters for one point a row, kept from rounding to 0 or infinity."""
+    values = objective.values_at(points)[0]
+    for part in oscillations_of(objective.problem.model):
+        for key in map(part.key, (part.damping, "rho", "A2")):
+            values[key] = np.clip(values[key], 1e-100, 1e100)
+    return values
+
+
+def values_of(objective: Objective, point: Floats) -> dict[str, float]:
+    """The model's parameters at one point, with any psi that the likelihood lacks filled in."""
+    values = {key: float(value[0]) for key, value in stated_values(objective, point).items()}
+    if objective.absent:
+        values |= orientations(
+            objective.problem, objective.absent, values, objective.likelihood_data
+        )
+    return values
+
+
+def maximise(problem: Problem) -> tuple[Maximum, list[Summit]]:
+    """The maximum, without warnings, and the summits that came near it."""
+    objective = Objective(problem, with_priors=False)
+    summits = find_modes(objective)
+    best = summits[0]
+    derived = derive(problem.model, values_of(objective, best.point))
+    params = {name: float(value) for name, value in derived.items()}
+    loglik = float(objective.values_at(best.point)[1][0])
+    boundary = Edges(objective).reached(best.point)
+    return Maximum(problem, params, loglik, bool(best.converged), boundary), summits
+
+
+def mle(
+    series: Series,
+    model: Model | None = None,
+    *,
+    likelihood: str | None = None,
+    band: Any = Unset.BAND,
+    aliasing: bool | int | None = None,
+) -> Maximum:
+    """The global maximum of a likelihood; the arguments are those of ``fit``.
+
+    A prior gives only its range and a place to start looking. Under "marginal", psi is the
+    non-parametric estimate at the component's peak. It warns when the search does not converge,
+    and when the maximum lies on a boundary.
+    """
+    maximum, _ = maximise(pose(series, model, likelihood, band, aliasing))
+    for sentence in doubts(maximum):
+        notice(sentence)
+    return maximum

@@ -1,0 +1,88 @@
+"""The paper's orientation and eccentricity from one pair of opposite Fourier coefficients."""
+
+import math
+import numbers
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_eou.data.series import Series
+from bayes_eou.frequentist.rows import angular_frequencies, pairs_of, trend_pairs
+from bayes_eou.likelihood.fourier_data import select
+from bayes_eou.likelihood.likelihoods import as_series
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.components import oscillations_of
+from bayes_eou.model.survey import Survey
+from bayes_eou.model.values import Values, process_of
+from bayes_eou.support.arrays import Complexes, Floats
+from bayes_eou.support.errors import EOUError
+
+# Beyond this many dampings from its centre, a peak has fallen below a tenth of its height.
+_PEAK_REACH = 3.0
+
+
+class Ellipse(NamedTuple):
+    """``frequency`` is the Fourier frequency used, in signed cycles per unit of time."""
+
+    frequency: float
+    psi: float
+    eccentricity: float
+
+
+def nonparametric(series: Series, frequency: float | None = None) -> Ellipse:
+    """The ellipse that the series traces at one frequency, without a model.
+
+    ``frequency`` is in signed cycles per unit of time, and the nearest Fourier frequency stands
+    for it. Left out, it is the periodogram's highest peak once a straight line is removed.
+    Noise at the opposite frequency raises the eccentricity, even of a circle.
+    """
+    series = as_series(series)
+    if len(series) < 3 or series.dt is None or series.missing:
+        raise EOUError(
+            "The non-parametric ellipse needs three or more evenly spaced rows without gaps; "
+            'use eou.mle(series, likelihood="kalman") instead.'
+        )
+    fourier = select(series.z, series.dt, None, keep_zero=False, spectrum_only=True)
+    # The Nyquist frequency is its own opposite.
+    pairs = fourier.pairs[: (len(series) - 1) // 2]
+    if frequency is None:
+        grid, coefficients = Survey(series, detrend=True).transform
+        frequency = float(grid[np.argmax(np.where(grid != 0, np.abs(coefficients), -1))])
+    lowest = float(fourier.frequency[0])
+    is_number = isinstance(frequency, numbers.Real) and math.isfinite(frequency / lowest)
+    if not is_number or not 1 <= round(abs(frequency) / lowest) <= len(pairs):
+        raise EOUError(
+            f"frequency must be one number, of size {lowest:.4g} to {lowest * len(pairs):.4g} "
+            f"cycles per unit of time, not {frequency!r}."
+        )
+    row = round(abs(frequency) / lowest) - 1
+    forward, backward = np.abs(pairs[row])
+    if forward + backward <= 1e-13 * np.abs(series.z).max():
+        raise EOUError("The series does not vary at that frequency; check it and the columns read.")
+    return Ellipse(
+        math.copysign(fourier.frequency[row], frequency),
+        _orientation(pairs[row]),
+        float(2 * math.sqrt(forward) * math.sqrt(backward) / (forward + backward)),
+    )
+
+
+def _orientation(pair: Complexes) -> float:
+    return float(np.angle(pair[0] * pair[1].conjugate())) / 2
+
+
+def orientations(
+    problem: Problem, keys: list[str], values: Values, data: Floats
+) -> dict[str, float]:
+    """The psi named by each key, at the highest ordinate under its component's fitted peak."""
+    pairs = pairs_of(data) - trend_pairs(data, values)
+    omega = angular_frequencies(data)
+    power = np.sum(np.abs(pairs) ** 2, axis=1)
+    spacing = 2 * np.pi / problem.survey.duration
+    found = {}
+    for part in oscillations_of(problem.model):
+        if part.key("psi") in keys:
+            process = process_of(part, values)
+            distance = np.abs(omega - np.abs(process.beta))
+            near = distance <= max(_PEAK_REACH * float(process.alpha), distance.min() + spacing)
+            found[part.key("psi")] = _orientation(pairs[np.argmax(power * near)])
+    return found

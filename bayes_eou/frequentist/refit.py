@@ -1,0 +1,121 @@
+"""The maximum of one replicate, from a few starts that the original fit suggests."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_eou.frequentist.boundary import Edges
+from bayes_eou.frequentist.maximum import stated_values
+from bayes_eou.model.components import oscillations_of
+from bayes_eou.model.values import process_of
+from bayes_eou.search.climb import Summit, climb, climb_afresh, covariance_at
+from bayes_eou.search.objective import Objective
+from bayes_eou.support.arrays import Floats
+
+_TOLERANCE = 1e-7
+_GAIN = 1e-6
+_MOST_RIVALS = 4
+# Dampings, in Fourier spacings. A narrower peak can have a maximum between any two frequencies.
+_UNRESOLVED, _AFTER_HOP = 0.6, 0.4
+# A replicate whose coordinates have all moved less than this has reached no new edge.
+_FAR = 2.0
+
+
+class Start(NamedTuple):
+    point: Floats
+    covariance: Floats
+
+
+class Hop(NamedTuple):
+    """How to move one unresolved peak to the next gap between Fourier frequencies."""
+
+    damping: int
+    sense: float
+    unresolved: float
+    after: float
+    frequency: int
+    step: float
+
+
+class Plan(NamedTuple):
+    """Plain arrays, so that it can go to another process."""
+
+    starts: list[Start]
+    hops: list[Hop]
+    near_edge: bool
+
+
+def plan_refits(objective: Objective, summits: list[Summit]) -> Plan:
+    """``objective`` holds the original data, and ``summits`` are its maxima, the highest first."""
+    edges = Edges(objective)
+    points = [edges.inside(summit.point) for summit in summits[: 1 + _MOST_RIVALS]]
+    starts = [Start(point, covariance_at(objective, point)) for point in points]
+    near_edge = bool(np.diag(starts[0].covariance).max() > 1)
+    return Plan(starts, _hops(objective, points[0]), near_edge)
+
+
+def _hops(objective: Objective, point: Floats) -> list[Hop]:
+    if objective.problem.method.likelihood == "kalman":
+        return []
+    values = {key: float(value[0]) for key, value in stated_values(objective, point).items()}
+    spacing = 2 * math.pi / objective.problem.survey.duration
+    hops = []
+    for part in oscillations_of(objective.problem.model):
+        damping, frequency = part.key(part.damping), part.key(part.frequency)
+        if not (objective.maps[damping].dimension and objective.maps[frequency].dimension):
+            continue
+        speed = max(abs(float(process_of(part, values).beta)), spacing)
+
+        def place(key: str, value: float) -> float:
+            return float(objective.locate(values | {key: value})[objective.first_coordinate[key]])
+
+        unresolved, after = (
+            place(damping, speed / (2 * alpha) if part.damping == "Q" else alpha)
+            for alpha in (_UNRESOLVED * spacing, _AFTER_HOP * spacing)
+        )
+        here = values[frequency]
+        half = (spacing if part.frequency == "beta" else here * spacing / speed) / 2
+        step = place(frequency, here + half) - place(frequency, here - half)
+        axes = objective.first_coordinate[damping], objective.first_coordinate[frequency]
+        hops.append(Hop(axes[0], after - unresolved, unresolved, after, axes[1], step))
+    return hops
+
+
+class Refitter:
+    def __init__(self, objective: Objective, plan: Plan) -> None:
+        self._objective, self._plan, self._edges = objective, plan, Edges(objective)
+        self._data = objective.likelihood_data
+
+    def refit(self, data: Floats) -> tuple[Summit, tuple[str, ...]]:
+        """The maximum for a kernel's data, and the parameters on a boundary there."""
+        self._data[:] = data
+        objective, first = self._objective, self._plan.starts[0]
+        best = climb(objective, *first, _TOLERANCE)
+        for start in self._plan.starts[1:]:
+            best = _higher(best, climb(objective, *start, _TOLERANCE))
+        for hop in self._plan.hops:
+            if (best.point[hop.damping] - hop.unresolved) * hop.sense > 0:
+                best = self._hop(best, hop)
+        if not best.converged and math.isfinite(best.value):
+            best = climb_afresh(objective, best.point)
+        may_be_on_edge = self._plan.near_edge or np.abs(best.point - first.point).max() > _FAR
+        if not may_be_on_edge or not self._edges.reached(best.point):
+            return best, ()
+        # Near an edge every slope is tiny, so a climb that strays there stops there.
+        best = _higher(best, climb_afresh(objective, self._edges.inside(best.point)))
+        return best, self._edges.reached(best.point)
+
+    def _hop(self, best: Summit, hop: Hop) -> Summit:
+        centre = best.point
+        for side in (-1, 1):
+            point = centre.copy()
+            point[hop.damping] = hop.after
+            point[hop.frequency] += side * hop.step
+            covariance = self._plan.starts[0].covariance
+            best = _higher(best, climb(self._objective, point, covariance, _TOLERANCE))
+        return best
+
+
+def _higher(best: Summit, rival: Summit) -> Summit:
+    return rival if rival.value > best.value + _GAIN else best

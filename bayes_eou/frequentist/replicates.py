@@ -1,0 +1,140 @@
+"""A finished bootstrap: its replicates, their summary, and the saved form."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_eou.frequentist.maximum import Maximum, as_html, as_text, doubts, unfitted_orientations
+from bayes_eou.results import storage
+from bayes_eou.results.intervals import interval_table
+from bayes_eou.results.quantities import quantities_of
+from bayes_eou.results.result import Result, problem_of
+from bayes_eou.support.files import PathLike
+
+# A 95% interval then ends on the boundary.
+_MANY_ON_BOUNDARY = 0.025
+
+
+class Bootstrap(Result):
+    """Maxima of resampled data.
+
+    Attributes
+    ----------
+    samples
+        One row for each replicate that converged, by its number, with a posterior's columns.
+    maximum
+        The maximum for the data themselves.
+    failed
+        How many replicates did not converge, and so have no row.
+    on_boundary
+        How many rows have a parameter on the edge of its range. They count in the intervals.
+    method, seed
+        What repeats the run.
+    """
+
+    def __init__(
+        self,
+        maximum: Maximum,
+        samples: pd.DataFrame,
+        *,
+        method: str,
+        seed: int,
+        failed: int,
+        on_boundary: int,
+        boundary_counts: dict[str, int],
+    ) -> None:
+        super().__init__(problem_of(maximum))
+        self.maximum, self.samples, self.method, self.seed = maximum, samples, method, seed
+        self.failed, self.on_boundary = failed, on_boundary
+        self._boundary_counts = boundary_counts
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Columns estimate (the maximum), lower, upper, sd, unit and note, by parameter.
+
+        Intervals are percentiles. That of psi is one arc, so an end may lie beyond ±pi/2. The
+        paper's schemes cannot vary psi: its interval is NaN, and alpha2 and beta2 take it as known.
+        """
+        columns = {name: column.to_numpy() for name, column in self.samples.items()}
+        # A period is infinite where beta is exactly 0.
+        with np.errstate(invalid="ignore", over="ignore"):
+            table = interval_table(self.model, self.series, columns, level)
+        held = [] if self.method == "parametric" else unfitted_orientations(self._problem)
+        notes = []
+        for quantity in quantities_of(self.model):
+            name, estimate = quantity.name, self.maximum.params[quantity.name]
+            remarks = []
+            if name in held:
+                table.loc[name, ["lower", "upper", "sd"]] = np.nan
+                remarks.append("held fixed, so no interval")
+            elif quantity.role == "psi":
+                turns = np.round((estimate - table.at[name, "estimate"]) / np.pi)
+                table.loc[name, ["lower", "upper"]] += np.pi * turns
+            elif quantity.role in ("alpha2", "beta2") and quantity.part:
+                remarks += ["takes psi as known"] * (quantity.part.key("psi") in held)
+            if name in self._boundary_counts:
+                remarks.append(f"{self._boundary_counts[name]:,} on a boundary")
+            notes.append("; ".join(remarks))
+        return table.assign(estimate=pd.Series(self.maximum.params), note=notes)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons not to trust the intervals, a sentence each."""
+        sentences, kept = doubts(self.maximum), len(self.samples)
+        if self.failed:
+            sentences.append(
+                f"{self.failed:,} of {self.failed + kept:,} replicates failed and are left out, "
+                "so the intervals may be too narrow."
+            )
+        crowded = [key for key, n in self._boundary_counts.items() if n > _MANY_ON_BOUNDARY * kept]
+        if crowded:
+            sentences.append(
+                f"{self.on_boundary:,} of {kept:,} replicates lie on a boundary, so the interval "
+                f"of {', '.join(crowded)} ends at the edge of its range."
+            )
+        return sentences
+
+    def save(self, path: PathLike, overwrite: bool = False) -> Path:
+        """Write one netCDF file, with the series and the model, that ``load`` opens."""
+        maximum = self.maximum
+        details = {
+            "maximum": {
+                "params": maximum.params,
+                "loglik": maximum.loglik,
+                "converged": maximum.converged,
+                "boundary": maximum.boundary,
+            },
+            "run": {
+                "method": self.method,
+                "seed": self.seed,
+                "failed": self.failed,
+                "on_boundary": self.on_boundary,
+                "boundary_counts": self._boundary_counts,
+            },
+            "versions": dict(storage.current_versions()),
+        }
+        groups = {"bootstrap": xr.Dataset.from_dataframe(self.samples)}
+        stored = storage.Stored("bootstrap", self._problem, details, groups)
+        return storage.save(path, stored, overwrite=overwrite)
+
+    def _heading(self) -> list[str]:
+        return [
+            f'Bootstrap ("{self.method}") of the {self._problem.describe()}',
+            f"{len(self.samples):,} replicates, {self.on_boundary:,} of them on a boundary; "
+            f"{self.failed:,} failed; seed {self.seed}; 95% percentile intervals",
+            *self.warnings,
+        ]
+
+    def __repr__(self) -> str:
+        return as_text(self._heading(), self.summary())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._heading(), self.summary())
+
+
+def bootstrap_from_stored(stored: storage.Stored) -> Bootstrap:
+    found = stored.details["maximum"]
+    maximum = Maximum(stored.problem, **found | {"boundary": tuple(found["boundary"])})
+    samples = stored.groups["bootstrap"].to_dataframe()[list(maximum.params)]
+    return Bootstrap(maximum, samples, **stored.details["run"])
