@@ -1,0 +1,166 @@
+"""The output folder. At every moment it holds the files of one run, never those of two."""
+
+import itertools
+import os
+import shutil
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from bayes_eou.cli.console import say
+from bayes_eou.support.errors import EOUError
+from bayes_eou.support.files import write_atomically
+
+# In the order in which they appear, so that a folder with a report is a finished one.
+_RESULT_FILES = ("posterior.nc", "bootstrap.nc", "sensitivity.csv", "summary.csv", "report.html")
+
+
+class Folder:
+    """``path`` is where the result ends up, and ``file(name)`` where to write one of its files."""
+
+    def __init__(self, path: Path, workplace: Path, names: Sequence[str]) -> None:
+        self.path, self._workplace, self._names = path, workplace, names
+
+    def file(self, name: str) -> Path:
+        if name not in self._names:
+            raise KeyError(f"{name} was not declared to output_folder")
+        return self._workplace / name
+
+    def write(self, name: str, content: bytes | str) -> None:
+        write_atomically(self.file(name), content, overwrite=True)
+
+
+@contextmanager
+def output_folder(arguments: Namespace, *more_files: str) -> Iterator[Folder]:
+    """Check and claim the folder of --out; ``more_files`` names a command's own files.
+
+    A run that replaces an earlier result works in a subfolder, and moves in only when it has
+    finished. An error or Ctrl-C keeps the finished files, and gains a note that says where.
+    """
+    names = (*more_files, *_RESULT_FILES)
+    with ExitStack() as stack:
+        try:
+            path = _claim(arguments, stack)
+            earlier = _present(path, names)
+            _check_earlier(path, earlier, arguments.overwrite)
+            tempfile.TemporaryFile(dir=path).close()
+            workplace = _numbered(path, "unfinished") if earlier else path
+        except OSError as error:
+            raise EOUError(
+                f"Cannot write to {arguments.out or 'results'}: {error.strerror or error}; "
+                "choose another folder with --out."
+            ) from error
+        if earlier:
+            stack.callback(_remove_if_empty, workplace)
+        try:
+            yield Folder(path, workplace, names)
+            written = _present(workplace, names)
+            if earlier:
+                _replace(path, earlier, workplace, written)
+        except BaseException as error:
+            if kept := _present(workplace, names):
+                error.add_note(f"Kept in {workplace}: {', '.join(kept)}.")
+            if earlier and _present(path, names) == earlier:
+                error.add_note(f"The earlier result in {path} is unchanged.")
+            raise
+    say(f"Wrote {', '.join(written)} in {path}")
+
+
+def _claim(arguments: Namespace, stack: ExitStack) -> Path:
+    path = Path(arguments.out or "results").expanduser()
+    if path.exists() and not path.is_dir():
+        raise EOUError(f"{path} is a file; give a folder with --out.")
+    for folder in reversed((path, *path.parents)):
+        if not folder.exists():
+            folder.mkdir(exist_ok=True)
+            stack.callback(_remove_if_empty, folder)
+    if not arguments.out:
+        path = _numbered(path, arguments.command)
+        stack.callback(_remove_if_empty, path)
+    if sys.platform != "win32":
+        import fcntl
+
+        handle = os.open(path, os.O_RDONLY)
+        stack.callback(os.close, handle)
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            stack.pop_all()
+            os.close(handle)
+            raise EOUError(f"Another run is writing to {path}; wait, or change --out.") from None
+        except OSError:
+            pass  # Some network file systems have no locks.
+    return path
+
+
+def _check_earlier(path: Path, earlier: Sequence[str], overwrite: bool) -> None:
+    if earlier and not overwrite:
+        raise EOUError(
+            f"{path} holds an earlier result ({', '.join(earlier)}); choose another --out, or add "
+            "--overwrite to replace it."
+        )
+    for name in earlier:
+        if (path / name).is_dir():
+            raise EOUError(f"{path / name} is a folder; move it, or choose another --out.")
+
+
+def _present(folder: Path, names: Sequence[str]) -> list[str]:
+    return [name for name in dict.fromkeys(names) if (folder / name).exists()]
+
+
+def _numbered(parent: Path, stem: str) -> Path:
+    """A new folder, numbered above all that exist, even when two runs start at once."""
+    endings = (path.name.rpartition("-")[2] for path in parent.glob(f"{stem}-*"))
+    numbers = itertools.count(max(map(int, filter(str.isdecimal, endings)), default=0) + 1)
+    while True:
+        folder = parent / f"{stem}-{next(numbers):03d}"
+        with suppress(FileExistsError):
+            folder.mkdir()
+            return folder
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _replace(path: Path, earlier: Sequence[str], workplace: Path, new: Sequence[str]) -> None:
+    """Several files cannot change at once, so both results stay whole in subfolders meanwhile."""
+    try:
+        backup = _numbered(path, "earlier")
+        try:
+            _link(earlier, path, backup)
+        except BaseException:
+            shutil.rmtree(backup, ignore_errors=True)
+            raise
+        try:
+            _unlink(earlier, path)
+            _link(new, workplace, path)
+        except BaseException:
+            _unlink([*earlier, *new], path)
+            for name in earlier:
+                (backup / name).replace(path / name)
+            _remove_if_empty(backup)
+            raise
+    except OSError as error:
+        raise EOUError(
+            f"Cannot replace the result in {path}: {error.strerror or error}."
+        ) from error
+    for folder in (workplace, backup):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _link(names: Sequence[str], source: Path, target: Path) -> None:
+    for name in names:
+        try:
+            os.link(source / name, target / name)
+        except OSError:
+            write_atomically(target / name, (source / name).read_bytes(), overwrite=False)
+
+
+def _unlink(names: Sequence[str], folder: Path) -> None:
+    for name in reversed(names):
+        (folder / name).unlink(missing_ok=True)

@@ -1,0 +1,64 @@
+"""Tables as CSV, and numbers as people read them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """Without the index. Text that a spreadsheet would run as a formula gains an apostrophe."""
+
+    def inert(cell: Any) -> Any:
+        risky = isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS)
+        return f"'{cell}" if risky else cell
+
+    safe = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = table[name].map(inert)
+    return str(safe.rename(columns=inert).to_csv(index=False, lineterminator="\n"))
+
+
+def summary_csv(summaries: Mapping[str, pd.DataFrame]) -> str:
+    """summary.csv, from each method's table by parameter."""
+    columns = ["estimate", "lower", "upper", "unit"]
+    tables = {method: table.reindex(columns=columns) for method, table in summaries.items()}
+    return csv_text(pd.concat(tables, names=["method", "parameter"]).reset_index())
+
+
+def number_text(value: float, precision: float | None = None) -> str:
+    """To the second digit of ``precision``, or else to four digits of its own."""
+    if math.isnan(value):
+        return ""
+    if precision is None or not 0 < precision < math.inf or math.isinf(value):
+        return f"{value:.4g}"
+    last = math.floor(math.log10(precision)) - 1
+    if value and (last < -6 or abs(value) >= 1e7):
+        digits = math.floor(math.log10(abs(value))) - last
+        return f"{value:.{min(max(digits, 1), 15 if abs(value) < 1e3 * precision else 9)}e}"
+    return f"{value:z.{max(-last, 0)}f}"
+
+
+def interval_parts(estimate: float, lower: float, upper: float) -> tuple[str, str, str]:
+    """The three numbers, to the digits that the interval supports."""
+    reaches = [reach for reach in (abs(estimate - lower), abs(upper - estimate)) if reach > 0]
+    precision = max(min(reaches), min(max(reaches), abs(estimate)) / 10) if reaches else None
+    middle, low, high = (number_text(value, precision) for value in (estimate, lower, upper))
+    if lower and low and not float(low):
+        low = f"{lower:.1g}"
+    return middle, low, high
+
+
+def interval_text(estimate: float, lower: float, upper: float) -> str:
+    """Such as "433.6 (430.4 to 436.9)"; the estimate alone where there is no interval."""
+    middle, low, high = interval_parts(estimate, lower, upper)
+    return f"{middle} ({low} to {high})" if lower < upper else middle
+
+
+def interval_texts(table: pd.DataFrame) -> pd.Series:
+    """``interval_text`` for each row of a table with estimate, lower and upper."""
+    rows = table[["estimate", "lower", "upper"]].to_numpy(float)
+    return pd.Series([interval_text(*row) for row in rows], index=table.index, dtype=object)
