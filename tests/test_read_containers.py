@@ -192,3 +192,25 @@ def test_damaged_bytes_give_a_series_or_our_own_error(kind, tmp_path):
             assert "\n" not in str(error)
             refused += 1
     assert refused
+
+
+def test_damage_that_would_hang_or_crash_a_library_is_refused(tmp_path):
+    WRITERS["netcdf4"](tmp_path / "data")
+    data = bytearray((tmp_path / "data").read_bytes())
+    first_object = data.index(b"GCOL") + 16
+    data[first_object : first_object + 16] = bytes(16)
+    assert "damaged" in refusal(io.BytesIO(data))
+    WRITERS["mat73"](tmp_path / "data")
+    # The exponent bias of the real part.
+    data = (tmp_path / "data").read_bytes()
+    at = data.index(b"\xff\x03\0\0", data.index(b"real"))
+    assert "damaged" in refusal(io.BytesIO(data[:at] + b"\0" + data[at + 1 :]))
+    stream = io.BytesIO()
+    savemat(stream, {"z": Z})
+    data = bytearray(stream.getvalue())
+    data[data.index(X.tobytes()) - 8] = 0
+    assert "damaged" in refusal(io.BytesIO(data), dt=1)
+
+
+def test_a_column_number_counted_from_zero_is_noticed():
+    assert "counted from 1" in read_noting(np.c_[T, X, Y], x=1, y=2, dt=0.25).notes[0]

@@ -131,6 +131,7 @@ def test_tables_as_people_write_them_read_without_a_warning(lines):
         ("t,x,y|0,1.5,-2|1,2.5,3|2,-3.5,4|Total,0.5,5|Source: a buoy", "2 lines below"),
         ("t,x,y,sx,sy|0,1.5,-2,1,1|1,2.5,3,,1|2,-3.5,4,1,1", "Left out the errors"),
         ("date,x,y|30/12/99,1.5,-2|31/12/99,2.5,3|01/01/00,-3.5,4", "two-digit years"),
+        ("date,x,y|30-Dec-69,1.5,-2|31-Dec-69,2.5,3|01-Jan-70,-3.5,4", "two-digit years"),
     ],
 )
 def test_what_is_assumed_or_left_out_is_said(lines, note):
@@ -180,6 +181,8 @@ def test_an_ambiguity_names_the_option_that_settles_it(lines, named, options):
         ('t,x,y,n|0,1,1,"a|1,2,2,b|2,1,1,c"|3,1,1,d|4,1,1,e', "quotation"),
         ("t,x,y|0,1,1|1,inf,3", "line 3"),
         ("t,speed,direction|0,1,10|1,2,30", "angle"),
+        ("t,x,x_err|0,1,10|1,2,30", "not a usual pair"),
+        ("t,x,y|" + "|".join(f"202002{day},1,1" for day in range(10, 31)), "'20200230' in line 22"),
         ("t,x,y|2020-01-01,1,1|2020-13-01,1,1|2020-01-03,1,1", "line 3 is not a date"),
         ("t,x,y|2020-01-01,1,1|now,1,1|2020-01-03,1,1", "line 3 is not a date"),
         ("t,x,y|13/01/2020,1,1|01/14/2020,1,1", "No one order"),

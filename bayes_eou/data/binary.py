@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import struct
 import zipfile
 import zlib
@@ -50,10 +51,27 @@ def binary_table(kind: str, data: bytes, options: Options, id_column: str | int 
 def _hdf5(data: bytes) -> Any:
     import h5py
 
+    _check_heaps(data)
     file = h5py.File(io.BytesIO(data), "r")
     # A small file can declare any length, and xarray loads coordinates as it opens one.
     file.visititems(lambda _, item: check_rows(max(getattr(item, "shape", None) or [0])))
     return file
+
+
+def _check_heaps(data: bytes) -> None:
+    """Walk the global heaps, because a wrong size in one sends HDF5 into an endless loop."""
+    for heap in re.finditer(rb"GCOL\x01", data):
+        at, end = (
+            heap.start() + 16,
+            heap.start() + struct.unpack_from("<Q", data, heap.end() + 3)[0],
+        )
+        # A size beyond the file is refused by HDF5, or is data that happen to spell the mark.
+        while at + 16 <= end <= len(data):
+            index, size = struct.unpack_from("<H6xQ", data, at)
+            length = 16 + size + -size % 8 if index else size
+            if not 0 < length <= end - at:
+                raise ValueError("a heap has a wrong size")
+            at += length
 
 
 def _npy(stream: IO[bytes]) -> np.ndarray:
@@ -158,6 +176,9 @@ def _mat73_variable(item: Any) -> Variable:
 
     def load() -> np.ndarray:
         check_bytes(item.size * item.dtype.itemsize)
+        if in_parts and {2 * item.dtype[k].itemsize for k in (0, 1)} != {item.dtype.itemsize}:
+            # HDF5 would write past the end of the array.
+            raise ValueError("the real and imaginary parts overlap")
         stored = item[()].T
         if not in_parts:
             return np.asarray(stored)

@@ -42,6 +42,8 @@ def choose(table: Table, options: Options, id_column: Column | None = None) -> C
         time = _unnamed_time(table, free, 0 if values else 2, notes)
     if not values:
         values = _remaining_values(table, [c for c in free if c not in time.values()], notes)
+    elif not values[0].named and values[0].size > 9 and _steadily_runs(values[0], table):
+        notes.append(f"{values[0]}, taken as x, looks like the time; columns are counted from 1.")
     errors = _errors(values, asked, free, notes)
     roles = [*time.values(), *values, *dict.fromkeys(errors)]
     if len(set(roles)) < len(roles):
@@ -144,6 +146,9 @@ def _remaining_values(table: Table, free: list[Column], notes: list[str]) -> lis
                 f"'{x}' and '{y}' look like a size and an angle; convert them to two components, "
                 f"or insist with {flag('x', 'y')}."
             )
+        words = {word for c in numeric if c.named for word in names.words_of(c.name)}
+        if words & {"x", "y", "u", "v", "east", "north", "id", *names.ERROR_WORDS}:
+            raise EOUError(f"'{x}' and '{y}' are not a usual pair; choose with {flag('x', 'y')}.")
         if not x.named and _steadily_runs(x, table) and x.size > 9:
             raise EOUError(
                 f"{x} looks like the time, which leaves one column of values where two are "
@@ -279,6 +284,7 @@ def _errors(
     for value, other in zip(values, values[::-1], strict=True):
         words = names.words_of(value.name)
         stems = {"".join(words), *(set(words) - set(names.words_of(other.name)))}
+        stems |= {stem[0] for stem in stems & {"east", "north"}}
         spellings = {a + b for a in names.ERROR_WORDS for b in stems}
         spellings |= {b + a for a in names.ERROR_WORDS for b in stems} | {"s" + b for b in stems}
         found.append([c for c in keys if keys[c] in spellings or _is_error_of(c, words)])

@@ -6,8 +6,11 @@ import gzip
 import io
 import lzma
 import re
+import warnings
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -71,6 +74,26 @@ def cut_short(line: int) -> EOUError:
         f"The last line ({line:,}) is cut short, so the file is incomplete; get it again, or "
         "delete that line."
     )
+
+
+@contextmanager
+def own_errors(name: str, is_file: bool) -> Iterator[None]:
+    """Name the file in every error. Libraries answer damaged bytes with errors of any type."""
+    prefix = f"{name}: " if name else ""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except EOUError as error:
+        raise EOUError(f"{prefix}{error}") from error.__cause__
+    except MemoryError as error:
+        raise EOUError(f"{prefix}It does not fit in memory; read a part of it.") from error
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:100]
+        if not is_file:
+            raise EOUError(f"Cannot read these data ({cause}); give columns of numbers.") from error
+        raise EOUError(
+            f"{prefix}The file is damaged or cut short ({cause}); get or export it again."
+        ) from error
 
 
 def load(source: Path | IO[Any]) -> tuple[str, bytes]:

@@ -9,6 +9,7 @@ from bayes_eou.data.table import Table, printable
 from bayes_eou.support.errors import EOUError
 
 _SHORT_DATE = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d),?(\D.*|)$"
+_NAMED_MONTH = r"^(\d\d?[-. ]*[A-Za-z]{3,}[-., ]*)(\d\d)(\D.*|)$"
 _ZONE = r":\d\d(?:\.\d+)? ?(?:[AaPp][Mm])? ?(?:Z|[-+]\d\d:?\d*)$"
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
@@ -20,6 +21,10 @@ def to_dates(text: pd.Series, table: Table, options: Options, notes: list[str]) 
     _refuse(~text.str.fullmatch(cells.DATE), written, table)
     if text.str.match(_SHORT_DATE).any():
         text = _year_first(text, table, options, notes)
+    if text.head(100).str.match(_NAMED_MONTH).any():
+        parts = text.str.extract(_NAMED_MONTH).dropna()
+        years = full_years(parts[1].astype(int), notes).astype("string")
+        text = (parts[0] + years + parts[2]).reindex(text.index).fillna(text)
     text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
     text = _with_plain_zones(text, notes)
     zoned = text.str.contains(_ZONE) & text.str.contains(":")
@@ -38,19 +43,23 @@ def to_dates(text: pd.Series, table: Table, options: Options, notes: list[str]) 
     return dates
 
 
-def compact_dates(numbers: np.ndarray) -> pd.Series | None:
-    """Dates written as 20200403 and the like, if every number is one."""
+def compact_dates(numbers: np.ndarray, table: Table) -> pd.Series | None:
+    """Dates written as 20200403 and the like, or None if the numbers are plain counts."""
     known = numbers[~np.isnan(numbers)]
     digits = len(f"{known[0]:.0f}")
     if digits not in _COMPACT or (known % 1).any():
         return None
     years = known // 10 ** (digits - 4)
-    if years.min() < 1700 or years.max() > 2200:
+    # Ten digits that begin with 17 or 18 are more likely seconds since 1970.
+    if years.min() < (1900 if digits == 10 else 1700) or years.max() > 2200:
         return None
     text = pd.Series(numbers).astype("Int64").astype("string")
     dates = pd.to_datetime(text, format=_COMPACT[digits], utc=True, errors="coerce")
-    valid = dates.dt.strftime(_COMPACT[digits]) == text
-    return dates if valid.sum() == len(known) else None
+    wrong = (dates.dt.strftime(_COMPACT[digits]).fillna("") != text).fillna(False)
+    if wrong.mean() > 0.1:
+        return None
+    _refuse(wrong, text, table)
+    return dates
 
 
 def date_order(text: pd.Series, table: Table) -> str:

@@ -69,7 +69,7 @@ def _stands_out(fill: float, times: int, rest: Floats) -> bool:
     near = slice(max(at - 50, 0), at + 50)
     if len(levels) < 2:
         return True
-    finest = np.diff(levels[near]).min()
+    finest = float(np.diff(levels[near]).min())
     if (levels[near] % 1).any():
         finest = min(finest, 0.1)
     expected = counts[near].sum() * finest / np.ptp(levels[near])

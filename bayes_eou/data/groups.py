@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_eou.data import cells, columns, dates
+from bayes_eou.data import cells, columns, content, dates
 from bayes_eou.data.convert import to_series
 from bayes_eou.data.options import Options
 from bayes_eou.data.rows import count
@@ -50,9 +50,12 @@ def split(table: Table, id_column: str | int, options: Options) -> Iterator[Grou
         for key, rows in zip(keys.tolist(), members, strict=True):
             part = table.take(rows)
             try:
-                yield key, to_series(part, options, printable(key), part.columns[position])
+                with content.own_errors("", is_file=False):
+                    series = to_series(part, options, printable(key), part.columns[position])
             except EOUError as error:
                 yield key, error
+            else:
+                yield key, series
         if unlabelled.size:
             rows_named = f"{count(unlabelled.size, 'row')}, first {table.place(unlabelled[0])}"
             yield "", EOUError(f"There is no id in {rows_named}; fill in '{label}' there.")

@@ -64,7 +64,7 @@ def find_header(rows: list[Row], options: Options, noun: str) -> Header:
 
     def familiar(row: Row) -> int:
         words = [cell for cell in row.cells[:200] if cell and not cells.is_value(cell)]
-        return sum(names.is_usual(word) or names.key_of(word) in asked for word in words)
+        return sum(names.is_usual(word) + (names.key_of(word) in asked) for word in words)
 
     def is_data(row: Row) -> bool:
         own = [row.cells[k] for k in numeric if k < len(row.cells)]

@@ -1,9 +1,7 @@
 """Reading a series from a file or an object."""
 
 import os
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -89,7 +87,7 @@ def read_groups(
     for option in options.keys() - READ_OPTIONS.keys():
         raise unknown("option", option, READ_OPTIONS)
     settings, name = Options(**options), _name_of(source)
-    with _reading(name, _is_file(source)):
+    with content.own_errors(name, _is_file(source)):
         table = _open(source, settings, id_column)
         if isinstance(table, polar.Pole):
             raise EOUError(f"It is {table.layout}, which is one series; give a table with ids.")
@@ -118,7 +116,7 @@ def read_quietly(
 ) -> Series:
     """As ``read``, with the notes only in the Series. ``default_dt`` serves where times lack."""
     options, name = options or Options(), _name_of(source)
-    with _reading(name, _is_file(source)):
+    with content.own_errors(name, _is_file(source)):
         opened = _open(source, options, None)
         if not isinstance(opened, polar.Pole):
             from bayes_eou.data import convert, polar_tables
@@ -140,26 +138,6 @@ def _name_of(source: Any) -> str:
     path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", "")
     name = Path(path).name if isinstance(path, str | os.PathLike) else ""
     return "".join(letter if letter.isprintable() else "?" for letter in name[:120])
-
-
-@contextmanager
-def _reading(name: str, is_file: bool) -> Iterator[None]:
-    """Name the file in every error. Libraries answer damaged bytes with errors of any type."""
-    prefix = f"{name}: " if name else ""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except EOUError as error:
-        raise EOUError(f"{prefix}{error}") from error.__cause__
-    except MemoryError as error:
-        raise EOUError(f"{prefix}It does not fit in memory; read a part of it.") from error
-    except Exception as error:
-        cause = " ".join(f"{type(error).__name__}: {error}".split())[:100]
-        if not is_file:
-            raise EOUError(f"Cannot read these data ({cause}); give columns of numbers.") from error
-        raise EOUError(
-            f"{prefix}The file is damaged or cut short ({cause}); get or export it again."
-        ) from error
 
 
 def _open(source: Any, options: Options, id_column: str | int | None) -> "Table | polar.Pole":

@@ -138,7 +138,7 @@ def _counts(column: Column, table: Table, options: Options, notes: list[str]) ->
         unit = "day"
         notes.append(f"Took the numbers in '{column}' as days, as spreadsheets count dates.")
     if unit not in SECONDS_IN and unit.lower() not in _COUNTS_SINCE and "since" not in unit:
-        compact = dates.compact_dates(counts) if low > 1e7 or called_date else None
+        compact = dates.compact_dates(counts, table)
         if compact is not None:
             return compact
     single = column.values.dtype == np.float32
