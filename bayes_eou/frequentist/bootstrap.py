@@ -123,17 +123,10 @@ def resample(
     """The bootstrap of what ``maximise`` found, without warnings."""
     batches = batches_for(maximum, summits, method, replicates, seed)
     outcomes = dict(
-        run_tasks(
-            _run_batch,
-            batches,
-            executor=executor,
-            total=len(batches),
-            label="Bootstrap",
-            progress=progress,
-        )
+        run_tasks(_run_batch, batches, executor=executor, label="Bootstrap", progress=progress)
     )
     errors = [outcome for outcome in outcomes.values() if isinstance(outcome, Exception)]
-    done = [outcomes[i] for i in sorted(outcomes) if isinstance(outcomes[i], Refits)]
+    done = [each for _, each in sorted(outcomes.items()) if isinstance(each, Refits)]
     numbers = [number for refits in done for number in refits.numbers]
     cause = f"{type(errors[0]).__name__}: {' '.join(str(errors[0]).split())}" if errors else ""
     if len(numbers) < 2:

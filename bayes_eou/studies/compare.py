@@ -56,7 +56,9 @@ def side_by_side(fit: Fit, boot: Bootstrap, level: float) -> pd.DataFrame:
         common = np.maximum(upper.min(axis=1) - lower.max(axis=1), 0)
         overlap = common / (widths.sum(axis=1) - common)
     varies = (widths > 0).all(axis=1)
-    columns = [side + end for side in ("posterior", "bootstrap") for end in ("", "_lower", "_upper")]
+    columns = [
+        side + end for side in ("posterior", "bootstrap") for end in ("", "_lower", "_upper")
+    ]
     table = pd.DataFrame(
         np.hstack([posterior, resampled]), pd.Index(names, name="parameter"), columns
     )

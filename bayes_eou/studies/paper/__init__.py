@@ -1,0 +1,1 @@
+"""Sykulski, Olhede and Sykulska-Lawrence, "The Elliptical Ornstein-Uhlenbeck Process", redone."""
