@@ -13,7 +13,7 @@ from bayes_eou.data.convert import to_series
 from bayes_eou.data.options import Options
 from bayes_eou.data.rows import count
 from bayes_eou.data.series import Series
-from bayes_eou.data.table import Table, printable
+from bayes_eou.data.table import Column, Table, printable
 from bayes_eou.support.errors import EOUError
 
 Group = tuple[Any, Series | EOUError]
@@ -29,12 +29,8 @@ def split(table: Table, id_column: str | int, options: Options) -> Iterator[Grou
         raise EOUError(f"'{label}' does not label the rows; choose another column of ids.")
     filled = np.any([column.values.notna() for column in choice.columns], axis=0)
     time = choice.time.get("time")
-    if time and options.date_order is None and time.values.dtype.kind not in "fiumM":
-        text = cells.stripped(time.values, options).dropna()
-        # One group's 28/09 settles another's 03/04.
-        with suppress(EOUError):
-            if dates.has_short_dates(text):
-                options = replace(options, date_order=dates.date_order(text, table))
+    if time and time.values.dtype.kind not in "fiumM":
+        options = _read_dates_together(time, table, options)
     ids = label.values
     if ids.dtype.kind not in "fiubmM":
         ids = ids.map(lambda cell: cell.strip() or None if isinstance(cell, str) else cell)
@@ -61,3 +57,19 @@ def split(table: Table, id_column: str | int, options: Options) -> Iterator[Grou
             yield "", EOUError(f"There is no id in {rows_named}; fill in '{label}' there.")
 
     return each()
+
+
+def _read_dates_together(time: Column, table: Table, options: Options) -> Options:
+    """One group's 28/09 settles another's 03/04, and one pass is quicker than many.
+
+    Where anything is wrong or assumed, each group reads its own dates and says so itself.
+    """
+    text = cells.stripped(time.values, options).dropna()
+    notes: list[str] = []
+    with suppress(EOUError):
+        if options.date_order is None and dates.has_short_dates(text):
+            options = replace(options, date_order=dates.date_order(text, table))
+        moments = dates.to_dates(text, table, options, notes)
+        if not notes:
+            time.values = moments.dt.tz_localize(None).reindex(time.values.index)
+    return options
