@@ -25,7 +25,15 @@ if TYPE_CHECKING:
     from bayes_eou.model.files import read_model as read_model
     from bayes_eou.model.values import simulate as simulate
     from bayes_eou.process.eou import Process as Process
+    from bayes_eou.studies.batch import fit_many as fit_many
+    from bayes_eou.studies.calibration import calibrate as calibrate
+    from bayes_eou.studies.checks import check as check
     from bayes_eou.studies.compare import compare as compare
+    from bayes_eou.studies.ellipticity import ellipticity as ellipticity
+    from bayes_eou.studies.load import load as load
+    from bayes_eou.studies.predictive import prior_predictive as prior_predictive
+    from bayes_eou.studies.ranking import compare_models as compare_models
+    from bayes_eou.studies.sensitivity import sensitivity as sensitivity
     from bayes_eou.support.errors import EOUError as EOUError
     from bayes_eou.support.errors import EOUWarning as EOUWarning
 
@@ -43,14 +51,22 @@ _HOME_OF = {
     "Series": "data.series",
     "Trend": "model.components",
     "bootstrap": "frequentist.bootstrap",
+    "calibrate": "studies.calibration",
+    "check": "studies.checks",
     "compare": "studies.compare",
+    "compare_models": "studies.ranking",
+    "ellipticity": "studies.ellipticity",
     "fit": "bayes.sampling",
+    "fit_many": "studies.batch",
+    "load": "studies.load",
     "loglik": "likelihood.likelihoods",
     "mle": "frequentist.maximum",
     "nonparametric": "frequentist.nonparametric",
     "potential": "bayes.potential",
+    "prior_predictive": "studies.predictive",
     "read": "data.read",
     "read_model": "model.files",
+    "sensitivity": "studies.sensitivity",
     "simulate": "model.values",
 }
 _MODULES = {"datasets": "data.datasets"}

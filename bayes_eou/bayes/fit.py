@@ -130,7 +130,7 @@ class Fit(Result):
     def forecast(
         self, t: ArrayLike, *, level: float = 0.95, draws: int = 1000, seed: int = 0
     ) -> pd.DataFrame:
-        """Medians and intervals of new observations at the times ``t``, parameter doubt included."""
+        """Medians and intervals of new observations at ``t``, with parameter uncertainty."""
         return paths.forecast(self._problem, self._posterior, t, level, draws, seed)
 
     def fill_gaps(self, *, draws: int = 400, seed: int = 0) -> Series:
@@ -237,3 +237,9 @@ def fit_from_stored(stored: storage.Stored) -> Fit:
         for group in ("posterior", "sample_stats")
     )
     return Fit(stored.problem, posterior, statistics, Run(**stored.details))
+
+
+def as_fit(fit: object) -> Fit:
+    if not isinstance(fit, Fit):
+        raise EOUError(f"Expected a Fit from eou.fit or eou.load, not a {type(fit).__name__}.")
+    return fit

@@ -62,7 +62,7 @@ class Problem:
 
     @cached_property
     def survey(self) -> Survey:
-        return _survey(self.series, self.model)
+        return survey_of(self.series, self.model)
 
     @property
     def observations(self) -> int:
@@ -111,7 +111,7 @@ def pose(
     _check_series(series)
     method = choose_method(series, model, likelihood, band, aliasing)
     model = _with_unknown_mean(model, method)
-    survey = _survey(series, model)
+    survey = survey_of(series, model)
     _check_variation(survey)
     # Built first for its own error, since an empty band has no default priors.
     keep_zero = OFFSETS[0] in settings_of(model)
@@ -131,7 +131,7 @@ def pose(
     return problem
 
 
-def _survey(series: Series, model: Model) -> Survey:
+def survey_of(series: Series, model: Model) -> Survey:
     return Survey(series, detrend=any(settings_of(model).get(key, 0) != 0 for key in SLOPES))
 
 
@@ -169,7 +169,7 @@ def _check_variation(survey: Survey) -> None:
     x, y = survey.residuals
     if survey.variance <= 1e-24 * survey.raw_variance:
         raise EOUError("The series is constant apart from its trend; check the columns read.")
-    if (x @ y) ** 2 >= (1 - 1e-12) * (x @ x) * (y @ y):
+    if np.mean(x * y) ** 2 >= (1 - 1e-12) * np.mean(x**2) * np.mean(y**2):
         raise EOUError(
             "x and y lie exactly on one line, so they trace no ellipse; check that two different "
             "columns were read."

@@ -15,7 +15,7 @@ _POSITIVE = ("alpha", "A2", "period", "Q")
 
 def as_setting(name: str, role: str, given: Any) -> Setting:
     """``role`` is the parameter's name without its component's prefix."""
-    if given is None:
+    if given is None or (isinstance(given, str) and given == "default"):
         return None
     if isinstance(given, np.ndarray) and given.ndim == 0:
         given = given.item()

@@ -28,13 +28,13 @@ class Survey:
             t, values = series.t[seen] - midpoint(series.t), series.xy[seen, axis]
             centre, mean = t.mean(), values.mean()
             t, values = t - centre, values - mean
-            self.raw_variance += float(values @ values) / len(values)
+            self.raw_variance += float(np.mean(values**2))
             if detrend:
-                self.slope[axis] = t @ values / (t @ t)
+                self.slope[axis] = np.mean(t * values) / np.mean(t**2)
                 values = values - self.slope[axis] * t
             self.offset[axis] = mean - self.slope[axis] * centre
             self.residuals[axis, seen] = values
-            self.variance += float(values @ values) / len(values)
+            self.variance += float(np.mean(values**2))
 
     @cached_property
     def transform(self) -> tuple[Floats, Complexes]:

@@ -21,6 +21,7 @@ from bayes_eou.search.objective_kernel import (
     INTERVAL,
     LINEAR,
     RING,
+    RING_WIDTH,
     TABLE_COLUMNS,
 )
 from bayes_eou.support.arrays import Floats
@@ -31,6 +32,7 @@ _ONE_SD = special.ndtr([-1.0, 0.0, 1.0])
 _LARGEST_STRETCH = 300.0
 # "Uniform(-1.57, 1.57)" means every orientation.
 _ROUNDED_PI = 0.01
+_RING_VOLUME = math.log(2 * RING_WIDTH * math.sqrt(2 * math.pi))
 NO_TABLE = np.empty((0, TABLE_COLUMNS))
 
 
@@ -51,13 +53,15 @@ class Map:
         if self.kind == DISC:
             power = np.exp(self.scale * y) / self.base
             rho = np.exp(-self.base * np.tanh(power) / 2)
-            return rho, np.log(rho) - 2 * np.logaddexp(power, -power) + (self.scale - 2) * y
+            volume = np.log(rho * self.scale / np.pi) - 2 * np.logaddexp(power, -power)
+            return rho, volume + (self.scale - 2) * y
+        log_scale = math.log(abs(self.scale))
         if self.kind == INTERVAL:
-            volume = special.log_expit(y) + special.log_expit(-y)
+            volume = log_scale + special.log_expit(y) + special.log_expit(-y)
             return self.base + self.scale * special.expit(y), volume
         if self.kind == EXPONENTIAL:
-            return self.base + self.scale * np.exp(y), y
-        return self.base + self.scale * y, 0 * y
+            return self.base + self.scale * np.exp(y), log_scale + y
+        return self.base + self.scale * y, np.full_like(y, log_scale)
 
     def inverse(self, value: Floats) -> Floats:
         if self.kind == DISC:
@@ -117,14 +121,16 @@ def ellipse_maps(rho: Setting, psi: Setting, with_priors: bool) -> tuple[Map, Ma
 @lru_cache(maxsize=256)
 def prior_table(prior: Prior, mapping: Map) -> Floats:
     """Rows of a knot and the four coefficients of the cubic that follows it."""
-    if mapping.kind == FIXED or (mapping.kind == RING and is_uniform_orientation(prior)):
+    if mapping.kind == FIXED:
         return NO_TABLE
+    if mapping.kind == RING and is_uniform_orientation(prior):
+        return np.array([[0.0, 0.0, 0.0, 0.0, -math.log(math.pi) - _RING_VOLUME]])
     if mapping.kind == RING:
         below, _, above = prior.ppf(_ONE_SD)
         spread = min((above - below) / 2, 1.0)
         reach = math.asinh((math.pi / 2 - _ROUNDED_PI / 2) / spread)
         knots = mapping.base + spread * np.sinh(np.linspace(-reach, reach, len(_KNOTS)))
-        return _spline(knots, prior.orientation_logpdf)
+        return _spline(knots, lambda psi: prior.orientation_logpdf(psi) - _RING_VOLUME)
     with np.errstate(all="ignore"):
         # Quantiles of a very skewed prior can round to the end of its range.
         marks = np.clip(mapping.inverse(prior.ppf(_ONE_SD)), -700, 700)
@@ -148,7 +154,7 @@ def _spline(knots: Floats, log_density: Callable[[Floats], Floats]) -> Floats:
         heights = log_density(knots)
     usable = np.isfinite(heights)
     usable &= heights > heights[usable].max() - 1e7
-    knots, heights = knots[usable], heights[usable] - heights[usable].max()
+    knots, heights = knots[usable], heights[usable]
     spline = interpolate.CubicSpline(knots, heights)
     beyond = [0.0, 0.0, float(spline(knots[-1], 1)), heights[-1]]
     return np.column_stack([knots, np.vstack([spline.c.T, beyond])])

@@ -1,0 +1,91 @@
+"""Importance sampling: whether weights can be trusted, and a model's evidence."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.search.climb import covariance_at
+from bayes_eou.search.modes import find_modes
+from bayes_eou.search.objective import Objective
+from bayes_eou.support.arrays import Floats
+
+LARGEST_K = 0.7
+_ROUNDS = (600, 900, 3000)
+_DEGREES_OF_FREEDOM = 6
+_FEWEST_EFFECTIVE = 100
+
+
+class Evidence(NamedTuple):
+    log: float
+    error: float
+    trusted: bool
+
+
+def pareto_k(log_weights: Floats) -> float:
+    """The shape of the weights' tail; above 0.7 their averages are unreliable."""
+    from arviz_stats.base import array_stats
+
+    finite = log_weights[np.isfinite(log_weights)]
+    if np.ptp(finite) < 1e-9:
+        return -np.inf
+    with np.errstate(all="ignore"):
+        return float(array_stats.pareto_khat(finite[None], r_eff=1, tail="right", log_weights=True))
+
+
+def effective_size(log_weights: Floats) -> float:
+    return float(np.exp(2 * special.logsumexp(log_weights) - special.logsumexp(2 * log_weights)))
+
+
+def log_evidence(problem: Problem, rng: np.random.Generator) -> Evidence:
+    """The marginal likelihood, from a Student-t at each mode, the first adapted as it goes."""
+    objective = Objective(problem, with_priors=True)
+    modes = find_modes(objective)
+    centres = [mode.point for mode in modes]
+    covariances = [covariance_at(objective, centre) for centre in centres]
+    masses = [
+        m.value + np.linalg.slogdet(c)[1] / 2 for m, c in zip(modes, covariances, strict=True)
+    ]
+    shares = special.softmax(masses)
+    main = int(np.argmax(shares))
+    for size in _ROUNDS:
+        counts = np.ceil(size * shares).astype(int)
+        factors = [np.linalg.cholesky(covariance) for covariance in covariances]
+        standard = stats.multivariate_t(np.zeros(objective.dimension), df=_DEGREES_OF_FREEDOM)
+        points = np.vstack(
+            [
+                centre + standard.rvs(count, rng).reshape(count, -1) @ factor.T
+                for centre, factor, count in zip(centres, factors, counts, strict=True)
+            ]
+        )
+        densities = [
+            standard.logpdf(np.linalg.solve(factor, (points - centre).T).T)
+            + np.log(max(count, 1e-300) / len(points))
+            - np.log(np.diag(factor)).sum()
+            for centre, factor, count in zip(centres, factors, counts, strict=True)
+        ]
+        log_weights = objective.evaluate(points)[0] - special.logsumexp(densities, axis=0)
+        log_weights = np.where(np.isfinite(log_weights), log_weights, -np.inf)
+        own = np.argmax(densities, axis=0) == main
+        centres[main], covariances[main] = _adapted(
+            points[own], log_weights[own], centres[main], covariances[main]
+        )
+    effective = effective_size(log_weights)
+    return Evidence(
+        float(special.logsumexp(log_weights) - np.log(len(points))),
+        float(np.sqrt(max(1 / effective - 1 / len(points), 0))),
+        effective >= _FEWEST_EFFECTIVE and pareto_k(log_weights) <= LARGEST_K,
+    )
+
+
+def _adapted(
+    points: Floats, log_weights: Floats, centre: Floats, covariance: Floats
+) -> tuple[Floats, Floats]:
+    """The weighted moments, held to the earlier ones as far as few points carry the weight."""
+    effective = effective_size(log_weights)
+    trust = effective / (effective + 3 * len(centre))
+    weights = special.softmax(log_weights)
+    mean = weights @ points
+    spread = (points - mean).T * weights @ (points - mean)
+    return centre + trust * (mean - centre), covariance + trust * (spread - covariance)

@@ -1,0 +1,106 @@
+"""Is an oscillation elliptical? An interval for the eccentricity cannot say: it never holds 0."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_eou.bayes.fit import Fit, as_fit, draws_of
+from bayes_eou.bayes.importance import effective_size, log_evidence
+from bayes_eou.model.components import oscillations_of, priors_of
+from bayes_eou.model.priors import Prior
+from bayes_eou.results.result import problem_of
+from bayes_eou.support.arrays import Floats
+from bayes_eou.support.errors import EOUError, notice
+from bayes_eou.support.seeds import generator
+
+_PRIOR_FACTOR = 3.0
+_EVERY_FACTOR = np.geomspace(1e-3, 1e3, 37)
+_FEWEST_EFFECTIVE = 100
+# Kass and Raftery's scale.
+_STRENGTHS = ((150, "very strong"), (20, "strong"), (3, "some"))
+
+
+def ellipticity(fit: Fit) -> pd.DataFrame:
+    """The Bayes factor of the ellipse against the circle, for each component with a free rho.
+
+    Above 1 it favours the ellipse. ``error`` is the Monte Carlo error of its natural logarithm.
+    ``narrower_prior`` and ``wider_prior`` are the factor with the prior's stretch a third and
+    three times as large (NaN if too few draws reach there), and ``best_prior`` is the largest
+    that any width gives: a wide prior always flatters the circle. Where the factor cannot be
+    resolved, ``bound`` is True and the value is a lower bound, or NaN if the draws give none.
+    """
+    problem, rng = problem_of(as_fit(fit)), generator(fit.seed, 1)
+    priors = priors_of(fit.model)
+    parts = [part for part in oscillations_of(fit.model) if part.key("rho") in priors]
+    if not parts:
+        raise EOUError("Every rho in this fit is fixed; leave one free to weigh it against 1.")
+    if fit.likelihood == "marginal":
+        notice('"marginal" is no true likelihood for an ellipse; use "exact" for a Bayes factor.')
+    ellipse, rows = log_evidence(problem, rng), {}
+    for part in parts:
+        key = part.key("rho")
+        round_model = fit.model.replace(**{key: 1.0, part.key("psi"): 0.0})
+        circular = dataclasses.replace(problem, model=round_model)
+        circle = log_evidence(circular, rng)
+        rho, resolved = draws_of(fit)[key].ravel(), ellipse.trusted and circle.trusted
+        log_factor = ellipse.log - circle.log
+        if not resolved:
+            log_factor = _lower_bound(priors[key], rho, fit.summary().loc[key, "ess_tail"])
+        narrower, wider = (
+            log_factor + _log_change(priors[key], rho, factor)
+            for factor in (1 / _PRIOR_FACTOR, _PRIOR_FACTOR)
+        )
+        changes = [_log_change(priors[key], rho, factor) for factor in _EVERY_FACTOR]
+        best = log_factor + np.nanmax([0.0, *changes])
+        with np.errstate(over="ignore"):
+            rows[part.name or "oscillation"] = {
+                "bayes_factor": np.exp(log_factor),
+                "log10_bayes_factor": log_factor / math.log(10),
+                "error": math.hypot(ellipse.error, circle.error) if resolved else np.nan,
+                "bound": not resolved,
+                "narrower_prior": np.exp(narrower),
+                "wider_prior": np.exp(wider),
+                "best_prior": np.exp(best),
+                "verdict": _verdict(log_factor, [narrower, wider, best], resolved),
+            }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("component")
+
+
+def _lower_bound(prior: Prior, rho: Floats, effective: float) -> float:
+    """From the disc about the circle that no draw entered.
+
+    With 95% confidence the disc holds under 3 / ESS of the posterior, and the circle at its
+    centre is taken to be no likelier than the disc as a whole.
+    """
+    tail = np.geomspace(1e-12, 1 - 1e-9, 400)
+    prior_mass = np.interp(-rho.max(), -prior.ppf(1 - tail), tail)
+    bound = math.log(prior_mass * effective / 3)
+    return bound if bound > 0 else math.nan
+
+
+def _log_change(prior: Prior, rho: Floats, factor: float) -> float:
+    """In the evidence, when the prior's stretch is multiplied by the factor."""
+    with np.errstate(all="ignore"):
+        original = rho ** (1 / factor)
+        log_ratios = prior.logpdf(original) + np.log(original / rho / factor) - prior.logpdf(rho)
+    log_ratios = np.where(np.isnan(log_ratios), -np.inf, log_ratios)
+    if not np.isfinite(log_ratios).any() or effective_size(log_ratios) < _FEWEST_EFFECTIVE:
+        return math.nan
+    return float(special.logsumexp(log_ratios) - math.log(len(rho)))
+
+
+def _verdict(log_factor: float, others: list[float], resolved: bool) -> str:
+    if math.isnan(log_factor):
+        return "not resolved by these draws"
+    words = "no clear evidence either way"
+    for least, strength in reversed(_STRENGTHS):
+        if abs(log_factor) >= math.log(least):
+            words = f"{strength} evidence for the {'ellipse' if log_factor > 0 else 'circle'}"
+    if not resolved:
+        return f"at least: {words}"
+    if any(other * log_factor < 0 for other in others):
+        return f"{words} under this prior, but a prior of another width reverses that"
+    return words

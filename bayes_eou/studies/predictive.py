@@ -1,0 +1,49 @@
+"""What the priors imply, before the data have their say."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_eou.data.series import Series
+from bayes_eou.likelihood.likelihoods import Unset
+from bayes_eou.likelihood.problem import pose
+from bayes_eou.model.components import Model
+from bayes_eou.model.values import draw_values, simulate_values
+from bayes_eou.results.quantities import derive
+from bayes_eou.results.storage import data_groups
+from bayes_eou.support.errors import whole_number
+from bayes_eou.support.limits import MAX_ARRAY_VALUES, MAX_DRAWS
+from bayes_eou.support.seeds import generator
+
+
+def prior_predictive(
+    series: Series,
+    model: Model | None = None,
+    *,
+    likelihood: str | None = None,
+    band: Any = Unset.BAND,
+    draws: int = 100,
+    seed: int | None = None,
+) -> xr.DataTree:
+    """ArviZ's ``prior`` and ``prior_predictive`` groups, at the series's times.
+
+    The series, likelihood and band scale any default priors, just as they would for ``fit``.
+    """
+    model = pose(series, model, likelihood, band).model
+    draws = whole_number("draws", draws, 1, min(MAX_DRAWS, MAX_ARRAY_VALUES // (2 * len(series))))
+    rng = generator(seed)
+    values = draw_values(model, rng, draws)
+    z = np.empty((1, draws, len(series)), dtype=complex)
+    for index in range(draws):
+        z[0, index] = simulate_values(
+            model, {k: v[index] for k, v in values.items()}, series, rng
+        ).z
+    dimensions, coordinates = ("chain", "draw", "t"), {"chain": [0], "draw": np.arange(draws)}
+    prior = {name: (dimensions[:2], v[None]) for name, v in derive(model, values).items()}
+    simulated = {"x": (dimensions, z.real), "y": (dimensions, z.imag)}
+    groups = {
+        "prior": xr.Dataset(prior, coordinates),
+        "prior_predictive": xr.Dataset(simulated, coordinates | {"t": series.t}),
+    }
+    return xr.DataTree.from_dict(groups | data_groups(series))
