@@ -165,3 +165,9 @@ def _outcome_of(future: Future[_Outcome], job: _Job) -> _Outcome:
         return _Outcome(job.index, death, [])
     except Exception as error:
         return _Outcome(job.index, error, [])
+
+
+def describe_failure(error: Exception) -> str:
+    """One line for a table of results."""
+    kind = "" if isinstance(error, EOUError) else f"{type(error).__name__}: "
+    return " ".join(f"{kind}{error}".split())
