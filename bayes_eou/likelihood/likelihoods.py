@@ -87,6 +87,8 @@ def choose_method(
         raise EOUError("The model has no oscillation; add eou.EOU() to it.")
     if likelihood == "kalman":
         options = {}
+    elif likelihood in ("debiased", "exact"):
+        options = {**options, "aliasing": True}
     band = as_band(options.get("band") if band is Unset.BAND else band)
     aliasing = options.get("aliasing", True) if aliasing is None else aliasing
     likelihood = options.get("likelihood") if likelihood is None else likelihood

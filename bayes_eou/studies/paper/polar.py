@@ -1,7 +1,7 @@
-"""The paper's fits of polar motion, each with its posterior, in the paper's units."""
+"""The paper's fits of polar motion, each with its posteriors, in the paper's units."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -14,8 +14,9 @@ from bayes_eou.frequentist.replicates import Bootstrap
 from bayes_eou.model.components import Noise
 from bayes_eou.studies.paper import published
 from bayes_eou.studies.paper.narrow_bands import narrow_band_fit
-from bayes_eou.support.errors import collected_notices
+from bayes_eou.support.errors import collected_notices, notice
 
+POSTERIOR, EXACT_POSTERIOR = "posterior", "posterior (exact, with noise)"
 # The factor from our units to the paper's, and the paper's unit.
 _CYCLES = (1 / (2 * math.pi), "cycles/yr")
 _UNITS = {
@@ -27,14 +28,19 @@ _UNITS = {
     "eccentricity": (1.0, ""),
     "psi": (1.0, "rad"),
 }
-_DRAWS = 4000
 _COLUMNS = ["fit", "parameter", "method", "estimate", "lower", "upper", "unit"]
+TITLES = {
+    "chandler": "Chandler wobble, circular",
+    "chandler_ellipse": "Chandler wobble, elliptical (the paper rejects this fit)",
+    "annual": "Annual wobble (Table 4)",
+    "annual_nonparametric": "Annual wobble, non-parametric",
+}
 
 
 class PolarFit(NamedTuple):
-    """``posteriors`` are by the name of their method; ``printed`` is what the paper gives."""
+    """``name`` is one of ``TITLES``; ``printed`` is what the paper gives, by parameter."""
 
-    title: str
+    name: str
     prefix: str
     printed: Mapping[str, tuple[float, ...]]
     bootstrap: Bootstrap
@@ -42,46 +48,54 @@ class PolarFit(NamedTuple):
 
 
 def polar_fits(
-    series: Series, replicates: int, *, seed: int, executor: Any = None, progress: bool = True
-) -> dict[str, PolarFit]:
+    series: Series, replicates: int, draws: int, *, seed: int, workers: int | None
+) -> list[PolarFit]:
     """The circular Chandler fit, the elliptical one that the paper rejects, and the annual fit.
 
-    "posterior" has the paper's likelihood, and like the paper takes psi as known. The second
-    posterior has the exact likelihood of the same band. That one needs a noise floor: an ellipse
-    alone all but fixes each coefficient from its opposite, which these data do not obey.
+    ``POSTERIOR`` has the paper's likelihood, and like the paper takes psi as known. The other has
+    the exact likelihood of the same band. That one needs a noise floor: an ellipse alone all but
+    fixes each coefficient from its opposite, which these data do not obey.
     """
-    fits = {}
-    for name, title, printed in (
-        ("chandler", "Chandler", published.CHANDLER),
-        ("chandler-ellipse", "Chandler, elliptical", dict.fromkeys(published.ANNUAL, ())),
-        ("annual", "Annual", published.ANNUAL),
+    fits = []
+    options: dict[str, Any] = {"draws": draws, "seed": seed, "cores": workers, "progress": False}
+    for name, prefix, printed in (
+        ("chandler", "chandler_", published.CHANDLER),
+        ("chandler_ellipse", "chandler_", dict.fromkeys(published.ANNUAL, ())),
+        ("annual", "annual_", published.ANNUAL),
     ):
         boot = narrow_band_fit(
-            series, name, replicates=replicates, seed=seed, executor=executor, progress=progress
+            series, name.replace("_", "-"), replicates=replicates, seed=seed, executor=workers
         )
-        prefix = name.removesuffix("-ellipse") + "_"
         known = boot.model.replace(**{prefix + "psi": boot.maximum.params[prefix + "psi"]})
-        options: dict[str, Any] = {"draws": _DRAWS, "seed": seed, "progress": False}
-        # Each posterior keeps its verdict, which the report gives beside it.
+        # Each posterior keeps its verdict, and a notice would not say whose it was.
         with collected_notices():
             posteriors = {
-                "posterior": fit(series, known, **options),
-                "posterior (exact, with noise)": fit(
-                    series, boot.model + Noise(), likelihood="exact", aliasing=True, **options
-                ),
+                POSTERIOR: fit(series, known, **options),
+                EXACT_POSTERIOR: fit(series, boot.model + Noise(), likelihood="exact", **options),
             }
-        fits[name] = PolarFit(title, prefix, printed, boot, posteriors)
+        fits.append(PolarFit(name, prefix, printed, boot, posteriors))
+    for failure in sampling_failures(fits):
+        notice(failure)
     return fits
 
 
-def polar_table(series: Series, fits: Mapping[str, PolarFit]) -> pd.DataFrame:
+def sampling_failures(fits: Sequence[PolarFit]) -> list[str]:
+    return [
+        f"{TITLES[polar.name]}, {method}: {failure}"
+        for polar in fits
+        for method, posterior in polar.posteriors.items()
+        for failure in posterior.verdict.failures
+    ]
+
+
+def polar_table(series: Series, fits: Sequence[PolarFit]) -> pd.DataFrame:
     """One row for each fit, parameter and method; the paper's own method is "published"."""
-    rows = [row for each in fits.values() for row in _rows(each)]
+    rows = [row for each in fits for row in _rows(each)]
     ellipse = nonparametric(series, -1.0)
-    for name, (printed,) in published.NONPARAMETRIC.items():
+    for name, printed in published.NONPARAMETRIC.items():
         for method, value in (("published", printed), ("ours", getattr(ellipse, name))):
             marks = (value, math.nan, math.nan)
-            rows.append(("Annual, non-parametric", name, method, *marks, _UNITS[name][1]))
+            rows.append(("annual_nonparametric", name, method, *marks, _UNITS[name][1]))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -91,7 +105,7 @@ def _rows(polar: PolarFit) -> Iterator[tuple[Any, ...]]:
     for name, printed in polar.printed.items():
         factor, unit = _UNITS[name]
         if printed:
-            yield polar.title, name, "published", *printed, unit
+            yield polar.name, name, "published", *printed, unit
         for method, summary in summaries.items():
             marks = summary.loc[polar.prefix + name, ["estimate", "lower", "upper"]] * factor
-            yield polar.title, name, method, *marks, unit
+            yield polar.name, name, method, *marks, unit

@@ -36,4 +36,4 @@ ANNUAL = {
     "sigma2": (28.4, 11.4, 74.7),
     "eccentricity": (0.782, 0.639, 0.915),
 }
-NONPARAMETRIC = {"psi": (0.125,), "eccentricity": (0.530,)}
+NONPARAMETRIC = {"psi": 0.125, "eccentricity": 0.530}

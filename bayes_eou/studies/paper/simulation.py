@@ -17,7 +17,7 @@ from bayes_eou.support.errors import notice
 from bayes_eou.support.parallel import run_tasks
 from bayes_eou.support.seeds import generator
 
-_LENGTH = 1759
+LENGTH = 1759
 _TRUTH = np.array(EXAMPLES[0])
 _NARROW = np.array([[-0.897, -0.725], [0.725, 0.897]]) / (2 * np.pi)
 # Each with its likelihood, band and aliasing.
@@ -85,7 +85,7 @@ def simulation_study(
 
 def _run_trial(trial: Trial) -> Outcome:
     rng = generator(trial.seed, trial.number)
-    series = Series(Process.from_sde(*_TRUTH).simulate(np.arange(_LENGTH), rng), dt=1.0)
+    series = Series(Process.from_sde(*_TRUTH).simulate(np.arange(LENGTH), rng), dt=1.0)
     found = {name: maximise(pose(series, None, *options)) for name, options in ESTIMATORS.items()}
     maxima = [maximum for maximum, _ in found.values()]
     boots = [

@@ -1,0 +1,125 @@
+"""The report of ``bayes-eou paper``."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from matplotlib.figure import Figure
+
+from bayes_eou.report import paper_figures, paper_tables
+from bayes_eou.report.page import Page
+from bayes_eou.studies.paper.polar import (
+    EXACT_POSTERIOR,
+    POSTERIOR,
+    TITLES,
+    PolarFit,
+    polar_table,
+    sampling_failures,
+)
+from bayes_eou.studies.paper.simulation import BOOTSTRAPPED, LENGTH
+from bayes_eou.studies.paper.study import AS_PUBLISHED, Effort, PaperStudy
+
+_CAPTIONS = (
+    "Two simulated processes. Above, the last tenth of each path in black, with x and y in grey. "
+    "Below, the periodogram of 1,000 samples with the true spectrum.",
+    f'Errors of the estimates in Table 2\'s row "{BOOTSTRAPPED}". The curves are kernel densities.',
+    "Polar motion and its periodogram. The coloured frequencies are those that the fits use.",
+    "The two wobbles after a boxcar filter. It keeps the coloured frequencies of Figure 3, and "
+    "plays no part in the fits.",
+    "Fits of the Chandler wobble. The ellipse needs a retrograde peak, which the data lack. If a "
+    "model is right, 95% of the periodogram's ordinates fall in its band.",
+    "The elliptical fit of the annual wobble. The band is as in Figure 5.",
+)
+
+
+def six_figures(study: PaperStudy) -> list[Figure]:
+    circle, ellipse, annual = (polar.bootstrap.maximum for polar in study.fits)
+    bands = ellipse.band, annual.band
+    return [
+        paper_figures.realisations(study.seed),
+        paper_figures.error_densities(study.simulation.deviations[BOOTSTRAPPED]),
+        paper_figures.record(study.series, bands),
+        paper_figures.wobbles(study.series, bands),
+        paper_figures.spectral_fits(("Circle", circle), ("Ellipse", ellipse)),
+        paper_figures.spectral_fits(("Annual", annual)),
+    ]
+
+
+def simulation_note(effort: Effort) -> str:
+    text = (
+        f"{effort.series:,} series of {LENGTH:,} values, simulated exactly, with "
+        f"{effort.replicates} replicates of each for Table 3. Chance alone moves an RMSE by about "
+        f"{1 / math.sqrt(2 * effort.series):.0%} of itself, and a bias by about "
+        f"{1 / math.sqrt(effort.series):.0%} of the RMSE."
+    )
+    if effort != AS_PUBLISHED:
+        text += f" The paper has {AS_PUBLISHED.series:,} series; leave out --quick to match it."
+    return text
+
+
+def cautions(polar: PolarFit) -> list[str]:
+    """Doubts about one fit's intervals, each with the column that it concerns."""
+    return [f"Bootstrap: {doubt}" for doubt in polar.bootstrap.warnings] + [
+        f"{method.capitalize()}: {caution}"
+        for method, posterior in polar.posteriors.items()
+        for caution in posterior.verdict.cautions
+    ]
+
+
+def paper_report(
+    study: PaperStudy, figures: Sequence[Figure], notices: Sequence[str], facts: Mapping[str, str]
+) -> str:
+    page = Page("The elliptical Ornstein-Uhlenbeck paper, reproduced")
+
+    def show(*numbers: int) -> None:
+        for number in numbers:
+            page.figure(f"Figure {number}: {_CAPTIONS[number - 1]}", figures[number - 1])
+
+    page.paragraph(
+        'The tables and figures of "The Elliptical Ornstein-Uhlenbeck Process" by Sykulski, Olhede '
+        "and Sykulska-Lawrence, under the paper's own numbers, with posteriors for its fits of "
+        "polar motion."
+    )
+    failures = sampling_failures(study.fits)
+    page.alert("Sampling failed its diagnostics; do not use these posteriors.", failures)
+    page.alert("Notes from this run", [each for each in notices if each not in failures])
+    _polar_motion(page, study)
+    page.heading("The record and the fitted spectra")
+    show(3, 4, 5, 6)
+    page.heading("The simulation study")
+    page.paragraph(simulation_note(study.effort))
+    page.paragraph(paper_tables.TABLE_2)
+    page.table(paper_tables.simulation_texts(study.simulation.table_2))
+    page.paragraph(paper_tables.TABLE_3)
+    page.table(paper_tables.simulation_texts(study.simulation.table_3))
+    show(1, 2)
+    page.heading("To repeat this run")
+    page.facts({**facts, "Seed": str(study.seed), "Data": study.series.describe()})
+    page.aside(
+        "Polar motion is from the International Earth Rotation and Reference Systems Service."
+    )
+    return page.html()
+
+
+def _polar_motion(page: Page, study: PaperStudy) -> None:
+    page.paragraph(
+        paper_tables.POLAR_NOTE,
+        f"The bootstrap is the paper's, with {study.effort.polar_replicates:,} replicates.",
+        f'"{POSTERIOR}" uses the paper\'s spectrum-only likelihood, and like the bootstrap takes',
+        f'the orientation as known. "{EXACT_POSTERIOR}" uses the exact likelihood of the same',
+        "frequencies, estimates the orientation, and allows a flat background under the peak.",
+    )
+    by_title = {TITLES[polar.name]: polar for polar in study.fits}
+    for title, texts in paper_tables.polar_texts(polar_table(study.series, study.fits)).items():
+        page.heading(title)
+        page.table(texts)
+        if polar := by_title.get(title):
+            page.bullets(cautions(polar))
+            boot = polar.bootstrap
+            page.aside(
+                f"Bootstrap: {boot.failed:,} replicates failed, and {boot.on_boundary:,} lie on a "
+                "boundary.",
+                *(
+                    f"{method.capitalize()}: {' '.join(posterior.verdict.account())}"
+                    for method, posterior in polar.posteriors.items()
+                ),
+            )
