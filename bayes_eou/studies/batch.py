@@ -1,0 +1,213 @@
+"""Posteriors of many series, as one tidy table."""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from bayes_eou import __version__
+from bayes_eou.bayes.nuts import Sampling
+from bayes_eou.bayes.sampling import sample_posterior
+from bayes_eou.data.series import Series, fingerprint
+from bayes_eou.likelihood.likelihoods import Unset, choose_method
+from bayes_eou.likelihood.problem import pose
+from bayes_eou.model.band import as_band
+from bayes_eou.model.components import Model, as_model
+from bayes_eou.model.files import to_plain
+from bayes_eou.studies.batch_checkpoint import Checkpoint, Recipe
+from bayes_eou.studies.batch_sources import Members, members_of
+from bayes_eou.studies.batch_table import Entry, account_of, entry_of, failed_entry, tidy_table
+from bayes_eou.support.errors import EOUError, collected_notices, notice
+from bayes_eou.support.files import PathLike
+from bayes_eou.support.parallel import describe_failure, run_tasks
+from bayes_eou.support.progress import progress_bar
+from bayes_eou.support.seeds import as_seed
+
+
+@dataclass(frozen=True)
+class _Fitter:
+    model: Model
+    options: dict[str, Any]
+    sampling: Sampling
+
+    def __call__(self, task: tuple[str, Series]) -> Entry:
+        key, series = task
+        seed = int(_digest([self.sampling.seed, key])[:8], 16)
+        # A long sum rounds differently on more threads, and NUTS magnifies the last digit.
+        with collected_notices() as notices, threadpool_limits(1):
+            problem = pose(series, self.model, **self.options)
+            fit = sample_posterior(problem, replace(self.sampling, seed=seed))
+            return entry_of(fit, notices)
+
+    def recipe(self, series: Series) -> Recipe:
+        sampling = self.sampling
+        sizes = [int(size) for size in (sampling.draws, sampling.tune, sampling.chains)]
+        return Recipe(
+            data=_digest([fingerprint(series), series.unit, series.time_unit, series.epoch]),
+            model=_digest(to_plain(self.model)),
+            options=_digest([self.options, sizes, sampling.seed, sampling.target_accept]),
+            version=__version__,
+        )
+
+
+def _digest(plain: Any) -> str:
+    return hashlib.sha256(json.dumps(plain, default=str).encode()).hexdigest()[:32]
+
+
+class _Batch:
+    """The entries of one run, in the order of its series, whichever way each arrives."""
+
+    def __init__(self, fitter: _Fitter, checkpoint: Checkpoint | None) -> None:
+        self._fitter, self._checkpoint = fitter, checkpoint
+        self._waiting: dict[int, tuple[int, Recipe]] = {}
+        self._announced: set[str] = set()
+        self._finished = 0
+        self.ids: list[Any] = []
+        self.entries: dict[int, Entry] = {}
+
+    def run(self, members: Members, executor: Any, progress: bool) -> None:
+        with progress_bar(members.total, "Series", wanted=progress) as bar:
+            tasks = self._tasks(members, bar)
+            outcomes = run_tasks(
+                self._fitter, tasks, executor=executor, total=members.total, progress=False
+            )
+            with closing(outcomes):
+                for index, outcome in outcomes:
+                    self._record(*self._waiting.pop(index), outcome)
+                    bar.update()
+
+    def what_is_kept(self) -> list[str]:
+        """A sentence for a run that ended early, unless it had finished nothing."""
+        if not self._finished:
+            return []
+        if self._checkpoint is None:
+            return [f"{self._finished:,} finished series went unkept; checkpoint= would keep them."]
+        return [f"Kept {self._finished:,} finished series in {self._checkpoint.path}."]
+
+    def _tasks(self, members: Members, bar: Any) -> Iterator[tuple[str, Series]]:
+        numbers = itertools.count()
+        for position, (key, series) in enumerate(members.each):
+            self.ids.append(key)
+            if isinstance(series, Exception):
+                self.entries[position] = failed_entry(describe_failure(series))
+            elif found := self._earlier(str(key), recipe := self._fitter.recipe(series)):
+                self.entries[position] = found
+                self._finished += 1
+            else:
+                self._waiting[next(numbers)] = position, recipe
+                yield str(key), series
+                continue
+            bar.update()
+
+    def _earlier(self, key: str, recipe: Recipe) -> Entry | None:
+        if self._checkpoint is None:
+            return None
+        if (plain := self._checkpoint.find(key, recipe)) is not None:
+            return Entry.from_plain(plain)
+        for change in self._checkpoint.changes(key, recipe):
+            if change not in self._announced:
+                self._announced.add(change)
+                notice(
+                    f"The {change} changed since the checkpoint kept series {key}, so it is "
+                    "fitted again, as are any others like it."
+                )
+        return None
+
+    def _record(self, position: int, recipe: Recipe, outcome: Entry | Exception) -> None:
+        if isinstance(outcome, Exception):
+            self.entries[position] = failed_entry(describe_failure(outcome))
+            return
+        self.entries[position] = outcome
+        if self._checkpoint is not None:
+            self._checkpoint.keep(str(self.ids[position]), recipe, outcome.to_plain())
+        self._finished += 1
+
+
+def fit_many(
+    series: Any,
+    model: Model | None = None,
+    *,
+    id_column: str | int | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    likelihood: str | None = None,
+    band: Any = Unset.BAND,
+    aliasing: bool | int | None = None,
+    draws: int = 1000,
+    tune: int = 500,
+    chains: int = 4,
+    seed: int | None = None,
+    target_accept: float | None = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = True,
+    **read_options: Any,
+) -> pd.DataFrame:
+    """Fit one model to many series, and return a row for each series and parameter.
+
+    Beside the columns of ``Fit.summary`` are the series's ``id``, its ``status`` ("ok",
+    "unreliable" when its diagnostics failed, or "failed" with a single row) and a ``message``.
+    No series stops the others. ``fit`` with a row's ``seed`` repeats that series in full.
+
+    Parameters
+    ----------
+    series
+        A list or other iterable of Series or files, or a dict of them by id; or a table, with
+        ``id_column``; or one series, with ``window``.
+    model, likelihood, band, aliasing, draws, tune, chains, target_accept
+        As in ``fit``. Default priors scale to each series.
+    id_column
+        The column that says which series a row of the table belongs to.
+    window, step
+        The length of sliding windows and the distance between them, in the units of t. Left
+        out, ``step`` equals ``window``. A window's id is its centre.
+    seed
+        With a series's id it gives that series's seed, so results depend neither on the
+        executor nor on the other series. The run's seed is kept in the table's ``attrs``.
+    executor
+        None for this machine's cores, a number of workers, a ``concurrent.futures.Executor``
+        or a Dask ``distributed.Client``.
+    checkpoint
+        A file that keeps each series as it finishes. A rerun fits only what is missing, and
+        what has a changed model, options or data.
+    **read_options
+        Those of ``read``, such as ``x="u"`` or ``dt=3600``.
+    """
+    model = as_model(model)
+    options = _checked_options(model, likelihood, band, aliasing)
+    sampling = Sampling(as_seed(seed), draws, tune, chains, 1, target_accept)
+    members = members_of(series, id_column, window, step, read_options)
+    kept = None if checkpoint is None else Checkpoint(checkpoint, seed)
+    if kept is not None:
+        sampling = replace(sampling, seed=kept.seed)
+    batch = _Batch(_Fitter(model, options, sampling), kept)
+    try:
+        batch.run(members, executor, progress)
+    except BaseException as error:
+        for sentence in batch.what_is_kept():
+            error.add_note(sentence)
+        raise
+    if not batch.ids:
+        raise EOUError("There is no series to fit; check the list of files or the table.")
+    entries = [batch.entries[position] for position in range(len(batch.ids))]
+    table = tidy_table(batch.ids, entries)
+    table.attrs["seed"] = sampling.seed
+    for sentence in account_of(batch.ids, entries):
+        notice(sentence)
+    return table
+
+
+def _checked_options(
+    model: Model, likelihood: str | None, band: Any, aliasing: bool | int | None
+) -> dict[str, Any]:
+    """A mistake in these would fail every series, so it is raised before the first."""
+    choose_method(Series(np.zeros(2, complex), dt=1), model, likelihood, band, aliasing)
+    band = band if band is Unset.BAND else as_band(band)
+    return {"likelihood": likelihood, "band": band, "aliasing": aliasing}

@@ -1,0 +1,81 @@
+"""Print the tables of docs/calibration.md.
+
+python benchmarks/calibration.py FOLDER [--workers N] [--only WORD ...]
+
+Each finished cell is kept in FOLDER, so a rerun resumes; use an empty folder after a change.
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import bayes_eou as eou
+from bayes_eou.support.files import write_atomically
+
+N, BAND = 128, (-0.25, 0.25)
+FIVE = ["alpha", "beta", "rho", "psi", "A2"]
+METHODS = ["exact", "kalman", "whittle", "debiased", "marginal", "bootstrap"]
+DAMPING_TIMES, RHOS = (35, 7, 1.5), (0.72, 0.98)
+PRIORS = eou.EOU(
+    alpha="LogNormal(-2.9, 1)",
+    beta="Normal(0.8, 0.2)",
+    rho="Stretch(0.5)",
+    psi="Uniform(-pi/2, pi/2)",
+    A2="LogNormal(0, 1)",
+)
+
+
+def ragged() -> eou.Series:
+    """Irregular times, a gap, a stretch without y, and errors that fall tenfold."""
+    t = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, N)) + 15 * (np.arange(N) > 80)
+    xy = np.zeros((N, 2))
+    xy[30:45, 1] = np.nan
+    return eou.Series(xy, t=t, sigma=np.geomspace(1, 0.1, N))
+
+
+def cells() -> Iterator[tuple[str, dict[str, Any]]]:
+    t = np.arange(float(N))
+    drawn = {"model": PRIORS, "simulations": 1000, "chains": 2, "draws": 750, "tune": 150}
+    yield "prior-exact", drawn | {"t": t, "likelihood": "exact", "band": BAND, "seed": 1}
+    yield "prior-kalman", drawn | {"t": ragged(), "likelihood": "kalman", "seed": 2}
+    for method in METHODS:
+        how: dict[str, Any] = {"likelihood": method, "chains": 1, "draws": 500, "tune": 120}
+        if method == "bootstrap":
+            how = {"method": method, "likelihood": "marginal", "replicates": 200}
+        how["band"] = None if method == "kalman" else BAND
+        for rho in RHOS:
+            for damping_times in DAMPING_TIMES:
+                truth = eou.EOU(alpha=damping_times / N, beta=0.8, rho=rho, psi=0.5, A2=1)
+                fixed = {"model": eou.EOU(), "t": t, "truth": truth, "simulations": 500, "seed": 3}
+                yield f"fixed-{method}-{rho}-{damping_times}", fixed | how
+
+
+def run(folder: Path, name: str, arguments: dict[str, Any], workers: int | None) -> None:
+    began = time.process_time()
+    with warnings.catch_warnings(action="ignore", category=eou.EOUWarning):
+        study = eou.calibrate(**arguments, executor=workers)
+    write_atomically(folder / f"{name}.fits.csv", study.fits.to_csv(), overwrite=True)
+    write_atomically(folder / f"{name}.estimates.csv", study.estimates.to_csv(), overwrite=True)
+    write_atomically(folder / f"{name}.csv", study.summary().to_csv(), overwrite=True)
+    print(f"{name}: {time.process_time() - began:.0f} s of this process's CPU", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--only", nargs="*", default=[""], help="run cells with these in the name")
+    given = parser.parse_args()
+    for name, arguments in cells():
+        wanted = any(word in name for word in given.only)
+        if wanted and not (given.folder / f"{name}.csv").exists():
+            run(given.folder, name, arguments, given.workers)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,241 @@
+import json
+import os
+import signal
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_eou as eou
+from bayes_eou.bayes import nuts
+from bayes_eou.studies import batch
+from bayes_eou.studies.batch_sources import members_of
+
+TRUTH = eou.EOU(alpha=0.3, beta=0.8, rho=0.7, psi=0.5, A2=1)
+SHORT = {"chains": 1, "draws": 60, "tune": 60, "seed": 1, "executor": 1}
+
+# Without a host, Dask finds its address by opening a socket towards a public one.
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
+
+
+def simulated(n, seed=0, **changes):
+    return eou.simulate(TRUTH.replace(**changes), np.arange(float(n)), seed=seed)
+
+
+def frame(series):
+    return pd.DataFrame({"t": series.t, "x": series.z.real, "y": series.z.imag})
+
+
+def fit_many(*arguments, **options):
+    """Short chains never pass their diagnostics, and the notice says so."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* failed their diagnostics", eou.EOUWarning)
+        return eou.fit_many(*arguments, **SHORT | options)
+
+
+def assert_same(first, second):
+    pd.testing.assert_frame_equal(first, second, check_exact=True)
+
+
+@pytest.fixture(scope="module")
+def many():
+    return {f"buoy {i}": simulated(100 + 17 * i, seed=i) for i in range(3)}
+
+
+@pytest.fixture(scope="module")
+def table(many):
+    return fit_many(many)
+
+
+@pytest.fixture
+def sampled(monkeypatch):
+    """The length of each series that was really fitted."""
+    lengths, sample = [], batch.sample_posterior
+
+    def counted(problem, sampling):
+        lengths.append(len(problem.series))
+        return sample(problem, sampling)
+
+    monkeypatch.setattr(batch, "sample_posterior", counted)
+    return lengths
+
+
+def test_a_row_is_what_fit_gives_with_its_seed(many):
+    rows = eou.fit_many({"a": many["buoy 1"]}, seed=1).set_index("parameter")
+    fit = eou.fit(many["buoy 1"], seed=int(rows["seed"].iloc[0]), progress=False)
+    assert_same(rows[fit.summary().columns], fit.summary())
+    facts = rows.loc["beta", ["id", "status", "message", "likelihood", "n", "start", "end"]]
+    assert facts.tolist() == ["a", "ok", "", "whittle", 117, 0, 116]
+
+
+def test_results_depend_on_the_id_and_not_on_the_company(many, table):
+    other = fit_many({"twin": many["buoy 2"], "buoy 2": many["buoy 2"]})
+    assert_same(*(t.query("id == 'buoy 2'").reset_index(drop=True) for t in (table, other)))
+    assert other.groupby("id")["seed"].first().is_unique
+
+
+def test_results_do_not_depend_on_the_workers(many, table):
+    with ThreadPoolExecutor(3) as threads:
+        assert_same(fit_many(many, executor=threads), table)
+    assert_same(fit_many(many, executor=2), table)
+
+
+def test_other_lengths_need_no_new_compilation(table):
+    compilations = nuts._compiled.cache_info().misses
+    fit_many([simulated(333), simulated(64)], likelihood="exact")
+    assert nuts._compiled.cache_info().misses == compilations
+
+
+def test_bad_series_are_reported_and_the_rest_are_fitted(many, tmp_path):
+    good, broken, absent = (str(tmp_path / name) for name in ("good.csv", "broken.csv", "no.csv"))
+    frame(many["buoy 0"]).to_csv(good, index=False)
+    (tmp_path / "broken.csv").write_text("just words\n")
+    with pytest.warns(eou.EOUWarning, match="4 of 5 series could not be fitted"):
+        found = fit_many([broken, simulated(5), good, absent, good])
+    failed = found.query("status == 'failed'")
+    assert failed["id"].tolist() == [broken, 1, absent, good]
+    assert failed["estimate"].isna().all()
+    assert "too short" in failed["message"].iloc[1] and "twice" in failed["message"].iloc[3]
+    assert found.query("parameter == 'beta'")["estimate"].item() == pytest.approx(0.8, abs=0.3)
+
+
+def test_a_table_is_split_by_its_ids(many, table):
+    rows = pd.concat(frame(series).assign(station=name) for name, series in many.items())
+    rows = rows.sort_values("t", kind="stable").rename(columns={"x": "p", "y": "q"})
+    assert_same(fit_many(rows, id_column="station", x="p", y="q"), table)
+
+
+def test_a_notice_stays_with_its_series(many):
+    uneven = eou.Series(many["buoy 0"].z, t=many["buoy 0"].t ** 1.01)
+    with ThreadPoolExecutor(2) as threads:
+        found = fit_many([uneven, many["buoy 1"]], executor=threads).groupby("id").first()
+    assert found["likelihood"].tolist() == ["kalman", "whittle"]
+    assert found["message"].str.contains("irregular").tolist() == [True, False]
+
+
+def test_windows_follow_a_change():
+    z = np.concatenate([simulated(300, beta=0.5).z, simulated(300, beta=1.5).z])
+    beta = fit_many(eou.Series(z, dt=1), window=200, step=100).query("parameter == 'beta'")
+    assert beta["id"].tolist() == [100, 200, 300, 400, 500]
+    assert beta["estimate"].iloc[[0, 1, 3, 4]].tolist() == pytest.approx(
+        [0.5, 0.5, 1.5, 1.5], abs=0.2
+    )
+
+
+@pytest.mark.parametrize("dt", [0.1, 1 / 3, 1 / 365.25])
+def test_rounding_moves_no_point_between_windows(dt):
+    series = eou.Series(np.arange(100) + 0j, t=1962 + dt * np.arange(100))
+    members = members_of(series, None, 30 * dt, 7 * dt, {})
+    assert members.total == 11
+    assert [(part.z[0].real, len(part)) for _, part in members.each] == [
+        (7 * i, 30) for i in range(11)
+    ]
+
+
+def test_windows_of_several_series_and_of_a_gap():
+    gappy = eou.Series(np.zeros(20, complex), t=np.r_[0:10, 20:30])
+    members = dict(members_of({"a": gappy, "b": simulated(5)}, None, 10, None, {}).each)
+    assert list(members) == ["a @ 5", "a @ 15", "a @ 25", "b"]
+    assert "No data" in str(members["a @ 15"]) and "longer than" in str(members["b"])
+
+
+def test_an_interrupted_run_resumes_with_its_own_seed(many, tmp_path, sampled):
+    def interrupted():
+        yield from list(many.values())[:2]
+        raise KeyboardInterrupt
+
+    options = {"seed": None, "checkpoint": tmp_path / "kept.jsonl"}
+    with pytest.raises(KeyboardInterrupt, match=r"Kept 2 finished series in .*kept.jsonl"):
+        fit_many(interrupted(), **options)
+    resumed = fit_many(list(many.values()), **options)
+    assert sampled == [100, 117, 134]
+    assert_same(resumed, fit_many(list(many.values()), seed=resumed.attrs["seed"]))
+
+
+def test_a_line_cut_short_costs_one_series(many, table, tmp_path, sampled):
+    kept = tmp_path / "kept.jsonl"
+    fit_many(many, checkpoint=kept)
+    kept.write_bytes(kept.read_bytes()[:-50])
+    for _ in range(2):
+        assert_same(fit_many(many, checkpoint=kept), table)
+    assert sampled == [100, 117, 134, 134]
+
+
+@pytest.mark.parametrize(
+    ("change", "word"),
+    [
+        ({"model": eou.EOU(alpha="LogNormal(-1, 1)")}, "model"),
+        ({"likelihood": "exact"}, "options"),
+        ({"band": (-0.3, 0.3)}, "options"),
+        ({"draws": 61}, "options"),
+        ({"seed": 2}, "options"),
+        ({"series": {"a": simulated(100, seed=9)}}, "data"),
+    ],
+)
+def test_a_change_is_noticed_and_the_earlier_result_survives(many, tmp_path, sampled, change, word):
+    options = {"series": {"a": many["buoy 0"]}, "checkpoint": tmp_path / "kept.jsonl"}
+    first = fit_many(**options)
+    with pytest.warns(eou.EOUWarning, match=f"The {word} changed"):
+        assert not fit_many(**options | change)["estimate"].equals(first["estimate"])
+    assert_same(fit_many(**options), first)
+    assert len(sampled) == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [("t,x,y\n", "not a batch's"), (json.dumps({"bayes_eou_batch": 99, "seed": 1}), "upgrade")],
+)
+def test_another_file_is_never_used_as_a_checkpoint(many, tmp_path, content, words):
+    (tmp_path / "file").write_text(content)
+    with pytest.raises(eou.EOUError, match=words):
+        fit_many(many, checkpoint=tmp_path / "file")
+    assert (tmp_path / "file").read_text() == content
+
+
+@pytest.mark.parametrize(
+    ("series", "options", "words"),
+    [
+        (simulated(50), {}, "one series"),
+        (simulated(50), {"window": 51}, "longer than the series"),
+        (simulated(50), {"window": "20"}, "positive number"),
+        (simulated(50), {"window": 20, "step": 1e-300}, "longer step"),
+        ([simulated(50)], {"step": 5}, "window too"),
+        ([simulated(50)], {"likelihood": "magic"}, "Unknown likelihood"),
+        ([simulated(50)], {"likelihood": "kalman", "band": (0, 1)}, "leave the band out"),
+        ([simulated(50)], {"colour": "red"}, "Unknown option"),
+        ([simulated(50)], {"executor": 0}, "workers"),
+        ([], {}, "no series"),
+    ],
+)
+def test_a_mistake_in_the_call_is_raised_and_writes_nothing(series, options, words, tmp_path):
+    with pytest.raises(eou.EOUError, match=words):
+        fit_many(series, **options, checkpoint=tmp_path / "kept.jsonl")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    series = [simulated(100 + i, seed=i) for i in range(24)]
+    kept = tmp_path / "kept.jsonl"
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        victim = min(client.run(os.getpid).values())
+
+        def with_a_death():
+            yield from series[:16]
+            assert 1 < len(kept.read_text().splitlines()) <= 16
+            os.kill(victim, signal.SIGKILL)
+            yield from series[16:]
+
+        found = fit_many(with_a_death(), executor=client, checkpoint=kept)
+        assert victim not in client.run(os.getpid).values()
+    assert_same(found, fit_many(series))
