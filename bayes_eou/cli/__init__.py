@@ -19,6 +19,7 @@ from bayes_eou.support.errors import EOUError
 COMMANDS = (
     "fit",
     "simulate",
+    "batch",
     "paper",
 )
 

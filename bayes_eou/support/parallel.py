@@ -128,30 +128,22 @@ def _here_until_workers_pay(
 
 def _spread(jobs: Iterator[_Job], workers: Workers) -> Generator[_Outcome, None, None]:
     flying: dict[Future[Any], _Job] = {}
-    finished: list[_Outcome] = []
     with closing(workers):
         while True:
-            try:
-                for job in islice(jobs, max(workers.capacity() - len(flying), 0)):
-                    flying[workers.submit(job)] = job
-            except BrokenExecutor as error:
-                yield from finished
-                raise EOUError(
-                    "The executor lost a worker and cannot go on; pass a new one, or a number of "
-                    "workers, which are replaced when they die."
-                ) from error
-            yield from finished
+            for job in islice(jobs, max(workers.capacity() - len(flying), 0)):
+                flying[workers.submit(job)] = job
             if not flying:
                 return
-            finished = []
             # The timeout lets Ctrl-C through on every platform, and a grown cluster be noticed.
-            for future in wait(flying, timeout=0.5, return_when=FIRST_COMPLETED).done:
+            done = wait(flying, timeout=0.5, return_when=FIRST_COMPLETED).done
+            # Cancelled tasks come last, because they end the run.
+            for future in sorted(done, key=Future.cancelled):
                 job = flying.pop(future)
                 if workers.release(future) and job.tries < _TRIES:
                     job.tries += 1
                     flying[workers.submit(job)] = job
                 else:
-                    finished.append(_outcome_of(future, job))
+                    yield _outcome_of(future, job)
 
 
 def _outcome_of(future: Future[_Outcome], job: _Job) -> _Outcome:

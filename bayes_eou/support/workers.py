@@ -4,9 +4,12 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
+from contextlib import contextmanager
 from typing import Any, Protocol
+
+from bayes_eou.support.errors import EOUError, notice
 
 _WORKER_ENVIRONMENT = {
     "MKL_NUM_THREADS": "1",
@@ -94,22 +97,44 @@ class BorrowedWorkers:
     def capacity(self) -> int:
         # A cluster grows and shrinks while it works.
         if time.monotonic() - self._counted_at > _SECONDS_BETWEEN_COUNTS:
-            self._capacity = max(_FEWEST_QUEUED, 2 * self._size())
+            with _executor_errors():
+                size = self._size()
+            if not size and not self._capacity:
+                notice("The cluster has no workers; the run waits until one joins.")
+            self._capacity = max(_FEWEST_QUEUED, 2 * size)
             self._counted_at = time.monotonic()
         return self._capacity
 
     def submit(self, job: Callable[[], Any]) -> Future[Any]:
-        future = self._executor.submit(job)
+        with _executor_errors():
+            future = self._executor.submit(job)
         self._pending.add(future)
         return future
 
     def release(self, future: Future[Any]) -> bool:
         self._pending.discard(future)
+        if future.cancelled():
+            raise _stopped("it cancelled a task")
         return False
 
     def close(self) -> None:
         for future in self._pending:
             future.cancel()
+
+
+def _stopped(cause: str) -> EOUError:
+    return EOUError(
+        f"The executor or cluster has stopped ({cause}); start it again, or give a number of "
+        "local workers, which are replaced when they die."
+    )
+
+
+@contextmanager
+def _executor_errors() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise _stopped(type(error).__name__) from error
 
 
 def _follow_parent(parent: int) -> None:

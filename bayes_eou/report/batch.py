@@ -1,0 +1,130 @@
+"""The tables and the report of ``bayes-eou batch``, from the table of ``fit_many``."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from bayes_eou.model.components import Model, describe
+from bayes_eou.report.batch_figures import caption, panel
+from bayes_eou.report.page import Page
+from bayes_eou.report.tables import csv_text, interval_texts, number_text
+from bayes_eou.results.quantities import quantities_of
+
+_FIRST_COLUMNS = ["id", "method", "parameter", "estimate", "lower", "upper", "unit"]
+_OUTCOMES = {
+    "ok": "passed their diagnostics",
+    "unreliable": "failed them",
+    "failed": "could not be fitted",
+}
+# The rest follow from these, and are in summary.csv.
+_SHOWN_ROLES = ("eccentricity", "psi", "period", "alpha", "A2")
+_MOST_ROWS = 200
+
+
+def batch_csv(table: pd.DataFrame) -> str:
+    rest = [name for name in table.columns if name not in _FIRST_COLUMNS]
+    return csv_text(table.assign(method="posterior")[_FIRST_COLUMNS + rest])
+
+
+def _by_series(table: pd.DataFrame) -> pd.DataFrame:
+    """One row for each series, with its worst diagnostics."""
+    ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
+    # A file given twice has one id and two outcomes.
+    groups = table.assign(ess=ess).groupby(["id", "status"], sort=False, dropna=False)
+    first = dict.fromkeys(["n", "likelihood", "divergences", "message"], "first")
+    return groups.agg(first | {"r_hat": "max", "ess": "min"}).reset_index("status")
+
+
+def _estimated(table: pd.DataFrame) -> pd.DataFrame:
+    return table[(table["status"] != "failed") & (table["note"] != "fixed")]
+
+
+def tally(table: pd.DataFrame) -> str:
+    counts = _by_series(table)["status"].value_counts()
+    parts = [
+        f"{counts[status]:,} {words}" for status, words in _OUTCOMES.items() if status in counts
+    ]
+    return f"Of {counts.sum():,} series, {', '.join(parts)}."
+
+
+def overview(table: pd.DataFrame) -> pd.DataFrame:
+    """The spread of the estimates over all the series that were fitted, as text."""
+    groups = _estimated(table).groupby(["parameter", "unit"], sort=False)["estimate"]
+    spread = groups.agg(["min", "median", "max"]).map(number_text).reset_index("unit")
+    names = {"min": "lowest estimate", "median": "median", "max": "highest"}
+    return spread.rename(columns=names)[[*names.values(), "unit"]]
+
+
+def batch_report(
+    table: pd.DataFrame, model: Model, notices: Sequence[str], facts: Mapping[str, str]
+) -> str:
+    page, series = Page("A batch of fits"), _by_series(table)
+    page.paragraph(tally(table), "summary.csv has every series and parameter.")
+    page.alert("Notes from this run", notices)
+    estimated, shown = _estimated(table), []
+    by_name = dict(iter(estimated.groupby("parameter")))
+    for component, names in _names_by_component(model).items():
+        if names := [name for name in names if name in by_name]:
+            page.heading(component)
+            page.figure(caption(estimated), *(panel(by_name[name]) for name in names))
+            shown += names
+    page.heading("Across the series")
+    page.table(overview(table))
+    page.heading("Each series")
+    _listed(page, _intervals(estimated, shown), "Medians and 95% intervals")
+    _listed(page, _diagnostics(series[series["status"] != "failed"]), "Diagnostics")
+    for status, title in {
+        "failed": "Not fitted",
+        "unreliable": "Unreliable",
+        "ok": "Remarks",
+    }.items():
+        messages = series.loc[(series["status"] == status) & (series["message"] != ""), "message"]
+        if len(messages):
+            page.heading(title)
+            page.bullets(f"{key}: {text}" for key, text in messages.head(_MOST_ROWS).items())
+            if len(messages) > _MOST_ROWS:
+                page.aside(f"summary.csv has the other {len(messages) - _MOST_ROWS:,}.")
+    page.heading("The model")
+    page.facts(dict(describe(model)))
+    page.heading("To repeat this run")
+    used = ", ".join(estimated["likelihood"].unique())
+    page.facts({**facts, "Seed": str(table.attrs["seed"]), "Likelihood used": used})
+    return page.html()
+
+
+def _names_by_component(model: Model) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {}
+    for quantity in quantities_of(model):
+        if quantity.part is None:
+            names.setdefault("Background", []).append(quantity.name)
+        else:
+            title = f"Component: {quantity.part.name}" if quantity.part.name else "The oscillation"
+            names[title] = [quantity.part.key(role) for role in _SHOWN_ROLES]
+    return names
+
+
+def _intervals(estimated: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    rows = estimated[estimated["parameter"].isin(names)]
+    texts = interval_texts(rows)
+    if mixed := rows.groupby("parameter")["unit"].nunique().max() > 1:
+        texts = texts + " " + rows["unit"]
+    wide = rows.assign(text=texts).pivot(index="id", columns="parameter", values="text")
+    wide = wide.reindex(index=rows["id"].unique(), columns=names).fillna("")
+    units = {} if mixed else rows.groupby("parameter")["unit"].first().to_dict()
+    wide.columns = [f"{name} ({units[name]})" if units.get(name) else name for name in names]
+    wide.insert(0, "status", rows.groupby("id", sort=False)["status"].first())
+    return wide
+
+
+def _diagnostics(series: pd.DataFrame) -> pd.DataFrame:
+    return series[["status", "n", "likelihood", "divergences"]].assign(
+        **{
+            "largest R-hat": series["r_hat"].map("{:.3f}".format),
+            "smallest ESS": series["ess"].map("{:,.0f}".format),
+        }
+    )
+
+
+def _listed(page: Page, table: pd.DataFrame, title: str) -> None:
+    part = f" (the first {_MOST_ROWS} of {len(table):,})" if len(table) > _MOST_ROWS else ""
+    page.table(table.head(_MOST_ROWS), folded=title + part)
