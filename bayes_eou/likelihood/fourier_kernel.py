@@ -1,8 +1,8 @@
 """The Whittle, spectrum-only, debiased and exact likelihoods of a band.
 
 Each row has a 2 x 2 covariance block, factored as L D L^H and used to whiten the row. The exact
-likelihood adds four real columns a component, whitened in the same way, and takes them in with
-Woodbury's identity. The gradient runs these steps backward; ``x_bar`` is d(value)/dx.
+likelihood then corrects for the record's ends. The gradient runs these steps backward; ``x_bar``
+is d(value)/dx.
 """
 
 import math
@@ -11,6 +11,23 @@ from typing import Any
 import numpy as np
 from numba import carray
 
+from bayes_eou.likelihood.blocks import (
+    BLOCK_COLUMNS,
+    C11,
+    C21_IM,
+    C21_RE,
+    C22,
+    D2,
+    DETERMINANT,
+    L_IM,
+    L_RE,
+    SCALE_1,
+    SCALE_2,
+    constants,
+    shape_of,
+    whiten,
+)
+from bayes_eou.likelihood.end_correction import join_ends
 from bayes_eou.likelihood.fourier_data import FourierData
 from bayes_eou.likelihood.native import (
     NOISE_VARIANCE,
@@ -24,8 +41,6 @@ from bayes_eou.likelihood.native import (
     helper,
     inlined,
     mixing,
-    mixing_adjoint,
-    one_minus_exp,
     scaled,
     stationary,
 )
@@ -37,9 +52,6 @@ HEADER = 7
 ANGLE, HALF_SINE, HALF_COSINE, RAMP_RE, RAMP_IM, WEIGHT_1, WEIGHT_2 = range(7)
 Y1_RE, Y1_IM, Y2_RE, Y2_IM = range(7, 11)
 COLUMNS = 11
-# Columns of the covariance blocks, which the trace starts with.
-C11, C22, C21_RE, C21_IM, DETERMINANT, D2, SCALE_1, SCALE_2, L_RE, L_IM = range(10)
-BLOCK_COLUMNS = 10
 _ROWS_AT_ONCE = 256
 
 
@@ -68,20 +80,28 @@ def make_diagonal(data: Floats) -> None:
     data[4], data[6] = min(data[4], DEBIASED), False
 
 
-def trace_layout(data: Floats) -> list[tuple[int, ...]]:
-    """Shapes in the trace: blocks, whitened columns with the data last, and their covariance."""
-    rows, rank = int(data[2]), 4 * int(data[3]) * (int(data[4]) == EXACT)
-    return [(rows, BLOCK_COLUMNS), (rank + 1, rows, 4), (rank, rank)]
+def trace_size_of(data: Floats) -> int:
+    rows, rank = _rows_and_rank(data)
+    return rows * (BLOCK_COLUMNS + 4 * (rank + 1)) + rank**2
 
 
-@inlined
-def _constants(theta: Floats, c: int, n: float, dt: float) -> Any:
-    alpha, a2 = theta[PER_COMPONENT * c], theta[PER_COMPONENT * c + 4]
-    damping, turn = alpha * dt, theta[PER_COMPONENT * c + 1] * dt
-    variance = a2 / (2 * alpha)
-    kappa = scaled(variance / n, one_minus_exp(-n * damping, n * turn))
-    pole = (math.exp(-damping), -math.expm1(-damping), math.sin(turn / 2), math.cos(turn / 2))
-    return damping, turn, variance, kappa, pole
+def split_traces(data: Floats, traces: Floats) -> tuple[Floats, Floats, Floats]:
+    """By draw: the blocks, the whitened (column, row, 4) with the data last, and their middle."""
+    (rows, rank), draws = _rows_and_rank(data), len(traces)
+    blocks, white, middle = np.split(
+        traces, [rows * BLOCK_COLUMNS, traces.shape[1] - rank**2], axis=1
+    )
+    if rank:
+        white = white.reshape(draws, rank + 1, 4, rows).swapaxes(2, 3)
+    return (
+        blocks.reshape(draws, rows, BLOCK_COLUMNS),
+        np.ascontiguousarray(white).reshape(draws, rank + 1, rows, 4),
+        middle.reshape(draws, rank, rank),
+    )
+
+
+def _rows_and_rank(data: Floats) -> tuple[int, int]:
+    return int(data[2]), 4 * int(data[3]) * (int(data[4]) == EXACT)
 
 
 @inlined
@@ -101,7 +121,7 @@ def _spectra(
 ) -> None:
     """The circular spectrum at +k and -k, and its derivatives in damping and turn."""
     n, dt, form, aliases = head[0], head[1], int(head[4]), int(head[5])
-    damping, turn, variance, kappa, pole = _constants(theta, c, n, dt)
+    damping, turn, variance, kappa, pole = constants(theta, c, n, dt)
     innovation = -variance * math.expm1(-2 * damping)
     for k in range(len(rows)):
         for j in range(2):
@@ -132,14 +152,9 @@ def _spectra(
             spectra[c, k, j, 2] = by_turn
 
 
-@inlined
-def _shape(theta: Floats, c: int) -> complex:
-    return complex(theta[PER_COMPONENT * c + 2], theta[PER_COMPONENT * c + 3])
-
-
 @helper
 def _add_to_blocks(theta: Floats, c: int, count: int, spectra: Floats, blocks: Floats) -> None:
-    shape = _shape(theta, c)
+    shape = shape_of(theta, c)
     _, a, b = mixing(shape)
     major, minor = a * a, dot(b, b)
     for k in range(count):
@@ -156,17 +171,11 @@ def _add_to_blocks(theta: Floats, c: int, count: int, spectra: Floats, blocks: F
 
 
 @inlined
-def _whiten(block: Floats, first: complex, second: complex) -> tuple[complex, complex]:
-    lower = complex(block[L_RE], block[L_IM])
-    return scaled(block[SCALE_1], first), scaled(block[SCALE_2], second - lower * first)
-
-
-@inlined
 def _whiten_adjoint(
     block: Floats, sums: Floats, first: complex, second: complex, bar_1: complex, bar_2: complex
 ) -> tuple[complex, complex]:
     """Adjoints of the inputs; those of the two log scales and of L are added to ``sums``."""
-    white_1, white_2 = _whiten(block, first, second)
+    white_1, white_2 = whiten(block, first, second)
     second_bar = scaled(block[SCALE_2], bar_2)
     lower_bar = second_bar * first.conjugate()
     sums[0] += dot(bar_1, white_1)
@@ -201,7 +210,7 @@ def _factor(rows: Floats, head: Floats, shared: Floats, blocks: Floats, white: A
         block[SCALE_1] = math.sqrt(2 * row[WEIGHT_1] * inverse)
         block[SCALE_2] = math.sqrt(2 * row[WEIGHT_2] / block[D2])
         first, second = _residual(row, shared, root_n)
-        white[2 * k], white[2 * k + 1] = _whiten(block, first, second)
+        white[2 * k], white[2 * k + 1] = whiten(block, first, second)
         for weight, variance in ((row[WEIGHT_1], block[C11]), (row[WEIGHT_2], block[D2])):
             # One logarithm for many rows, since it costs as much as the rest of a row.
             if weight == 1 and variance > 0:
@@ -212,145 +221,6 @@ def _factor(rows: Floats, head: Floats, shared: Floats, blocks: Floats, white: A
                 total -= math.log(product)
                 product = 1.0
     return total - math.log(product)
-
-
-@inlined
-def _bases(responses: Any, c: int, k: int, j: int) -> tuple[complex, complex]:
-    along, against = responses[c, k, 0], responses[c, k, 1]
-    return (along, against.conjugate()) if j == 0 else (along.conjugate() - 1, against - 1)
-
-
-@inlined
-def _turned(z: complex) -> complex:
-    return complex(-z.imag, z.real)
-
-
-@helper
-def _columns(theta: Floats, c: int, blocks: Floats, responses: Any, white: Any) -> None:
-    """The whitened responses of the band to the two complex amplitudes that join the ends."""
-    _, real_a, b = mixing(_shape(theta, c))
-    a = complex(real_a, 0.0)
-    for k in range(len(blocks)):
-        along, against = _whiten(blocks[k], a, b.conjugate()), _whiten(blocks[k], b, a)
-        for j in range(2):
-            forward, backward = _bases(responses, c, k, j)
-            for i in range(2):
-                direct, mirrored = along[i] * forward, against[i] * backward
-                white[4 * c + 2 * j, 2 * k + i] = direct + mirrored
-                white[4 * c + 2 * j + 1, 2 * k + i] = _turned(direct - mirrored)
-
-
-@helper
-def _columns_adjoint(
-    theta: Floats, c: int, blocks: Floats, responses: Any, white_bar: Any, sums: Floats
-) -> tuple[complex, complex]:
-    """Adjoints of the shape and of -damping + i turn."""
-    _, real_a, b = mixing(_shape(theta, c))
-    a = complex(real_a, 0.0)
-    a_bar = b_bar = rate_bar = 0j
-    for k in range(len(blocks)):
-        block = blocks[k]
-        along, against = _whiten(block, a, b.conjugate()), _whiten(block, b, a)
-        along_1 = along_2 = against_1 = against_2 = g_along = g_against = 0j
-        for j in range(2):
-            forward, backward = _bases(responses, c, k, j)
-            real, imag = white_bar[4 * c + 2 * j], white_bar[4 * c + 2 * j + 1]
-            turned_1, turned_2 = _turned(imag[2 * k]), _turned(imag[2 * k + 1])
-            direct_1, direct_2 = real[2 * k] - turned_1, real[2 * k + 1] - turned_2
-            mirrored_1, mirrored_2 = real[2 * k] + turned_1, real[2 * k + 1] + turned_2
-            along_1 += direct_1 * forward.conjugate()
-            along_2 += direct_2 * forward.conjugate()
-            against_1 += mirrored_1 * backward.conjugate()
-            against_2 += mirrored_2 * backward.conjugate()
-            forward = direct_1 * along[0].conjugate() + direct_2 * along[1].conjugate()
-            backward = mirrored_1 * against[0].conjugate() + mirrored_2 * against[1].conjugate()
-            g_along += forward if j == 0 else forward.conjugate()
-            g_against += backward.conjugate() if j == 0 else backward
-        for g, g_bar in ((responses[c, k, 0], g_along), (responses[c, k, 1], g_against)):
-            rate_bar += g_bar * (g * (g - 1)).conjugate()
-        first, second = _whiten_adjoint(block, sums[k], a, b.conjugate(), along_1, along_2)
-        third, fourth = _whiten_adjoint(block, sums[k], b, a, against_1, against_2)
-        a_bar += first + fourth
-        b_bar += second.conjugate() + third
-    return mixing_adjoint(_shape(theta, c), a_bar.real, b_bar), rate_bar
-
-
-@helper
-def _woodbury(gram: Floats, middle: Floats, pull: Floats, middle_bar: Floats) -> float:
-    """The change in log density when columns U add U middle U^T to a unit covariance.
-
-    ``gram`` holds the products of the columns and, last, the data. ``pull`` times those same
-    rows gives their adjoints.
-    """
-    rank = len(middle)
-    # The middle matrix is indefinite, so eliminate on [I + middle G | middle] with pivoting.
-    system = np.zeros((rank, 2 * rank))
-    for i in range(rank):
-        system[i, i] = 1.0
-        for j in range(i - i % 4, i - i % 4 + 4):
-            system[i, rank + j] = middle[i, j]
-            for k in range(rank):
-                system[i, k] += middle[i, j] * gram[j, k]
-    determinant = 1.0
-    for i in range(rank):
-        best = i
-        for j in range(i + 1, rank):
-            if abs(system[j, i]) > abs(system[best, i]):
-                best = j
-        pivot = system[best, i]
-        determinant *= pivot if best == i else -pivot
-        for k in range(2 * rank):
-            system[best, k], system[i, k] = system[i, k], system[best, k] * (1 / pivot)
-        for j in range(rank):
-            factor = system[j, i]
-            if j != i:
-                for k in range(2 * rank):
-                    system[j, k] -= factor * system[i, k]
-    value = -0.5 * math.log(determinant)
-    pull[rank, rank] = -1.0
-    for i in range(rank):
-        fitted = 0.0
-        for j in range(rank):
-            fitted += system[i, rank + j] * gram[j, rank]
-        pull[i, rank] = pull[rank, i] = fitted
-        value += 0.5 * fitted * gram[i, rank]
-    for i in range(rank):
-        for j in range(rank):
-            pull[i, j] = -system[i, rank + j] - pull[i, rank] * pull[j, rank]
-    pulled = np.dot(pull, gram)
-    for i in range(rank):
-        for j in range(i - i % 4, i - i % 4 + 4):
-            inverse_part = gram[i, j]
-            for k in range(rank):
-                inverse_part += gram[i, k] * (pulled[k, j] + pull[k, rank] * pulled[rank, j])
-            middle_bar[i, j] = 0.5 * (pulled[rank, i] * pulled[rank, j] - inverse_part)
-    return value
-
-
-@helper
-def _join_ends(
-    theta: Floats, head: Floats, white: Floats, white_bar: Floats, middle: Floats, gradient: Floats
-) -> float:
-    """The exact likelihood's correction, with the gradient of its middle matrix."""
-    n, dt, rank = head[0], head[1], len(middle)
-    for c in range(rank // 4):
-        kappa, i = _constants(theta, c, n, dt)[3], 4 * c
-        middle[i, i + 2] = middle[i + 2, i] = -kappa.real / 2
-        middle[i + 1, i + 3] = middle[i + 3, i + 1] = -kappa.real / 2
-        middle[i + 1, i + 2] = middle[i + 2, i + 1] = -kappa.imag / 2
-        middle[i, i + 3] = middle[i + 3, i] = kappa.imag / 2
-    pull, bar = np.empty((rank + 1, rank + 1)), np.empty((rank, rank))
-    value = _woodbury(np.dot(white, white.T), middle, pull, bar)
-    np.dot(pull, white, white_bar)
-    for c in range(rank // 4):
-        damping, _, variance, kappa, _ = _constants(theta, c, n, dt)
-        i, first = 4 * c, PER_COMPONENT * c
-        kappa_bar = complex(-bar[i, i + 2] - bar[i + 1, i + 3], bar[i, i + 3] - bar[i + 1, i + 2])
-        rate_bar = kappa_bar * (scaled(n, kappa) - variance).conjugate()
-        gradient[first] -= dt * (rate_bar.real + dot(kappa_bar, kappa) / damping)
-        gradient[first + 1] += dt * rate_bar.imag
-        gradient[first + 4] += dot(kappa_bar, kappa) / theta[first + 4]
-    return value
 
 
 @helper
@@ -388,7 +258,7 @@ def _factor_adjoint(
 def _spectra_adjoint(
     theta: Floats, c: int, count: int, dt: float, spectra: Floats, sums: Floats, gradient: Floats
 ) -> None:
-    shape = _shape(theta, c)
+    shape = shape_of(theta, c)
     cosh, a, b = mixing(shape)
     major, minor = a * a, dot(b, b)
     by_height = by_damping = by_turn = cosh_bar = 0.0
@@ -448,15 +318,9 @@ def fourier_kernel(theta_: Any, data_: Any, gradient_: Any, trace_: Any, trace_s
             value -= 0.5 * white[rank, i] ** 2
             white_bar[rank, i] = -white[rank, i]
         if exact:
-            for c in range(components):
-                _columns(theta, c, blocks, responses, pairs)
-            value += _join_ends(theta, head, white, white_bar, middle, gradient)
-            for c in range(components):
-                shape_bar, rate_bar = _columns_adjoint(theta, c, blocks, responses, pairs_bar, sums)
-                gradient[PER_COMPONENT * c] -= dt * rate_bar.real
-                gradient[PER_COMPONENT * c + 1] += dt * rate_bar.imag
-                gradient[PER_COMPONENT * c + 2] += shape_bar.real
-                gradient[PER_COMPONENT * c + 3] += shape_bar.imag
+            value += join_ends(
+                theta, head, blocks, responses, white, white_bar, middle, sums, gradient
+            )
         _factor_adjoint(rows, head, theta[last:], blocks, pairs_bar[rank], sums, gradient[last:])
         for c in range(components):
             _spectra_adjoint(theta, c, len(rows), dt, spectra, sums, gradient)

@@ -38,12 +38,22 @@ NOISE_VARIANCE, OFFSET_X, OFFSET_Y, SLOPE_X, SLOPE_Y = range(5)
 SHARED = 5
 
 inlined = numba.njit(forceinline=True, **_OPTIONS)
-helper = numba.njit(**_OPTIONS)
+# A helper allocates nothing, which spares it from counting references to each row that it takes.
+helper = numba.njit(_nrt=False, **_OPTIONS)
+# For plain sums of products, which vectorise only in another order.
+summing_helper = numba.njit(_nrt=False, **_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+
+
+@cache
+def _helpers_digest() -> str:
+    sources = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+    compiled = (text for text in sources if b"@inlined" in text or b"@helper" in text)
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
 
 
 def _cached(compile_with: Callable[..., Any], function: Any) -> Any:
-    # numba watches only the file that defines a function, and all of them use this one.
-    function.__qualname__ += "_" + hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:8]
+    # numba watches only the file that defines a function, and not those of its helpers.
+    function.__qualname__ += "_" + _helpers_digest()
     try:
         return compile_with(cache=True, **_OPTIONS)(function)
     except (RuntimeError, OSError):

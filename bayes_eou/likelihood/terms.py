@@ -28,12 +28,9 @@ def _batches(kernel: Kernel, thetas: Floats, size: int) -> Iterator[Floats]:
         yield kernel.evaluate(thetas[start : start + count], size)[2]
 
 
-def _fourier_traces(kernel: Kernel, thetas: Floats) -> Iterator[list[Floats]]:
-    shapes = fourier.trace_layout(kernel.data)
-    ends = np.cumsum([np.prod(shape) for shape in shapes])
-    for traces in _batches(kernel, thetas, int(ends[-1])):
-        parts = np.split(traces, ends[:-1], axis=1)
-        yield [part.reshape(len(traces), *shape) for part, shape in zip(parts, shapes, strict=True)]
+def _fourier_traces(kernel: Kernel, thetas: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+    for traces in _batches(kernel, thetas, fourier.trace_size_of(kernel.data)):
+        yield fourier.split_traces(kernel.data, traces)
 
 
 def kalman_traces(kernel: Kernel, thetas: Floats) -> Iterator[Floats]:
