@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from bayes_eou.model.files import read_model as read_model
     from bayes_eou.model.values import simulate as simulate
     from bayes_eou.process.eou import Process as Process
+    from bayes_eou.report import plot as plot
     from bayes_eou.studies.batch import fit_many as fit_many
     from bayes_eou.studies.calibration import calibrate as calibrate
     from bayes_eou.studies.checks import check as check
@@ -69,7 +70,7 @@ _HOME_OF = {
     "sensitivity": "studies.sensitivity",
     "simulate": "model.values",
 }
-_MODULES = {"datasets": "data.datasets"}
+_MODULES = {"datasets": "data.datasets", "plot": "report.plot"}
 
 __all__ = sorted([*_HOME_OF, *_MODULES])
 

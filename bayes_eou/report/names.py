@@ -1,0 +1,65 @@
+"""Which quantities people see first, and in what words and units."""
+
+import pandas as pd
+
+from bayes_eou.bayes.fit import Fit
+from bayes_eou.data.series import Series
+from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.model.components import Model, Oscillation, oscillations_of, settings_of
+from bayes_eou.results.quantities import Quantity, is_constant, quantities_of
+from bayes_eou.studies.wobble import in_days
+from bayes_eou.support.errors import unknown
+
+# The same process again, in the parameters of its differential equation.
+SDE_ROLES = ("alpha1", "beta1", "alpha2", "beta2", "sigma2")
+_LEADING_ROLES = ("period", "Q", "eccentricity", "psi", "A2")
+
+
+def quantity_named(model: Model, name: str) -> Quantity:
+    known = {quantity.name: quantity for quantity in quantities_of(model)}
+    if not isinstance(name, str) or name not in known:
+        raise unknown("parameter", name, known)
+    return known[name]
+
+
+def turning(model: Model) -> list[Oscillation]:
+    """The oscillations whose beta is not fixed at 0."""
+    return [
+        part for part in oscillations_of(model) if settings_of(model).get(part.key("beta")) != 0
+    ]
+
+
+def name_of(part: Oscillation) -> str:
+    return part.name or "oscillation"
+
+
+def free_quantities(result: Fit | Bootstrap) -> list[Quantity]:
+    """What was estimated, in one parameterisation."""
+    samples = result.samples
+    return [
+        quantity
+        for quantity in quantities_of(result.model)
+        if quantity.role not in SDE_ROLES and not is_constant(samples[quantity.name].to_numpy())
+    ]
+
+
+def leading(result: Fit | Bootstrap) -> list[str]:
+    """One name for each free parameter of the oscillations, as people think of them."""
+    free = [quantity.name for quantity in free_quantities(result)]
+    names = (part.key(role) for part in turning(result.model) for role in _LEADING_ROLES)
+    return [name for name in names if name in free] or free
+
+
+def readable(table: pd.DataFrame, series: Series) -> pd.DataFrame:
+    """Geodesists know the periods of polar motion in days."""
+    return in_days(table) if series.polar_motion else table
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def sense_of(beta: float, series: Series) -> str:
+    if series.polar_motion:
+        return "prograde" if beta < 0 else "retrograde"
+    return "clockwise" if beta < 0 else "anticlockwise"

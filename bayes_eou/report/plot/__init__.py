@@ -1,0 +1,19 @@
+"""Plots. Each draws on the axes that it is given, or on a new figure, and returns the axes."""
+
+from bayes_eou.report.plot.distributions import compare, pairs, prior_posterior
+from bayes_eou.report.plot.paths import components, trajectory
+from bayes_eou.report.plot.priors import sensitivity
+from bayes_eou.report.plot.shapes import ellipses
+from bayes_eou.report.plot.spectra import check, spectrum
+
+__all__ = [
+    "check",
+    "compare",
+    "components",
+    "ellipses",
+    "pairs",
+    "prior_posterior",
+    "sensitivity",
+    "spectrum",
+    "trajectory",
+]

@@ -1,0 +1,99 @@
+"""The series, and its components, through time."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from bayes_eou.bayes.fit import Fit
+from bayes_eou.data.series import Series
+from bayes_eou.likelihood.likelihoods import as_series
+from bayes_eou.report.names import name_of, turning
+from bayes_eou.report.plot.canvas import axes, label_plane, legend, pen
+from bayes_eou.report.style import label
+from bayes_eou.results.result import Result
+from bayes_eou.support.errors import EOUError, unknown
+
+_MOST_POINTS, _SHADES, _MOST_TIMES = 50_000, 100, 600
+# A step this many times the usual one is a gap, which no line crosses.
+_GAP = 3
+
+
+def trajectory(source: Series | Result, *, ax: Axes | None = None) -> Axes:
+    """The path of a series, or of a result's series, in the plane: lighter as time goes on.
+
+    The line breaks at gaps. Beyond 50,000 rows it shows evenly spaced stretches.
+    """
+    series = source.series if isinstance(source, Result) else as_series(source)
+    steps = np.diff(series.t)
+    if not steps.size:
+        raise EOUError("The series has one row, so it has no path; give a longer one.")
+    gaps = np.flatnonzero(steps > _GAP * np.median(steps)) + 1
+    ax = axes(ax, 5.2, 4.4)
+    edges = np.unique(np.linspace(0, len(series) - 1, _SHADES + 1).astype(int))
+    stretches = []
+    for first, following in pairwise(edges):
+        last = min(following, first + _MOST_POINTS // _SHADES)
+        inside = gaps[(gaps > first) & (gaps <= last)] - first
+        stretches.append(np.insert(series.xy[first : last + 1], inside, np.nan, axis=0))
+    lines = LineCollection(stretches, array=series.t[edges[:-1]], cmap="viridis", linewidths=0.8)
+    lines.set_clim(series.t[0], series.t[-1])
+    ax.add_collection(lines)
+    ax.autoscale_view()
+    label_plane(ax, series)
+    ax.figure.colorbar(lines, ax=ax, label=label("time", series.time_unit), aspect=30)
+    return ax
+
+
+def sparse_decomposition(fit: Fit, draws: int = 400) -> xr.Dataset:
+    """At no more times than a plot can show."""
+    times = fit.series.t
+    return fit.decompose(times[:: math.ceil(len(times) / _MOST_TIMES)], draws=draws)
+
+
+def components(
+    source: Fit | xr.Dataset,
+    quantity: str = "amplitude",
+    *,
+    names: str | Sequence[str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Components through time with their credible bands, from a fit or its ``decompose()``.
+
+    ``quantity`` is "amplitude", "phase", "x" or "y". ``names`` chooses among the components, and
+    is otherwise the oscillations (of a fit, those that turn).
+    """
+    if isinstance(source, Fit):
+        names = names or [name_of(part) for part in turning(source.model)]
+        source = sparse_decomposition(source)
+    if not isinstance(source, xr.Dataset) or "component" not in source.coords:
+        raise EOUError(f"Expected a Fit or its decompose(), not a {type(source).__name__}.")
+    if quantity not in source.data_vars:
+        raise unknown("quantity", quantity, map(str, source.data_vars))
+
+    def having(variable: str) -> list[str]:
+        return list(map(str, source[variable].dropna("component", how="all")["component"].values))
+
+    names = [names] if isinstance(names, str) else list(names or having("amplitude"))
+    for name in set(names) - set(having(quantity)):
+        raise unknown("component", name, having(quantity))
+    ax, entries = axes(ax), {}
+    for index, name in enumerate(names):
+        lower, middle, upper = (
+            source[quantity].sel(component=name).transpose("statistic", "t").values
+        )
+        band = ax.fill_between(
+            source["t"], lower, upper, color=pen(index)["color"], alpha=0.25, lw=0
+        )
+        entries[name] = (band, *ax.plot(source["t"], middle, **pen(index)))
+    if quantity == "amplitude":
+        ax.set_ylim(bottom=0)
+    ax.margins(x=0)
+    ax.set_xlabel(label("time", source["t"].attrs.get("units", "")))
+    ax.set_ylabel(label(quantity, source[quantity].attrs.get("units", "")))
+    legend(ax, entries, 4)
+    return ax

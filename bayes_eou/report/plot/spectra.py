@@ -1,0 +1,146 @@
+"""The periodogram against the model."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import special
+
+from bayes_eou.bayes.fit import Fit, as_fit, draws_of
+from bayes_eou.likelihood import terms
+from bayes_eou.likelihood.likelihoods import theta_of
+from bayes_eou.model.band import Band, as_band, in_band
+from bayes_eou.model.components import NOISE, oscillations_of
+from bayes_eou.model.values import process_of
+from bayes_eou.report.names import sense_of
+from bayes_eou.report.plot.canvas import axes, legend
+from bayes_eou.report.style import BLACK, BLUE, GREY, label
+from bayes_eou.results.intervals import spread_evenly, tails
+from bayes_eou.results.result import problem_of
+from bayes_eou.studies.checks import Check
+from bayes_eou.support.arrays import Floats
+from bayes_eou.support.errors import EOUError, unknown
+
+_DRAWS, _MOST_CELLS, _MOST_QUANTILES = 200, 2000, 400
+_MOST_FOR_LEAKAGE = 50_000
+
+
+def spectrum(fit: Fit, *, band: Any = None, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """The two-sided periodogram, under the posterior median and band of its expected value.
+
+    ``band`` narrows the view to some of the fitted frequencies. Beyond 2,000 frequencies,
+    neighbours are averaged. A periodogram of irregular times leaks power between frequencies,
+    which the curve of a "kalman" fit does not show; ``check`` allows for it.
+    """
+    series, (low, high) = as_fit(fit).series, tails(level)
+    frequency, power, expected = _periodogram(fit, as_band(band))
+    lower, middle, upper = np.quantile(expected, [low, 0.5, high], axis=0)
+    ax = axes(ax)
+    entries = _draw(ax, frequency, power, lower, upper, f"{100 * level:g}% band")
+    (entries["posterior median"],) = ax.plot(*_broken(frequency, middle), color=BLUE, lw=1.4)
+    _label(ax, series.unit, series.time_unit)
+    if frequency[0] < 0 < frequency[-1]:
+        ax.set_xlabel(f"{ax.get_xlabel()}; negative is {sense_of(-1, series)}")
+    legend(ax, entries)
+    return ax
+
+
+def _periodogram(fit: Fit, view: Band) -> terms.Periodogram:
+    """As spectral densities. A long record has no leakage to show, and needs no kernel."""
+    problem, draws = problem_of(fit), spread_evenly(draws_of(fit), _DRAWS)
+    survey, expected = problem.survey, None
+    if fit.likelihood != "kalman" and problem.observations <= _MOST_FOR_LEAKAGE:
+        found = terms.periodogram(problem.kernel_by_rows, theta_of(fit.model, draws))
+        frequency, power = found.frequency, found.power * survey.step
+        expected = found.expected * survey.step
+    else:
+        frequency, power = survey.transform[0], np.abs(survey.transform[1]) ** 2
+    shown = np.flatnonzero(
+        in_band(frequency, view) & in_band(frequency, fit.band) & (frequency != 0)
+    )
+    if not shown.size:
+        raise EOUError("No fitted frequency lies in that band; widen it, or leave it out.")
+    cells = np.unique(np.linspace(0, len(shown), _MOST_CELLS + 1).astype(int))
+    cells = np.union1d(cells, np.flatnonzero(np.diff(frequency[shown]) > 2.5 / survey.duration) + 1)
+
+    def averaged(values: Floats) -> Floats:
+        return np.add.reduceat(values[..., shown], cells[:-1], axis=-1) / np.diff(cells)
+
+    centres = averaged(frequency)
+    means = _model_spectra(fit, draws, centres) if expected is None else averaged(expected)
+    return terms.Periodogram(centres, averaged(power), means)
+
+
+def _model_spectra(fit: Fit, draws: dict[str, Floats], frequency: Floats) -> Floats:
+    series, survey = fit.series, problem_of(fit).survey
+    columns = {name: column[:, None] for name, column in draws.items()}
+    variance = columns.get(NOISE, 0.0) ** 2
+    if fit.likelihood == "kalman" and series.sigma is not None:
+        variance = variance + np.mean(series.sigma[~np.isnan(series.xy)] ** 2)
+    peaks = [
+        process_of(part, columns).spectrum(2 * np.pi * frequency, survey.step, fit.aliasing)
+        for part in oscillations_of(fit.model)
+    ]
+    return np.sum(peaks, axis=0) + 2 * variance * survey.duration / len(series)
+
+
+def _broken(frequency: Floats, *curves: Floats) -> list[Floats]:
+    """With a break wherever the band has one."""
+    steps = np.diff(frequency)
+    gaps = np.flatnonzero(steps > 3.5 * np.median(steps)) + 1 if steps.size else []
+    return [np.insert(values, gaps, np.nan) for values in (frequency, *curves)]
+
+
+def _draw(
+    ax: Axes, frequency: Floats, power: Floats, lower: Floats, upper: Floats, band_name: str
+) -> dict[str, Any]:
+    band = ax.fill_between(*_broken(frequency, lower, upper), color=BLUE, alpha=0.3, lw=0, zorder=2)
+    size = 3.5 if len(frequency) < 600 else 2
+    (points,) = ax.plot(frequency, power, ".", color=GREY, ms=size, zorder=1)
+    ax.set_yscale("log")
+    # A few ordinates near zero would squash the rest.
+    ax.set_ylim(min(lower.min(), np.quantile(power, 0.02)) / 2, max(upper.max(), power.max()) * 2)
+    ax.margins(x=0.01)
+    return {"periodogram": points, band_name: band}
+
+
+def _label(ax: Axes, unit: str, time_unit: str) -> None:
+    squared = f"{unit}²" if unit.isalnum() else f"({unit})²" if unit else "value²"
+    ax.set_xlabel(label("frequency", f"cycles/{time_unit or 'unit of time'}"))
+    ax.set_ylabel(label("spectral density", f"{squared} × {time_unit or 'time'}"))
+
+
+def check(result: Check, kind: str = "periodogram", *, ax: Axes | None = None) -> Axes:
+    """The result of ``eou.check``.
+
+    "periodogram" sets the data against the range of series simulated from the posterior, outside
+    which about 1 point in 20 should lie. "residuals" is a normal quantile plot.
+    """
+    if not isinstance(result, Check):
+        raise EOUError(f"Expected the result of eou.check, not a {type(result).__name__}.")
+    if kind not in ("periodogram", "residuals"):
+        raise unknown("kind", kind, ("periodogram", "residuals"))
+    if kind == "residuals":
+        return _quantiles(axes(ax, 4, 3.8), result.residuals.to_numpy().ravel())
+    table, ax = result.periodogram, axes(ax)
+    frequency, power, lower, upper = table.reset_index().to_numpy().T
+    entries = _draw(ax, frequency, power, lower, upper, "95% of simulations")
+    outside = (power < lower) | (power > upper)
+    (entries[f"{outside.mean():.0%} outside"],) = ax.plot(
+        frequency[outside], power[outside], "x", color=BLACK, ms=4
+    )
+    _label(ax, table.attrs.get("unit", ""), table.attrs.get("time_unit", ""))
+    legend(ax, entries)
+    return ax
+
+
+def _quantiles(ax: Axes, residuals: Floats) -> Axes:
+    ordered = np.sort(residuals[~np.isnan(residuals)])
+    normal = special.ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
+    marks = np.linspace(normal[0], normal[-1], _MOST_QUANTILES)
+    shown = np.unique(np.searchsorted(normal, marks))
+    (points,) = ax.plot(normal[shown], ordered[shown], ".", color=BLUE, ms=4)
+    line = ax.axline((0, 0), slope=1, color=BLACK, lw=0.8, linestyle="--")
+    ax.set(xlabel="standard normal quantile", ylabel="whitened residual")
+    legend(ax, {"residuals": points, "a right model": line})
+    return ax

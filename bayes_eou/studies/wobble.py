@@ -1,0 +1,118 @@
+"""The Chandler and annual wobbles: the headline posterior, and other methods beside it."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from bayes_eou.bayes.fit import Fit
+from bayes_eou.bayes.nuts import Sampling
+from bayes_eou.bayes.sampling import sample_posterior
+from bayes_eou.data.polar import C01, DAYS_PER_YEAR
+from bayes_eou.data.series import Series
+from bayes_eou.frequentist.bootstrap import bootstrap
+from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.likelihood.problem import pose
+from bayes_eou.model.files import read_model
+from bayes_eou.studies.paper.narrow_bands import WOBBLES, narrow_band_fit
+from bayes_eou.support.errors import EOUError, collected_notices, notice
+
+MODEL = "wobble"
+HEADLINE = ("chandler_period", "chandler_Q", "chandler_eccentricity", "annual_eccentricity")
+_REPLICATES, _NARROW_BAND_REPLICATES = 500, 2000
+_MORE_DRAWS = 3
+
+
+def wobble_posterior(series: Series, sampling: Sampling, *, may_extend: bool = True) -> Fit:
+    """The exact likelihood of the band; for C01 or a record with gaps, the Kalman filter."""
+    filtered = series.layout == C01 or not _is_even(series)
+    problem = pose(series, read_model(MODEL), "kalman" if filtered else None)
+    fit = sample_posterior(problem, sampling)
+    if may_extend and not fit.verdict.ok:
+        draws = _MORE_DRAWS * sampling.draws
+        notice(f"A first run failed its diagnostics, so a second takes {draws:,} draws a chain.")
+        fit = sample_posterior(problem, dataclasses.replace(sampling, draws=draws))
+    return fit
+
+
+def _is_even(series: Series) -> bool:
+    return series.dt is not None and not series.missing
+
+
+@dataclasses.dataclass
+class Comparisons:
+    """Results by method, what casts doubt on them, and why any are absent."""
+
+    results: dict[str, list[Fit | Bootstrap]] = dataclasses.field(default_factory=dict)
+    cautions: list[str] = dataclasses.field(default_factory=list)
+    skipped: list[str] = dataclasses.field(default_factory=list)
+
+    def attempt(self, method: str, subject: str, make: Callable[[], Fit | Bootstrap]) -> None:
+        try:
+            with collected_notices() as said:
+                result = make()
+        except EOUError as error:
+            self.skipped.append(f"{subject}{error}")
+            return
+        if isinstance(result, Fit):
+            said += [*result.verdict.failures, *result.verdict.cautions]
+        self.results.setdefault(method, []).append(result)
+        self.cautions += [subject + sentence for sentence in said]
+
+    def summaries(self) -> dict[str, pd.DataFrame]:
+        return {
+            method: in_days(pd.concat(result.summary() for result in results))
+            for method, results in self.results.items()
+        }
+
+
+def compare_methods(
+    fit: Fit, sampling: Sampling, replicates: int | None = None, executor: Any = None
+) -> Comparisons:
+    """The Whittle posterior, the same model's bootstrap, and the paper's narrow-band fits.
+
+    ``replicates=0`` leaves out the bootstraps; None leaves out only the slow one of the filter.
+    """
+    series, model, beside = fit.series, read_model(MODEL), Comparisons()
+    shared = {"seed": fit.seed, "executor": executor, "progress": sampling.progress}
+    if _is_even(series):
+        beside.attempt(
+            "whittle",
+            "The Whittle posterior: ",
+            lambda: sample_posterior(pose(series, model, "whittle"), sampling),
+        )
+    else:
+        beside.skipped.append(
+            "The Whittle posterior and the paper's narrow-band fits need even steps and no gaps, "
+            "so they are left out; --start and --end choose a span."
+        )
+    if replicates == 0:
+        return beside
+    if fit.likelihood == "kalman" and replicates is None:
+        beside.skipped.append(
+            "The bootstrap takes minutes with the Kalman filter, so it is left out; "
+            f"--replicates {_REPLICATES} adds it."
+        )
+    else:
+        joint: dict[str, Any] = shared | {"replicates": replicates or _REPLICATES}
+        beside.attempt(
+            "bootstrap",
+            "The bootstrap: ",
+            lambda: bootstrap(series, model, likelihood=fit.likelihood, **joint),
+        )
+    narrow: dict[str, Any] = shared | {"replicates": replicates or _NARROW_BAND_REPLICATES}
+    for wobble in WOBBLES if _is_even(series) else ():
+        beside.attempt("narrow-band", "", partial(narrow_band_fit, series, wobble, **narrow))
+    return beside
+
+
+def in_days(table: pd.DataFrame) -> pd.DataFrame:
+    """A table by parameter, with its periods in days in place of years."""
+    table = table.copy()
+    rows = table.index.get_level_values(-1).str.endswith("period") & (table["unit"] == "yr")
+    columns = [name for name in table if name.endswith(("estimate", "lower", "upper", "sd"))]
+    table.loc[rows, columns] *= DAYS_PER_YEAR
+    table.loc[rows, "unit"] = "day"
+    return table
