@@ -114,7 +114,9 @@ def covariance_at(objective: Objective, point: Floats) -> Floats:
     scaled = (curvature + curvature.T) / 2 / np.outer(scale, scale)
     eigenvalues, vectors = np.linalg.eigh(scaled)
     positive = (vectors * np.abs(eigenvalues)) @ vectors.T
-    floor = np.diag(_LEAST_CURVATURE / scale**2 + 1e-12)
+    # Near a singularity one eigenvalue can be so large that rounding swallows a fixed floor.
+    rounding = max(1e-12, 1e-14 * np.abs(eigenvalues).max())
+    floor = np.diag(_LEAST_CURVATURE / scale**2 + rounding)
     return np.ascontiguousarray(np.linalg.inv(positive + floor) / np.outer(scale, scale))
 
 
