@@ -73,7 +73,8 @@ def _helix(ax: Any, t: Floats, z: Complexes) -> None:
     ax.plot(t, z.real, z.imag, color=BLACK, lw=0.9)
     ax.set(xlabel="t", ylabel="x", zlabel="y", ylim=(-reach, reach), zlim=(-reach, reach))
     ax.view_init(elev=18, azim=-32)
-    ax.set_box_aspect((1.3, 1, 1), zoom=0.92)
+    ax.set_box_aspect((1.3, 1, 1), zoom=0.88)
+    ax.zaxis.labelpad = -2
     ax.locator_params(nbins=4)
     ax.grid(False)
 

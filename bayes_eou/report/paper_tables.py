@@ -20,8 +20,10 @@ def _three_digits(value: float) -> str:
     return f"{value:#.3g}".rstrip(".") if abs(value) < 999.5 else f"{value:.0f}"
 
 
-def _cell(estimate: float, lower: float, upper: float) -> str:
-    middle, low, high = map(_three_digits, (estimate, lower, upper))
+def _cell(method: str, estimate: float, lower: float, upper: float) -> str:
+    # Padding would claim digits that the paper does not print.
+    text = "{:g}".format if method == "published" else _three_digits
+    middle, low, high = map(text, (estimate, lower, upper))
     return middle if math.isnan(lower) else f"{middle} ({low} to {high})"
 
 
@@ -32,7 +34,7 @@ def polar_texts(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
         cells: dict[str, dict[str, str]] = {}
         for _, parameter, method, *marks, unit in rows.itertuples(index=False):
             heading = f"{parameter} ({unit})" if unit else parameter
-            cells.setdefault(heading, {})[method] = _cell(*marks)
+            cells.setdefault(heading, {})[method] = _cell(method, *marks)
         texts[TITLES[str(name)]] = pd.DataFrame.from_dict(cells, orient="index")
     return texts
 
