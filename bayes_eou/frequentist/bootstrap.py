@@ -1,6 +1,7 @@
 """The bootstrap: resample, refit, and count what went wrong."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from bayes_eou.data.series import Series
 from bayes_eou.frequentist.maximum import (
     Maximum,
+    doubts,
     maximise,
     stated_values,
     unfitted_orientations,
@@ -27,7 +29,7 @@ from bayes_eou.search.objective import Objective
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice, unknown, whole_number
 from bayes_eou.support.limits import MAX_REPLICATES
-from bayes_eou.support.parallel import run_tasks
+from bayes_eou.support.parallel import describe_failure, run_tasks
 from bayes_eou.support.seeds import as_seed, generator
 
 # A batch takes roughly a tenth of a second.
@@ -128,11 +130,12 @@ def resample(
     errors = [outcome for outcome in outcomes.values() if isinstance(outcome, Exception)]
     done = [each for _, each in sorted(outcomes.items()) if isinstance(each, Refits)]
     numbers = [number for refits in done for number in refits.numbers]
-    cause = f"{type(errors[0]).__name__}: {' '.join(str(errors[0]).split())}" if errors else ""
+    cause = describe_failure(errors[0]) if errors else ""
     if len(numbers) < 2:
+        remedy = " ".join(doubts(maximum)) or "Simplify the model, or try executor=1."
         raise EOUError(
             f"{replicates - len(numbers):,} of {replicates:,} replicates failed "
-            f"({cause or 'no convergence'}); simplify the model, or try executor=1."
+            f"({cause or 'no convergence'}). {remedy}"
         )
     if errors:
         notice(f"Some replicates were lost to an error, and count as failed ({cause}).")
@@ -169,13 +172,16 @@ def batches_for(
     ]
 
 
+def batch_data(batch: Batch) -> Iterator[Floats]:
+    rng = generator(batch.seed, batch.first)
+    return replicate_data(batch.problem, batch.method, batch.fitted, rng, batch.size)
+
+
 def _run_batch(batch: Batch) -> Refits:
     objective = Objective(batch.problem, with_priors=False)
-    refitter, rng = Refitter(objective, batch.plan), generator(batch.seed, batch.first)
-    unfitted = unfitted_orientations(batch.problem)
+    refitter, unfitted = Refitter(objective, batch.plan), unfitted_orientations(batch.problem)
     numbers, points, boundaries, angles = [], [], [], []
-    drawn = replicate_data(batch.problem, batch.method, batch.fitted, rng, batch.size)
-    for number, data in enumerate(drawn, start=batch.first):
+    for number, data in enumerate(batch_data(batch), start=batch.first):
         summit, boundary = refitter.refit(data)
         if summit.converged:
             numbers.append(number)

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_eou.frequentist.maximum import Maximum, as_html, as_text, doubts, unfitted_orientations
+from bayes_eou.model.components import priors_of
 from bayes_eou.results import storage
 from bayes_eou.results.intervals import interval_table
 from bayes_eou.results.quantities import quantities_of
@@ -15,6 +16,7 @@ from bayes_eou.support.files import PathLike
 
 # A 95% interval then ends on the boundary.
 _MANY_ON_BOUNDARY = 0.025
+_ENOUGH_FOR_TAILS = 20
 
 
 class Bootstrap(Result):
@@ -93,9 +95,27 @@ class Bootstrap(Result):
                 f"{self.on_boundary:,} of {kept:,} replicates lie on a boundary, so the interval "
                 f"of {', '.join(crowded)} ends at the edge of its range."
             )
+        if astray := self._astray():
+            cause = (
+                'smoothing has widened a narrow peak; use method="parametric"'
+                if self.method == "smoothed"
+                else "the maximum is a biased estimator here; use eou.fit"
+            )
+            sentences.append(
+                f"The 95% interval of {', '.join(astray)} misses its own estimate and cannot be "
+                f"trusted: {cause}."
+            )
         return sentences
 
-    def save(self, path: PathLike, overwrite: bool = False) -> Path:
+    def _astray(self) -> list[str]:
+        """Free parameters whose replicates gather somewhere other than at the maximum."""
+        if doubts(self.maximum) or len(self.samples) < _ENOUGH_FOR_TAILS:
+            return []
+        table = self.summary()
+        outside = (table["estimate"] < table["lower"]) | (table["estimate"] > table["upper"])
+        return [key for key in priors_of(self.model) if outside[key]]
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write one netCDF file, with the series and the model, that ``load`` opens."""
         maximum = self.maximum
         details = {

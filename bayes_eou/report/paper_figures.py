@@ -147,7 +147,7 @@ def spectral_fits(*titled: tuple[str, Maximum]) -> Figure:
     for ax, (title, best, ends) in zip(map(tidy, axes), panels, strict=True):
         frequency, level = _periodogram(best.series.z, best.series.dt)
         used = in_band(frequency, (ends,))
-        fine = np.linspace(*frequency[used][[0, -1]], 400)
+        fine = np.linspace(frequency[used][0], frequency[used][-1], 400)
         process, dt = process_of(oscillations_of(best.model)[0], best.params), best.series.dt or 1.0
         model = _decibels(process.spectrum(2 * np.pi * fine, dt, best.aliasing) / dt)
         ax.plot(frequency[used], level[used], ".-", color=BLACK, lw=0.8, label="Periodogram")

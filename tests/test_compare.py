@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from frequentist_cases import drawn
+
+import bayes_eou as eou
+
+OPTIONS = {"replicates": 50, "seed": 1}
+
+
+@pytest.fixture(scope="module")
+def series():
+    """Its orientation lies on the seam."""
+    series = drawn(600)
+    return eou.Series(series.z * 1j * np.exp(-1j * eou.mle(series).params["psi"]), dt=1.0)
+
+
+@pytest.fixture(scope="module")
+def fit(series):
+    return eou.fit(series, seed=1, cores=1, progress=False)
+
+
+@pytest.fixture(scope="module")
+def boot(series):
+    return eou.bootstrap(series, replicates=2000, seed=1, executor=1)
+
+
+def test_the_table_holds_both_intervals_their_ratio_and_their_overlap(fit, boot):
+    table = eou.compare(fit, boot, level=0.8)
+    assert list(table.index) == list(fit.summary().index)
+    assert table.attrs["differences"] == []
+    for name, row in table.drop("psi").iterrows():
+        low, median, high = fit.samples[name].quantile([0.1, 0.5, 0.9])
+        start, end = boot.samples[name].quantile([0.1, 0.9])
+        assert row.drop("unit").to_dict() == pytest.approx(
+            {
+                "posterior": median,
+                "posterior_lower": low,
+                "posterior_upper": high,
+                "bootstrap": boot.maximum.params[name],
+                "bootstrap_lower": start,
+                "bootstrap_upper": end,
+                "width_ratio": (high - low) / (end - start),
+                "overlap": (min(high, end) - max(low, start)) / (max(high, end) - min(low, start)),
+            }
+        )
+
+
+def test_a_long_record_brings_the_two_methods_together(fit, boot):
+    table = eou.compare(fit, boot)
+    assert table["width_ratio"].between(0.85, 1.15).all()
+    assert (table["overlap"] > 0.7).all()
+
+
+@pytest.mark.parametrize("turn", [-0.005, 0.005])
+def test_orientations_on_opposite_sides_of_the_seam_overlap(series, fit, turn):
+    turned = eou.bootstrap(eou.Series(series.z * np.exp(1j * turn), dt=1.0), seed=1)
+    with pytest.warns(eou.EOUWarning, match="their data"):
+        row = eou.compare(fit, turned).loc["psi"]
+    assert row["bootstrap"] - row["posterior"] == pytest.approx(turn, abs=0.002)
+    assert row["overlap"] > 0.5
+
+
+@pytest.mark.parametrize(
+    ("changes", "differences"),
+    [
+        ({"series": drawn(600, seed=2)}, ["data"]),
+        ({"band": (0.05, 0.3)}, ["band"]),
+        ({"likelihood": "exact"}, ["likelihood"]),
+        ({"aliasing": 10}, ["likelihood"]),
+        ({"model": eou.EOU(alpha=0.1)}, ["model"]),
+        ({"model": eou.EOU() + eou.Trend(), "band": (0.05, 0.3)}, ["band", "model"]),
+    ],
+)
+def test_it_says_how_the_two_were_made_differently(series, fit, changes, differences):
+    other = eou.bootstrap(**{"series": series} | changes | OPTIONS)
+    with pytest.warns(eou.EOUWarning, match=f"differ in their {' and '.join(differences)},"):
+        assert eou.compare(fit, other).attrs["differences"] == differences
+
+
+def test_priors_and_saving_are_no_difference(series, fit, tmp_path):
+    other = eou.bootstrap(series, eou.EOU(alpha="HalfNormal(1)"), **OPTIONS)
+    loaded = eou.load(fit.save(tmp_path / "fit.nc")), eou.load(other.save(tmp_path / "boot.nc"))
+    assert eou.compare(*loaded).equals(eou.compare(fit, other))
+
+
+def test_what_is_fixed_or_held_has_no_ratio_and_disjoint_intervals_have_no_overlap(series, fit):
+    louder = eou.Series(10 * series.z, dt=1.0)
+    other = eou.bootstrap(louder, eou.EOU(alpha=0.1), likelihood="marginal", **OPTIONS)
+    with pytest.warns(eou.EOUWarning):
+        table = eou.compare(fit, other)
+    assert table.loc[["alpha", "psi"], ["width_ratio", "overlap"]].isna().all(axis=None)
+    assert table.at["A2", "overlap"] == 0
+
+
+def test_what_cannot_be_compared_is_refused(series, fit, boot):
+    with pytest.raises(eou.EOUError, match="not a Bootstrap and a Fit"):
+        eou.compare(boot, fit)
+    with pytest.raises(eou.EOUError, match="share no parameter"):
+        eou.compare(fit, eou.bootstrap(series, eou.EOU("other"), **OPTIONS))
+    with pytest.raises(eou.EOUError, match="level"):
+        eou.compare(fit, boot, level=95)
