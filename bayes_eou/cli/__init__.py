@@ -17,7 +17,10 @@ from bayes_eou.cli.console import BAD_INPUT, INTERRUPTED, complain, plain_notice
 from bayes_eou.support.errors import EOUError
 
 COMMANDS = (
+    "wobble",
     "fit",
+    "bootstrap",
+    "sensitivity",
     "simulate",
     "batch",
     "paper",

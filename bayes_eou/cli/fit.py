@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from bayes_eou.cli import flags
-from bayes_eou.cli.console import FAILED_DIAGNOSTICS, SUCCESS, say, say_table
+from bayes_eou.cli.console import FAILED_DIAGNOSTICS, SUCCESS, say_table
 from bayes_eou.cli.folder import output_folder
 
 
@@ -17,23 +17,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     with output_folder(arguments) as folder:
-        from bayes_eou.bayes.sampling import fit
-        from bayes_eou.report.page import Page
-        from bayes_eou.report.tables import interval_texts, summary_csv
+        from bayes_eou.cli import analysis
+        from bayes_eou.report.findings import examine
+        from bayes_eou.report.names import free_quantities
+        from bayes_eou.report.posterior import fit_report
+        from bayes_eou.report.tables import summary_csv
+        from bayes_eou.report.words import estimates_table
 
-        result = fit(
-            flags.read_series(arguments),
-            flags.read_model_flag(arguments),
-            seed=arguments.seed,
-            **flags.likelihood_options(arguments),
-            **flags.sampling_options(arguments),
-        )
-        result.save(folder.file("posterior.nc"))
-        folder.write("summary.csv", summary_csv({"posterior": result.summary()}))
-        table = interval_texts(result.summary()).to_frame("median (95% interval)")
-        say_table(table)
-        say(f"Seed {result.seed}")
-        page = Page("Fit")
-        page.table(table)
-        folder.write("report.html", page.html())
-    return SUCCESS if result.verdict.ok else FAILED_DIAGNOSTICS
+        fit = analysis.sample(analysis.problem_from(arguments), arguments)
+        fit.save(folder.file("posterior.nc"))
+        folder.write("summary.csv", summary_csv({"posterior": fit.summary()}))
+        findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
+        names = [quantity.name for quantity in free_quantities(fit)]
+        say_table(estimates_table(findings.summary, names, "median"))
+        analysis.say_verdict(findings)
+        folder.write("report.html", fit_report(findings, origin))
+    return SUCCESS if fit.verdict.ok else FAILED_DIAGNOSTICS

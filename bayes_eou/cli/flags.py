@@ -47,6 +47,13 @@ def add_output(parser: ArgumentParser) -> None:
     add_seed(parser)
 
 
+def add_years(parser: ArgumentParser, scope: str = "") -> None:
+    parser.add_argument("--start", type=float, metavar="YEAR", help=f"first year{scope}")
+    parser.add_argument(
+        "--end", type=float, metavar="YEAR", help=f"end{scope}: 2026 stops after 31 December 2025"
+    )
+
+
 def add_reader(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file (needed only where it is ambiguous)")
     for name, option in READ_OPTIONS.items():

@@ -13,6 +13,8 @@ from bayes_eou.support.errors import unknown
 # The same process again, in the parameters of its differential equation.
 SDE_ROLES = ("alpha1", "beta1", "alpha2", "beta2", "sigma2")
 _LEADING_ROLES = ("period", "Q", "eccentricity", "psi", "A2")
+# The share of draws that must agree before a sense of rotation is stated.
+SURE_SENSE = 0.975
 
 
 def quantity_named(model: Model, name: str) -> Quantity:

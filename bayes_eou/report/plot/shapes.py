@@ -6,7 +6,7 @@ from matplotlib.collections import LineCollection
 
 from bayes_eou.bayes.fit import Fit, as_fit, draws_of
 from bayes_eou.model.components import is_circular, oscillations_of
-from bayes_eou.report.names import name_of, sense_of, turning
+from bayes_eou.report.names import SURE_SENSE, name_of, sense_of, turning
 from bayes_eou.report.plot.canvas import axes, label_plane, legend, pen
 from bayes_eou.report.tables import interval_text
 from bayes_eou.results.intervals import spread_evenly
@@ -14,8 +14,6 @@ from bayes_eou.support.arrays import Complexes, Floats
 
 _DRAWS = 60
 _TURN = np.linspace(0, 2 * np.pi, 121)
-# The share of draws that must agree before an arrow shows a sense of rotation.
-SURE_SENSE = 0.975
 
 
 def _outline(rho: Floats, psi: Floats, phase: Floats) -> Complexes:

@@ -1,0 +1,147 @@
+"""How far the priors move each conclusion: power-scaling, and refits with other priors.
+
+With no FILE it is the wobble study: the daily IERS series under vague, default and published
+priors.
+"""
+
+import mmap
+from argparse import ArgumentParser, Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayes_eou.cli import flags
+from bayes_eou.cli.console import FAILED_DIAGNOSTICS, SUCCESS, say, say_table
+from bayes_eou.cli.folder import Folder, output_folder
+from bayes_eou.data.options import READ_OPTIONS
+from bayes_eou.support.errors import EOUError, notice
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayes_eou.bayes.fit import Fit
+    from bayes_eou.model.components import Model
+
+Alternatives = dict[str, dict[str, Any]]
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", metavar="FILE", help="a series, or a saved posterior.nc")
+    parser.add_argument(
+        "--alternatives",
+        metavar="M.toml",
+        help="model file, or a shipped model's name, with [alternatives.NAME] tables of priors "
+        "to refit with (default: those in --model)",
+    )
+    flags.add_years(parser, " of the wobble study")
+    flags.add_output(parser)
+    flags.add_workers(parser)
+    flags.add_model(parser)
+    flags.add_sampling(parser)
+    flags.add_reader(parser)
+
+
+def run(arguments: Namespace) -> int:
+    with output_folder(arguments, "refits.csv") as folder:
+        from bayes_eou.cli import analysis
+        from bayes_eou.report import sensitivity as report
+        from bayes_eou.report.findings import examine
+        from bayes_eou.report.names import leading, readable
+        from bayes_eou.report.sections import dependence
+        from bayes_eou.report.tables import csv_text, summary_csv
+        from bayes_eou.report.words import estimates_table, side_by_side
+        from bayes_eou.studies.wobble import HEADLINE
+
+        fit, alternatives = _fit_and_alternatives(arguments)
+        fit.save(folder.file("posterior.nc"))
+        folder.write("summary.csv", summary_csv({"posterior": readable(fit.summary(), fit.series)}))
+        findings = examine(fit, priors_only=True)
+        if findings.scaling is not None:
+            folder.write("sensitivity.csv", csv_text(findings.scaling.reset_index()))
+        names = list(HEADLINE) if set(HEADLINE) <= set(leading(fit)) else leading(fit)
+        say_table(estimates_table(findings.summary, names, "median"))
+        say(*dependence(findings, names), *findings.remarks["scaling"])
+        refits = _refit(fit, alternatives, arguments, folder) if alternatives else None
+        if refits is not None:
+            say_table(side_by_side(report.by_priors(refits), names).T.rename_axis("priors"))
+            say(*report.largest_moves(refits, names))
+        origin = analysis.origin_of(arguments, fit.seed)
+        analysis.say_verdict(findings)
+        page = report.sensitivity_report(findings, refits, alternatives, names, origin)
+        folder.write("report.html", page)
+    sound = fit.verdict.ok and (refits is None or refits["ok"].all())
+    return SUCCESS if sound else FAILED_DIAGNOSTICS
+
+
+def _refit(
+    fit: "Fit", alternatives: Alternatives, arguments: Namespace, folder: Folder
+) -> "pd.DataFrame":
+    from bayes_eou.report.names import readable
+    from bayes_eou.report.tables import csv_text
+    from bayes_eou.studies.sensitivity import sensitivity
+
+    say(f"Refitting with other priors: {', '.join(alternatives)}")
+    refits = readable(sensitivity(fit, alternatives, executor=arguments.workers), fit.series)
+    folder.write("refits.csv", csv_text(refits.reset_index()))
+    return refits
+
+
+def _fit_and_alternatives(arguments: Namespace) -> tuple["Fit", Alternatives]:
+    from bayes_eou.bayes.fit import Fit
+    from bayes_eou.cli import analysis
+    from bayes_eou.model.files import read_model
+    from bayes_eou.studies.load import load
+    from bayes_eou.studies.wobble import MODEL
+
+    if arguments.file is None:
+        _refuse(arguments, flags.MODEL_FLAGS, "needs a FILE; give one, or use --alternatives")
+        alternatives = _alternatives(arguments, read_model(MODEL), MODEL)
+        return analysis.sample_wobble(analysis.polar_series(arguments), arguments), alternatives
+    _refuse(arguments, ("start", "end"), "belongs to the wobble study; leave it or FILE out")
+    if not _is_saved_result(Path(arguments.file).expanduser()):
+        problem = analysis.problem_from(arguments)
+        alternatives = _alternatives(arguments, problem.model, arguments.model)
+        return analysis.sample(problem, arguments), alternatives
+    settled = ("likelihood", "band", "aliasing", *flags.SAMPLING_FLAGS, *READ_OPTIONS)
+    _refuse(arguments, settled, "cannot change a saved posterior; leave it out, or give the data")
+    fit = load(arguments.file)
+    if not isinstance(fit, Fit):
+        raise EOUError(f"{arguments.file} is a bootstrap, which has no priors; give a posterior.")
+    say(f"Loaded the posterior for {fit.series.describe()}")
+    if arguments.seed not in (None, fit.seed):
+        notice(f"A saved posterior is refitted with its own seed, {fit.seed}, not with --seed.")
+    if arguments.model:
+        notice("A saved posterior keeps its own model; --model gives only its alternatives.")
+    return fit, _alternatives(arguments, fit.model, arguments.model)
+
+
+def _refuse(arguments: Namespace, names: tuple[str, ...], reason: str) -> None:
+    for name in flags.given(arguments, *names):
+        raise EOUError(f"--{name.replace('_', '-')} {reason}.")
+
+
+def _is_saved_result(file: Path) -> bool:
+    """A series may be netCDF too. Only the readers, which guard against damage, open it."""
+    with (
+        suppress(OSError, ValueError),
+        file.open("rb") as stream,
+        mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content,
+    ):
+        return content[:4] == b"\x89HDF" and content.find(b"bayes_eou_format") >= 0
+    return False
+
+
+def _alternatives(arguments: Namespace, model: "Model", fallback: str | None) -> Alternatives:
+    """Checked against the model, so that a misspelt name is found before sampling."""
+    from bayes_eou.model.files import read_alternatives
+
+    source = arguments.alternatives or fallback
+    alternatives = read_alternatives(source) if source else {}
+    if arguments.alternatives and not alternatives:
+        raise EOUError(f"{source} has no other priors; add [alternatives.NAME] tables to it.")
+    for name, priors in alternatives.items():
+        try:
+            model.replace(**priors)
+        except EOUError as error:
+            raise EOUError(f"Alternative {name!r}: {error}") from error
+    return alternatives

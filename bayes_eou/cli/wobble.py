@@ -1,0 +1,79 @@
+"""Credible intervals for the Chandler and annual wobbles of the Earth's pole.
+
+With no FILE it uses the daily IERS series since 1962, which is installed with the package.
+"""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from bayes_eou.cli import flags
+from bayes_eou.cli.console import FAILED_DIAGNOSTICS, SUCCESS, say, say_table
+from bayes_eou.cli.folder import output_folder
+from bayes_eou.support.errors import EOUError
+from bayes_eou.support.limits import MAX_REPLICATES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", metavar="FILE", help="polar motion, such as IERS C01")
+    flags.add_years(parser)
+    flags.add_output(parser)
+    parser.add_argument(
+        "--replicates",
+        type=flags.whole(0, MAX_REPLICATES),
+        help="of each bootstrap, or 0 for none (default: 500, and 2000 for the narrow bands)",
+    )
+    flags.add_workers(parser)
+    flags.add_sampling(parser)
+    flags.add_reader(parser)
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.replicates == 1:
+        raise EOUError("A bootstrap needs --replicates 2 or more; 0 leaves it out.")
+    with output_folder(arguments) as folder:
+        from bayes_eou.cli import analysis
+        from bayes_eou.report.findings import examine
+        from bayes_eou.report.tables import summary_csv
+        from bayes_eou.report.wobble import wobble_report
+        from bayes_eou.studies.wobble import compare_methods, in_days
+
+        fit = analysis.sample_wobble(analysis.polar_series(arguments), arguments)
+        fit.save(folder.file("posterior.nc"))
+        headline = {"posterior": in_days(fit.summary())}
+        folder.write("summary.csv", summary_csv(headline))
+        say("Comparing other methods, and checking the model")
+        sampling = analysis.sampling_of(arguments, fit.seed)
+        beside = compare_methods(fit, sampling, arguments.replicates, arguments.workers)
+        folder.write("summary.csv", summary_csv(headline | beside.summaries()))
+        findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
+        say_table(_table({"posterior": findings.summary} | beside.summaries()))
+        say(
+            *beside.skipped,
+            f'Quote the posterior ("{fit.likelihood}" likelihood). It assumes white excitation.',
+        )
+        analysis.say_verdict(findings)
+        folder.write("report.html", wobble_report(findings, beside, origin))
+    return SUCCESS if fit.verdict.ok else FAILED_DIAGNOSTICS
+
+
+def _table(summaries: dict[str, "pd.DataFrame"]) -> "pd.DataFrame":
+    """Each headline quantity by every method that estimates it."""
+    import pandas as pd
+
+    from bayes_eou.report.names import with_unit
+    from bayes_eou.report.tables import interval_texts
+    from bayes_eou.studies.wobble import HEADLINE
+
+    rows = []
+    for name in HEADLINE:
+        for method, summary in summaries.items():
+            if name in summary.index and summary.at[name, "lower"] < summary.at[name, "upper"]:
+                unit, note = summary.loc[name, ["unit", "note"]]
+                leads = method == "posterior"
+                text = interval_texts(summary.loc[[name]]).iloc[0]
+                rows.append((with_unit(name, unit) * leads, method, text, note * leads))
+    columns = ["parameter", "method", "estimate (95% interval)", ""]
+    return pd.DataFrame(rows, columns=columns).set_index("parameter")

@@ -1,0 +1,78 @@
+"""The studies that every report of a posterior draws on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import pandas as pd
+import xarray as xr
+
+from bayes_eou.bayes.fit import Fit
+from bayes_eou.model.components import oscillations_of, priors_of
+from bayes_eou.report.names import readable
+from bayes_eou.report.plot.paths import sparse_decomposition
+from bayes_eou.studies.checks import Check, check
+from bayes_eou.studies.ellipticity import ellipticity
+from bayes_eou.studies.sensitivity import INSENSITIVE, sensitivity
+from bayes_eou.support.errors import collected_notices
+from bayes_eou.support.parallel import describe_failure
+
+Found = TypeVar("Found")
+
+# These studies simulate hundreds of whole series, which would take minutes beyond this.
+_MOST_ROWS = 200_000
+_PATH_DRAWS = 200
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A study that could not be made is None. ``remarks`` has what each study said, or why not."""
+
+    fit: Fit
+    scaling: pd.DataFrame | None
+    check: Check | None
+    evidence: pd.DataFrame | None
+    paths: xr.Dataset | None
+    remarks: dict[str, list[str]]
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """In the units that people read, with any dependence on the prior in the note."""
+        table = readable(self.fit.summary(), self.fit.series)
+        if self.scaling is not None:
+            verdicts = self.scaling["verdict"].reindex(table.index, fill_value=INSENSITIVE)
+            leaning = (verdicts != INSENSITIVE) & (table["note"] == "")
+            table.loc[leaning, "note"] = verdicts[leaning].map(short_verdict)
+        return table
+
+
+def short_verdict(verdict: str) -> str:
+    return verdict.partition(":")[0]
+
+
+def examine(fit: Fit, *, priors_only: bool = False) -> Findings:
+    remarks: dict[str, list[str]] = {}
+
+    def attempt(name: str, study: Callable[[], Found], wanted: bool = True) -> Found | None:
+        """A posterior too poor for one study still gets the rest of its report."""
+        with collected_notices() as remarks[name]:
+            try:
+                return study() if wanted else None
+            except (ValueError, ArithmeticError) as error:
+                remarks[name].append(f"This could not be computed: {describe_failure(error)}")
+                return None
+
+    small, everything = len(fit.series) <= _MOST_ROWS, not priors_only
+    elliptical = any(part.key("rho") in priors_of(fit.model) for part in oscillations_of(fit.model))
+    findings = Findings(
+        fit,
+        attempt("scaling", lambda: readable(sensitivity(fit), fit.series)),
+        attempt("check", lambda: check(fit), everything and small),
+        attempt("evidence", lambda: ellipticity(fit), everything and elliptical),
+        attempt("paths", lambda: sparse_decomposition(fit, _PATH_DRAWS), everything and small),
+        remarks,
+    )
+    if everything and not small:
+        for name, call in (("check", "eou.check(fit)"), ("paths", "eou.plot.components(fit)")):
+            remarks[name].append(f"Beyond {_MOST_ROWS:,} rows this is left to {call} in Python.")
+    return findings

@@ -1,0 +1,38 @@
+"""The report of ``bayes-eou fit``."""
+
+from bayes_eou.model.components import oscillations_of
+from bayes_eou.report import plot, sections
+from bayes_eou.report.findings import Findings
+from bayes_eou.report.names import free_quantities, leading
+from bayes_eou.report.page import Page
+from bayes_eou.report.style import page_figure
+from bayes_eou.report.words import estimates_table, oscillation_sentences
+
+INTERVALS = "Each figure is a posterior median, with its 95% credible interval in brackets."
+_MOST_PAIRED = 4
+
+
+def fit_report(findings: Findings, origin: sections.Origin) -> str:
+    fit, summary, names = findings.fit, findings.summary, leading(findings.fit)
+    page = Page(f"Oscillations in {fit.series.name or 'the series'}")
+    sections.alerts(page, findings)
+    for part in oscillations_of(fit.model):
+        title = f"The component “{part.name}”" if part.name else "The oscillation"
+        page.paragraph(*oscillation_sentences(fit, summary, part, title))
+    page.table(estimates_table(summary, [q.name for q in free_quantities(fit)], "median"))
+    page.aside(
+        INTERVALS,
+        "alpha is the damping, beta the signed angular frequency, rho² the ratio of the axes, psi "
+        "the angle of the major axis and A2 the variance of the forcing; Q is |beta| / (2 alpha).",
+    )
+    sections.figures(page, findings)
+    if len(paired := names[:_MOST_PAIRED]) > 1:
+        figure = page_figure(*[1 + 1.35 * len(paired)] * 2)
+        plot.pairs(fit, paired, axes=figure.subplots(len(paired), len(paired), squeeze=False))
+        page.figure("Posterior draws of the leading parameters, in pairs.", figure)
+    sections.priors(page, findings, names)
+    sections.checks(page, findings)
+    sections.evidence(page, findings)
+    sections.diagnostics(page, findings)
+    sections.repeat(page, fit, origin, sections.sampler_facts(fit), fit.versions)
+    return page.html()

@@ -1,0 +1,227 @@
+"""The parts that the reports of posteriors share."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayes_eou.bayes import verdict
+from bayes_eou.bayes.fit import Fit, draws_of, run_of, statistics_of
+from bayes_eou.data.series import fingerprint
+from bayes_eou.model.components import describe, options_of, oscillations_of
+from bayes_eou.report import plot
+from bayes_eou.report.findings import Findings, short_verdict
+from bayes_eou.report.names import free_quantities, name_of, turning
+from bayes_eou.report.page import Page
+from bayes_eou.report.style import page_figure
+from bayes_eou.report.tables import interval_texts
+from bayes_eou.report.words import estimates_table, listed
+from bayes_eou.results.result import Result, problem_of
+from bayes_eou.studies.sensitivity import INSENSITIVE, THRESHOLD
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The command that repeats a run, and the notices that the run gave."""
+
+    command: str
+    notices: Sequence[str]
+
+
+def panel(
+    draw: Callable[..., Any], *what: Any, size: tuple[float, float], **options: Any
+) -> Figure:
+    figure = page_figure(*size)
+    draw(*what, ax=figure.add_subplot(), **options)
+    return figure
+
+
+def alerts(page: Page, findings: Findings) -> None:
+    judged, check = findings.fit.verdict, findings.check
+    page.alert("Sampling failed its diagnostics. Do not use these intervals.", judged.failures)
+    doubts = [*judged.cautions, *([] if check is None or check.ok else [str(check)])]
+    page.alert("Read these intervals with care.", doubts)
+
+
+def figures(page: Page, findings: Findings) -> None:
+    fit = findings.fit
+    page.heading("The data and the fit")
+    page.figure(
+        "The path of the data, and the posterior ellipses. Faint lines are draws of each shape "
+        "and major axis, and arrows give the sense of rotation.",
+        panel(plot.trajectory, fit, size=(5, 4.4)),
+        panel(plot.ellipses, fit, size=(5, 4.4)),
+    )
+    views: list[Any] = [None, *_close_views(fit)]
+    page.figure(
+        "The periodogram under the posterior spectrum. The band is the uncertainty of the curve; "
+        "single points scatter far more widely about it.",
+        *(panel(plot.spectrum, fit, band=view, size=(8.5, 3.6)) for view in views),
+    )
+    if findings.paths is not None:
+        names = [name_of(part) for part in turning(fit.model)]
+        page.figure(
+            "Amplitude through time, with 95% bands. " + " ".join(findings.remarks["paths"]),
+            panel(plot.components, findings.paths, names=names, size=(8.5, 3.2)),
+        )
+    else:
+        page.aside("Amplitude through time.", *findings.remarks["paths"])
+
+
+def _close_views(fit: Fit) -> list[tuple[float, float]]:
+    """Of the peaks, when they take up little of a spectrum over all frequencies."""
+    survey, draws = problem_of(fit).survey, draws_of(fit)
+    edges = [
+        np.median(np.abs(draws[part.key("beta")]) + 3 * draws[part.key("alpha")])
+        for part in turning(fit.model) or oscillations_of(fit.model)
+    ]
+    reach = max(1.5 * float(max(edges)) / (2 * math.pi), 20 / survey.duration)
+    return [(-reach, reach)] if fit.band is None and reach < 0.25 / (2 * survey.step) else []
+
+
+def dependence(findings: Findings, names: Sequence[str]) -> list[str]:
+    """Which of these quantities depend on the prior, in a sentence or two."""
+    if findings.scaling is None:
+        return []
+    verdicts = findings.scaling["verdict"].reindex(names).dropna()
+    leaning, firm = (list(verdicts.index[(verdicts == INSENSITIVE) == each]) for each in (0, 1))
+    if not leaning:
+        return [f"Changing the strength of the priors hardly moves {listed(firm)}."] if firm else []
+    them = "it" if len(leaning) == 1 else "them"
+    sentences = [f"The prior matters for {listed(leaning)}, so quote it with {them}."]
+    return sentences + ([f"It matters little for {listed(firm)}."] if firm else [])
+
+
+def priors(page: Page, findings: Findings, names: Sequence[str]) -> None:
+    page.heading("Which conclusions depend on the prior")
+    scaling = findings.scaling
+    page.paragraph(*dependence(findings, names), *findings.remarks["scaling"])
+    if scaling is None:
+        return
+    names = [name for name in names if name in scaling.index]
+    rows, table = scaling.loc[names], pd.DataFrame(index=pd.Index(names, name="parameter"))
+    for title, prefix in (
+        ("weaker priors", "weaker_"),
+        ("as fitted", ""),
+        ("stronger priors", "stronger_"),
+    ):
+        marks = {end: rows[prefix + end] for end in ("estimate", "lower", "upper")}
+        table[title] = interval_texts(pd.DataFrame(marks))
+    page.table(table.assign(unit=rows["unit"], verdict=rows["verdict"].map(short_verdict)))
+    shown = [quantity.name for quantity in free_quantities(findings.fit)]
+    most = rows["prior"].idxmax()
+    page.figure(
+        "Sensitivity to the priors. The posterior is reweighted as if every prior, or the "
+        f"likelihood, were raised to a power near 1; a bar beyond {THRESHOLD} means that the prior "
+        f"matters. The second panel sets {most}, the most sensitive in the table, over its prior.",
+        panel(plot.sensitivity, scaling, shown, size=(5.6, 1.2 + 0.2 * len(shown))),
+        panel(plot.prior_posterior, findings.fit, most, size=(4.4, 3)),
+    )
+
+
+def checks(page: Page, findings: Findings) -> None:
+    page.heading("Could the model have made these data?")
+    check = findings.check
+    page.paragraph("" if check is None else str(check), *findings.remarks["check"])
+    if check is None:
+        return
+    tests = check.tests
+    outcomes = np.where(tests["ok"], "passed", "FAILED")
+    page.table(tests["p_value"].map("{:.2g}".format).to_frame("p-value").assign(outcome=outcomes))
+    page.figure(
+        "The periodogram against series simulated from the posterior, and the residuals against "
+        "a normal distribution. About 1 point in 20 should lie outside the band. A pass does not "
+        "prove the model right.",
+        panel(plot.check, check, size=(6.4, 3.4)),
+        panel(plot.check, check, "residuals", size=(3.6, 3.4)),
+    )
+
+
+def evidence(page: Page, findings: Findings) -> None:
+    table, remarks = findings.evidence, findings.remarks["evidence"]
+    if table is None and not remarks:
+        return
+    page.heading("Ellipse or circle?")
+    page.paragraph(
+        "An interval for the eccentricity can never hold 0, so it is no evidence of an ellipse. "
+        "The Bayes factor is: above 1 the data favour the ellipse, and below 1 the circle.",
+        *remarks,
+    )
+    if table is None:
+        return
+    page.bullets(f"{name}: {words}." for name, words in table["verdict"].items())
+    titles = {
+        "bayes_factor": "Bayes factor",
+        "narrower_prior": "with a narrower prior",
+        "wider_prior": "with a wider prior",
+        "best_prior": "at most, for any width",
+    }
+    texts = {
+        title: list(map(_factor_text, table[column], table["bound"]))
+        for column, title in titles.items()
+    }
+    page.table(pd.DataFrame(texts, index=table.index))
+
+
+def _factor_text(factor: float, bound: bool) -> str:
+    if math.isnan(factor):
+        return "not resolved"
+    if factor > 1e300:
+        return "over 1e+300"
+    return ("over " if bound else "") + f"{float(f'{factor:.2g}'):g}"
+
+
+def diagnostics(page: Page, findings: Findings) -> None:
+    fit, summary = findings.fit, findings.summary
+    page.heading("Did the sampler work?")
+    page.paragraph(*fit.verdict.account(), *fit.verdict.failures)
+    page.aside(
+        "R-hat compares independent chains of draws, and must be at most "
+        f"{verdict.LARGEST_R_HAT}. ESS is how many independent draws they are worth, and must be "
+        f"at least {verdict.SMALLEST_ESS}. A divergent draw marks a region that the sampler could "
+        f"not enter; under {verdict.MOST_DIVERGENT:.1%} may diverge."
+    )
+    free = summary[summary["note"] != "fixed"]
+    table = estimates_table(free, list(free.index), "median")
+    table.insert(2, "R-hat", free["r_hat"].map("{:.3f}".format))
+    table.insert(3, "ESS", free[["ess_bulk", "ess_tail"]].min(axis=1).map("{:,.0f}".format))
+    page.table(table, folded="Every parameter, with its diagnostics")
+
+
+def sampler_facts(fit: Fit) -> dict[str, str]:
+    run, (chains, draws) = run_of(fit), statistics_of(fit)["loglik"].shape
+    return {
+        "Sampler": f"NUTS (nutpie), {chains} chains of {draws:,} draws after {run.tune:,} of "
+        f"warm-up, target acceptance {run.target_accept}",
+        "Seed": str(fit.seed),
+    }
+
+
+def repeat(
+    page: Page,
+    result: Result,
+    origin: Origin,
+    facts: Mapping[str, str],
+    versions: Mapping[str, str],
+) -> None:
+    series = result.series
+    page.heading("To repeat this")
+    page.facts(
+        {
+            "Command": origin.command,
+            "Data": " ".join([f"{series.describe()}.", *series.notes]),
+            "SHA-256 of the values read": fingerprint(series),
+            "Likelihood": problem_of(result).describe(),
+            **facts,
+            "Versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
+        }
+    )
+    rows = [row for row in describe(result.model) if row[0] not in options_of(result.model)]
+    page.table(pd.DataFrame(rows, columns=["parameter", "prior or value"]).set_index("parameter"))
+    if origin.notices:
+        page.paragraph("Notes from the run:")
+        page.bullets(origin.notices)

@@ -1,0 +1,147 @@
+"""The report of ``bayes-eou wobble``."""
+
+import math
+from importlib import metadata
+from typing import NamedTuple
+
+import pandas as pd
+
+from bayes_eou.data.polar import DAYS_PER_YEAR
+from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.model.components import oscillations_of
+from bayes_eou.report import plot, sections
+from bayes_eou.report.findings import Findings
+from bayes_eou.report.names import with_unit
+from bayes_eou.report.page import Page
+from bayes_eou.report.posterior import INTERVALS
+from bayes_eou.report.tables import interval_texts
+from bayes_eou.report.words import amount, oscillation_sentences, side_by_side
+from bayes_eou.studies.paper import published
+from bayes_eou.studies.wobble import HEADLINE, Comparisons
+
+_TITLES = {"chandler": "Chandler wobble", "annual": "annual wobble"}
+_METHODS = {
+    "posterior": "uses the {likelihood}, with both wobbles, a slow wander, a noise floor and a "
+    "trend in one model. These are the intervals to quote.",
+    "whittle": "is the posterior of the same model under Whittle's approximation, which is biased "
+    "when a record holds few damping times.",
+    "bootstrap": "is the same model's maximum likelihood, without priors. Its intervals come from "
+    "refitting {replicates:,} series simulated from that maximum.",
+    "narrow-band": "is the method of Sykulski, Olhede and Sykulska-Lawrence: each wobble alone, "
+    "in a narrow band with no background, and {replicates:,} resampled periodograms. It takes the "
+    "Chandler wobble to be circular.",
+}
+
+
+class _Published(NamedTuple):
+    parameter: str
+    source: str
+    text: str
+    low: float
+    high: float
+
+
+def _from_paper(parameter: str, marks: list[float], digits: int) -> _Published:
+    estimate, low, high = marks[0], min(marks[1:]), max(marks[1:])
+    text = f"{estimate:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
+    return _Published(parameter, "Sykulski et al., 1846 to 2021", text, low, high)
+
+
+_PUBLISHED = (
+    _Published("chandler_period", "Vicente and Wilson", "433.1 ± 1.7", 431.4, 434.8),
+    _from_paper("chandler_period", [-DAYS_PER_YEAR / f for f in published.CHANDLER["beta1"]], 1),
+    _Published("chandler_alpha", "Brillinger (1973)", "0.06 (0.006 to 0.114)", 0.006, 0.114),
+    _from_paper("chandler_alpha", list(published.CHANDLER["alpha1"]), 3),
+    _Published("chandler_eccentricity", "Höpfner (2003)", "0.10 to 0.23", 0.10, 0.23),
+    _Published("annual_eccentricity", "Höpfner (2003)", "0.26 to 0.49", 0.26, 0.49),
+    _from_paper("annual_eccentricity", list(published.ANNUAL["eccentricity"]), 3),
+)
+
+
+def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Origin) -> str:
+    fit, summary = findings.fit, findings.summary
+    # Rows on 1 January fall a little either side of a whole year.
+    first, last = math.floor(fit.series.t[0] + 0.004), math.floor(fit.series.t[-1] - 0.004)
+    span = f", {first} to {last}" if first > 1000 else ""
+    page = Page(f"The Chandler and annual wobbles{span}")
+    sections.alerts(page, findings)
+    for part in oscillations_of(fit.model):
+        if part.name in _TITLES:
+            page.paragraph(*oscillation_sentences(fit, summary, part, f"The {_TITLES[part.name]}"))
+    page.paragraph(*sections.dependence(findings, HEADLINE))
+    page.table(side_by_side({"posterior": summary} | beside.summaries(), HEADLINE))
+    page.aside(INTERVALS, "A bootstrap gives its maximum and 95% percentile interval.")
+    _assumptions(page)
+    sections.figures(page, findings)
+    _methods(page, findings, beside)
+    _literature(page, summary)
+    sections.priors(page, findings, HEADLINE)
+    sections.checks(page, findings)
+    sections.evidence(page, findings)
+    sections.diagnostics(page, findings)
+    versions = fit.versions | {"astropy-iers-data": metadata.version("astropy-iers-data")}
+    sections.repeat(page, fit, origin, sections.sampler_facts(fit), versions)
+    page.aside(
+        "Polar motion is measured and published by the International Earth Rotation and Reference "
+        "Systems Service. The model is that of Sykulski, Olhede and Sykulska-Lawrence, “The "
+        "Elliptical Ornstein-Uhlenbeck Process”."
+    )
+    return page.html()
+
+
+def _assumptions(page: Page) -> None:
+    page.paragraph(
+        "These values assume white excitation near each resonance: whatever drives a wobble is "
+        "taken to be equally strong at neighbouring frequencies, and steady over the record. No "
+        "excitation data are used. Yamaguchi and Furuya (2025, doi:10.1186/s40623-025-02240-7) "
+        "argue that without such data neither the period nor Q can be pinned down. The annual "
+        "wobble is forced, so its Q measures only how steady it is."
+    )
+
+
+def _methods(page: Page, findings: Findings, beside: Comparisons) -> None:
+    fit = findings.fit
+    page.heading("The methods compared")
+    likelihood = "Kalman filter" if fit.likelihood == "kalman" else "exact likelihood of the band"
+    if fit.likelihood == "kalman" and fit.series.sigma is not None:
+        likelihood += " and the file's errors"
+    page.facts(
+        {
+            method: "This "
+            + _METHODS[method].format(likelihood=likelihood, replicates=len(results[0].samples))
+            for method, results in ({"posterior": [fit]} | beside.results).items()
+        }
+    )
+    page.bullets([*beside.cautions, *beside.skipped])
+    for boot in beside.results.get("bootstrap", ()):
+        assert isinstance(boot, Bootstrap)
+        page.figure(
+            "The posterior against the bootstrap. Beneath each pair are the estimates and 95% "
+            "intervals.",
+            *(
+                sections.panel(plot.compare, fit, boot, name, size=(3.4, 2.7))
+                for name in ("chandler_period", "chandler_Q", "annual_eccentricity")
+            ),
+        )
+
+
+def _literature(page: Page, summary: pd.DataFrame) -> None:
+    page.heading("Against published values")
+    ours, rows, apart = interval_texts(summary), [], []
+    for each in _PUBLISHED:
+        row = summary.loc[each.parameter]
+        side = "lower" if row["upper"] < each.low else "higher" if row["lower"] > each.high else ""
+        name = with_unit(each.parameter, row["unit"])
+        verdict = f"{side} here" if side else "overlap"
+        rows.append((name, ours[each.parameter], each.text, each.source, verdict))
+        if side:
+            apart.append(
+                f"{each.parameter} is {side} here, at {amount(row)}, than in {each.source}."
+            )
+    page.paragraph(
+        f"The interval here overlaps {len(rows) - len(apart)} of {len(rows)} published ranges.",
+        *(f"The {sentence}" for sentence in apart),
+        "The sources use other spans of years and other models; Höpfner's are ranges over time.",
+    )
+    columns = ["parameter", "here", "published", "source", "intervals"]
+    page.table(pd.DataFrame(rows, columns=columns).set_index("parameter"))
