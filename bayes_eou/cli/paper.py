@@ -7,7 +7,6 @@ the environment variable BAYES_EOU_DATA, replaces the download.
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from bayes_eou import __version__
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import FAILED_DIAGNOSTICS, SUCCESS, say, say_table
 from bayes_eou.cli.folder import Folder, output_folder
@@ -43,6 +42,7 @@ def run(arguments: Namespace) -> int:
 
         series = flags.said_aloud(paper_polar_motion(arguments.file))
 
+        from bayes_eou.cli.analysis import origin_of
         from bayes_eou.report import paper, paper_tables
         from bayes_eou.report.style import png
         from bayes_eou.report.tables import csv_text
@@ -76,8 +76,7 @@ def run(arguments: Namespace) -> int:
         figures = paper.six_figures(study)
         for name, figure in zip(_FIGURES, figures, strict=True):
             folder.write(name, png(figure))
-        facts = {"Command": arguments.command_line, "Version": f"bayes-eou {__version__}"}
-        folder.write("report.html", paper.paper_report(study, figures, arguments.notices, facts))
+        folder.write("report.html", paper.paper_report(study, figures, origin_of(arguments, seed)))
     return FAILED_DIAGNOSTICS if sampling_failures(fits) else SUCCESS
 
 

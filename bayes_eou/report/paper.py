@@ -1,12 +1,17 @@
 """The report of ``bayes-eou paper``."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
+import pandas as pd
 from matplotlib.figure import Figure
 
-from bayes_eou.report import paper_figures, paper_tables
+from bayes_eou.data.series import fingerprint
+from bayes_eou.model.components import priors_of
+from bayes_eou.report import paper_figures, paper_tables, plot
 from bayes_eou.report.page import Page
+from bayes_eou.report.sections import Origin, panel
+from bayes_eou.results.storage import current_versions
 from bayes_eou.studies.paper.polar import (
     EXACT_POSTERIOR,
     POSTERIOR,
@@ -17,7 +22,10 @@ from bayes_eou.studies.paper.polar import (
 )
 from bayes_eou.studies.paper.simulation import BOOTSTRAPPED, LENGTH
 from bayes_eou.studies.paper.study import AS_PUBLISHED, Effort, PaperStudy
+from bayes_eou.support.errors import collected_notices
 
+# Their units are the same here as in the paper.
+_OVERLAID = ("alpha1", "eccentricity")
 _CAPTIONS = (
     "Two simulated processes. Above, the last tenth of each path in black, with x and y in grey. "
     "Below, the periodogram of 1,000 samples with the true spectrum.",
@@ -65,9 +73,7 @@ def cautions(polar: PolarFit) -> list[str]:
     ]
 
 
-def paper_report(
-    study: PaperStudy, figures: Sequence[Figure], notices: Sequence[str], facts: Mapping[str, str]
-) -> str:
+def paper_report(study: PaperStudy, figures: Sequence[Figure], origin: Origin) -> str:
     page = Page("The elliptical Ornstein-Uhlenbeck paper, reproduced")
 
     def show(*numbers: int) -> None:
@@ -76,12 +82,11 @@ def paper_report(
 
     page.paragraph(
         'The tables and figures of "The Elliptical Ornstein-Uhlenbeck Process" by Sykulski, Olhede '
-        "and Sykulska-Lawrence, under the paper's own numbers, with posteriors for its fits of "
-        "polar motion."
+        "and Sykulska-Lawrence, numbered as there, with posteriors for its fits of polar motion."
     )
     failures = sampling_failures(study.fits)
     page.alert("Sampling failed its diagnostics; do not use these posteriors.", failures)
-    page.alert("Notes from this run", [each for each in notices if each not in failures])
+    page.alert("Notes from this run", [each for each in origin.notices if each not in failures])
     _polar_motion(page, study)
     page.heading("The record and the fitted spectra")
     show(3, 4, 5, 6)
@@ -92,10 +97,15 @@ def paper_report(
     page.paragraph(paper_tables.TABLE_3)
     page.table(paper_tables.simulation_texts(study.simulation.table_3))
     show(1, 2)
-    page.heading("To repeat this run")
-    page.facts({**facts, "Seed": str(study.seed), "Data": study.series.describe()})
-    page.aside(
-        "Polar motion is from the International Earth Rotation and Reference Systems Service."
+    page.heading("To repeat this")
+    page.facts(
+        {
+            "Command": origin.command,
+            "Data": study.series.describe(),
+            "Source": "International Earth Rotation and Reference Systems Service",
+            "SHA-256 of the values read": fingerprint(study.series),
+            "Versions": ", ".join(map(" ".join, current_versions().items())),
+        }
     )
     return page.html()
 
@@ -112,14 +122,28 @@ def _polar_motion(page: Page, study: PaperStudy) -> None:
     for title, texts in paper_tables.polar_texts(polar_table(study.series, study.fits)).items():
         page.heading(title)
         page.table(texts)
-        if polar := by_title.get(title):
-            page.bullets(cautions(polar))
-            boot = polar.bootstrap
-            page.aside(
-                f"Bootstrap: {boot.failed:,} replicates failed, and {boot.on_boundary:,} lie on a "
-                "boundary.",
-                *(
-                    f"{method.capitalize()}: {' '.join(posterior.verdict.account())}"
-                    for method, posterior in polar.posteriors.items()
-                ),
-            )
+        if title in by_title:
+            _details(page, by_title[title])
+
+
+def _details(page: Page, polar: PolarFit) -> None:
+    boot = polar.bootstrap
+    page.bullets(cautions(polar))
+    if shown := [polar.prefix + name for name in _OVERLAID if polar.printed.get(name)]:
+        # The models differ only in that one fixes the psi that the other holds.
+        with collected_notices():
+            pair = polar.posteriors[POSTERIOR], boot
+            panels = [panel(plot.compare, *pair, name, size=(4.6, 3.0)) for name in shown]
+        page.figure("The posterior and the bootstrap of the paper's likelihood.", *panels)
+    page.aside(
+        f"Bootstrap: {boot.failed:,} replicates failed; {boot.on_boundary:,} lie on a boundary.",
+        *(
+            f"{method.capitalize()}: {' '.join(posterior.verdict.account())}"
+            for method, posterior in polar.posteriors.items()
+        ),
+    )
+    priors = {
+        method: {key: str(prior) for key, prior in priors_of(posterior.model).items()}
+        for method, posterior in polar.posteriors.items()
+    }
+    page.table(pd.DataFrame(priors).fillna(""), folded="Priors, in years, radians and mas")

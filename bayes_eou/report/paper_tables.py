@@ -9,7 +9,8 @@ from bayes_eou.studies.paper.polar import TITLES
 
 POLAR_NOTE = (
     "Each cell is an estimate with its 95% interval: the maximum for the bootstrap, the median for "
-    "a posterior. Units are the paper's, and prograde is negative."
+    "a posterior. Units are the paper's, and prograde is negative. Every fit assumes white "
+    "excitation near the resonance."
 )
 TABLE_2 = "Table 2. Bias and RMSE in % of the true size: published / ours"
 TABLE_3 = "Table 3. Standard errors in % of the true size: published / ours"

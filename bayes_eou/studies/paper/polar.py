@@ -17,6 +17,8 @@ from bayes_eou.studies.paper.narrow_bands import narrow_band_fit
 from bayes_eou.support.errors import collected_notices, notice
 
 POSTERIOR, EXACT_POSTERIOR = "posterior", "posterior (exact, with noise)"
+# In mas. Stated here, so that the comparison does not move with the default priors.
+_NOISE = Noise("LogNormal(3, 2)")
 # The factor from our units to the paper's, and the paper's unit.
 _CYCLES = (1 / (2 * math.pi), "cycles/yr")
 _UNITS = {
@@ -71,7 +73,7 @@ def polar_fits(
         with collected_notices():
             posteriors = {
                 POSTERIOR: fit(series, known, **options),
-                EXACT_POSTERIOR: fit(series, boot.model + Noise(), likelihood="exact", **options),
+                EXACT_POSTERIOR: fit(series, boot.model + _NOISE, likelihood="exact", **options),
             }
         fits.append(PolarFit(name, prefix, printed, boot, posteriors))
     for failure in sampling_failures(fits):

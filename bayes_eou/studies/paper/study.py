@@ -17,7 +17,7 @@ class Effort(NamedTuple):
 
 
 AS_PUBLISHED = Effort(series=1000, replicates=100, polar_replicates=10_000, draws=2500)
-QUICK = Effort(series=40, replicates=25, polar_replicates=2000, draws=1000)
+QUICK = Effort(series=40, replicates=25, polar_replicates=2000, draws=2000)
 
 
 class PaperStudy(NamedTuple):
