@@ -136,6 +136,7 @@ def _predictive_test(fit: Fit, replicates: int) -> tuple[pd.DataFrame, tuple[flo
         {"power": powers[0], "lower": lower, "upper": upper},
         index=pd.Index(cells(frequency), name="frequency"),
     )
+    table.attrs = {"unit": fit.series.unit, "time_unit": fit.series.time_unit}
     place = _place(problem, cells(frequency), firsts[worst], widths[worst])
     finding = f"the data have {'more' if scores[0, worst] > 0 else 'less'} power {place}"
     return table, (float(np.mean(extremes >= extremes[0])), f"{finding} than the model gives")
