@@ -51,8 +51,9 @@ def run(arguments: Namespace) -> int:
         findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
         say_table(_table({"posterior": findings.summary} | beside.summaries()))
         say(
+            *beside.cautions,
             *beside.skipped,
-            f'Quote the posterior ("{fit.likelihood}" likelihood). It assumes white excitation.',
+            f'The posterior uses the "{fit.likelihood}" likelihood. All assume white excitation.',
         )
         analysis.say_verdict(findings)
         folder.write("report.html", wobble_report(findings, beside, origin))

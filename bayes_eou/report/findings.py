@@ -1,7 +1,9 @@
 """The studies that every report of a posterior draws on."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import pandas as pd
@@ -9,7 +11,7 @@ import xarray as xr
 
 from bayes_eou.bayes.fit import Fit
 from bayes_eou.model.components import oscillations_of, priors_of
-from bayes_eou.report.names import readable
+from bayes_eou.report.names import name_of, readable
 from bayes_eou.report.plot.paths import sparse_decomposition
 from bayes_eou.studies.checks import Check, check
 from bayes_eou.studies.ellipticity import ellipticity
@@ -22,6 +24,7 @@ Found = TypeVar("Found")
 # These studies simulate hundreds of whole series, which would take minutes beyond this.
 _MOST_ROWS = 200_000
 _PATH_DRAWS = 200
+_CLEAR_FACTOR = 3
 
 
 @dataclass(frozen=True)
@@ -35,14 +38,28 @@ class Findings:
     paths: xr.Dataset | None
     remarks: dict[str, list[str]]
 
-    @property
+    @cached_property
+    def maybe_circular(self) -> list[str]:
+        """The eccentricities whose Bayes factor gives no clear evidence of an ellipse."""
+        factors = {} if self.evidence is None else self.evidence["bayes_factor"]
+        return [
+            part.key("eccentricity")
+            for part in oscillations_of(self.fit.model)
+            if factors.get(name_of(part), math.inf) < _CLEAR_FACTOR
+        ]
+
+    @cached_property
     def summary(self) -> pd.DataFrame:
-        """In the units that people read, with any dependence on the prior in the note."""
+        """In the units that people read, with what these studies found in the note."""
         table = readable(self.fit.summary(), self.fit.series)
         if self.scaling is not None:
             verdicts = self.scaling["verdict"].reindex(table.index, fill_value=INSENSITIVE)
             leaning = (verdicts != INSENSITIVE) & (table["note"] == "")
             table.loc[leaning, "note"] = verdicts[leaning].map(short_verdict)
+        for name in self.maybe_circular:
+            table.at[name, "note"] = "; ".join(
+                filter(None, [table.at[name, "note"], "may be a circle"])
+            )
         return table
 
 

@@ -6,7 +6,7 @@ from bayes_eou.report.findings import Findings
 from bayes_eou.report.names import free_quantities, leading
 from bayes_eou.report.page import Page
 from bayes_eou.report.style import page_figure
-from bayes_eou.report.words import estimates_table, oscillation_sentences
+from bayes_eou.report.words import estimates_table, motion_sentence, shape_sentences
 
 INTERVALS = "Each figure is a posterior median, with its 95% credible interval in brackets."
 _MOST_PAIRED = 4
@@ -18,7 +18,7 @@ def fit_report(findings: Findings, origin: sections.Origin) -> str:
     sections.alerts(page, findings)
     for part in oscillations_of(fit.model):
         title = f"The component “{part.name}”" if part.name else "The oscillation"
-        page.paragraph(*oscillation_sentences(fit, summary, part, title))
+        page.paragraph(motion_sentence(findings, part, title), *shape_sentences(findings, part))
     page.table(estimates_table(summary, [q.name for q in free_quantities(fit)], "median"))
     page.aside(
         INTERVALS,

@@ -89,11 +89,14 @@ def dependence(findings: Findings, names: Sequence[str]) -> list[str]:
         return []
     verdicts = findings.scaling["verdict"].reindex(names).dropna()
     leaning, firm = (list(verdicts.index[(verdicts == INSENSITIVE) == each]) for each in (0, 1))
-    if not leaning:
-        return [f"Changing the strength of the priors hardly moves {listed(firm)}."] if firm else []
-    them = "it" if len(leaning) == 1 else "them"
-    sentences = [f"The prior matters for {listed(leaning)}, so quote it with {them}."]
-    return sentences + ([f"It matters little for {listed(firm)}."] if firm else [])
+    sentences = (
+        [f"The priors affect {listed(leaning)}, so state them when you quote a result."]
+        if leaning
+        else []
+    )
+    if firm:
+        sentences.append(f"Making the priors weaker or stronger hardly moves {listed(firm)}.")
+    return sentences
 
 
 def priors(page: Page, findings: Findings, names: Sequence[str]) -> None:
@@ -112,6 +115,10 @@ def priors(page: Page, findings: Findings, names: Sequence[str]) -> None:
         marks = {end: rows[prefix + end] for end in ("estimate", "lower", "upper")}
         table[title] = interval_texts(pd.DataFrame(marks))
     page.table(table.assign(unit=rows["unit"], verdict=rows["verdict"].map(short_verdict)))
+    page.aside(
+        "This varies the strength of the priors, not their shape. Priors of another shape can "
+        "move an interval further; bayes-eou sensitivity refits with those."
+    )
     shown = [quantity.name for quantity in free_quantities(findings.fit)]
     most = rows["prior"].idxmax()
     page.figure(
@@ -148,7 +155,7 @@ def evidence(page: Page, findings: Findings) -> None:
     page.heading("Ellipse or circle?")
     page.paragraph(
         "An interval for the eccentricity can never hold 0, so it is no evidence of an ellipse. "
-        "The Bayes factor is: above 1 the data favour the ellipse, and below 1 the circle.",
+        "A Bayes factor above 1 favours the ellipse, and one below 1 the circle.",
         *remarks,
     )
     if table is None:
@@ -158,7 +165,7 @@ def evidence(page: Page, findings: Findings) -> None:
         "bayes_factor": "Bayes factor",
         "narrower_prior": "with a narrower prior",
         "wider_prior": "with a wider prior",
-        "best_prior": "at most, for any width",
+        "best_prior": "with the most favourable width",
     }
     texts = {
         title: list(map(_factor_text, table[column], table["bound"]))
@@ -222,6 +229,11 @@ def repeat(
     )
     rows = [row for row in describe(result.model) if row[0] not in options_of(result.model)]
     page.table(pd.DataFrame(rows, columns=["parameter", "prior or value"]).set_index("parameter"))
+    if any("Stretch" in text for _, text in rows):
+        page.aside(
+            "Stretch(σ) makes s cos 2ψ and s sin 2ψ normal about 0 with standard deviation σ, "
+            "where s is the logarithm of the ratio of the axes and ψ is psi."
+        )
     if origin.notices:
         page.paragraph("Notes from the run:")
         page.bullets(origin.notices)

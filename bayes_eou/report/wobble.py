@@ -7,22 +7,25 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayes_eou.data.polar import DAYS_PER_YEAR
-from bayes_eou.frequentist.replicates import Bootstrap
-from bayes_eou.model.components import oscillations_of
 from bayes_eou.report import plot, sections
 from bayes_eou.report.findings import Findings
-from bayes_eou.report.names import with_unit
+from bayes_eou.report.names import turning, with_unit
 from bayes_eou.report.page import Page
 from bayes_eou.report.posterior import INTERVALS
 from bayes_eou.report.tables import interval_texts
-from bayes_eou.report.words import amount, oscillation_sentences, side_by_side
+from bayes_eou.report.words import (
+    amount,
+    motion_sentence,
+    sense_words,
+    shape_sentences,
+    side_by_side,
+)
 from bayes_eou.studies.paper import published
 from bayes_eou.studies.wobble import HEADLINE, Comparisons
 
-_TITLES = {"chandler": "Chandler wobble", "annual": "annual wobble"}
 _METHODS = {
     "posterior": "uses the {likelihood}, with both wobbles, a slow wander, a noise floor and a "
-    "trend in one model. These are the intervals to quote.",
+    "trend in one model. It is the headline result.",
     "whittle": "is the posterior of the same model under Whittle's approximation, which is biased "
     "when a record holds few damping times.",
     "bootstrap": "is the same model's maximum likelihood, without priors. Its intervals come from "
@@ -65,9 +68,15 @@ def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Orig
     span = f", {first} to {last}" if first > 1000 else ""
     page = Page(f"The Chandler and annual wobbles{span}")
     sections.alerts(page, findings)
-    for part in oscillations_of(fit.model):
-        if part.name in _TITLES:
-            page.paragraph(*oscillation_sentences(fit, summary, part, f"The {_TITLES[part.name]}"))
+    chandler, annual = turning(fit.model)
+    page.paragraph(
+        motion_sentence(findings, chandler, "The Chandler wobble"),
+        *shape_sentences(findings, chandler),
+    )
+    page.paragraph(
+        f"The annual wobble is taken to be {sense_words(fit, annual)} at one cycle a year.",
+        *shape_sentences(findings, annual),
+    )
     page.paragraph(*sections.dependence(findings, HEADLINE))
     page.table(side_by_side({"posterior": summary} | beside.summaries(), HEADLINE))
     page.aside(INTERVALS, "A bootstrap gives its maximum and 95% percentile interval.")
@@ -94,8 +103,7 @@ def _assumptions(page: Page) -> None:
         "These values assume white excitation near each resonance: whatever drives a wobble is "
         "taken to be equally strong at neighbouring frequencies, and steady over the record. No "
         "excitation data are used. Yamaguchi and Furuya (2025, doi:10.1186/s40623-025-02240-7) "
-        "argue that without such data neither the period nor Q can be pinned down. The annual "
-        "wobble is forced, so its Q measures only how steady it is."
+        "argue that without such data neither the period nor Q can be pinned down."
     )
 
 
@@ -114,7 +122,6 @@ def _methods(page: Page, findings: Findings, beside: Comparisons) -> None:
     )
     page.bullets([*beside.cautions, *beside.skipped])
     for boot in beside.results.get("bootstrap", ()):
-        assert isinstance(boot, Bootstrap)
         page.figure(
             "The posterior against the bootstrap. Beneath each pair are the estimates and 95% "
             "intervals.",

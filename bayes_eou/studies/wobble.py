@@ -57,7 +57,7 @@ class Comparisons:
             self.skipped.append(f"{subject}{error}")
             return
         if isinstance(result, Fit):
-            said += [*result.verdict.failures, *result.verdict.cautions]
+            said += result.verdict.failures
         self.results.setdefault(method, []).append(result)
         self.cautions += [subject + sentence for sentence in said]
 
@@ -97,15 +97,20 @@ def compare_methods(
         )
     else:
         joint: dict[str, Any] = shared | {"replicates": replicates or _REPLICATES}
-        beside.attempt(
-            "bootstrap",
-            "The bootstrap: ",
-            lambda: bootstrap(series, model, likelihood=fit.likelihood, **joint),
-        )
+        beside.attempt("bootstrap", "The bootstrap: ", lambda: _joint_bootstrap(fit, **joint))
     narrow: dict[str, Any] = shared | {"replicates": replicates or _NARROW_BAND_REPLICATES}
     for wobble in WOBBLES if _is_even(series) else ():
         beside.attempt("narrow-band", "", partial(narrow_band_fit, series, wobble, **narrow))
     return beside
+
+
+def _joint_bootstrap(fit: Fit, **options: Any) -> Bootstrap:
+    boot = bootstrap(fit.series, read_model(MODEL), likelihood=fit.likelihood, **options)
+    if stuck := [key for key in boot.maximum.boundary if key.startswith(WOBBLES)]:
+        raise EOUError(
+            f"Without priors the record cannot fix {', '.join(stuck)}, so it is left out."
+        )
+    return boot
 
 
 def in_days(table: pd.DataFrame) -> pd.DataFrame:

@@ -30,13 +30,13 @@ def wobble_record(
     """The file, or else the daily IERS series, between two calendar years."""
     if start is not None and end is not None and start >= end:
         raise EOUError(f"--start {start:g} is not before --end {end:g}; swap them.")
-    if file is None:
-        series = datasets.polar_motion(start, end)
+    series = datasets.polar_motion() if file is None else announce(_read(file, options))
+    if series.polar_motion:
+        series = datasets.calendar_span(series, start, end)
+    elif series.epoch:
+        series = _in_years(datasets.calendar_span(series, start, end))
     else:
-        series = announce(_read(file, options))
-        series = datasets.calendar_span(
-            series if series.polar_motion else _dated(series), start, end
-        )
+        series = datasets.calendar_span(_in_years(series), start, end)
     _check_times(series)
     if not series.polar_motion:
         series = _in_mas(series)
@@ -56,7 +56,7 @@ def _read(file: PathLike, options: Options) -> Series:
         raise
 
 
-def _dated(series: Series) -> Series:
+def _in_years(series: Series) -> Series:
     """With times in years. Those that count from a date become calendar years."""
     t, labels = series.t, series.labels | {"time_unit": "yr", "epoch": ""}
     if series.time_unit in SECONDS_IN:
@@ -73,19 +73,20 @@ def _dated(series: Series) -> Series:
 
 
 def _check_times(series: Series) -> None:
-    years = series.t[-1] - series.t[0]
+    step = float(np.median(np.diff(series.t))) if len(series) > 1 else 0.0
+    years = round(series.t[-1] - series.t[0] + step, 2)
     if years < _FEWEST_YEARS:
         raise EOUError(
-            f"The record is too short: it spans {years:.2g} years, and the wobbles need at least "
+            f"The record is too short: it spans {years:g} years, and the wobbles need at least "
             f"{_FEWEST_YEARS}; give a longer one, {_ELSEWHERE}."
         )
-    if (step := np.median(np.diff(series.t))) > _LONGEST_STEP:
+    if step > _LONGEST_STEP:
         raise EOUError(
             f"Steps of {step:.3g} years miss the wobbles; check --time-unit, {_ELSEWHERE}."
         )
     if years < _BEAT_YEARS:
         notice(
-            f"The record spans {years:.2g} years, less than one beat of the two wobbles "
+            f"The record spans {years:g} years, less than one beat of the two wobbles "
             f"({_BEAT_YEARS} years), so it is largely the priors that tell them apart."
         )
 

@@ -1,5 +1,6 @@
 """Axes, legends and labels that several plots share."""
 
+import math
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -46,9 +47,14 @@ def legend(ax: Axes, entries: dict[str, Any], columns: int = 3) -> None:
 
 
 def label_plane(ax: Axes, series: Series) -> None:
+    """A square about what has been drawn, with one scale for x and y."""
     x, y = (", towards Greenwich", ", towards 90°W") if series.polar_motion else ("", "")
     ax.set(xlabel=label("x", series.unit) + x, ylabel=label("y", series.unit) + y)
-    ax.set_aspect("equal", adjustable="datalim")
+    box = ax.dataLim
+    if 0 < (reach := 0.54 * max(box.size)) < math.inf:
+        ax.set_xlim(box.intervalx.mean() - reach, box.intervalx.mean() + reach)
+        ax.set_ylim(box.intervaly.mean() - reach, box.intervaly.mean() + reach)
+    ax.set_aspect("equal")
 
 
 def logarithmic(ax: Axes, direction: str, low: float, high: float) -> None:

@@ -43,9 +43,9 @@ def trajectory(source: Series | Result, *, ax: Axes | None = None) -> Axes:
     lines = LineCollection(stretches, array=series.t[edges[:-1]], cmap="viridis", linewidths=0.8)
     lines.set_clim(series.t[0], series.t[-1])
     ax.add_collection(lines)
-    ax.autoscale_view()
     label_plane(ax, series)
-    ax.figure.colorbar(lines, ax=ax, label=label("time", series.time_unit), aspect=30)
+    bar = ax.inset_axes((1.03, 0, 0.035, 1))
+    ax.figure.colorbar(lines, cax=bar, label=label("time", series.time_unit))
     return ax
 
 

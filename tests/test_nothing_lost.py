@@ -1,0 +1,174 @@
+"""No run destroys an earlier result, however it ends."""
+
+import errno
+import itertools
+import os
+import signal
+import subprocess
+import sys
+from argparse import Namespace
+
+import pytest
+from commands import contents, refusal, run, simulated, start, summary_of, write_series
+
+import bayes_eou as eou
+from bayes_eou.cli.folder import output_folder
+from bayes_eou.report import findings
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and locks")
+QUICK = ("--replicates", 20)
+
+
+@pytest.fixture
+def data(tmp_path):
+    return write_series(tmp_path / "series.csv", simulated())
+
+
+@pytest.fixture
+def out(data, tmp_path):
+    """A folder with an earlier result, and a file of the user's own."""
+    assert run("bootstrap", data, *QUICK, "--seed", 1, "--out", tmp_path / "out").status == 0
+    (tmp_path / "out" / "notes.txt").write_text("mine")
+    return tmp_path / "out"
+
+
+@pytest.mark.parametrize("command", ["wobble", "fit", "bootstrap", "sensitivity"])
+def test_the_folder_is_checked_before_any_work(command, data, out):
+    before = contents(out)
+    for folder, cause in (
+        (out, "--overwrite"),
+        (data, "is a file"),
+        (data / "below", "Cannot write"),
+    ):
+        status, said, err = run(command, data, "--out", folder)
+        assert (status, said) == (2, "")
+        assert cause in err
+    assert contents(out) == before
+
+
+def test_a_second_run_gets_a_folder_of_its_own(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run("bootstrap", data, *QUICK).status == 0
+    first = contents(tmp_path / "results/bootstrap-001")
+    assert run("bootstrap", data, *QUICK).status == 0
+    assert contents(tmp_path / "results/bootstrap-001") == first
+    assert contents(tmp_path / "results/bootstrap-002").keys() == first.keys()
+
+
+def test_overwrite_replaces_the_whole_result_and_nothing_else(data, out):
+    assert run("fit", data, "--seed", 1, "--out", out, "--overwrite").status == 0
+    names = {file.name for file in out.iterdir()}
+    assert names == {"posterior.nc", "summary.csv", "report.html", "notes.txt"}
+    assert summary_of(out, "bootstrap").empty
+
+
+@posix
+def test_two_runs_cannot_share_a_folder(data, tmp_path):
+    with output_folder(Namespace(out=tmp_path / "out", overwrite=False)):
+        assert "Another run" in refusal("bootstrap", data, "--out", tmp_path / "out")
+
+
+def test_a_run_that_fails_leaves_the_earlier_result(data, out):
+    before = contents(out)
+    assert "unchanged" in refusal("fit", data, "--band", 5, 6, "--out", out, "--overwrite")
+    assert contents(out) == before
+    assert all(file.is_file() for file in out.iterdir())
+
+
+def test_the_posterior_is_saved_before_the_report_is_drawn(data, out, monkeypatch):
+    def exhausted(fit):
+        raise MemoryError
+
+    monkeypatch.setattr(findings, "check", exhausted)
+    before = contents(out)
+    line = refusal("fit", data, "--seed", 1, "--out", out, "--overwrite")
+    assert f"Kept in {out / 'unfinished-001'}: posterior.nc, summary.csv" in line
+    assert eou.load(out / "unfinished-001/posterior.nc").verdict.ok
+    assert contents(out) == before
+
+
+@pytest.mark.parametrize("files_that_fit", [0, 1, 2])
+def test_a_full_disk_leaves_the_earlier_result(data, out, monkeypatch, files_that_fit):
+    before, written = contents(out), itertools.count()
+
+    def fsync(handle):
+        if next(written) >= files_that_fit:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    assert "No space left" in refusal("bootstrap", data, *QUICK, "--out", out, "--overwrite")
+    assert contents(out) == before
+    assert len(list(out.glob("*/*"))) == files_that_fit
+
+
+WRITER = """
+import itertools, os, signal, sys
+from argparse import Namespace
+from bayes_eou.cli.folder import output_folder
+
+steps = itertools.count()
+
+def kill(event, details):
+    changes = event in ("open", "os.rename", "os.link", "os.remove", "os.mkdir", "os.rmdir")
+    if changes and next(steps) == int(sys.argv[2]):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+sys.addaudithook(kill)
+with output_folder(Namespace(out=sys.argv[1], overwrite=True)) as folder:
+    for name in ("posterior.nc", "summary.csv", "report.html"):
+        folder.write(name, "new")
+"""
+
+
+@posix
+def test_a_run_killed_at_any_step_of_writing_leaves_a_whole_result(tmp_path):
+    names = ("posterior.nc", "summary.csv", "report.html")
+    old, new = (dict.fromkeys(names, text) for text in (b"old", b"new"))
+    for step in itertools.count():
+        out = tmp_path / str(step)
+        out.mkdir()
+        for name in names:
+            (out / name).write_text("old")
+        status = subprocess.run([sys.executable, "-c", WRITER, out, str(step)]).returncode
+        assert status in (0, -signal.SIGKILL)
+        top = contents(out)
+        assert len(set(top.values())) <= 1
+        assert top in (old, new) or (
+            "report.html" not in top and contents(out / "earlier-001") == old
+        )
+        if status == 0:
+            break
+    assert top == new
+    assert step > 20
+
+
+def interrupted(*words, after):
+    """Ctrl-C, two seconds after a line appears, in a run that would take over an hour."""
+    # A test run in the background hands on an ignored SIGINT.
+    with start(*words, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+        try:
+            assert any(after in line for line in process.stdout)
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(2)
+            process.send_signal(signal.SIGINT)
+            return process.communicate(timeout=120)[1], process.returncode
+        finally:
+            process.kill()
+
+
+@posix
+def test_ctrl_c_before_there_is_a_posterior_leaves_the_earlier_result(out):
+    before = contents(out)
+    flags = ("--draws", 500_000, "--tune", 500_000, "--out", out, "--overwrite")
+    err, status = interrupted("wobble", *flags, after="Sampling")
+    assert (status, err) == (130, f"Interrupted. The earlier result in {out} is unchanged.\n")
+    assert contents(out) == before
+
+
+@posix
+def test_ctrl_c_later_keeps_the_posterior_and_says_so(tmp_path):
+    flags = ("--replicates", 2_000_000, "--workers", 1, "--seed", 1, "--out", tmp_path)
+    err, status = interrupted("wobble", "--start", 2000, *flags, after="Comparing")
+    assert (status, err) == (130, f"Interrupted. Kept in {tmp_path}: posterior.nc, summary.csv.\n")
+    assert "chandler_period" in eou.load(tmp_path / "posterior.nc").summary().index
+    assert summary_of(tmp_path, "posterior").at["chandler_period", "unit"] == "day"

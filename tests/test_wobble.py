@@ -1,0 +1,240 @@
+"""The main job, on real polar motion."""
+
+import socket
+
+import numpy as np
+import pandas as pd
+import pytest
+from commands import Report, refusal, run, summary_of
+
+import bayes_eou as eou
+from bayes_eou.data.options import Options
+from bayes_eou.report.tables import interval_text
+from bayes_eou.studies.wobble_record import wobble_record
+from bayes_eou.support.errors import collected_notices
+
+MARKS = ["estimate", "lower", "upper"]
+# Medians and 95% intervals for 1962 to 2025, from an independent implementation of the model
+# (4,000 draws), as they were rounded there.
+REFERENCE = {
+    "posterior": {
+        "chandler_period": (433.6, 430.4, 436.9),
+        "chandler_Q": (114, 47, 555),
+        "chandler_eccentricity": (0.18, 0.09, 0.24),
+        "annual_eccentricity": (0.44, 0.40, 0.47),
+    },
+    "whittle": {
+        "chandler_period": (434.4, 429.8, 437.6),
+        "chandler_Q": (135, 43, 1560),
+        "chandler_eccentricity": (0.17, 0.09, 0.23),
+        "annual_eccentricity": (0.43, 0.39, 0.47),
+    },
+}
+ROUNDING = {"period": 0.05, "Q": 0.01, "eccentricity": 0.005}
+
+
+def assert_agrees_with_the_reference(folder):
+    """Within rounding, and four Monte Carlo errors of the difference of two runs of ESS 1,500."""
+    probabilities, densities = np.array([0.5, 0.025, 0.975]), np.array([0.399, 0.0584, 0.0584])
+    errors = np.sqrt(2 * probabilities * (1 - probabilities) / 1500) / densities
+    for method, reference in REFERENCE.items():
+        for name, marks in reference.items():
+            role = name.partition("_")[2]
+            scale = np.log if role == "Q" else np.asarray
+            ours, theirs = (
+                scale(summary_of(folder, method).loc[name, MARKS].to_numpy(float)),
+                scale(marks),
+            )
+            middle, low, high = theirs
+            sd = np.array([(high - low) / 2, middle - low, high - middle]) / 1.96
+            assert (abs(ours - theirs) < ROUNDING[role] + 4 * errors * sd).all(), (
+                method,
+                name,
+                ours,
+            )
+    fit = eou.load(folder / "posterior.nc")
+    free = fit.summary().query("note != 'fixed'")
+    assert (fit.likelihood, len(fit.series), len(fit.samples)) == ("exact", 23_376, 4000)
+    assert (free["r_hat"] <= 1.01).all()
+    assert (free[["ess_bulk", "ess_tail"]] >= 400).all(axis=None)
+    assert fit.verdict.divergences < 0.005 * 4000
+
+
+@pytest.fixture(scope="module")
+def headline(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wobble")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(socket.socket, "connect", lambda *_: pytest.fail("it used the network"))
+        status, out, err = run(
+            "wobble", "--end", 2026, "--seed", 1, "--workers", 1, "--out", folder
+        )
+    assert (status, err) == (0, "")
+    return folder, out
+
+
+def test_the_headline_and_the_whittle_posterior_agree_with_the_reference(headline):
+    assert_agrees_with_the_reference(headline[0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [2, 3, 4, 5, 6])
+def test_so_do_five_other_seeds(seed, tmp_path):
+    flags = ("--seed", seed, "--replicates", 0, "--out", tmp_path)
+    assert run("wobble", "--end", 2026, *flags).status == 0
+    assert_agrees_with_the_reference(tmp_path)
+
+
+def test_every_method_gives_the_period_in_days_everywhere(headline):
+    folder, out = headline
+    text = Report(folder).text
+    for method in ("posterior", "whittle", "bootstrap", "narrow-band"):
+        period = summary_of(folder, method).loc["chandler_period"]
+        assert period["unit"] == "day"
+        assert period["lower"] < 433.1 < period["upper"]
+        assert interval_text(*period[MARKS]) in out
+        assert interval_text(*period[MARKS]) in text
+    assert max(map(len, out[out.index("parameter") :].split("\n\n")[0].splitlines())) <= 100
+
+
+def test_the_report_draws_the_conclusions_that_the_results_support(headline):
+    text = Report(headline[0]).text
+    chandler, annual = text[: text.index("The priors affect")].split("The annual wobble is")
+    assert "1962 to 2025" in chandler
+    assert "The Chandler wobble is prograde" in chandler
+    assert "do not rule out a circle" in chandler
+    assert "circle" not in annual
+    assert "The priors affect chandler_Q," in text
+    assert "overlaps 6 of 7 published ranges" in text
+    assert "annual_eccentricity is lower here" in text
+    assert "white excitation" in text
+    # psi runs towards 90°W, so east longitude is its negative.
+    psi = summary_of(headline[0], "posterior").at["annual_psi", "estimate"]
+    assert f"longitude {-np.degrees(psi):.1f}°E" in annual
+
+
+def test_the_shipped_prior_study_moves_q_and_not_the_period(tmp_path):
+    flags = ("--seed", 1, "--workers", 1, "--out", tmp_path)
+    assert run("sensitivity", "--end", 2026, *flags).status == 0
+    refits = pd.read_csv(tmp_path / "refits.csv", index_col=[0, 1])
+    assert list(refits.index.unique("priors")) == ["as fitted", "vague", "default", "literature"]
+    period = refits.xs("chandler_period", level="parameter")
+    assert (period["unit"] == "day").all()
+    assert np.ptp(period["estimate"]) < 1
+    assert refits.at[("literature", "chandler_Q"), "width_ratio"] < 0.6
+    scaling = pd.read_csv(tmp_path / "sensitivity.csv", index_col=0)["verdict"]
+    assert scaling["chandler_Q"].startswith("depends on the prior")
+    assert scaling["chandler_period"] == "not sensitive to the prior"
+
+
+def test_a_short_record_skips_what_cannot_be_fitted_and_says_so(tmp_path):
+    flags = ("--replicates", 20, "--seed", 1, "--out", tmp_path)
+    status, out, _ = run("wobble", "--start", 2000, "--end", 2015, *flags)
+    assert status == 0
+    assert "The paper's annual fit cannot be made" in out
+    assert "The paper's annual fit cannot be made" in Report(tmp_path).text
+    assert summary_of(tmp_path, "narrow-band").index.str.startswith("chandler_").all()
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--start", 2020, "--end", 2000], "swap them"),
+        (["--start", 2020, "--end", 2022], "too short"),
+        (["--end", 1950], "No data"),
+        (["--start", "nan"], "calendar years"),
+        (["--unit", "mas"], "describes a FILE"),
+        (["--replicates", 1], "0 leaves it out"),
+    ],
+)
+def test_a_bad_choice_gets_one_line(flags, cause, tmp_path):
+    assert cause in refusal("wobble", *flags, "--out", tmp_path)
+
+
+@pytest.fixture(scope="module")
+def daily():
+    return eou.datasets.polar_motion(1990, 2020)
+
+
+def table_of(daily, scale=1.0):
+    dates = pd.date_range("1990-01-01", periods=len(daily))
+    return pd.DataFrame({"date": dates, "x": daily.z.real * scale, "y": daily.z.imag * scale})
+
+
+def record(file, start=None, end=None, **options):
+    with collected_notices() as said:
+        return wobble_record(file, Options(**options), start, end), " ".join(said)
+
+
+@pytest.mark.parametrize(("scale", "unit"), [(1, "mas"), (1e-3, "arcsec")])
+def test_a_plain_table_with_dates_becomes_years_and_mas(daily, scale, unit, tmp_path):
+    table_of(daily, scale).to_csv(tmp_path / "pole.csv", index=False)
+    series, said = record(tmp_path / "pole.csv", 1995, 2010)
+    expected = eou.datasets.polar_motion(1995, 2010)
+    np.testing.assert_allclose(series.z, expected.z)
+    np.testing.assert_allclose(series.t, expected.t, atol=1e-8, rtol=0)
+    assert (series.unit, series.time_unit, series.polar_motion) == ("mas", "yr", True)
+    assert f"took them as {unit}" in said
+
+
+def test_what_is_not_the_iers_pole_is_refused(daily, tmp_path):
+    file, table = tmp_path / "pole.csv", table_of(daily)
+    for wrong, flags, cause in (
+        (table.assign(y=-table["y"]), [], "turn the wrong way"),
+        (table_of(daily, 1e3), [], "give --unit"),
+        (table, ["--unit", "arcsec"], "give --unit"),
+        (table.assign(date=range(len(table))).rename(columns={"date": "t"}), [], "--time-unit"),
+        (table[::200], [], "miss the wobbles"),
+    ):
+        wrong.to_csv(file, index=False)
+        assert cause in refusal("wobble", file, *flags, "--out", tmp_path / "out")
+
+
+@pytest.mark.parametrize("name", ["polar_motion_paper.csv", "EarthWobble.mat"])
+def test_the_papers_files_need_no_flags(name, real_data):
+    series, _ = record(real_data / name)
+    assert (len(series), series.unit, series.time_unit) == (1759, "mas", "yr")
+    assert (series.t[0], series.dt, series.z[0]) == pytest.approx((1846, 0.1, -56.7 - 100.9j))
+    assert record(real_data / name, 1900, 1962)[0].t[[0, -1]] == pytest.approx([1900, 1961.9])
+
+
+@pytest.mark.slow
+def test_a_daily_record_with_a_gap_gives_much_the_same_answer(headline, tmp_path):
+    whole = eou.datasets.polar_motion(end=2026)
+    table = pd.DataFrame({"year": whole.t, "x": whole.z.real, "y": whole.z.imag})
+    table.drop(range(9000, 9400)).to_csv(tmp_path / "gap.csv", index=False)
+    status, _, err = run("wobble", tmp_path / "gap.csv", "--seed", 1, "--out", tmp_path)
+    assert status == 0
+    assert "Kalman filter" in err
+    for name in REFERENCE["posterior"]:
+        ours, full = (summary_of(each, "posterior").loc[name] for each in (tmp_path, headline[0]))
+        assert full["lower"] < ours["estimate"] < full["upper"]
+        assert 0.5 < (ours["upper"] - ours["lower"]) / (full["upper"] - full["lower"]) < 2
+
+
+@pytest.mark.slow
+def test_c01_uses_the_filter_and_shows_the_chandler_minima(real_data, tmp_path):
+    c01 = real_data / "eopc01.iau2000.1846-now"
+    status, out, _ = run("wobble", c01, "--seed", 1, "--out", tmp_path)
+    fit = eou.load(tmp_path / "posterior.nc")
+    assert (status, fit.likelihood, fit.series.missing) == (0, "kalman", 21)
+    assert fit.series.sigma is not None
+    assert "need even steps" in out
+    period = summary_of(tmp_path, "posterior").at["chandler_period", "estimate"]
+    assert period == pytest.approx(433.9, abs=0.5)
+    paths = fit.decompose(np.arange(1900, 2022, 0.5))
+    amplitude = paths["amplitude"].sel(component="chandler", statistic="estimate").to_series()
+    assert 1920 <= amplitude[:2000].idxmin() < 1940
+    assert amplitude[1950:].idxmin() > 2015
+    assert max(amplitude[1920:1930].min(), amplitude[2015:].min()) < amplitude.median() / 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("years", "eccentricity"), [(["--start", 1900, "--end", 1962], 0.68), (["--start", 1962], 0.43)]
+)
+def test_c01_shows_a_rounder_annual_wobble_since_1962(years, eccentricity, real_data, tmp_path):
+    flags = ("--replicates", 0, "--seed", 1, "--out", tmp_path)
+    assert run("wobble", real_data / "eopc01.iau2000.1846-now", *years, *flags).status == 0
+    assert eou.load(tmp_path / "posterior.nc").likelihood == "kalman"
+    found = summary_of(tmp_path, "posterior").at["annual_eccentricity", "estimate"]
+    assert found == pytest.approx(eccentricity, abs=0.02)
