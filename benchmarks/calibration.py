@@ -5,14 +5,21 @@ python benchmarks/calibration.py FOLDER [--workers N] [--only WORD ...]
 Each finished cell is kept in FOLDER, so a rerun resumes; use an empty folder after a change.
 """
 
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import argparse
+import itertools
+import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import bayes_eou as eou
 from bayes_eou.support.files import write_atomically
@@ -28,6 +35,10 @@ PRIORS = eou.EOU(
     psi="Uniform(-pi/2, pi/2)",
     A2="LogNormal(0, 1)",
 )
+
+
+def truth_of(rho: float, damping_times: float) -> dict[str, float]:
+    return {"alpha": damping_times / N, "beta": 0.8, "rho": rho, "psi": 0.5, "A2": 1}
 
 
 def ragged() -> eou.Series:
@@ -50,7 +61,7 @@ def cells() -> Iterator[tuple[str, dict[str, Any]]]:
         how["band"] = None if method == "kalman" else BAND
         for rho in RHOS:
             for damping_times in DAMPING_TIMES:
-                truth = eou.EOU(alpha=damping_times / N, beta=0.8, rho=rho, psi=0.5, A2=1)
+                truth = eou.EOU(**truth_of(rho, damping_times))
                 fixed = {"model": eou.EOU(), "t": t, "truth": truth, "simulations": 500, "seed": 3}
                 yield f"fixed-{method}-{rho}-{damping_times}", fixed | how
 
@@ -62,7 +73,65 @@ def run(folder: Path, name: str, arguments: dict[str, Any], workers: int | None)
     write_atomically(folder / f"{name}.fits.csv", study.fits.to_csv(), overwrite=True)
     write_atomically(folder / f"{name}.estimates.csv", study.estimates.to_csv(), overwrite=True)
     write_atomically(folder / f"{name}.csv", study.summary().to_csv(), overwrite=True)
-    print(f"{name}: {time.process_time() - began:.0f} s of this process's CPU", flush=True)
+    print(f"{name}: {time.process_time() - began:.0f} s of this process's CPU", file=sys.stderr)
+
+
+def finished(folder: Path, name: str) -> pd.DataFrame | None:
+    path = folder / f"{name}.csv"
+    return pd.read_csv(path, index_col="parameter") if path.exists() else None
+
+
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|")
+
+
+def print_head(title: str, *names: str) -> None:
+    print(f"\n{title}\n")
+    print_row(*names)
+    print_row(*["---"] * len(names))
+
+
+def coverage(scores: pd.Series, truth: float | None = None) -> str:
+    return " / ".join(
+        f"{100 * scores[name]:.1f} ± {100 * scores[f'{name}_mcse']:.1f}"
+        for name in ("coverage_50", "coverage_95")
+    )
+
+
+def accuracy(scores: pd.Series, truth: float) -> str:
+    scale = 180 / np.pi if scores.name == "psi" else 100 / truth
+    digits = 1 if scale * scores["rmse"] < 50 else 0
+    return " / ".join(
+        f"{scale * scores[name]:z.{digits}f} ± {scale * scores[f'{name}_mcse']:.{digits}f}"
+        for name in ("bias", "rmse")
+    )
+
+
+def print_prior_table(folder: Path) -> None:
+    print_head("Truth from the prior", "Likelihood", "Parameter", "50% / 95% coverage", "Ranks' p")
+    for likelihood in ("exact", "kalman"):
+        if (table := finished(folder, f"prior-{likelihood}")) is not None:
+            for name, scores in table.loc[FIVE].iterrows():
+                print_row(likelihood, name, coverage(scores), f"{scores['uniformity_p']:.2f}")
+
+
+def print_fixed_table(folder: Path, title: str, text: Callable[[pd.Series, float], str]) -> None:
+    print_head(title, "ρ", "αT", "Method", *FIVE)
+    for rho, damping_times, method in itertools.product(RHOS, DAMPING_TIMES, METHODS):
+        if (table := finished(folder, f"fixed-{method}-{rho}-{damping_times}")) is not None:
+            texts = (
+                text(table.loc[name], truth) if name in table.index else "held fixed"
+                for name, truth in truth_of(rho, damping_times).items()
+            )
+            print_row(rho, damping_times, method, *texts)
+
+
+def print_losses(folder: Path) -> None:
+    for name, arguments in cells():
+        if (table := finished(folder, name)) is not None:
+            scored = int(table["series"].reindex(FIVE).min())
+            if scored < arguments["simulations"]:
+                print(f"{name}: only {scored} of {arguments['simulations']} series were scored")
 
 
 def main() -> None:
@@ -75,6 +144,10 @@ def main() -> None:
         wanted = any(word in name for word in given.only)
         if wanted and not (given.folder / f"{name}.csv").exists():
             run(given.folder, name, arguments, given.workers)
+    print_prior_table(given.folder)
+    print_fixed_table(given.folder, "50% / 95% coverage", coverage)
+    print_fixed_table(given.folder, "Bias / RMSE, in % of the truth (psi in degrees)", accuracy)
+    print_losses(given.folder)
 
 
 if __name__ == "__main__":

@@ -1,46 +1,15 @@
 import json
-import os
-import signal
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
+from batches import assert_same, fit_many, frame, simulated
 
 import bayes_eou as eou
 from bayes_eou.bayes import nuts
 from bayes_eou.studies import batch
 from bayes_eou.studies.batch_sources import members_of
-
-TRUTH = eou.EOU(alpha=0.3, beta=0.8, rho=0.7, psi=0.5, A2=1)
-SHORT = {"chains": 1, "draws": 60, "tune": 60, "seed": 1, "executor": 1}
-
-# Without a host, Dask finds its address by opening a socket towards a public one.
-LOOPBACK = {
-    "host": "127.0.0.1",
-    "dashboard_address": None,
-    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-}
-
-
-def simulated(n, seed=0, **changes):
-    return eou.simulate(TRUTH.replace(**changes), np.arange(float(n)), seed=seed)
-
-
-def frame(series):
-    return pd.DataFrame({"t": series.t, "x": series.z.real, "y": series.z.imag})
-
-
-def fit_many(*arguments, **options):
-    """Short chains never pass their diagnostics, and the notice says so."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* failed their diagnostics", eou.EOUWarning)
-        return eou.fit_many(*arguments, **SHORT | options)
-
-
-def assert_same(first, second):
-    pd.testing.assert_frame_equal(first, second, check_exact=True)
 
 
 @pytest.fixture(scope="module")
@@ -219,23 +188,21 @@ def test_a_mistake_in_the_call_is_raised_and_writes_nothing(series, options, wor
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.slow
-def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
-    distributed = pytest.importorskip("distributed")
-    series = [simulated(100 + i, seed=i) for i in range(24)]
-    kept = tmp_path / "kept.jsonl"
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        victim = min(client.run(os.getpid).values())
+def test_without_a_checkpoint_ctrl_c_says_that_nothing_was_kept(many):
+    def interrupted():
+        yield many["buoy 0"]
+        raise KeyboardInterrupt
 
-        def with_a_death():
-            yield from series[:16]
-            assert 1 < len(kept.read_text().splitlines()) <= 16
-            os.kill(victim, signal.SIGKILL)
-            yield from series[16:]
+    with pytest.raises(KeyboardInterrupt, match="1 finished series went unkept"):
+        fit_many(interrupted())
 
-        found = fit_many(with_a_death(), executor=client, checkpoint=kept)
-        assert victim not in client.run(os.getpid).values()
-    assert_same(found, fit_many(series))
+
+def test_each_dated_series_has_its_epoch_and_keeps_its_notes_off_the_screen(many):
+    def dated(name, start):
+        rows = frame(many["buoy 0"]).assign(t=pd.date_range(start, periods=100), buoy=name)
+        return rows.iloc[[0, *range(100)]].rename(columns={"t": "date"})
+
+    rows = pd.concat([dated("a", "2020-01-01"), dated("b", "2021-06-01")])
+    found = fit_many(rows, id_column="buoy").groupby("id").first()
+    assert found["epoch"].str[:10].tolist() == ["2020-01-01", "2021-06-01"]
+    assert found["message"].str.contains("duplicate").all()

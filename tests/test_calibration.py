@@ -111,6 +111,21 @@ def test_fixed_and_undefined_parameters_are_not_scored():
     assert {"alpha", "A2", "rho"} <= scored and not {"beta", "period", "psi"} & scored
 
 
+def test_an_interval_that_collapses_counts_as_a_miss(monkeypatch):
+    resample, calls = calibration_trial.bootstrap, iter(range(4))
+
+    def collapse_first(*arguments, **options):
+        result = resample(*arguments, **options)
+        if next(calls) == 0:
+            result.samples["rho"] = 1.0
+        return result
+
+    monkeypatch.setattr(calibration_trial, "bootstrap", collapse_first)
+    study = calibrate(eou.EOU(), T, truth=TRUTH, method="parametric", replicates=20, simulations=4)
+    assert study.summary().loc["rho", "series"] == 4
+    assert study.summary().loc["rho", "coverage_95"] <= 0.75
+
+
 def test_failed_and_unreliable_series_are_counted(monkeypatch):
     sample, calls = calibration_trial.sample_posterior, iter(range(5))
 

@@ -129,6 +129,15 @@ def test_an_unguarded_script_leaves_no_process_behind(tmp_path, ending):
                 os.killpg(script.pid, signal.SIGKILL)
 
 
+def test_an_executor_that_stops_ends_the_run_with_one_line():
+    with ThreadPoolExecutor(1) as threads:
+        results = run_tasks(abs, range(100), executor=threads)
+        assert next(results)[0] < 100
+        threads.shutdown()
+        with pytest.raises(EOUError, match="has stopped"):
+            list(results)
+
+
 @pytest.mark.parametrize("wrong", [0, -1, True, 2.5, "dask"])
 def test_a_wrong_executor_is_refused_before_any_work(wrong):
     with pytest.raises(EOUError, match="workers"):

@@ -62,7 +62,7 @@ def run(arguments: Namespace) -> int:
         if earlier is not None and earlier != summary.encode():
             _set_aside(earlier, folder.path)
         folder.write(_SUMMARY, summary)
-        say_table(report.overview(table))
+        say_table(report.overview(table, model))
         say(report.tally(table), f"Seed {table.attrs['seed']}")
         facts = {"Command": arguments.command_line, "Version": f"bayes-eou {__version__}"}
         folder.write("report.html", report.batch_report(table, model, arguments.notices, facts))

@@ -8,12 +8,13 @@ from bayes_eou.model.components import Model, describe
 from bayes_eou.report.batch_figures import caption, panel
 from bayes_eou.report.page import Page
 from bayes_eou.report.tables import csv_text, interval_texts, number_text
+from bayes_eou.results.intervals import on_a_line
 from bayes_eou.results.quantities import quantities_of
 
 _FIRST_COLUMNS = ["id", "method", "parameter", "estimate", "lower", "upper", "unit"]
 _OUTCOMES = {
     "ok": "passed their diagnostics",
-    "unreliable": "failed them",
+    "unreliable": "failed their diagnostics",
     "failed": "could not be fitted",
 }
 # The rest follow from these, and are in summary.csv.
@@ -39,6 +40,18 @@ def _estimated(table: pd.DataFrame) -> pd.DataFrame:
     return table[(table["status"] != "failed") & (table["note"] != "fixed")]
 
 
+def _comparable(table: pd.DataFrame, model: Model) -> pd.DataFrame:
+    """Orientations on either side of ±pi/2 are neighbours, so they are moved side by side."""
+    rows = _estimated(table).copy()
+    for quantity in quantities_of(model):
+        chosen = rows["parameter"] == quantity.name
+        if quantity.role == "psi" and chosen.any():
+            angles = rows.loc[chosen, "estimate"].to_numpy()
+            turns = on_a_line(quantity, angles) - angles
+            rows.loc[chosen, ["estimate", "lower", "upper"]] += turns[:, None]
+    return rows
+
+
 def tally(table: pd.DataFrame) -> str:
     counts = _by_series(table)["status"].value_counts()
     parts = [
@@ -47,9 +60,9 @@ def tally(table: pd.DataFrame) -> str:
     return f"Of {counts.sum():,} series, {', '.join(parts)}."
 
 
-def overview(table: pd.DataFrame) -> pd.DataFrame:
+def overview(table: pd.DataFrame, model: Model) -> pd.DataFrame:
     """The spread of the estimates over all the series that were fitted, as text."""
-    groups = _estimated(table).groupby(["parameter", "unit"], sort=False)["estimate"]
+    groups = _comparable(table, model).groupby(["parameter", "unit"], sort=False)["estimate"]
     spread = groups.agg(["min", "median", "max"]).map(number_text).reset_index("unit")
     names = {"min": "lowest estimate", "median": "median", "max": "highest"}
     return spread.rename(columns=names)[[*names.values(), "unit"]]
@@ -62,14 +75,14 @@ def batch_report(
     page.paragraph(tally(table), "summary.csv has every series and parameter.")
     page.alert("Notes from this run", notices)
     estimated, shown = _estimated(table), []
-    by_name = dict(iter(estimated.groupby("parameter")))
+    by_name = dict(iter(_comparable(table, model).groupby("parameter")))
     for component, names in _names_by_component(model).items():
         if names := [name for name in names if name in by_name]:
             page.heading(component)
             page.figure(caption(estimated), *(panel(by_name[name]) for name in names))
             shown += names
     page.heading("Across the series")
-    page.table(overview(table))
+    page.table(overview(table, model))
     page.heading("Each series")
     _listed(page, _intervals(estimated, shown), "Medians and 95% intervals")
     _listed(page, _diagnostics(series[series["status"] != "failed"]), "Diagnostics")
@@ -86,6 +99,7 @@ def batch_report(
                 page.aside(f"summary.csv has the other {len(messages) - _MOST_ROWS:,}.")
     page.heading("The model")
     page.facts(dict(describe(model)))
+    page.aside("A likelihood, band or aliasing in the command below overrides the model's own.")
     page.heading("To repeat this run")
     used = ", ".join(estimated["likelihood"].unique())
     page.facts({**facts, "Seed": str(table.attrs["seed"]), "Likelihood used": used})

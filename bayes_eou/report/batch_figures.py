@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from bayes_eou.report.style import BLUE, VERMILION, label, page_figure, plain, tidy
 
@@ -37,6 +38,7 @@ def panel(rows: pd.DataFrame) -> Figure:
     bounded = name.endswith(("eccentricity", "psi"))
     if not bounded and 0 < _WIDE * rows["lower"].min() < rows["upper"].max():
         (ax.set_xscale if named else ax.set_yscale)("log")
+        values.set_minor_formatter(NullFormatter())
     if named:
         along.set_ticks(places, [plain(_shortened(str(key))) for key in rows["id"]])
         ax.set_ylim(len(rows) + 0.7, 0.3)

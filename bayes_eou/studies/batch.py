@@ -96,7 +96,8 @@ class _Batch:
         for position, (key, series) in enumerate(members.each):
             self.ids.append(key)
             if isinstance(series, Exception):
-                self.entries[position] = failed_entry(describe_failure(series))
+                reason = describe_failure(series).removeprefix(f"{key}: ")
+                self.entries[position] = failed_entry(reason)
             elif found := self._earlier(str(key), recipe := self._fitter.recipe(series)):
                 self.entries[position] = found
                 self._finished += 1

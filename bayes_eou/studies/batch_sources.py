@@ -59,6 +59,11 @@ def _is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
+def _id_of(path: Any) -> str:
+    """A name that is not valid text reaches Python with surrogates, which no table can hold."""
+    return os.fsencode(path).decode(errors="backslashreplace")
+
+
 def _is_collection(source: Any) -> bool:
     one_table = hasattr(source, "dims") or isinstance(source, pd.DataFrame)
     one_array = isinstance(source, np.ndarray | pd.Series) and source.dtype.kind in "iufc"
@@ -74,7 +79,7 @@ def _named(collection: Iterable[Any]) -> Iterable[tuple[Any, Any]]:
         if all(names) and len(set(names)) == len(names):
             return zip(names, collection, strict=True)
     return (
-        (os.fspath(item) if _is_path(item) else position, item)
+        (_id_of(item) if _is_path(item) else position, item)
         for position, item in enumerate(collection)
     )
 
@@ -109,9 +114,9 @@ def _groups_of_each(
         try:
             groups = read_groups(path, id_column, **options)
         except EOUError as error:
-            yield os.fspath(path), error
+            yield _id_of(path), error
         else:
-            yield from ((f"{os.fspath(path)}: {key}", series) for key, series in groups)
+            yield from ((f"{_id_of(path)}: {key}", series) for key, series in groups)
 
 
 def _distinct(members: Iterator[Member]) -> Iterator[Member]:
