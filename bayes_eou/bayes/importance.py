@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.search.climb import covariance_at
+from bayes_eou.search.climb import spread_about
 from bayes_eou.search.modes import find_modes
 from bayes_eou.search.objective import Objective
 from bayes_eou.support.arrays import Floats
@@ -43,7 +43,7 @@ def log_evidence(problem: Problem, rng: np.random.Generator) -> Evidence:
     objective = Objective(problem, with_priors=True)
     modes = find_modes(objective)
     centres = [mode.point for mode in modes]
-    covariances = [covariance_at(objective, centre) for centre in centres]
+    covariances = [spread_about(objective, mode) for mode in modes]
     masses = [
         m.value + np.linalg.slogdet(c)[1] / 2 for m, c in zip(modes, covariances, strict=True)
     ]

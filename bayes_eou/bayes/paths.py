@@ -4,7 +4,9 @@ A draw from the model, plus the smoothed difference between the data and that dr
 from the conditional distribution (Durbin and Koopman's construction).
 """
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -13,21 +15,23 @@ import xarray as xr
 
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood import kalman_kernel, terms
-from bayes_eou.likelihood.likelihoods import Kernel, theta_of
-from bayes_eou.likelihood.native import OFFSET_X, SHARED
+from bayes_eou.likelihood.likelihoods import Kernel, theta_from
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.band import describe_band
-from bayes_eou.model.components import NOISE, OFFSETS, oscillations_of
+from bayes_eou.model.components import NOISE, OFFSETS, oscillations_of, settings_of
+from bayes_eou.model.defaults import offset_reach
 from bayes_eou.model.survey import midpoint
 from bayes_eou.model.values import process_of, trend_of, white_noise
+from bayes_eou.process.eou import Process
 from bayes_eou.process.paths import complex_normal
 from bayes_eou.results.intervals import spread_evenly, tails
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError, notice, whole_number
 from bayes_eou.support.limits import MAX_ARRAY_VALUES, MAX_DRAWS, MAX_ROWS
-from bayes_eou.support.seeds import generator
+from bayes_eou.support.seeds import as_seed, generator
 
 _TOTALS = ("trend", "signal", "observation")
+_MOST_THREADS = 4
 
 
 def _times(t: Any) -> Floats:
@@ -49,15 +53,14 @@ def _with_times(problem: Problem, t: Floats) -> tuple[Series, np.ndarray]:
     return Series(xy, t=times, sigma=sigma), np.searchsorted(times, t)
 
 
-def _draw_offset(kernel: Kernel, theta: Floats, scale: float, rng: np.random.Generator) -> Floats:
-    """The unknown mean, under a flat prior. The log density is quadratic in it."""
-    at = len(theta) - SHARED + OFFSET_X
-    probes = np.tile(theta, (3, 1))
-    probes[1:, at : at + 2] += scale * np.eye(2)
-    slopes = kernel.evaluate(probes)[1][:, at : at + 2]
-    covariance = np.linalg.inv((slopes[0] - slopes[1:]) / scale)
-    noise = np.linalg.cholesky(covariance) @ rng.standard_normal(2)
-    return np.asarray(theta[at : at + 2] + covariance @ slopes[0] + noise)
+def _unknown_level(problem: Problem) -> tuple[list[Process], dict[str, float]]:
+    """An offset that the fit did not sample: a process that stays put, about a centre."""
+    if OFFSETS[0] in settings_of(problem.model):
+        return [], {}
+    survey = problem.survey
+    alpha = 1e-12 / survey.duration
+    level = Process(alpha, 0.0, A2=4 * alpha * offset_reach(survey) ** 2)
+    return [level], dict(zip(OFFSETS, survey.offset, strict=True))
 
 
 def conditional_paths(
@@ -65,33 +68,46 @@ def conditional_paths(
 ) -> tuple[dict[str, Floats], Complexes]:
     """The draws used, and paths by (draw, component, time): oscillations, then the totals."""
     parts, centre = oscillations_of(problem.model), midpoint(problem.series.t)
-    draws = whole_number("draws", draws, 2, MAX_DRAWS)
+    draws, seed = whole_number("draws", draws, 2, MAX_DRAWS), as_seed(seed)
     if 2 * draws * (len(parts) + len(_TOTALS)) * len(t) > MAX_ARRAY_VALUES:
         raise EOUError(
             f"{draws:,} paths at {len(t):,} times take over 4 GB; ask for fewer of either."
         )
-    chosen, rng = spread_evenly(posterior, draws), generator(seed)
+    chosen = spread_evenly(posterior, draws)
     series, wanted = _with_times(problem, t)
-    kernel = Kernel(f"kalman{len(parts)}", kalman_kernel.pack(series, centre))
-    fed, thetas = kalman_kernel.values_of(kernel.data), theta_of(problem.model, chosen)
+    packed = kalman_kernel.pack(series, centre)
+    level, offset = _unknown_level(problem)
     paths = np.empty((draws, len(parts) + len(_TOTALS), len(t)), dtype=complex)
-    for index, theta in enumerate(thetas):
-        values = {name: column[index] for name, column in chosen.items()}
-        if OFFSETS[0] not in values:
-            fed[:] = series.xy
-            offset = _draw_offset(kernel, theta, np.sqrt(problem.survey.raw_variance), rng)
-            values |= dict(zip(OFFSETS, offset, strict=True))
-        free = np.array([process_of(part, values).simulate(series.t, rng) for part in parts])
+
+    def draw_path(index: int) -> None:
+        rng = generator(seed, index)
+        values = offset | {name: column[index] for name, column in chosen.items()}
+        processes = [*(process_of(part, values) for part in parts), *level]
+        free = np.array([process.simulate(series.t, rng) for process in processes])
         imagined = free.sum(axis=0) + white_noise(values, series, rng)
-        fed[:] = series.xy - imagined.view(float).reshape(-1, 2)
-        (trace,) = next(terms.kalman_traces(kernel, theta_of(problem.model, values)[None]))
-        smoothed = trace[wanted, kalman_kernel.SMOOTHED :].copy().view(complex)
-        paths[index, :-3] = free[:, wanted] + smoothed.T
-        paths[index, -3] = trend_of(values, t - centre)
+        kernel = Kernel(f"kalman{len(processes)}", packed.copy())
+        kalman_kernel.values_of(kernel.data)[:] -= imagined.view(float).reshape(-1, 2)
+        (trace,) = next(terms.kalman_traces(kernel, theta_from(processes, values)[None]))
+        states = free[:, wanted] + trace[wanted, kalman_kernel.SMOOTHED :].copy().view(complex).T
+        paths[index, :-3] = states[: len(parts)]
+        paths[index, -3] = trend_of(values, t - centre) + states[len(parts) :].sum(axis=0)
         paths[index, -2] = paths[index, :-2].sum(axis=0)
         noise = np.sqrt(2) * values.get(NOISE, 0.0) * complex_normal(rng, len(t))
         paths[index, -1] = paths[index, -2] + noise
+
+    # The filter releases the interpreter's lock. Leaving map early cancels what is queued.
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        list(pool.map(draw_path, range(draws)))
     return chosen, paths
+
+
+def _quantiles(samples: Floats, marks: Sequence[float]) -> Floats:
+    """Along the first axis. Sorting first is several times as fast as np.quantile alone."""
+    ordered = np.ascontiguousarray(samples.T)
+    ordered.sort(axis=1)
+    share, below = np.modf(np.multiply(marks, len(samples) - 1))
+    lower, upper = (ordered[:, below.astype(int) + step] for step in (0, 1))
+    return np.asarray((lower + share * (upper - lower)).T)
 
 
 def _assumption(problem: Problem) -> str:
@@ -118,18 +134,18 @@ def decompose(
     marks = [low, 0.5, high]
     table = np.full((4, paths.shape[1], 3, len(times)), np.nan)
     for index in range(paths.shape[1]):
-        table[0, index] = np.quantile(paths[:, index].real, marks, axis=0)
-        table[1, index] = np.quantile(paths[:, index].imag, marks, axis=0)
+        table[0, index] = _quantiles(paths[:, index].real, marks)
+        table[1, index] = _quantiles(paths[:, index].imag, marks)
     for index, part in enumerate(parts):
         process = process_of(part, {name: column[:, None] for name, column in chosen.items()})
         aligned = paths[:, index] * np.exp(-1j * process.psi)
         circle = aligned.real * process.rho + 1j * aligned.imag / process.rho
-        table[2, index] = np.quantile(abs(circle) * np.sqrt(process.sigma2 / process.A2), marks, 0)
-        turn = process.psi - np.median(process.beta) * (times - midpoint(series.t))
-        steady = circle * np.exp(1j * turn)
+        table[2, index] = _quantiles(abs(circle) * np.sqrt(process.sigma2 / process.A2), marks)
+        turn = np.median(process.beta) * (times - midpoint(series.t))
+        steady = circle * np.exp(1j * process.psi) * np.exp(-1j * turn)
         typical = steady.mean(axis=0)
         departure = np.angle(steady * typical.conj())
-        table[3, index] = np.unwrap(np.angle(typical)) + np.quantile(departure, marks, axis=0)
+        table[3, index] = np.unwrap(np.angle(typical)) + _quantiles(departure, marks)
     units = {"x": series.unit, "y": series.unit, "amplitude": series.unit, "phase": "rad"}
     return xr.Dataset(
         {
@@ -150,7 +166,7 @@ def forecast(
 ) -> pd.DataFrame:
     times, marks = _times(t), [0.5, *tails(level)]
     observations = conditional_paths(problem, posterior, times, draws, seed)[1][:, -1]
-    columns = np.vstack([np.quantile(part(observations), marks, 0) for part in (np.real, np.imag)])
+    columns = np.vstack([_quantiles(part(observations), marks) for part in (np.real, np.imag)])
     names = [axis + suffix for axis in "xy" for suffix in ("", "_lower", "_upper")]
     table = pd.DataFrame(columns.T, index=pd.Index(times, name="t"), columns=names)
     table.attrs = {"level": level, "unit": problem.series.unit, "assumption": _assumption(problem)}
@@ -169,7 +185,8 @@ def fill_gaps(problem: Problem, posterior: Mapping[str, Floats], draws: int, see
     xy[rows] = np.where(absent, np.median(signal, axis=0), xy[rows])
     sigma[rows] = np.where(absent, signal.std(axis=0, ddof=1), sigma[rows])
     note = f"{absent.sum():,} values were filled in from a model, and are not data."
-    return Series(xy, t=filled.t, sigma=sigma, **series.labels | {"notes": (*series.notes, note)})
+    labels: dict[str, Any] = series.labels | {"notes": (*series.notes, note)}
+    return Series(xy, t=filled.t, sigma=sigma, **labels)
 
 
 def _absent_times(series: Series, step: float) -> Floats:

@@ -60,7 +60,7 @@ def potential(
 
 
 def _entries(role: str, given: Any) -> list[Any]:
-    if isinstance(given, list | tuple | np.ndarray) and getattr(given, "ndim", 1):
+    if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
         entries = list(given)
     elif getattr(given, "ndim", 0) == 1:
         entries = [given[index] for index in range(int(given.shape[0].eval()))]

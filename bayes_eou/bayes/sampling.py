@@ -15,7 +15,7 @@ from bayes_eou.model.components import Model, oscillations_of, priors_of
 from bayes_eou.model.values import process_of
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.storage import current_versions
-from bayes_eou.search.climb import Summit, covariance_at
+from bayes_eou.search.climb import Summit, spread_about
 from bayes_eou.search.modes import find_modes
 from bayes_eou.search.objective import Objective
 from bayes_eou.support.arrays import Floats
@@ -82,7 +82,7 @@ def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
     """The silent core of ``fit``."""
     objective = Objective(problem, with_priors=True)
     modes = find_modes(objective)
-    factors = [np.linalg.cholesky(covariance_at(objective, mode.point)) for mode in modes]
+    factors = [np.linalg.cholesky(spread_about(objective, mode)) for mode in modes]
     masses = np.array(
         [m.value + np.log(np.diag(f)).sum() for m, f in zip(modes, factors, strict=True)]
     )

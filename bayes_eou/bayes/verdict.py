@@ -154,7 +154,8 @@ def _cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
 
 
 def _uninformed(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
-    priors, names = priors_of(problem.model), []
+    priors = priors_of(problem.model)
+    names: list[str] = []
     marginal = problem.method.likelihood == "marginal"
     for quantity in quantities_of(problem.model):
         if quantity.name not in priors:

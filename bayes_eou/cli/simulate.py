@@ -4,6 +4,7 @@ import math
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import SUCCESS, say
@@ -50,7 +51,7 @@ def run(arguments: Namespace) -> int:
     from bayes_eou.model.values import simulate
     from bayes_eou.support.seeds import as_seed
 
-    defaults = {name: default for name, (default, _) in _PARAMETERS.items()}
+    defaults: dict[str, Any] = {name: default for name, (default, _) in _PARAMETERS.items()}
     model = flags.read_model_flag(arguments) or EOU("", **defaults | stated)
     seed = as_seed(arguments.seed)
     series = simulate(model, np.arange(arguments.n) * arguments.dt, seed=seed)

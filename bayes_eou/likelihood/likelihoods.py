@@ -23,7 +23,7 @@ from bayes_eou.model.components import (
 )
 from bayes_eou.model.survey import midpoint
 from bayes_eou.model.values import Values, fixed_values, process_of
-from bayes_eou.process.eou import alias_count
+from bayes_eou.process.eou import Process, alias_count
 from bayes_eou.process.geometry import shape
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice, unknown
@@ -140,9 +140,12 @@ def build_kernel(
 
 def theta_of(model: Model, values: Values) -> Floats:
     """The kernels' parameter vector, along the last axis."""
+    return theta_from([process_of(part, values) for part in oscillations_of(model)], values)
+
+
+def theta_from(processes: list[Process], values: Values) -> Floats:
     columns = []
-    for part in oscillations_of(model):
-        process = process_of(part, values)
+    for process in processes:
         ellipse = shape(process.rho, process.psi)
         columns += [process.alpha, process.beta, ellipse.real, ellipse.imag, process.A2]
     columns += [values.get(NOISE, 0.0) ** 2, *(values.get(key, 0.0) for key in OFFSETS + SLOPES)]

@@ -83,7 +83,7 @@ class Model:
     def _identity(self) -> tuple[Any, ...]:
         return self._oscillations, tuple(self._settings.items())
 
-    def replace(self, **changes: Any) -> "Model":
+    def replace(self, /, **changes: Any) -> "Model":
         """A copy with other values or priors, named as results are: ``chandler_Q="..."``.
 
         ``Q`` may take the place of ``alpha``, ``period`` that of ``beta``, and the reverse.
@@ -150,6 +150,7 @@ class EOU(Model):
 
     def __init__(
         self,
+        /,
         name: str = "",
         *,
         alpha: Any = None,
@@ -201,7 +202,7 @@ class Trend(Model):
     """
 
     def __init__(self, offset: Any = None, slope: Any = None) -> None:
-        settings = {}
+        settings: dict[str, Setting] = {}
         for role, keys, given in (("offset", OFFSETS, offset), ("slope", SLOPES, slope)):
             if isinstance(given, complex):
                 given = (given.real, given.imag)

@@ -25,6 +25,11 @@ def _default(family: str, *arguments: float) -> Prior:
     return Prior(Call(family, tuple(map(float, arguments))), default=True)
 
 
+def offset_reach(survey: Survey) -> float:
+    """The standard deviation of an offset about which nothing is known."""
+    return 10 * math.sqrt(survey.raw_variance)
+
+
 def with_defaults(model: Model, survey: Survey, band: Band) -> Model:
     """The model with a value or a prior for every parameter, and a sense for every period."""
     nyquist = math.pi / survey.step
@@ -35,7 +40,7 @@ def with_defaults(model: Model, survey: Survey, band: Band) -> Model:
     slowest, fastest = 1 / survey.duration, max(abs(low), abs(high))
     damping = math.sqrt(slowest * fastest)
     spread = round(max(2.0, math.log(fastest / slowest) / 2), 1)
-    reach = 10 * math.sqrt(survey.raw_variance)
+    reach = offset_reach(survey)
     by_role = {
         "alpha": _default("LogNormal", math.log(damping), spread),
         "beta": _default("Uniform", low, high),

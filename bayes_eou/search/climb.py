@@ -21,6 +21,9 @@ _LONGEST_STEP = 3.0
 _MOST_STEPS = 400
 # Flat directions get this curvature, a standard deviation of about 3 in a log or logit.
 _LEAST_CURVATURE = 0.1
+# A Gaussian's log density drops by 0.5 at one standard deviation.
+_PLAUSIBLE_DROPS = (0.02, 8.0)
+_REACHES = np.geomspace(3e-12, 3, 41)
 
 
 class Summit(NamedTuple):
@@ -111,6 +114,33 @@ def covariance_at(objective: Objective, point: Floats) -> Floats:
         if np.all(steps * scale < 0.02):
             break
         steps = np.minimum(steps, 0.005 / scale)
+    return _positive_inverse(curvature)
+
+
+def spread_about(objective: Objective, summit: Summit) -> Floats:
+    """Laplace's covariance, or one measured over the peak's whole width where that misleads.
+
+    It does at a cusp, which some priors on rho have at the very circle.
+    """
+
+    def drops(moves: Floats) -> Floats:
+        ahead, behind = (objective.evaluate(summit.point + m)[0] for m in (moves, -moves))
+        return summit.value - np.fmax(ahead, -np.inf) / 2 - np.fmax(behind, -np.inf) / 2
+
+    covariance = covariance_at(objective, summit.point)
+    at_one_sd = drops(np.linalg.cholesky(covariance).T)
+    if np.all((at_one_sd > _PLAUSIBLE_DROPS[0]) & (at_one_sd < _PLAUSIBLE_DROPS[1])):
+        return covariance
+    inside = [drops(np.outer(_REACHES, axis)) < 0.5 for axis in np.eye(len(covariance))]
+    widths = np.array([_REACHES[each].max(initial=_REACHES[0]) for each in inside])
+    ahead, behind = (objective.evaluate(summit.point + np.diag(w))[1] for w in (widths, -widths))
+    with np.errstate(all="ignore"):
+        curvature = np.nan_to_num((behind - ahead) / (2 * widths[:, None]), posinf=0, neginf=0)
+    return _positive_inverse(curvature)
+
+
+def _positive_inverse(curvature: Floats) -> Floats:
+    scale = np.sqrt(np.abs(np.diag(curvature)) + _LEAST_CURVATURE)
     scaled = (curvature + curvature.T) / 2 / np.outer(scale, scale)
     eigenvalues, vectors = np.linalg.eigh(scaled)
     positive = (vectors * np.abs(eigenvalues)) @ vectors.T

@@ -35,7 +35,7 @@ class Objective:
         settings |= dict.fromkeys(self.absent, 0.0)
         keys = [*(key for part in parts for key in part.keys), NOISE, *OFFSETS, *SLOPES]
         self.maps: dict[str, Map] = {key: scalar_map(settings.get(key)) for key in keys}
-        forms = {}
+        forms: dict[str, int] = {}
         for part in parts:
             rho, psi = part.key("rho"), part.key("psi")
             self.maps[rho], self.maps[psi] = ellipse_maps(settings[rho], settings[psi], with_priors)
@@ -55,7 +55,7 @@ class Objective:
             slots.append([*place, forms.get(key, 0), position, len(tables[-1])])
             position += tables[-1].size
         kernel = native.address(kernel_function(problem.kernel.name))
-        pieces = [[kernel, self.dimension, len(parts), position], frame, slots, *tables]
+        pieces: list[Any] = [[kernel, self.dimension, len(parts), position], frame, slots, *tables]
         self.data = np.concatenate([*map(np.ravel, pieces), problem.kernel.data])
 
     def __reduce__(self) -> Any:

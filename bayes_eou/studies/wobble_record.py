@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,8 @@ def _read(file: PathLike, options: Options) -> Series:
 
 def _in_years(series: Series) -> Series:
     """With times in years. Those that count from a date become calendar years."""
-    t, labels = series.t, series.labels | {"time_unit": "yr", "epoch": ""}
+    t = series.t
+    labels: dict[str, Any] = series.labels | {"time_unit": "yr", "epoch": ""}
     if series.time_unit in SECONDS_IN:
         t = t * (SECONDS_IN[series.time_unit] / SECONDS_IN["yr"])
     elif series.time_unit or len(t) < 2 or np.median(np.diff(t)) > _LONGEST_STEP:
@@ -102,7 +104,7 @@ def _in_mas(series: Series) -> Series:
             if not series.unit:
                 notice(f"The values have no unit; from their size, took them as {unit}.")
             sigma = None if series.sigma is None else series.sigma * factor
-            labels = series.labels | {"unit": "mas", "polar_motion": True}
+            labels: dict[str, Any] = series.labels | {"unit": "mas", "polar_motion": True}
             return Series(series.xy * factor, t=series.t, sigma=sigma, **labels)
     raise EOUError(
         f"The values spread over {spread:.3g} {series.unit or 'with no unit'}, and the pole's over "
@@ -143,5 +145,5 @@ def _thinned(series: Series) -> Series:
     )
     notice(note)
     sigma = None if series.sigma is None else series.sigma[rows]
-    labels = series.labels | {"notes": (*series.notes, note)}
+    labels: dict[str, Any] = series.labels | {"notes": (*series.notes, note)}
     return Series(series.z[rows], t=series.t[rows], sigma=sigma, **labels)

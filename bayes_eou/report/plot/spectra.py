@@ -87,14 +87,15 @@ def _model_spectra(fit: Fit, draws: dict[str, Floats], frequency: Floats) -> Flo
 def _broken(frequency: Floats, *curves: Floats) -> list[Floats]:
     """With a break wherever the band has one."""
     steps = np.diff(frequency)
-    gaps = np.flatnonzero(steps > 3.5 * np.median(steps)) + 1 if steps.size else []
+    gaps = np.flatnonzero(steps > 3.5 * (np.median(steps) if steps.size else 0)) + 1
     return [np.insert(values, gaps, np.nan) for values in (frequency, *curves)]
 
 
 def _draw(
     ax: Axes, frequency: Floats, power: Floats, lower: Floats, upper: Floats, band_name: str
 ) -> dict[str, Any]:
-    band = ax.fill_between(*_broken(frequency, lower, upper), color=BLUE, alpha=0.3, lw=0, zorder=2)
+    at, low, high = _broken(frequency, lower, upper)
+    band = ax.fill_between(at, low, high, color=BLUE, alpha=0.3, lw=0, zorder=2)
     size = 3.5 if len(frequency) < 600 else 2
     (points,) = ax.plot(frequency, power, ".", color=GREY, ms=size, zorder=1)
     ax.set_yscale("log")

@@ -1,0 +1,27 @@
+"""Shortcuts for tests of posteriors."""
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from bayes_eou.bayes.nuts import Sampling
+from bayes_eou.bayes.sampling import sample_posterior
+from bayes_eou.likelihood.likelihoods import Unset
+from bayes_eou.likelihood.problem import pose
+
+TABLE_2 = {"alpha": 0.02, "beta": 0.812404, "rho": 0.716362, "psi": 0.515188, "A2": 1.624808}
+
+
+def quiet_fit(series, model=None, likelihood=None, band=Unset.BAND, aliasing=None, **sampling):
+    """A fit whose verdict is left for the test to read, and not raised as warnings."""
+    problem = pose(series, model, likelihood, band, aliasing)
+    return sample_posterior(problem, Sampling(**{"seed": 1} | sampling))
+
+
+def assert_quantiles(draws, expected, probabilities=(0.025, 0.5, 0.975), rounding=0.0):
+    """The share of the draws below each value is its probability, within 4 Monte Carlo errors."""
+    chains = np.reshape(draws, (4, -1))
+    for value, probability in zip(expected, probabilities, strict=True):
+        effective = array_stats.ess(chains, method="quantile", prob=probability)
+        error = 4 * np.sqrt(probability * (1 - probability) / min(effective, chains.size))
+        assert np.mean(chains <= value - rounding) < probability + error
+        assert np.mean(chains <= value + rounding) > probability - error
