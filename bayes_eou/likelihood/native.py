@@ -37,11 +37,15 @@ PER_COMPONENT = 5
 NOISE_VARIANCE, OFFSET_X, OFFSET_Y, SLOPE_X, SLOPE_Y = range(5)
 SHARED = 5
 
+# Everything is inlined. A function left apart is optimised twice, and the process that compiles
+# it runs another copy than those that load it: the same seed would give them different draws.
 inlined = numba.njit(forceinline=True, **_OPTIONS)
 # A helper allocates nothing, which spares it from counting references to each row that it takes.
-helper = numba.njit(_nrt=False, **_OPTIONS)
+helper = numba.njit(_nrt=False, forceinline=True, **_OPTIONS)
 # For plain sums of products, which vectorise only in another order.
-summing_helper = numba.njit(_nrt=False, **_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+summing_helper = numba.njit(
+    _nrt=False, forceinline=True, **_OPTIONS | {"fastmath": {"contract", "reassoc"}}
+)
 
 
 @cache
