@@ -27,11 +27,13 @@ def pareto_k(log_weights: Floats) -> float:
     """The shape of the weights' tail; above 0.7 their averages are unreliable."""
     from arviz_stats.base import array_stats
 
-    finite = log_weights[np.isfinite(log_weights)]
-    if np.ptp(finite) < 1e-9:
+    # Given log_weights=True, ArviZ fits the tail of the logarithms, which is always light.
+    weights = np.exp(log_weights - log_weights.max())
+    if np.quantile(weights, 1 - 1 / np.sqrt(len(weights))) > 1 - 1e-9:
         return -np.inf
     with np.errstate(all="ignore"):
-        return float(array_stats.pareto_khat(finite[None], r_eff=1, tail="right", log_weights=True))
+        k = float(array_stats.pareto_khat(weights[None], r_eff=1, tail="right"))
+    return np.inf if np.isnan(k) else k
 
 
 def effective_size(log_weights: Floats) -> float:
@@ -41,6 +43,8 @@ def effective_size(log_weights: Floats) -> float:
 def log_evidence(problem: Problem, rng: np.random.Generator) -> Evidence:
     """The marginal likelihood, from a Student-t at each mode, the first adapted as it goes."""
     objective = Objective(problem, with_priors=True)
+    if not objective.dimension:
+        return Evidence(float(objective.evaluate(np.empty(0))[0][0]), 0.0, True)
     modes = find_modes(objective)
     centres = [mode.point for mode in modes]
     covariances = [spread_about(objective, mode) for mode in modes]
