@@ -1,0 +1,64 @@
+"""The cache of compiled kernels, which each of these runs starts without."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import bayes_eou as eou
+
+pytestmark = pytest.mark.slow
+
+SIMULATE = """
+import numpy as np
+import bayes_eou as eou
+
+model = eou.EOU(alpha=0.1, beta=1, rho=0.7, psi=0.3, A2=1)
+series = eou.simulate(model, np.arange(300.0), seed=0)
+"""
+FIT = SIMULATE + 'print(eou.fit(series, likelihood="exact", seed=1).samples.to_csv())'
+
+
+def start(script, folder, **variables):
+    settings = {"cwd": folder, "env": os.environ | variables, "stdout": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, "-c", script], text=True, **settings)
+
+
+def output_of(process):
+    text = process.communicate()[0]
+    assert process.returncode == 0
+    return text
+
+
+def test_two_first_runs_at_once_and_a_later_one_give_the_same_draws(tmp_path):
+    caches = {
+        "NUMBA_CACHE_DIR": str(tmp_path / "numba"),
+        "PYTENSOR_FLAGS": f"base_compiledir={tmp_path / 'pytensor'}",
+    }
+    first, second = map(output_of, [start(FIT, tmp_path, **caches) for _ in range(2)])
+    kernels = {file: file.stat().st_mtime for file in (tmp_path / "numba").rglob("*.nbc")}
+    assert first == second == output_of(start(FIT, tmp_path, **caches))
+    assert kernels
+    assert kernels == {file: file.stat().st_mtime for file in (tmp_path / "numba").rglob("*.nbc")}
+
+
+@pytest.mark.parametrize("home_is_writable", [True, False])
+def test_a_read_only_install_works(tmp_path, home_is_writable):
+    package = tmp_path / "bayes_eou"
+    shutil.copytree(
+        Path(eou.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    # A file in the folder's place stops even the superuser from writing there.
+    for folder in package.glob("**/"):
+        (folder / "__pycache__").touch()
+    if not home_is_writable:
+        (tmp_path / "cache").touch()
+    script = SIMULATE + "print(eou.__file__, eou.loglik(series, model))"
+    variables = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    file, value = output_of(start(script, tmp_path, **variables)).split()
+    assert Path(file).parent == package
+    assert -1000 < float(value) < 0
+    assert any(tmp_path.rglob("*.nbc")) == home_is_writable

@@ -1,0 +1,116 @@
+"""Saved results, in another process and in later releases."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from cases import TABLE_2, quiet_fit
+
+import bayes_eou as eou
+
+# Never regenerate these: they stand for files on users' disks. A new format adds its own.
+RELEASED = Path(__file__).parent / "saved"
+IN_A_NEW_PROCESS = """
+import sys
+import bayes_eou as eou
+
+fit = eou.load(sys.argv[1])
+tables = fit.summary(), eou.sensitivity(fit), fit.forecast([400, 410], draws=50)
+print(*(table.to_csv() for table in tables), sep="")
+eou.plot.spectrum(fit).figure.savefig(sys.argv[2])
+assert "nutpie" not in sys.modules
+"""
+
+
+@pytest.fixture(scope="module")
+def fit():
+    t = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, 300))
+    clean = eou.simulate(eou.EOU(**TABLE_2), t, seed=0, sigma=np.linspace(0.1, 0.5, 300))
+    xy = np.where(np.arange(600).reshape(-1, 2) == 41, np.nan, clean.xy)
+    series = eou.Series(xy, t=t, sigma=clean.sigma, unit="µm", time_unit="s", name="é <b>")
+    return quiet_fit(
+        series, eou.EOU("wave β", period="Uniform(5, 10)", Q="Gamma(2, 0.1)"), "kalman"
+    )
+
+
+def test_everything_comes_back(fit, tmp_path):
+    back = eou.load(fit.save(tmp_path / "fit.nc"))
+    pd.testing.assert_frame_equal(back.samples, fit.samples, check_exact=True)
+    for name in ("xy", "t", "sigma"):
+        np.testing.assert_array_equal(getattr(back.series, name), getattr(fit.series, name))
+    assert back.series.labels == fit.series.labels
+    assert repr(back.model) == repr(fit.model)
+    for name in ("model", "likelihood", "band", "aliasing", "seed", "versions", "verdict"):
+        assert getattr(back, name) == getattr(fit, name)
+
+
+def test_a_new_process_works_on_it_without_sampling(fit, tmp_path):
+    files = fit.save(tmp_path / "fit.nc"), tmp_path / "spectrum.png"
+    command = [sys.executable, "-X", "utf8", "-c", IN_A_NEW_PROCESS, *files]
+    printed = subprocess.run(command, capture_output=True, check=True, encoding="utf-8").stdout
+    tables = fit.summary(), eou.sensitivity(fit), fit.forecast([400, 410], draws=50)
+    assert printed == "".join(table.to_csv() for table in tables) + "\n"
+    assert files[1].stat().st_size > 10_000
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_plain_arviz_opens_it(fit, tmp_path):
+    import arviz
+
+    opened = arviz.from_netcdf(fit.save(tmp_path / "fit.nc"))
+    np.testing.assert_array_equal(np.ravel(opened.posterior["wave β_Q"]), fit.samples["wave β_Q"])
+
+
+def test_an_earlier_file_is_replaced_only_when_asked(fit, tmp_path):
+    file = tmp_path / "fit.nc"
+    file.write_text("earlier")
+    with pytest.raises(eou.EOUError, match="overwrite"):
+        fit.save(file)
+    assert file.read_text() == "earlier"
+    assert eou.load(fit.save(file, overwrite=True)).seed == fit.seed
+
+
+def test_what_cannot_be_opened_is_named(fit, tmp_path):
+    newer, cut, foreign = (
+        fit.save(tmp_path / "newer.nc"),
+        tmp_path / "cut.nc",
+        tmp_path / "other.nc",
+    )
+    cut.write_bytes(newer.read_bytes()[:20_000])
+    with h5py.File(newer, "r+") as file:
+        file.attrs["bayes_eou_format"] = 99
+    xr.Dataset({"x": ("t", [1.0])}).to_netcdf(foreign, engine="h5netcdf")
+    causes = {
+        newer: "upgrade",
+        cut: "cut short",
+        foreign: "not saved by",
+        tmp_path / "no": "no file",
+    }
+    for path, cause in causes.items():
+        with pytest.raises(eou.EOUError, match=cause):
+            eou.load(path)
+
+
+@pytest.mark.parametrize("kind", ["fit", "bootstrap"])
+def test_files_of_format_1_open_whole(kind):
+    result = eou.load(RELEASED / f"{kind}-1.nc")
+    printed = pd.read_csv(RELEASED / f"{kind}-1.csv", index_col="parameter")
+    np.testing.assert_allclose(result.summary().loc[printed.index, printed.columns], printed, 1e-9)
+    assert (result.seed, result.likelihood, result.band) == (7, "exact", ((-0.3, 0.3),))
+    assert (len(result.series), result.series.unit, result.series.sigma[0, 0]) == (64, "mas", 0.25)
+    assert "wave_period" in repr(result.model)
+    assert "Gamma(2, 0.1)" in repr(result.model)
+    assert "(default)" in repr(result.model)
+
+
+def test_a_fit_of_format_1_keeps_its_meaning():
+    fit = eou.load(RELEASED / "fit-1.nc")
+    stated = fit.samples[["wave_Q", "wave_period", "wave_rho", "wave_psi", "wave_A2", "noise_sd"]]
+    model = fit.model.replace(**stated.iloc[0])
+    stored = fit.idata["sample_stats"]["loglik"][0, 0]
+    assert eou.loglik(fit.series, model, likelihood="exact", band=fit.band) == pytest.approx(stored)
