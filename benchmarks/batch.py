@@ -19,16 +19,15 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from measuring import table_2_series
 
 import bayes_eou as eou
 
 MOST_COST, MOST_GROWTH = 1.5, 1.1
-TRUTH = eou.EOU(alpha=0.02, beta=0.812404, rho=0.716362, psi=0.515188, A2=1.624808)
 
 
 def series_number(number: int) -> eou.Series:
-    length = np.random.default_rng(number).integers(500, 2001)
-    return eou.simulate(TRUTH, np.arange(float(length)), seed=number)
+    return table_2_series(int(np.random.default_rng(number).integers(500, 2001)), seed=number)
 
 
 def fit_singly(numbers: range, cores: int | None) -> None:
