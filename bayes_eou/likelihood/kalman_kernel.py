@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numba import carray
 
 from bayes_eou.data.series import Series
@@ -34,7 +35,8 @@ _ROWS_KEPT = 4096
 
 
 def pack(series: Series, midpoint: float) -> Floats:
-    steps, which = np.unique(np.diff(series.t), return_inverse=True)
+    # In order of appearance, so that the filter reads its table of steps from start to end.
+    which, steps = pd.factorize(np.diff(series.t))
     variance = np.zeros_like(series.xy) if series.sigma is None else series.sigma**2
     # Step 0 is endless, and so starts the filter from the stationary distribution.
     table = np.column_stack([np.r_[0, which + 1], series.t - midpoint, series.xy, variance])
@@ -161,11 +163,13 @@ def _tabulate(components: int, theta: Floats, lengths: Floats, ellipse: Floats) 
     """For each distinct step: the decayed cosine and sine, and the variance that it adds."""
     steps = np.zeros((len(lengths), components, 3))
     for c in range(components):
-        alpha, beta, p, q, a2 = theta[PER_COMPONENT * c : PER_COMPONENT * (c + 1)]
+        alpha, _, p, q, a2 = theta[PER_COMPONENT * c : PER_COMPONENT * (c + 1)]
         cosh = math.sqrt(1 + p * p + q * q)
         ellipse[c, 0], ellipse[c, 1], ellipse[c, 2] = cosh + p, q, cosh - p
         steps[0, c, 2] = a2 / (4 * alpha)
-        for s in range(1, len(lengths)):
+    for s in range(1, len(lengths)):
+        for c in range(components):
+            alpha, beta = theta[PER_COMPONENT * c], theta[PER_COMPONENT * c + 1]
             loss = math.expm1(-alpha * lengths[s])
             steps[s, c, 0] = (1 + loss) * math.cos(beta * lengths[s])
             steps[s, c, 1] = (1 + loss) * math.sin(beta * lengths[s])
