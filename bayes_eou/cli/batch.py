@@ -100,7 +100,7 @@ def _executor(arguments: Namespace) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise EOUError("--scheduler needs Dask; run pip install 'bayes-eou[dask]'.") from error
+        raise EOUError("--scheduler needs Dask; run pip install distributed.") from error
     try:
         client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, RuntimeError, TypeError, ValueError) as error:
