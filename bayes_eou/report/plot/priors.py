@@ -76,6 +76,8 @@ def _forest(ax: Axes, table: pd.DataFrame, name: str) -> Axes:
     ends = table["lower"].min(), table["upper"].max()
     if is_lopsided(*ends):
         logarithmic(ax, "x", *ends)
+    else:
+        ax.locator_params(axis="x", nbins=5)
     ax.set_xlabel(label(name, table["unit"].iloc[0]))
     return ax
 
