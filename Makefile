@@ -24,8 +24,9 @@ lint: $(VENV)/installed-lint
 bench: $(VENV)/installed-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
+# Without a name for the cells, warnings would show a temporary path.
 notebooks: $(VENV)/installed-test
-	PATH="$(abspath $(BIN)):$$PATH" jupyter-execute --inplace notebooks/*.ipynb
+	PATH="$(abspath $(BIN)):$$PATH" IPYKERNEL_CELL_NAME=cell jupyter-execute --inplace notebooks/*.ipynb
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("bayes_eou needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
