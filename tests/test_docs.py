@@ -83,7 +83,6 @@ def test_the_reference_names_everything_public():
         assert re.search(rf"[`.]{name}\b", api), name
     for name in eou.__all__:
         assert inspect.getdoc(getattr(eou, name)), name
-    reading = (ROOT / "docs" / "input-files.md").read_text("utf-8")
     for command in build_parser()._subparsers._group_actions[0].choices.values():
         for flag in re.findall(r"--[\w-]+", command.format_usage()):
-            assert flag in commands or flag in reading, flag
+            assert re.search(rf"`{flag}[` ]", commands), flag
