@@ -29,8 +29,10 @@ def pareto_k(log_weights: Floats) -> float:
 
     # Given log_weights=True, ArviZ fits the tail of the logarithms, which is always light.
     weights = np.exp(log_weights - log_weights.max())
-    if np.quantile(weights, 1 - 1 / np.sqrt(len(weights))) > 1 - 1e-9:
-        return -np.inf
+    start_of_tail = np.quantile(weights, 1 - 1 / np.sqrt(len(weights)))
+    # ArviZ cannot fit a tail that is flat, or that is zero but for a few weights.
+    if start_of_tail > 1 - 1e-9 or start_of_tail < 1e-100:
+        return -np.inf if start_of_tail > 0.5 else np.inf
     with np.errstate(all="ignore"):
         k = float(array_stats.pareto_khat(weights[None], r_eff=1, tail="right"))
     return np.inf if np.isnan(k) else k

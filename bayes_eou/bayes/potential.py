@@ -46,17 +46,19 @@ def potential(
     kernel = build_kernel(series, outline, method, keep_zero=True)
     if offset is None:
         _notice_a_mean(series, method.band)
-    theta, valid = [], pt.constant(True)
+    theta, valid = [], []
     for given in components:
         values = {role: pt.as_tensor_variable(v).astype("float64") for role, v in given.items()}
         size, angle = pt.sinh(-2 * pt.log(values["rho"])), 2 * values["psi"]
         theta += [values["alpha"], values["beta"], size * pt.cos(angle), size * pt.sin(angle)]
         theta.append(values["A2"])
-        valid = valid & (values["rho"] > 0) & (values["rho"] <= 1)
+        valid += [values["rho"] > 0, values["rho"] <= 1]
     theta += [0.0 if noise_sd is None else noise_sd**2, *_pair("offset", offset)]
     theta += _pair("slope", slope)
     value = KernelOp(kernel.name)(pt.stack(theta), pt.constant(kernel.data))[0]
-    return pm.Potential(name or _unused_name(context), pt.switch(valid, value, -np.inf))
+    return pm.Potential(
+        name or _unused_name(context), pt.switch(pt.all(pt.stack(valid)), value, -np.inf)
+    )
 
 
 def _entries(role: str, given: Any) -> list[Any]:

@@ -116,7 +116,7 @@ def _coordinates(ax: Axes, t: Floats, z: Complexes) -> None:
 def band_passed(series: Series, band: Band) -> tuple[Floats, Complexes]:
     """Times and values after a boxcar filter, finer than the data so that ellipses are smooth."""
     n = len(series)
-    frequency = np.fft.fftfreq(n, series.dt or 1.0)
+    frequency = np.fft.fftfreq(n, series.dt or 1.0).astype(float)
     kept, padded = in_band(frequency, band), np.zeros(_FINER * n, dtype=complex)
     padded[np.rint(np.fft.fftfreq(n) * n).astype(int)[kept]] = np.fft.fft(series.z)[kept]
     t = np.linspace(series.t[0], series.t[-1], _FINER * (n - 1) + 1)

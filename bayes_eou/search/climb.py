@@ -128,7 +128,7 @@ def spread_about(objective: Objective, summit: Summit) -> Floats:
         return summit.value - np.fmax(ahead, -np.inf) / 2 - np.fmax(behind, -np.inf) / 2
 
     covariance = covariance_at(objective, summit.point)
-    at_one_sd = drops(np.linalg.cholesky(covariance).T)
+    at_one_sd = drops(np.linalg.cholesky(covariance).T.astype(float))
     if np.all((at_one_sd > _PLAUSIBLE_DROPS[0]) & (at_one_sd < _PLAUSIBLE_DROPS[1])):
         return covariance
     inside = [drops(np.outer(_REACHES, axis)) < 0.5 for axis in np.eye(len(covariance))]

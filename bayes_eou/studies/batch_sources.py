@@ -152,7 +152,8 @@ def _windows(series: Series, window: float, step: float) -> Members:
         raise EOUError(f"That is over {MAX_REPLICATES:,} windows; choose a longer step.")
     count = 1 + math.floor((span + slack - window) / step)
     # The reader's notes are about the whole series, and would mislead in one window's row.
-    whole = Series(series.z, t=series.t, sigma=series.sigma, **series.labels | {"notes": ()})
+    labels: dict[str, Any] = series.labels | {"notes": ()}
+    whole = Series(series.z, t=series.t, sigma=series.sigma, **labels)
 
     def member(start: float) -> Member:
         centre = float(f"{start + window / 2:.15g}")

@@ -1,5 +1,6 @@
 """Ranking models of the same data by how well they predict it."""
 
+import warnings
 from collections.abc import Mapping
 
 import pandas as pd
@@ -30,7 +31,10 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
                 f"({problem_of(fit).describe()}) use different bands or domains; refit both with "
                 "one likelihood and one band that has both signs of frequency."
             )
-    return pd.DataFrame(compare({name: fit.with_log_likelihood() for name, fit in fits.items()}))
+    trees = {name: fit.with_log_likelihood() for name, fit in fits.items()}
+    # ArviZ 0.8 calls pandas in ways that pandas is retiring.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        return pd.DataFrame(compare(trees))
 
 
 def _terms(fit: Fit) -> bytes:

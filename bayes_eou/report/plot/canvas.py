@@ -52,8 +52,9 @@ def label_plane(ax: Axes, series: Series) -> None:
     ax.set(xlabel=label("x", series.unit) + x, ylabel=label("y", series.unit) + y)
     box = ax.dataLim
     if 0 < (reach := 0.54 * max(box.size)) < math.inf:
-        ax.set_xlim(box.intervalx.mean() - reach, box.intervalx.mean() + reach)
-        ax.set_ylim(box.intervaly.mean() - reach, box.intervaly.mean() + reach)
+        middle_x, middle_y = box.get_points().mean(axis=0)
+        ax.set_xlim(middle_x - reach, middle_x + reach)
+        ax.set_ylim(middle_y - reach, middle_y + reach)
     ax.set_aspect("equal")
 
 
