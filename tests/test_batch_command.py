@@ -23,12 +23,14 @@ def files(tmp_path, monkeypatch):
         frame(simulated(200, seed=seed)).to_csv(name, index=False)
 
 
-def test_a_table_with_ids_gives_a_summary_and_a_report():
+def test_a_table_with_ids_gives_a_summary_and_a_report(capsys):
     names = ["=1+1", "<b>$x_$</b>"]
     tables = [pd.read_csv(f).assign(buoy=n) for f, n in zip(["a.csv", "b.csv"], names, strict=True)]
     pd.concat(tables).to_csv("all.csv", index=False)
     assert main(["batch", "all.csv", "--id-column", "buoy", "--out", "out", "--seed", "1"]) == 0
     summary = pd.read_csv("out/summary.csv")
+    assert capsys.readouterr().out.count("200 rows, t from 0 to 199, step 1") == 2
+    assert summary["read"].str.contains("200 rows").all()
     assert ",".join(summary.columns[:7]) == "id,method,parameter,estimate,lower,upper,unit"
     beta = summary.query("parameter == 'beta'")
     assert beta["id"].tolist() == ["'=1+1", names[1]]

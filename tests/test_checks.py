@@ -116,3 +116,9 @@ def test_fits_of_other_data_or_bands_are_not_ranked():
     ]:
         with pytest.raises(eou.EOUError, match=message):
             eou.compare_models({"one": fit, "other": other})
+
+
+def test_a_thin_ellipse_has_a_finite_logarithm_of_its_bayes_factor():
+    thin = eou.simulate(eou.EOU(**TABLE_2 | {"rho": 0.05}) + eou.Noise(1), np.arange(400.0), seed=1)
+    found = eou.ellipticity(quiet_fit(thin, eou.EOU(beta="Normal(0.8, 0.1)") + eou.Noise()))
+    assert 2 < found["log10_bayes_factor"].iloc[0] < np.inf

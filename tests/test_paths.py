@@ -143,3 +143,16 @@ def test_forecast_intervals_cover_as_stated():
     for level, inside in zip((0.5, 0.95), hits, strict=True):
         low, high = stats.binom.interval(0.999, count, level)
         assert np.all((low <= inside) & (inside <= high))
+
+
+def test_a_dated_series_takes_dates_for_times():
+    z = eou.Process(0.05, 0.5).simulate(np.arange(96.0), 1)
+    dated = eou.Series(z, dt=1, time_unit="hour", epoch="2020-01-01T00:00:00Z")
+    assert dated.between("2020-01-02", np.datetime64("2020-01-03")).t[[0, -1]].tolist() == [24, 47]
+    fit = quiet_fit(dated, draws=20)
+    by_date = fit.forecast(["2020-01-05T06:00", "2020-01-05T12:00+02:00"], draws=20)
+    assert by_date.equals(fit.forecast([102, 106], draws=20))
+    with pytest.raises(eou.EOUError, match="write them like"):
+        dated.between("03/04/2020")
+    with pytest.raises(eou.EOUError, match="has no dates"):
+        eou.Series(z, dt=1).between("2020-01-02")

@@ -83,10 +83,11 @@ class Fit(Result):
         """The median and an equal-tailed interval of every quantity, with its diagnostics.
 
         psi is summarised on its circle, so an end of its interval may lie beyond ±pi/2. The
-        note says "fixed" or "not informed by the data" where that holds.
+        note says "fixed", "not informed by the data" or "cut off by its prior" where that holds.
         """
         table = interval_table(self.model, self.series, self._posterior, level)
         notes = dict.fromkeys(self.verdict.uninformed, "not informed by the data")
+        notes |= dict.fromkeys(self.verdict.cut_off, "cut off by its prior")
         notes |= {name: "fixed" for name, draws in self._posterior.items() if is_constant(draws)}
         return table.join(self._convergence).assign(note=[notes.get(n, "") for n in table.index])
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import Series, times_in
 from bayes_eou.likelihood import kalman_kernel, terms
 from bayes_eou.likelihood.likelihoods import Kernel, theta_from
 from bayes_eou.likelihood.problem import Problem
@@ -34,8 +34,8 @@ _TOTALS = ("trend", "signal", "observation")
 _MOST_THREADS = 4
 
 
-def _times(t: Any) -> Floats:
-    return Series(np.broadcast_to(0j, np.size(t)), t=np.atleast_1d(t)).t
+def _times(series: Series, t: Any) -> Floats:
+    return Series(np.broadcast_to(0j, np.size(t)), t=times_in(series, t)).t
 
 
 def _with_times(problem: Problem, t: Floats) -> tuple[Series, np.ndarray]:
@@ -126,7 +126,7 @@ def decompose(
     problem: Problem, posterior: Mapping[str, Floats], t: Any, level: float, draws: int, seed: int
 ) -> xr.Dataset:
     series, parts = problem.series, oscillations_of(problem.model)
-    times, (low, high) = series.t if t is None else _times(t), tails(level)
+    times, (low, high) = series.t if t is None else _times(series, t), tails(level)
     names = [part.name or "oscillation" for part in parts]
     for name in set(names) & set(_TOTALS):
         raise EOUError(f"A decomposition has its own {name!r}; give the component another name.")
@@ -164,7 +164,7 @@ def decompose(
 def forecast(
     problem: Problem, posterior: Mapping[str, Floats], t: Any, level: float, draws: int, seed: int
 ) -> pd.DataFrame:
-    times, marks = _times(t), [0.5, *tails(level)]
+    times, marks = _times(problem.series, t), [0.5, *tails(level)]
     observations = conditional_paths(problem, posterior, times, draws, seed)[1][:, -1]
     columns = np.vstack([_quantiles(part(observations), marks) for part in (np.real, np.imag)])
     names = [axis + suffix for axis in "xy" for suffix in ("", "_lower", "_upper")]

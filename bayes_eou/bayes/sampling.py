@@ -1,9 +1,10 @@
 """From a series and a model to a posterior."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayes_eou.bayes.fit import Fit, Run
 from bayes_eou.bayes.nuts import Sampling, run_nuts
@@ -16,8 +17,8 @@ from bayes_eou.model.values import process_of
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.storage import current_versions
 from bayes_eou.search.climb import Summit, spread_about
-from bayes_eou.search.modes import find_modes
 from bayes_eou.search.objective import Objective
+from bayes_eou.search.senses import search_both_senses
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
 from bayes_eou.support.seeds import as_seed, generator
@@ -25,6 +26,15 @@ from bayes_eou.support.seeds import as_seed, generator
 _TARGETS = (0.9, 0.98)
 # Less than this could not move the end of a 95% interval into another mode.
 _MASS_THAT_MATTERS = 0.01
+
+
+class _Basin(NamedTuple):
+    """The normal approximation about a mode; ``factor`` is the root of its covariance."""
+
+    objective: Objective
+    mode: Summit
+    factor: Floats
+    log_mass: float
 
 
 def fit(
@@ -80,14 +90,12 @@ def fit(
 
 def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
     """The silent core of ``fit``."""
-    objective = Objective(problem, with_priors=True)
-    modes = find_modes(objective)
-    factors = [np.linalg.cholesky(spread_about(objective, mode)) for mode in modes]
-    masses = np.array(
-        [m.value + np.log(np.diag(f)).sum() for m, f in zip(modes, factors, strict=True)]
-    )
-    main = int(np.argmax(masses))
-    centre, axes = modes[main].point, factors[main].T
+    best, others = search_both_senses(problem, with_priors=True)
+    basins = [_basin(found.objective, mode) for found in (best, *others) for mode in found.modes]
+    shares = special.softmax([basin.log_mass for basin in basins])
+    main = basins[int(np.argmax(shares))]
+    objective, problem = main.objective, main.objective.problem
+    centre, axes = main.mode.point, main.factor.T
     packed = objective.in_frame(centre, axes)
     for target in _TARGETS if sampling.target_accept is None else (sampling.target_accept,):
         framed, statistics = run_nuts(packed, objective.dimension, sampling, target)
@@ -98,11 +106,11 @@ def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
     values, joint = objective.values_at(points)
     for key in objective.absent:
         values[key] = priors_of(problem.model)[key].draw(generator(sampling.seed, 0), len(points))
-    shares = np.exp(masses - masses.max()) / np.exp(masses - masses.max()).sum()
     missed = [
-        _describe(objective, mode, share)
-        for index, (mode, factor, share) in enumerate(zip(modes, factors, shares, strict=True))
-        if index != main and share > _MASS_THAT_MATTERS and not _visited(points, mode, factor)
+        _describe(basin, share)
+        for basin, share in zip(basins, shares, strict=True)
+        if basin is not main and share > _MASS_THAT_MATTERS
+        if basin.objective is not objective or not _visited(points, basin)
     ]
     run = Run(
         seed=sampling.seed,
@@ -115,16 +123,21 @@ def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
     return Fit(problem, posterior, statistics | {"loglik": joint.reshape(shape)}, run)
 
 
-def _visited(points: Floats, mode: Summit, factor: Floats) -> bool:
-    distances = np.linalg.norm(np.linalg.solve(factor, (points - mode.point).T), axis=0)
-    return bool(distances.min() < math.sqrt(len(factor)) + 1)
+def _basin(objective: Objective, mode: Summit) -> _Basin:
+    factor = np.linalg.cholesky(spread_about(objective, mode)).astype(np.float64)
+    return _Basin(objective, mode, factor, mode.value + np.log(np.diag(factor)).sum())
 
 
-def _describe(objective: Objective, mode: Summit, share: float) -> str:
-    values = objective.values_at(mode.point)[0]
+def _visited(points: Floats, basin: _Basin) -> bool:
+    offsets = np.linalg.solve(basin.factor, (points - basin.mode.point).T)
+    return bool(np.linalg.norm(offsets, axis=0).min() < math.sqrt(len(offsets)) + 1)
+
+
+def _describe(basin: _Basin, share: float) -> str:
+    values = basin.objective.values_at(basin.mode.point)[0]
     places = (
         f"{part.key(role)} = {float(getattr(process_of(part, values), role)[0]):.4g}"
-        for part in oscillations_of(objective.problem.model)
+        for part in oscillations_of(basin.objective.problem.model)
         for role in ("beta", "alpha")
     )
     return f"about {share:.0%} of the posterior, near {', '.join(places)}"

@@ -6,26 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayes_eou.bayes import information
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.components import NOISE, is_circular, oscillations_of, priors_of, settings_of
-from bayes_eou.model.priors import Prior
 from bayes_eou.results.intervals import on_a_line
 from bayes_eou.results.quantities import is_constant, quantities_of
 from bayes_eou.support.arrays import Floats
 
 LARGEST_R_HAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
 _FEW_DAMPING_TIMES = 10
-# A posterior that keeps this share of its prior's spread has learnt next to nothing.
-_UNINFORMED_SPREAD = 0.8
-_PROBABILITIES = np.linspace(0.005, 0.995, 100)
 
 
 @dataclass(frozen=True)
 class Verdict:
     """``ok`` is False when there are ``failures``: then the intervals should not be used.
 
-    ``cautions`` are doubts about the likelihood, and ``uninformed`` names the parameters whose
-    posterior is still their prior.
+    ``cautions`` are doubts about the likelihood or the priors. ``uninformed`` names the parameters
+    whose posterior is still their prior, and ``cut_off`` those that their prior's range cuts short.
     """
 
     r_hat: float
@@ -35,6 +32,7 @@ class Verdict:
     failures: tuple[str, ...]
     cautions: tuple[str, ...]
     uninformed: tuple[str, ...]
+    cut_off: tuple[str, ...]
 
     @property
     def ok(self) -> bool:
@@ -112,8 +110,16 @@ def judge(
         )
     failures += [
         f"The chains never reached another mode that holds {mode}; choose between the modes "
-        "with a prior or a band, or add a component."
+        "with a prior, a rotation or a band, or add a component."
         for mode in missed_modes
+    ]
+    uninformed = information.uninformed(problem, posterior)
+    ends = information.cut_off(problem, posterior)
+    ends = {name: end for name, end in ends.items() if name not in uninformed}
+    crowded = [
+        f"The draws of {name} crowd against {end:.4g}, where its prior ends, so the prior cuts its "
+        "interval short; widen that range, unless it is certain."
+        for name, end in ends.items()
     ]
     return Verdict(
         float(r_hat.max()),
@@ -121,8 +127,9 @@ def judge(
         int(diverging.sum()),
         diverging.size,
         tuple(failures),
-        tuple(_cautions(problem, posterior)),
-        tuple(_uninformed(problem, posterior)),
+        (*crowded, *_cautions(problem, posterior)),
+        tuple(uninformed),
+        tuple(ends),
     )
 
 
@@ -151,27 +158,3 @@ def _cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
             'eou.Noise(), or use likelihood="kalman".'
         )
     return cautions
-
-
-def _uninformed(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
-    priors = priors_of(problem.model)
-    names: list[str] = []
-    marginal = problem.method.likelihood == "marginal"
-    for quantity in quantities_of(problem.model):
-        if quantity.name not in priors:
-            continue
-        if quantity.part and quantity.role == "psi" and marginal:
-            names += map(quantity.part.key, ("psi", "alpha2", "beta2"))
-        elif _kept_spread(priors[quantity.name], posterior[quantity.name], quantity.role) > (
-            _UNINFORMED_SPREAD
-        ):
-            names.append(quantity.name)
-    return names
-
-
-def _kept_spread(prior: Prior, draws: Floats, role: str) -> float:
-    quantiles = prior.ppf(_PROBABILITIES)
-    if role == "psi":
-        after, before = (1 - abs(np.exp(2j * angles).mean()) for angles in (draws, quantiles))
-        return float(np.sqrt(max(after, 0) / max(before, 1e-300)))
-    return float(np.interp(draws, quantiles, _PROBABILITIES).std() / _PROBABILITIES.std())

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
     from bayes_eou.model.components import Model
 
+_SERIES_DESCRIBED = 3
 _CHECKPOINT, _SUMMARY = "checkpoint.jsonl", "summary.csv"
 _SUMMARY_BEGINS = b"id,method,parameter,"
 _SECONDS_TO_CONNECT = 10
@@ -62,6 +63,7 @@ def run(arguments: Namespace) -> int:
         if earlier is not None and earlier != summary.encode():
             _set_aside(earlier, folder.path)
         folder.write(_SUMMARY, summary)
+        say(*_what_was_read(table))
         say_table(report.overview(table, model))
         say(report.tally(table), f"Seed {table.attrs['seed']}")
         facts = {"Command": arguments.command_line, "Version": f"bayes-eou {__version__}"}
@@ -89,6 +91,14 @@ def _fit(arguments: Namespace, model: "Model", checkpoint: Path) -> "pd.DataFram
         first = table.iloc[0]
         raise EOUError(f"No series could be fitted. The first is {first['id']}: {first['message']}")
     return table
+
+
+def _what_was_read(table: "pd.DataFrame") -> list[str]:
+    accounts = [text for text in table.drop_duplicates("id")["read"] if text]
+    lines = [f"Read {text}" for text in accounts[:_SERIES_DESCRIBED]]
+    if more := accounts[_SERIES_DESCRIBED:]:
+        lines.append(f"The column 'read' of {_SUMMARY} describes {len(more):,} more.")
+    return lines
 
 
 @contextmanager

@@ -2,12 +2,14 @@
 
 import hashlib
 from collections.abc import Sequence
+from datetime import date
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_eou.data.units import SECONDS_IN
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.limits import MAX_ROWS
@@ -94,10 +96,10 @@ class Series:
         names = ("unit", "time_unit", "name", "layout", "epoch", "notes", "polar_motion")
         return {name: getattr(self, name) for name in names}
 
-    def between(self, start: float | None = None, end: float | None = None) -> "Series":
-        """The part with start <= t < end."""
-        first = 0 if start is None else int(np.searchsorted(self.t, start))
-        last = len(self) if end is None else int(np.searchsorted(self.t, end))
+    def between(self, start: Any = None, end: Any = None) -> "Series":
+        """The part with start <= t < end. A series with an ``epoch`` also takes dates."""
+        first = 0 if start is None else int(np.searchsorted(self.t, times_in(self, start)[0]))
+        last = len(self) if end is None else int(np.searchsorted(self.t, times_in(self, end)[0]))
         if first >= last:
             raise EOUError(
                 f"No data lie in the chosen span; choose a start and an end between "
@@ -145,6 +147,24 @@ class Series:
 def fingerprint(series: Series) -> str:
     """A digest of the values, times and errors."""
     return series._fingerprint
+
+
+def times_in(series: Series, times: Any) -> Floats:
+    """Numbers as they are, and dates (UTC unless they say) as the series counts them."""
+    array = np.atleast_1d(times)
+    dated = array.size and (array.dtype.kind in "MU" or isinstance(array.flat[0], date | str))
+    if not dated:
+        return _numbers("t", array)
+    if not series.epoch or series.time_unit not in SECONDS_IN:
+        raise EOUError(f"This series has no dates; give times as numbers, like {series.t[-1]:.8g}.")
+    import pandas as pd
+
+    try:
+        dates = pd.to_datetime(array, utc=True, format="ISO8601")
+    except (TypeError, ValueError) as error:
+        raise EOUError("Cannot read those dates; write them like 2020-01-31T12:00.") from error
+    seconds = (dates - pd.to_datetime(series.epoch, utc=True)).total_seconds().to_numpy()
+    return seconds / SECONDS_IN[series.time_unit]
 
 
 def _numbers(what: str, values: Any) -> np.ndarray:

@@ -15,8 +15,8 @@ from bayes_eou.model.components import Model, oscillations_of, priors_of
 from bayes_eou.results.quantities import derive, quantities_of
 from bayes_eou.results.result import Result
 from bayes_eou.search.climb import Summit
-from bayes_eou.search.modes import find_modes
 from bayes_eou.search.objective import Objective
+from bayes_eou.search.senses import search_both_senses
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
 
@@ -123,9 +123,8 @@ def values_of(objective: Objective, point: Floats) -> dict[str, float]:
 
 def maximise(problem: Problem) -> tuple[Maximum, list[Summit]]:
     """The maximum, without warnings, and the summits that came near it."""
-    objective = Objective(problem, with_priors=False)
-    summits = find_modes(objective)
-    best = summits[0]
+    objective, summits = search_both_senses(problem, with_priors=False)[0]
+    problem, best = objective.problem, summits[0]
     derived = derive(problem.model, values_of(objective, best.point))
     params = {name: float(value) for name, value in derived.items()}
     loglik = float(objective.values_at(best.point)[1][0])

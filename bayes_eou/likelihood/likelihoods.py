@@ -86,6 +86,8 @@ def choose_method(
     if not oscillations_of(model):
         raise EOUError("The model has no oscillation; add eou.EOU() to it.")
     if likelihood == "kalman":
+        if band is Unset.BAND and options.get("band") is not None:
+            notice('"kalman" uses all frequencies, also those outside the model file\'s band.')
         options = {}
     elif likelihood in ("debiased", "exact"):
         options = {**options, "aliasing": True}
@@ -105,8 +107,21 @@ def choose_method(
         raise EOUError('"kalman" uses all frequencies; leave the band out, or use "exact".')
     if likelihood != "kalman":
         fourier_data.regular_step(series, likelihood)
+    elif series.missing:
+        _notice_half_marked_gaps(series)
     band = mirrored(band) if _needs_pairs(model, likelihood) else band
     return Method(likelihood, band, np.asarray(aliasing).item())
+
+
+def _notice_half_marked_gaps(series: Series) -> None:
+    """NumPy stores ``z[rows] = np.nan`` as nan + 0j."""
+    lacks_x, zero = np.isnan(series.z.real), series.z.imag == 0
+    count = int(np.sum(lacks_x & zero))
+    if count * len(series) > 3 * lacks_x.sum() * np.sum(zero & ~lacks_x):
+        notice(
+            f"In {count:,} rows x is missing and y is exactly 0, which counts as data. To mark "
+            "both as missing, assign complex(np.nan, np.nan) and not np.nan."
+        )
 
 
 def _needs_pairs(model: Model, likelihood: str) -> bool:

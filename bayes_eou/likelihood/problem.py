@@ -38,9 +38,12 @@ _SCALES = (1e-40, 1e40)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """``guessed_senses`` names the components whose sense of rotation the search may reverse."""
+
     series: Series
     model: Model
     method: Method
+    guessed_senses: tuple[str, ...] = ()
 
     @property
     def keeps_zero(self) -> bool:
@@ -124,7 +127,8 @@ def pose(
             f"The likelihood sees only {problem.observations} numbers for {free} parameters; "
             "widen the band, give a longer series or fix some parameters."
         )
-    problem = Problem(series, with_defaults(model, survey, method.band), method)
+    guessed = tuple(part.name for part in oscillations_of(model) if part.lacks_sense)
+    problem = Problem(series, with_defaults(model, survey, method.band), method, guessed)
     vars(problem).update(kernel=kernel, survey=survey)
     if not priors_of(problem.model):
         raise EOUError("Every parameter is fixed; free one, or use eou.loglik for the density.")

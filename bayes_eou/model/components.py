@@ -34,6 +34,10 @@ class Oscillation:
         return (self.damping, self.frequency, "rho", "psi", "A2")
 
     @property
+    def lacks_sense(self) -> bool:
+        return self.frequency == "period" and not self.sense
+
+    @property
     def keys(self) -> tuple[str, ...]:
         return tuple(map(self.key, self.roles))
 
@@ -140,7 +144,7 @@ class EOU(Model):
         Signed radians per unit of time, or the positive period.
     rotation
         With a period: "clockwise" or "anticlockwise" in the x-y plane. Left out, it is the
-        stronger side of the periodogram.
+        side of the periodogram that fits better.
     rho, psi
         The square root of minor over major axis (1 is the circle), and the major axis's angle
         from x in radians.

@@ -32,7 +32,7 @@ def offset_reach(survey: Survey) -> float:
 
 def with_defaults(model: Model, survey: Survey, band: Band) -> Model:
     """The model with a value or a prior for every parameter, and a sense for every period."""
-    nyquist = math.pi / survey.step
+    nyquist = math.pi / survey.short_step
     low, high = -nyquist, nyquist
     if band is not None:
         low, high = max(low, 2 * math.pi * band[0][0]), min(high, 2 * math.pi * band[-1][1])
@@ -64,7 +64,7 @@ def with_defaults(model: Model, survey: Survey, band: Band) -> Model:
     settings = {key: defaults[key] if given is None else given for key, given in settings.items()}
     parts = tuple(
         dataclasses.replace(part, sense=_stronger_side(survey, settings[part.key("period")]))
-        if part.frequency == "period" and not part.sense
+        if part.lacks_sense
         else part
         for part in oscillations_of(model)
     )

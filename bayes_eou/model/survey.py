@@ -13,12 +13,23 @@ def midpoint(t: Floats) -> float:
     return float(t[0] + t[-1]) / 2
 
 
+def _short_step(t: Floats, median: float) -> float:
+    """The 10th percentile of the steps, unless they are only jittered."""
+    short = float(np.quantile(np.diff(t), 0.1, method="lower"))
+    return median if short > 0.8 * median else max(short, median / 8)
+
+
 class Survey:
-    """Scales and a periodogram, after a least-squares mean (and slope, with ``detrend``)."""
+    """Scales and a periodogram, after a least-squares mean (and slope, with ``detrend``).
+
+    Uneven times resolve frequencies far above their median ``step``'s Nyquist frequency, so
+    ``short_step`` sets the highest one.
+    """
 
     def __init__(self, series: Series, detrend: bool) -> None:
         self._series = series
         self.step = series.dt or float(np.median(np.diff(series.t)))
+        self.short_step = series.dt or _short_step(series.t, self.step)
         self.duration = float(series.t[-1] - series.t[0]) + self.step
         self.offset, self.slope = np.zeros(2), np.zeros(2)
         self.residuals = np.zeros((2, len(series)))
@@ -44,9 +55,9 @@ class Survey:
         cell, count = self.step, len(series) - series.missing / 2
         if series.dt is None:
             # Each point joins the nearest cell of a fine grid; empty cells add nothing.
-            cell = max(self.step / 4, self.duration / max(16 * len(series), 2**16))
+            cell = max(self.short_step / 4, self.duration / max(16 * len(series), 2**16))
             index = np.round((series.t - series.t[0]) / cell).astype(int)
             z = np.bincount(index, z.real) + 1j * np.bincount(index, z.imag)
-        reach = min((len(z) - 1) // 2, int(len(z) * cell / (2 * self.step)))
+        reach = min((len(z) - 1) // 2, int(len(z) * cell / (2 * self.short_step)))
         index = np.arange(-reach, reach + 1)
         return index / (len(z) * cell), np.fft.fft(z)[index] * np.sqrt(self.duration) / count

@@ -53,7 +53,7 @@ def fixed_values(model: Model, purpose: str) -> dict[str, float]:
     for part in oscillations_of(model):
         if is_circular(model, part):
             settings[part.key("psi")] = 0.0
-        if part.frequency == "period" and not part.sense:
+        if part.lacks_sense:
             raise EOUError(f'{purpose} needs rotation="clockwise" or "anticlockwise" for a period.')
     values = {key: value for key, value in settings.items() if isinstance(value, float)}
     if len(values) < len(settings):

@@ -80,7 +80,7 @@ def _close_views(fit: Fit) -> list[tuple[float, float]]:
         for part in turning(fit.model) or oscillations_of(fit.model)
     ]
     reach = max(1.5 * float(max(edges)) / (2 * math.pi), 20 / survey.duration)
-    return [(-reach, reach)] if fit.band is None and reach < 0.25 / (2 * survey.step) else []
+    return [(-reach, reach)] if fit.band is None and reach < 0.25 / (2 * survey.short_step) else []
 
 
 def dependence(findings: Findings, names: Sequence[str]) -> list[str]:

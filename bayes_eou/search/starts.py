@@ -41,7 +41,7 @@ class Starts:
         """Values for ``part``, the most promising first."""
         explained = np.full(len(self._omega), self._floor)
         for other in others:
-            explained += process_of(other, values).spectrum(self._omega, self._survey.step)
+            explained += process_of(other, values).spectrum(self._omega, self._survey.short_step)
         totals = np.r_[0.0, np.cumsum(self._power / explained)]
         frequency = self._settings[part.key(part.frequency)]
         found: list[tuple[float, float, int]] = []

@@ -12,7 +12,18 @@ from bayes_eou.support.arrays import Floats
 
 _LABELS = ("parameter", "unit", "note")
 _NUMBERS = ("estimate", "lower", "upper", "sd", "r_hat", "ess_bulk", "ess_tail")
-_FACTS = ("status", "message", "divergences", "likelihood", "n", "start", "end", "epoch", "seed")
+_FACTS = (
+    "status",
+    "message",
+    "divergences",
+    "likelihood",
+    "n",
+    "start",
+    "end",
+    "epoch",
+    "seed",
+    "read",
+)
 _COUNTS = ("divergences", "n", "seed")
 _COLUMNS = ("id", "parameter", *_NUMBERS[:4], "unit", *_NUMBERS[4:], "note", *_FACTS)
 
@@ -48,12 +59,13 @@ def entry_of(fit: Fit, notices: Sequence[str]) -> Entry:
         "end": float(series.t[-1]),
         "epoch": series.epoch,
         "seed": fit.seed,
+        "read": series.describe(),
     }
     return Entry.from_plain(facts | fit.summary().reset_index().to_dict("list"))
 
 
 def failed_entry(message: str) -> Entry:
-    words = {"status": "failed", "message": message, "likelihood": "", "epoch": ""}
+    words = {"status": "failed", "message": message, "likelihood": "", "epoch": "", "read": ""}
     facts = dict.fromkeys(_FACTS) | words
     return Entry(facts, {name: [""] for name in _LABELS}, np.full((len(_NUMBERS), 1), np.nan))
 

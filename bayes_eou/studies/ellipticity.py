@@ -86,7 +86,7 @@ def _log_change(prior: Prior, rho: Floats, factor: float) -> float:
     with np.errstate(all="ignore"):
         original = rho ** (1 / factor)
         log_ratios = prior.logpdf(original) + np.log(original / rho / factor) - prior.logpdf(rho)
-    log_ratios = np.where(np.isnan(log_ratios), -np.inf, log_ratios)
+    log_ratios = np.where(np.isfinite(log_ratios), log_ratios, -np.inf)
     if not np.isfinite(log_ratios).any() or effective_size(log_ratios) < _FEWEST_EFFECTIVE:
         return math.nan
     return float(special.logsumexp(log_ratios) - math.log(len(rho)))

@@ -95,8 +95,9 @@ def _power_scaling(fit: Fit, level: float) -> pd.DataFrame:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             found = dict.fromkeys(lines, 0.0) if flat else psense(tree, group=group)
         table[group] = [float(np.nan_to_num(found[name])) for name in lines]
+    cut = _cut_off(fit)
     table["verdict"] = [
-        _verdict(row.prior, row.likelihood, row.Index in fit.verdict.uninformed)
+        _verdict(row.prior, row.likelihood, row.Index in fit.verdict.uninformed, row.Index in cut)
         for row in table.itertuples()
     ]
     table = table.join(fit.summary(level)[[*_ENDS, "unit"]])
@@ -125,9 +126,18 @@ def _weights(log_weights: Floats, label: str) -> Floats | None:
     return np.exp(log_weights - log_weights.max())
 
 
-def _verdict(prior: float, likelihood: float, uninformed: bool) -> str:
+def _cut_off(fit: Fit) -> set[str]:
+    """A power does not move the ends of a range. An end can displace its whole component."""
+    quantities = quantities_of(fit.model)
+    owners = {each.part or each.name for each in quantities if each.name in fit.verdict.cut_off}
+    return {each.name for each in quantities if (each.part or each.name) in owners}
+
+
+def _verdict(prior: float, likelihood: float, uninformed: bool, cut_off: bool) -> str:
     if uninformed or (prior >= THRESHOLD > likelihood):
         return "set mostly by the prior"
+    if cut_off and prior < THRESHOLD:
+        return "may depend on the prior: the end of a range cuts its posterior off"
     if prior >= THRESHOLD:
         return "depends on the prior: it conflicts with the data, or the data are weak"
     return INSENSITIVE

@@ -28,7 +28,8 @@ _MORE_DRAWS = 3
 def wobble_posterior(series: Series, sampling: Sampling, *, may_extend: bool = True) -> Fit:
     """The exact likelihood of the band; for C01 or a record with gaps, the Kalman filter."""
     filtered = series.layout == C01 or not _is_even(series)
-    problem = pose(series, read_model(MODEL), "kalman" if filtered else None)
+    model = read_model(MODEL)
+    problem = pose(series, model, "kalman", band=None) if filtered else pose(series, model)
     fit = sample_posterior(problem, sampling)
     if may_extend and not fit.verdict.ok:
         draws = _MORE_DRAWS * sampling.draws
@@ -105,7 +106,9 @@ def compare_methods(
 
 
 def _joint_bootstrap(fit: Fit, **options: Any) -> Bootstrap:
-    boot = bootstrap(fit.series, read_model(MODEL), likelihood=fit.likelihood, **options)
+    boot = bootstrap(
+        fit.series, read_model(MODEL), likelihood=fit.likelihood, band=fit.band, **options
+    )
     if stuck := [key for key in boot.maximum.boundary if key.startswith(WOBBLES)]:
         raise EOUError(
             f"Without priors the record cannot fix {', '.join(stuck)}, so it is left out."

@@ -78,7 +78,7 @@ def _model_spectra(fit: Fit, draws: dict[str, Floats], frequency: Floats) -> Flo
     if fit.likelihood == "kalman" and series.sigma is not None:
         variance = variance + np.mean(series.sigma[~np.isnan(series.xy)] ** 2)
     peaks = [
-        process_of(part, columns).spectrum(2 * np.pi * frequency, survey.step, fit.aliasing)
+        process_of(part, columns).spectrum(2 * np.pi * frequency, survey.short_step, fit.aliasing)
         for part in oscillations_of(fit.model)
     ]
     return np.sum(peaks, axis=0) + 2 * variance * survey.duration / len(series)

@@ -1,0 +1,50 @@
+"""The sense of rotation of a component that was given a period and no ``rotation``.
+
+The periodogram's stronger side is only a first guess: a neighbouring peak, an alias or power
+outside the band can mislead it.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.components import Model, options_of, oscillations_of, settings_of
+from bayes_eou.search.climb import Summit
+from bayes_eou.search.modes import find_modes
+from bayes_eou.search.objective import Objective
+
+# Rounding alone must not overturn the first guess.
+_LEAST_GAIN = 1e-3
+
+
+class Found(NamedTuple):
+    objective: Objective
+    modes: list[Summit]
+
+
+def search_both_senses(problem: Problem, *, with_priors: bool) -> tuple[Found, list[Found]]:
+    """The senses that reach highest, and the others that were tried."""
+    tried = {problem.model: _search(problem, with_priors)}
+    best, earlier = tried[problem.model], None
+    while best is not earlier:
+        earlier = best
+        for name in problem.guessed_senses:
+            model = _reversed(best.objective.problem.model, name)
+            if model not in tried:
+                tried[model] = _search(dataclasses.replace(problem, model=model), with_priors)
+            if tried[model].modes[0].value > best.modes[0].value + _LEAST_GAIN:
+                best = tried[model]
+    return best, [found for found in tried.values() if found is not best]
+
+
+def _search(problem: Problem, with_priors: bool) -> Found:
+    objective = Objective(problem, with_priors=with_priors)
+    return Found(objective, find_modes(objective))
+
+
+def _reversed(model: Model, name: str) -> Model:
+    parts = tuple(
+        dataclasses.replace(part, sense=-part.sense) if part.name == name else part
+        for part in oscillations_of(model)
+    )
+    return Model(parts, settings_of(model), options_of(model))
