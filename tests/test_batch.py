@@ -77,7 +77,9 @@ def test_bad_series_are_reported_and_the_rest_are_fitted(many, tmp_path):
 def test_a_table_is_split_by_its_ids(many, table):
     rows = pd.concat(frame(series).assign(station=name) for name, series in many.items())
     rows = rows.sort_values("t", kind="stable").rename(columns={"x": "p", "y": "q"})
-    assert_same(fit_many(rows, id_column="station", x="p", y="q"), table)
+    found = fit_many(rows, id_column="station", x="p", y="q")
+    assert found["read"].str.contains("(t, p, q), 100 rows", regex=False).all()
+    assert_same(found.drop(columns="read"), table.drop(columns="read"))
 
 
 def test_a_notice_stays_with_its_series(many):

@@ -131,7 +131,11 @@ class Fit(Result):
     def forecast(
         self, t: ArrayLike, *, level: float = 0.95, draws: int = 1000, seed: int = 0
     ) -> pd.DataFrame:
-        """Medians and intervals of new observations at ``t``, with parameter uncertainty."""
+        """Medians and intervals of new observations at ``t``, with parameter uncertainty.
+
+        They include the model's noise. Where that is only a floor inside a band, as for the
+        wobble, they are far too wide: take the component "signal" of ``decompose(t)`` instead.
+        """
         return paths.forecast(self._problem, self._posterior, t, level, draws, seed)
 
     def fill_gaps(self, *, draws: int = 400, seed: int = 0) -> Series:

@@ -116,7 +116,8 @@ def _assumption(problem: Problem) -> str:
     band = describe_band(problem.method.band, problem.series.time_unit)
     assumption = (
         f"The model was fitted to {band} only, and these paths assume that it holds at every "
-        "other frequency too, with its noise white."
+        "other frequency too, with its noise white. If the noise is only a floor inside the band, "
+        'forecasts are too wide; the decomposition\'s "signal" leaves it out.'
     )
     notice(assumption)
     return assumption
