@@ -78,7 +78,7 @@ def test_a_table_is_split_by_its_ids(many, table):
     rows = pd.concat(frame(series).assign(station=name) for name, series in many.items())
     rows = rows.sort_values("t", kind="stable").rename(columns={"x": "p", "y": "q"})
     found = fit_many(rows, id_column="station", x="p", y="q")
-    assert found["read"].str.contains("(t, p, q), 100 rows", regex=False).all()
+    assert all(f"(t, p, q), {row.n} rows" in row.read for row in found.itertuples())
     assert_same(found.drop(columns="read"), table.drop(columns="read"))
 
 
