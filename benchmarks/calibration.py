@@ -28,6 +28,7 @@ N, BAND = 128, (-0.25, 0.25)
 FIVE = ["alpha", "beta", "rho", "psi", "A2"]
 METHODS = ["exact", "kalman", "whittle", "debiased", "marginal", "bootstrap"]
 DAMPING_TIMES, RHOS = (35, 7, 1.5), (0.72, 0.98)
+CHAINS = {"chains": 2, "draws": 750, "tune": 150}
 PRIORS = eou.EOU(
     alpha="LogNormal(-2.9, 1)",
     beta="Normal(0.8, 0.2)",
@@ -51,11 +52,11 @@ def ragged() -> eou.Series:
 
 def cells() -> Iterator[tuple[str, dict[str, Any]]]:
     t = np.arange(float(N))
-    drawn = {"model": PRIORS, "simulations": 1000, "chains": 2, "draws": 750, "tune": 150}
+    drawn = {"model": PRIORS, "simulations": 1000, **CHAINS}
     yield "prior-exact", drawn | {"t": t, "likelihood": "exact", "band": BAND, "seed": 1}
     yield "prior-kalman", drawn | {"t": ragged(), "likelihood": "kalman", "seed": 2}
     for method in METHODS:
-        how: dict[str, Any] = {"likelihood": method, "chains": 1, "draws": 500, "tune": 120}
+        how: dict[str, Any] = {"likelihood": method, **CHAINS}
         if method == "bootstrap":
             how = {"method": method, "likelihood": "marginal", "replicates": 200}
         how["band"] = None if method == "kalman" else BAND
@@ -130,8 +131,10 @@ def print_losses(folder: Path) -> None:
     for name, arguments in cells():
         if (table := finished(folder, name)) is not None:
             scored = int(table["series"].reindex(FIVE).min())
-            if scored < arguments["simulations"]:
-                print(f"{name}: only {scored} of {arguments['simulations']} series were scored")
+            print(
+                f"{name}: {scored} of {arguments['simulations']} series were scored, and "
+                f"{table['unreliable'].iloc[0]} of them came with a warning"
+            )
 
 
 def main() -> None:

@@ -124,3 +124,13 @@ def test_the_filter_says_that_it_ignores_a_model_files_band(tmp_path):
     path.write_text("band = [-0.2, 0.2]\n[[eou]]\n")
     with pytest.warns(eou.EOUWarning, match="outside the model file's band"):
         assert eou.mle(SERIES, eou.read_model(path), likelihood="kalman").band is None
+
+
+def test_the_default_prior_lets_an_interval_hold_a_nearly_round_ellipse():
+    eccentricity = 0.1
+    truth = eou.EOU(alpha=0.05, beta=0.8, rho=(1 - eccentricity**2) ** 0.25, psi=0.5, A2=1)
+    tables = [
+        quiet_fit(eou.simulate(truth, np.arange(128.0), seed=seed), None, "exact").summary()
+        for seed in range(12)
+    ]
+    assert sum(table.at["eccentricity", "lower"] < eccentricity for table in tables) >= 8

@@ -223,9 +223,9 @@ def test_c01_uses_the_filter_and_shows_the_chandler_minima(real_data, tmp_path):
     assert period == pytest.approx(433.9, abs=0.5)
     paths = fit.decompose(np.arange(1900, 2022, 0.5))
     amplitude = paths["amplitude"].sel(component="chandler", statistic="estimate").to_series()
-    assert 1920 <= amplitude[:2000].idxmin() < 1940
-    assert amplitude[1950:].idxmin() > 2015
-    assert max(amplitude[1920:1930].min(), amplitude[2015:].min()) < amplitude.median() / 2
+    assert 1920 <= amplitude.loc[:2000].idxmin() < 1940
+    assert amplitude.loc[1950:].idxmin() > 2015
+    assert max(amplitude.loc[1920:1930].min(), amplitude.loc[2015:].min()) < amplitude.median() / 2
 
 
 @pytest.mark.slow

@@ -44,7 +44,8 @@ def with_defaults(model: Model, survey: Survey, band: Band) -> Model:
     by_role = {
         "alpha": _default("LogNormal", math.log(damping), spread),
         "beta": _default("Uniform", low, high),
-        "rho": _default("Stretch", 1),
+        # A density that vanishes at the circle, as Stretch's does, would miss round ellipses.
+        "rho": _default("Uniform", 0, 1),
         "psi": _default("Uniform", -math.pi / 2, math.pi / 2),
         "A2": _default("LogNormal", math.log(2 * damping * survey.variance), spread + 1.5),
         "Q": _default("LogNormal", math.log(fastest / (4 * damping)), spread + 1),
