@@ -24,7 +24,8 @@ VALUES = fixed_values(WOBBLES, "the benchmark")
 
 
 def evaluation(series: eou.Series, likelihood: str, repeats: int) -> Callable[[], Any]:
-    kernel = pose(series, eou.read_model("wobble"), likelihood).kernel
+    band = None if likelihood == "kalman" else (-1.5, 1.5)
+    kernel = pose(series, eou.read_model("wobble"), likelihood, band).kernel
     return partial(kernel.evaluate, np.tile(theta_of(WOBBLES, VALUES), (repeats, 1)))
 
 

@@ -18,8 +18,9 @@ from measuring import medians, meets, seconds, table_2_series
 
 import bayes_eou as eou
 from bayes_eou.bayes.nuts import Sampling
-from bayes_eou.bayes.sampling import sample_posterior
+from bayes_eou.bayes.sampling import sample_from_modes
 from bayes_eou.likelihood.problem import pose
+from bayes_eou.search.senses import search_both_senses
 
 NAMES = ["alpha", "beta", "rho", "psi", "A2"]
 ALIASES = 10
@@ -75,11 +76,14 @@ def against_the_baseline(length: int, least: float) -> bool:
 
 def long_against_short() -> bool:
     series = [table_2_series(length) for length in (1000, 1_000_000)]
-    problems = [pose(each, MODEL) for each in series]
-    short, long = medians(*(partial(sample_posterior, p, Sampling(1)) for p in problems), rounds=9)
-    whole = seconds(lambda: eou.fit(series[1], MODEL, seed=1, progress=False))
-    print(f"Search and sampling take {short:.3f} s at n = 1,000 and {long:.3f} s at n = 1,000,000,")
-    print(f"where the whole call takes {whole:.2f} s.")
+    found = [search_both_senses(pose(each, MODEL), with_priors=True) for each in series]
+    short, long, whole_short, whole_long = medians(
+        *(partial(sample_from_modes, *each, Sampling(1)) for each in found),
+        *(partial(eou.fit, each, MODEL, seed=1, progress=False) for each in series),
+        rounds=9,
+    )
+    print(f"Sampling takes {short:.3f} s at n = 1,000 and {long:.3f} s at n = 1,000,000.")
+    print(f"With the sums and the search for peaks, {whole_short:.3f} s and {whole_long:.3f} s.")
     return meets("  long over short", long / short, most=1.5)
 
 

@@ -18,7 +18,7 @@ from bayes_eou.results.quantities import derive
 from bayes_eou.results.storage import current_versions
 from bayes_eou.search.climb import Summit, spread_about
 from bayes_eou.search.objective import Objective
-from bayes_eou.search.senses import search_both_senses
+from bayes_eou.search.senses import Found, search_both_senses
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
 from bayes_eou.support.seeds import as_seed, generator
@@ -90,7 +90,11 @@ def fit(
 
 def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
     """The silent core of ``fit``."""
-    best, others = search_both_senses(problem, with_priors=True)
+    return sample_from_modes(*search_both_senses(problem, with_priors=True), sampling)
+
+
+def sample_from_modes(best: Found, others: list[Found], sampling: Sampling) -> Fit:
+    """Sample about the mode of most mass, and note the others that the chains never reach."""
     basins = [_basin(found.objective, mode) for found in (best, *others) for mode in found.modes]
     shares = special.softmax([basin.log_mass for basin in basins])
     main = basins[int(np.argmax(shares))]
