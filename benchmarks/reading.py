@@ -4,10 +4,10 @@ Run as ``python benchmarks/reading.py``. Each read has a process of its own.
 """
 
 import multiprocessing
+import os
 import resource
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -40,12 +40,13 @@ def peak_megabytes() -> float:
     return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def measure(path: Path, small: Path, rows: int) -> tuple[float, float]:
-    """Processor seconds, and megabytes above those that the imports take."""
+def measure(path: Path, small: Path, rows: int) -> tuple[float, float, float]:
+    """Seconds in the program and in the system, and megabytes above those of the imports."""
     eou.read(small)
-    memory, start = peak_megabytes(), time.process_time()
+    memory, start = peak_megabytes(), os.times()
     series = eou.read(path)
-    cost = time.process_time() - start, peak_megabytes() - memory
+    end = os.times()
+    cost = end.user - start.user, end.system - start.system, peak_megabytes() - memory
     assert len(series) == rows
     assert np.isclose(series.dt, 1 / 1440)
     return cost
@@ -61,9 +62,10 @@ def main() -> int:
                 write(path, kind, rows)
                 write(small, kind, 100)
                 with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                    seconds, megabytes = pool.submit(measure, path, small, rows).result()
+                    seconds, system, megabytes = pool.submit(measure, path, small, rows).result()
+            # The system's share is the cost of fresh pages, which varies widely between machines.
             costs.append((seconds, megabytes))
-            print(f"{kind}, {rows:,} rows: {seconds:.1f} s, {megabytes:,.0f} MB")
+            print(f"{kind}, {rows:,}: {seconds:.1f} s + {system:.1f} s system, {megabytes:.0f} MB")
         ratios = np.divide(costs[1], costs[0])
         print(f"{kind}: time ratio {ratios[0]:.1f}, memory ratio {ratios[1]:.1f}")
         worst = max(worst, *ratios)
