@@ -179,3 +179,16 @@ def test_the_drifters_inertial_frequency_is_that_of_its_latitude(real_data):
     fit = eou.fit(series, eou.read_model("drifter"), seed=1, progress=False)
     lower, upper = fit.summary().loc["inertial_beta", ["lower", "upper"]] / (2 * np.pi)
     assert lower < -2.0055 * np.sin(np.radians(34.4)) < upper < lower + 0.1
+
+
+@pytest.mark.parametrize(("chains", "draws"), [(4, 200), (3, 51)])
+def test_the_diagnostics_are_arvizs(chains, draws):
+    from arviz_stats.base import array_stats
+
+    fit = quiet_fit(SERIES, chains=chains, draws=draws, target_accept=0.5)
+    assert fit.samples["alpha"].duplicated().any()
+    for name, row in fit.summary().drop("psi").iterrows():
+        each = fit.samples[name].to_numpy().reshape(chains, draws)
+        tail = array_stats.ess(each, method="tail", prob=(0.05, 0.95))
+        expected = np.array([array_stats.rhat(each), array_stats.ess(each), tail])
+        assert list(row[["r_hat", "ess_bulk", "ess_tail"]]) == pytest.approx(expected, rel=1e-9)

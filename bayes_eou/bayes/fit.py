@@ -12,7 +12,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_eou.bayes import paths
-from bayes_eou.bayes.verdict import Verdict, convergence, judge
+from bayes_eou.bayes.convergence import convergence
+from bayes_eou.bayes.verdict import Verdict, judge
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood import terms
 from bayes_eou.likelihood.likelihoods import theta_of

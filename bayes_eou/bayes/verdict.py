@@ -9,8 +9,6 @@ import pandas as pd
 from bayes_eou.bayes import information
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.components import NOISE, is_circular, oscillations_of, priors_of, settings_of
-from bayes_eou.results.intervals import on_a_line
-from bayes_eou.results.quantities import is_constant, quantities_of
 from bayes_eou.support.arrays import Floats
 
 LARGEST_R_HAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
@@ -55,30 +53,6 @@ class Verdict:
 
     def __repr__(self) -> str:
         return str(self)
-
-
-def convergence(problem: Problem, posterior: Mapping[str, Floats]) -> pd.DataFrame:
-    """R-hat and effective sample sizes; NaN for what is fixed."""
-    from arviz_stats.base import array_stats
-
-    rows, known = {}, {}
-    for quantity in quantities_of(problem.model):
-        chains = on_a_line(quantity, posterior[quantity.name])
-        if len(chains) == 1:
-            chains = chains[0, : chains.size // 2 * 2].reshape(2, -1)
-        if is_constant(chains):
-            rows[quantity.name] = (np.nan,) * 3
-            continue
-        key = chains.tobytes()
-        if key not in known:
-            with np.errstate(all="ignore"):
-                known[key] = (
-                    float(array_stats.rhat(chains)),
-                    float(array_stats.ess(chains)),
-                    float(array_stats.ess(chains, method="tail", prob=(0.05, 0.95))),
-                )
-        rows[quantity.name] = known[key]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["r_hat", "ess_bulk", "ess_tail"])
 
 
 def judge(
