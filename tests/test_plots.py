@@ -1,5 +1,7 @@
 """What the plots draw, on a fit that was saved and loaded."""
 
+import io
+
 import numpy as np
 import pytest
 from commands import TRUTH
@@ -158,3 +160,12 @@ def test_mistakes_are_named(series, fit, boot, refits):
     ):
         with pytest.raises(eou.EOUError, match=cause):
             mistake()
+
+
+@pytest.mark.parametrize("size", [(5, 4.4), (4, 4.4), (5.2, 5)])
+def test_no_label_of_a_square_plot_runs_over_the_edge(series, size):
+    figure = page_figure(*size)
+    eou.plot.trajectory(series, ax=figure.subplots())
+    pixels = pyplot.imread(io.BytesIO(png(figure)))
+    assert (pixels[:, [0, -1]] == 1).all()
+    assert (pixels[[0, -1]] == 1).all()

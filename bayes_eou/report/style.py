@@ -38,6 +38,9 @@ def page_figure(width: float = 7.5, height: float = 3.8) -> Figure:
 def png(figure: Figure, dpi: int = 130) -> bytes:
     buffer = io.BytesIO()
     options: dict[str, Any] = {"metadata": {"Software": None}, "facecolor": "white"}
+    if any(ax.get_aspect() != "auto" for ax in figure.axes):
+        # Constrained layout can push the labels of square axes over the edge.
+        options |= {"bbox_inches": "tight", "pad_inches": 0.05}
     with warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes; the caption still has it.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
