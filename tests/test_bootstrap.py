@@ -226,5 +226,24 @@ def test_a_likelihood_without_a_maximum_is_blamed_for_failed_replicates(likeliho
             eou.bootstrap(sinusoid, likelihood=likelihood, replicates=10, seed=1)
         except eou.EOUError as error:
             said.append(str(error))
-    assert re.search("did not converge|maximum lies on a boundary", " ".join(said))
+    assert re.search("did not converge|on a boundary|loses its precision", " ".join(said))
     assert "LinAlgError" not in " ".join(said)
+
+
+@pytest.mark.parametrize(("rho", "given"), [(0.6, False), (1, True)])
+def test_the_papers_schemes_give_a_trend_an_interval_only_under_a_circle(rho, given):
+    t = np.arange(300.0)
+    z = eou.Process(0.05, 0.8, rho).simulate(t, 1) + (1 + 1j) * t
+    model = eou.EOU(rho=rho) + eou.Trend()
+    boot = eou.bootstrap(eou.Series(z, dt=1), model, likelihood="marginal", replicates=100, seed=1)
+    assert np.isfinite(boot.summary().at["trend_slope_x", "lower"]) == given
+
+
+def test_an_interval_that_misses_its_estimate_is_named_beside_another_boundary():
+    series = eou.simulate(
+        eou.EOU(alpha=0.1, beta=0.8, rho=0.7, psi=0, A2=1), np.arange(300.0), seed=1
+    )
+    boot = eou.bootstrap(series, replicates=100, seed=1)
+    boot.maximum.boundary = ("A2",)
+    boot.maximum.params["rho"] = boot.maximum.params["A2"] = 1e-3
+    assert any("interval of rho misses" in sentence for sentence in boot.warnings)

@@ -4,11 +4,13 @@ import re
 
 import numpy as np
 import oracle
+import pandas as pd
 import pytest
 from cases import TABLE_2, quiet_fit
 from scipy import special
 
 import bayes_eou as eou
+from bayes_eou.report.findings import Findings
 
 T = np.arange(600.0)
 SERIES = eou.simulate(eou.EOU(**TABLE_2), T, seed=0)
@@ -122,3 +124,11 @@ def test_a_thin_ellipse_has_a_finite_logarithm_of_its_bayes_factor():
     thin = eou.simulate(eou.EOU(**TABLE_2 | {"rho": 0.05}) + eou.Noise(1), np.arange(400.0), seed=1)
     found = eou.ellipticity(quiet_fit(thin, eou.EOU(beta="Normal(0.8, 0.1)") + eou.Noise()))
     assert 2 < found["log10_bayes_factor"].iloc[0] < np.inf
+
+
+@pytest.mark.parametrize("factor", [np.nan, None])
+def test_a_report_allows_a_circle_when_the_bayes_factor_is_unresolved(factor):
+    evidence = pd.DataFrame({"bayes_factor": [factor]}, index=["oscillation"]) if factor else None
+    remarks = {"evidence": [] if factor else ["This could not be computed."]}
+    findings = Findings(quiet_fit(SERIES, draws=20), None, None, evidence, None, remarks)
+    assert findings.summary.at["eccentricity", "note"] == "may be a circle"

@@ -224,3 +224,18 @@ def test_an_untidy_series_gets_the_filter_with_a_notice():
     series, model = untidy_series(), oracle.model_of(PARTS)
     with pytest.warns(eou.EOUWarning, match="kalman"):
         assert eou.loglik(series, model) == eou.loglik(series, model, likelihood="kalman")
+
+
+def test_the_exact_form_refuses_where_it_would_lose_its_precision():
+    t, noise = np.arange(300.0), np.random.default_rng(0).normal(size=(300, 2))
+    ellipse = np.column_stack([np.cos(0.8 * t), 0.5 * np.sin(0.8 * t)])
+    line = eou.EOU(alpha=1e-10, beta=0.8, rho=0.5**0.5, psi=0, A2=1e-10)
+    rough, smooth = (eou.Series(ellipse + sd * noise, dt=1) for sd in (1e-2, 1e-5))
+    exact, filtered = (
+        eou.loglik(rough, line + eou.Noise(1e-2), likelihood=name) for name in ("exact", "kalman")
+    )
+    assert exact == pytest.approx(filtered, abs=1e-2)
+    free = eou.EOU() + eou.Noise()
+    for call, model in [(eou.loglik, line + eou.Noise(1e-5)), (eou.mle, free), (eou.fit, free)]:
+        with pytest.raises(eou.EOUError, match=r"loses its precision.*kalman"):
+            call(smooth, model, likelihood="exact")

@@ -22,7 +22,8 @@ def test_a_traced_ellipse_is_recovered(frequency, psi):
 
 def test_a_drift_is_not_taken_for_the_peak():
     series = eou.Series(T + ellipse(-0.4, 0.5, 0.6), t=T)
-    assert eou.nonparametric(series).frequency == pytest.approx(-0.4)
+    with pytest.warns(eou.EOUWarning, match="trend distorts"):
+        assert eou.nonparametric(series).frequency == pytest.approx(-0.4)
 
 
 def test_the_papers_annual_ellipse(real_data):
@@ -47,3 +48,10 @@ def test_a_frequency_without_a_pair_is_refused(frequency):
 def test_unsuitable_series_are_refused(z, t, remedy):
     with pytest.raises(eou.EOUError, match=remedy):
         eou.nonparametric(eou.Series(z, t=t), 0.4)
+
+
+def test_a_trend_that_distorts_the_ellipse_is_named():
+    t = np.arange(300.0)
+    z = eou.Process(0.05, 0.8, 0.7, 0.5).simulate(t, 1)
+    with pytest.warns(eou.EOUWarning, match="trend distorts"):
+        eou.nonparametric(eou.Series(z + 0.5 * t, dt=0.1))

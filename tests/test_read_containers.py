@@ -214,3 +214,23 @@ def test_damage_that_would_hang_or_crash_a_library_is_refused(tmp_path):
 
 def test_a_column_number_counted_from_zero_is_noticed():
     assert "counted from 1" in read_noting(np.c_[T, X, Y], x=1, y=2, dt=0.25).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("attributes", "encoding"),
+    [
+        ({"valid_range": [-5.0, 5.0]}, {}),
+        ({"valid_max": 5.0}, {}),
+        (
+            {"valid_range": np.array([-500, 500], "int16")},
+            {"dtype": "int16", "scale_factor": 0.01, "_FillValue": -32767},
+        ),
+    ],
+)
+def test_values_outside_a_netcdf_valid_range_are_missing(tmp_path, attributes, encoding):
+    u = np.array([1.0, 5.0, 50.0, -2.0])
+    dataset = xr.Dataset({"u": ("t", u, attributes), "v": ("t", -u)}, {"t": np.arange(4.0)})
+    dataset.to_netcdf(tmp_path / "a.nc", engine="h5netcdf", encoding={"u": encoding})
+    with pytest.warns(eou.EOUWarning, match="1 value of 'u' outside its valid range"):
+        series = eou.read(tmp_path / "a.nc")
+    np.testing.assert_allclose(series.xy, [[1, -1], [5, -5], [np.nan, -50], [-2, 2]])

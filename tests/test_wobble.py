@@ -101,7 +101,7 @@ def test_the_report_draws_the_conclusions_that_the_results_support(headline):
     chandler, annual = text[: text.index("The priors affect")].split("The annual wobble is")
     assert "1962 to 2025" in chandler
     assert "The Chandler wobble is prograde" in chandler
-    assert "do not rule out a circle" in chandler
+    assert "does not rule out a circle" in chandler
     assert "circle" not in annual
     assert "The priors affect chandler_Q," in text
     assert "overlaps 6 of 7 published ranges" in text
@@ -238,3 +238,10 @@ def test_c01_shows_a_rounder_annual_wobble_since_1962(years, eccentricity, real_
     assert eou.load(tmp_path / "posterior.nc").likelihood == "kalman"
     found = summary_of(tmp_path, "posterior").at["annual_eccentricity", "estimate"]
     assert found == pytest.approx(eccentricity, abs=0.02)
+
+
+def test_years_cannot_be_chosen_from_days_without_an_origin(tmp_path):
+    days = pd.DataFrame(eou.datasets.polar_motion(2000, 2010).xy, columns=["x", "y"])
+    days.assign(Date=36526 + days.index).to_csv(tmp_path / "days.csv", index=False)
+    with collected_notices(), pytest.raises(eou.EOUError, match="no known origin"):
+        wobble_record(tmp_path / "days.csv", Options(), 2005, None)

@@ -69,6 +69,7 @@ def _numbers(choice: Choice, table: Table, options: Options, notes: list[str]) -
         if k > 1:
             part[np.isnan(values[:, k - 2])] = np.nan
         fills.blank_declared(part, options)
+        fills.blank_invalid(part, column, notes)
         fills.check_fills(part, column, table, options, notes)
         wrong = np.isinf(part) | ((part < 0) & (k > 1))
         if wrong.any():

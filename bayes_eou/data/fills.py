@@ -32,6 +32,26 @@ def blank_declared(values: Floats, options: Options) -> None:
             values[np.isclose(values, number, rtol=1e-3)] = np.nan
 
 
+def blank_invalid(values: Floats, column: Column, notes: list[str]) -> None:
+    """Set what lies outside a netCDF variable's valid range to NaN, in place."""
+    stated = column.attributes
+    ends = np.ravel(stated.get("valid_range", []))
+    if len(ends) != 2:
+        ends = np.array([stated.get("valid_min", -np.inf), stated.get("valid_max", np.inf)])
+    if ends.shape != (2,) or ends.dtype.kind not in "iuf":
+        return
+    limits = [stated[key] for key in ("valid_range", "valid_min", "valid_max") if key in stated]
+    if "scale_factor" in stated and all(np.asarray(end).dtype.kind in "iu" for end in limits):
+        # Whole numbers are limits of the packed values; half a step allows for rounding.
+        packed = ends + np.array([-0.5, 0.5])
+        ends = np.sort(packed * stated["scale_factor"] + stated.get("add_offset", 0))
+    outside = (values < ends[0] - 1e-6 * abs(ends[0])) | (values > ends[1] + 1e-6 * abs(ends[1]))
+    if outside.any():
+        values[outside] = np.nan
+        found = count(outside.sum(), "value")
+        notes.append(f"Took {found} of '{column}' outside its valid range as missing.")
+
+
 def check_fills(
     values: Floats, column: Column, table: Table, options: Options, notes: list[str] | None
 ) -> None:

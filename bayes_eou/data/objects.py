@@ -158,7 +158,7 @@ def dataset_table(
             str(variable.attrs.get("units", "")),
             not str(name).startswith("column "),
             variable.dtype.kind,
-            attributes=dict(variable.attrs),
+            attributes={**variable.encoding, **variable.attrs},
         )
 
     measured = [name for name, variable in dataset.data_vars.items() if variable.ndim]

@@ -15,10 +15,11 @@ from bayes_eou.model.components import oscillations_of
 from bayes_eou.model.survey import Survey
 from bayes_eou.model.values import Values, process_of
 from bayes_eou.support.arrays import Complexes, Floats
-from bayes_eou.support.errors import EOUError
+from bayes_eou.support.errors import EOUError, notice
 
 # Beyond this many dampings from its centre, a peak has fallen below a tenth of its height.
 _PEAK_REACH = 3.0
+_LARGEST_LEAK = 0.03
 
 
 class Ellipse(NamedTuple):
@@ -33,7 +34,8 @@ def nonparametric(series: Series, frequency: float | None = None) -> Ellipse:
     """The ellipse that the series traces at one frequency, without a model.
 
     ``frequency`` is in signed cycles per unit of time, and the nearest Fourier frequency stands
-    for it. Left out, it is the periodogram's highest peak once a straight line is removed.
+    for it. Left out, it is the periodogram's highest peak once a straight line is removed. The
+    ellipse is that of the series as it is, with a warning if a trend distorts it.
     Noise at the opposite frequency raises the eccentricity, even of a circle.
     """
     series = as_series(series)
@@ -45,8 +47,8 @@ def nonparametric(series: Series, frequency: float | None = None) -> Ellipse:
     fourier = select(series.z, series.dt, None, keep_zero=False, spectrum_only=True)
     # The Nyquist frequency is its own opposite.
     pairs = fourier.pairs[: (len(series) - 1) // 2]
+    grid, coefficients = Survey(series, detrend=True).transform
     if frequency is None:
-        grid, coefficients = Survey(series, detrend=True).transform
         frequency = float(grid[np.argmax(np.where(grid != 0, np.abs(coefficients), -1))])
     lowest = float(fourier.frequency[0])
     is_number = isinstance(frequency, numbers.Real) and math.isfinite(frequency / lowest)
@@ -59,6 +61,10 @@ def nonparametric(series: Series, frequency: float | None = None) -> Ellipse:
     forward, backward = np.abs(pairs[row])
     if forward + backward <= 1e-13 * np.abs(series.z).max():
         raise EOUError("The series does not vary at that frequency; check it and the columns read.")
+    # The paper keeps the trend, whose transform reaches every frequency.
+    without_trend = coefficients[len(grid) // 2 + row + 1] / math.sqrt(series.dt)
+    if abs(pairs[row, 0] - without_trend) > _LARGEST_LEAK * (forward + backward):
+        notice("The series's trend distorts the ellipse at this frequency; subtract it first.")
     return Ellipse(
         math.copysign(fourier.frequency[row], frequency),
         _orientation(pairs[row]),

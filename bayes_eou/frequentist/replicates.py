@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_eou.frequentist.maximum import Maximum, as_html, as_text, doubts, unfitted_orientations
-from bayes_eou.model.components import priors_of
+from bayes_eou.model.components import OFFSETS, SLOPES, is_circular, oscillations_of, priors_of
 from bayes_eou.results import storage
 from bayes_eou.results.intervals import interval_table
 from bayes_eou.results.quantities import quantities_of
@@ -57,19 +57,23 @@ class Bootstrap(Result):
 
         Intervals are percentiles. That of psi is one arc, so an end may lie beyond ±pi/2. The
         paper's schemes cannot vary psi: its interval is NaN, and alpha2 and beta2 take it as known.
+        Under an ellipse they give no interval for a trend either.
         """
         columns = {name: column.to_numpy() for name, column in self.samples.items()}
         # A period is infinite where beta is exactly 0.
         with np.errstate(invalid="ignore", over="ignore"):
             table = interval_table(self.model, self.series, columns, level)
         held = [] if self.method == "parametric" else unfitted_orientations(self._problem)
-        notes = []
+        notes, blind = [], self._blind_to_the_trend()
         for quantity in quantities_of(self.model):
             name, estimate = quantity.name, self.maximum.params[quantity.name]
             remarks = []
             if name in held:
                 table.loc[name, ["lower", "upper", "sd"]] = np.nan
                 remarks.append("held fixed, so no interval")
+            elif name in blind:
+                table.loc[name, ["lower", "upper", "sd"]] = np.nan
+                remarks.append('no interval; use method="parametric"')
             elif quantity.role == "psi":
                 turns = np.round((estimate - table.at[name, "estimate"]) / np.pi)
                 table.loc[name, ["lower", "upper"]] += np.pi * turns
@@ -79,6 +83,13 @@ class Bootstrap(Result):
                 remarks.append(f"{self._boundary_counts[name]:,} on a boundary")
             notes.append("; ".join(remarks))
         return table.assign(estimate=pd.Series(self.maximum.params), note=notes)
+
+    def _blind_to_the_trend(self) -> set[str]:
+        """A resampled power spectrum scatters x and y alike, which an ellipse does not."""
+        circular = all(is_circular(self.model, part) for part in oscillations_of(self.model))
+        if circular or self.method == "parametric":
+            return set()
+        return {*OFFSETS, *SLOPES} & priors_of(self.model).keys()
 
     @property
     def warnings(self) -> list[str]:
@@ -109,11 +120,11 @@ class Bootstrap(Result):
 
     def _astray(self) -> list[str]:
         """Free parameters whose replicates gather somewhere other than at the maximum."""
-        if doubts(self.maximum) or len(self.samples) < _ENOUGH_FOR_TAILS:
+        if not self.maximum.converged or len(self.samples) < _ENOUGH_FOR_TAILS:
             return []
         table = self.summary()
         outside = (table["estimate"] < table["lower"]) | (table["estimate"] > table["upper"])
-        return [key for key in priors_of(self.model) if outside[key]]
+        return [k for k in priors_of(self.model) if outside[k] and k not in self.maximum.boundary]
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write one netCDF file, with the series and the model, that ``load`` opens."""

@@ -35,6 +35,8 @@ _FOURIER_FORMS = {
     "exact": fourier_kernel.EXACT,
 }
 LIKELIHOODS = (*_FOURIER_FORMS, "kalman")
+# In log units.
+_LARGEST_ROUNDING = 0.03
 
 
 class Unset(enum.Enum):
@@ -153,6 +155,25 @@ def build_kernel(
     return Kernel("fourier", fourier_kernel.pack(fourier, components, form, aliases, paired))
 
 
+def check_precision(kernel: Kernel, method: Method, theta: Floats) -> None:
+    """Under a peak that is both very tall and very narrow, the exact form's two parts cancel.
+
+    What a change in the last digits of the parameters does to the value measures that loss.
+    """
+    if method.likelihood != "exact":
+        return
+    moves = theta * 1e-14 * np.random.default_rng(0).standard_normal((8, len(theta)))
+    values, gradients, _ = kernel.evaluate(theta + moves)
+    with np.errstate(all="ignore"):
+        noise = np.ptp(values - moves @ gradients[0])
+    if not noise <= max(_LARGEST_ROUNDING, -1e-9 * values[0]):
+        raise EOUError(
+            '"exact" loses its precision here, under an almost undamped peak far above the '
+            'background; use likelihood="kalman", or a prior that keeps the damping or the noise '
+            "away from zero."
+        )
+
+
 def theta_of(model: Model, values: Values) -> Floats:
     """The kernels' parameter vector, along the last axis."""
     return theta_from([process_of(part, values) for part in oscillations_of(model)], values)
@@ -184,4 +205,6 @@ def loglik(
     values = fixed_values(model, "loglik")
     method = choose_method(series, model, likelihood, band, aliasing)
     kernel = build_kernel(series, model, method, keep_zero=True)
-    return float(kernel.evaluate(theta_of(model, values))[0][0])
+    theta = theta_of(model, values)
+    check_precision(kernel, method, theta)
+    return float(kernel.evaluate(theta)[0][0])

@@ -40,12 +40,14 @@ class Findings:
 
     @cached_property
     def maybe_circular(self) -> list[str]:
-        """The eccentricities whose Bayes factor gives no clear evidence of an ellipse."""
+        """The eccentricities without clear evidence of an ellipse, as when it is unresolved."""
         factors = {} if self.evidence is None else self.evidence["bayes_factor"]
+        failed = self.evidence is None and self.remarks["evidence"]
         return [
             part.key("eccentricity")
             for part in oscillations_of(self.fit.model)
-            if factors.get(name_of(part), math.inf) < _CLEAR_FACTOR
+            if part.key("rho") in priors_of(self.fit.model)
+            and (failed or not factors.get(name_of(part), math.inf) >= _CLEAR_FACTOR)
         ]
 
     @cached_property

@@ -46,7 +46,10 @@ def interval_parts(estimate: float, lower: float, upper: float) -> tuple[str, st
     """The three numbers, to the digits that the interval supports."""
     reaches = [reach for reach in (abs(estimate - lower), abs(upper - estimate)) if reach > 0]
     precision = max(min(reaches), min(max(reaches), abs(estimate)) / 10) if reaches else None
-    middle, low, high = (number_text(value, precision) for value in (estimate, lower, upper))
+    middle, low, high = (
+        number_text(value, precision and max(precision, abs(value - estimate) / 100))
+        for value in (estimate, lower, upper)
+    )
     if lower and low and not float(low):
         low = f"{lower:.1g}"
     return middle, low, high

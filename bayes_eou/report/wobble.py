@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.polar import DAYS_PER_YEAR
+from bayes_eou.frequentist.replicates import Bootstrap
 from bayes_eou.report import plot, sections
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.names import turning, with_unit
@@ -107,6 +109,10 @@ def _assumptions(page: Page) -> None:
     )
 
 
+def _refits(result: Fit | Bootstrap) -> int:
+    return len(result.samples) + result.failed if isinstance(result, Bootstrap) else 0
+
+
 def _methods(page: Page, findings: Findings, beside: Comparisons) -> None:
     fit = findings.fit
     page.heading("The methods compared")
@@ -116,7 +122,7 @@ def _methods(page: Page, findings: Findings, beside: Comparisons) -> None:
     page.facts(
         {
             method: "This "
-            + _METHODS[method].format(likelihood=likelihood, replicates=len(results[0].samples))
+            + _METHODS[method].format(likelihood=likelihood, replicates=_refits(results[0]))
             for method, results in ({"posterior": [fit]} | beside.results).items()
         }
     )

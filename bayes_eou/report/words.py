@@ -64,7 +64,9 @@ def shape_sentences(findings: Findings, part: Oscillation) -> list[str]:
     eccentricity = amount(summary.loc[part.key("eccentricity")])
     sentences = [f"Its eccentricity is {eccentricity}, and {axis}."]
     if part.key("eccentricity") in findings.maybe_circular:
-        sentences.append("That takes it to be an ellipse; the data do not rule out a circle.")
+        sentences.append(
+            "That takes it to be an ellipse; this analysis does not rule out a circle."
+        )
     return sentences
 
 

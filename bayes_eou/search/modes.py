@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from bayes_eou.likelihood.likelihoods import check_precision, theta_of
 from bayes_eou.model.components import Oscillation, oscillations_of, priors_of
 from bayes_eou.model.values import process_of
 from bayes_eou.search.climb import Summit, climb, climb_afresh, covariance_at
@@ -47,7 +48,10 @@ def find_modes(objective: Objective) -> list[Summit]:
             "The likelihood is zero at every starting point; check that fixed values and priors "
             "are in the units of the series."
         )
-    return _distinct(objective, summits)
+    modes = _distinct(objective, summits)
+    theta = theta_of(problem.model, _values(objective, modes[0]))
+    check_precision(problem.kernel, problem.method, theta)
+    return modes
 
 
 def _freedom(objective: Objective, part: Oscillation) -> float:

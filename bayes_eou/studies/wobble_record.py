@@ -36,6 +36,11 @@ def wobble_record(
         series = datasets.calendar_span(series, start, end)
     elif series.epoch:
         series = _in_years(datasets.calendar_span(series, start, end))
+    elif series.time_unit in SECONDS_IN.keys() - {"yr"} and (start, end) != (None, None):
+        raise EOUError(
+            "--start and --end are calendar years, and this file's times have no known origin; "
+            "give dates, MJD or decimal years."
+        )
     else:
         series = datasets.calendar_span(_in_years(series), start, end)
     _check_times(series)
