@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from cases import assert_quantiles, quiet_fit
-from scipy import stats
+from scipy import integrate, stats
 
 import bayes_eou as eou
 from bayes_eou.likelihood.problem import pose
@@ -66,6 +66,13 @@ def test_a_prior_across_the_seam_is_wrapped_and_summarised_as_one_arc():
     assert summary["r_hat"] < 1.01
 
 
+@pytest.mark.parametrize("turns", [-7, 0, 3, 100])
+def test_a_prior_on_psi_means_the_same_any_number_of_half_turns_away(turns):
+    model = eou.EOU(**RATES, psi=f"Normal(0.2 + {turns} * pi, 0.1)") + DEAFENING
+    expected = PRIORS["Normal(0.2, 0.1)"].ppf(PROBABILITIES)
+    assert_quantiles(quiet_fit(SERIES, model).samples["psi"], expected)
+
+
 @pytest.mark.parametrize("with_priors", [True, False])
 @pytest.mark.parametrize("stated", CASES)
 def test_the_objectives_gradient_agrees_with_finite_differences(stated, with_priors):
@@ -75,3 +82,65 @@ def test_the_objectives_gradient_agrees_with_finite_differences(stated, with_pri
     steps = 1e-6 * np.eye(len(point))
     numeric = (objective.evaluate(point + steps)[0] - objective.evaluate(point - steps)[0]) / 2e-6
     np.testing.assert_allclose(objective.evaluate(point)[1][0], numeric, rtol=1e-5, atol=1e-4)
+
+
+def mixture(weights, *parts):
+    return lambda x: sum(weight * part.pdf(x) for weight, part in zip(weights, parts, strict=True))
+
+
+ROUGH_PRIORS = {
+    "a spike": (
+        {"beta": "Mixture([Normal(0, 1), Normal(0.5, 0.001)], [0.9, 0.1])"},
+        mixture([0.9, 0.1], stats.norm(0, 1), stats.norm(0.5, 0.001)),
+        (-5, 5),
+    ),
+    "a distant spike": (
+        {"alpha": "Mixture([LogNormal(-2, 0.2), LogNormal(0, 0.001)], [0.95, 0.05])"},
+        mixture([0.95, 0.05], stats.lognorm(0.2, scale=np.exp(-2)), stats.lognorm(0.001)),
+        (0.03, 1.2),
+    ),
+    "steps": (
+        {"beta": "Mixture([Uniform(0, 1), Uniform(0.4, 0.6)], [0.5, 0.5])"},
+        mixture([0.5, 0.5], stats.uniform(), stats.uniform(0.4, 0.2)),
+        (1e-6, 1 - 1e-6),
+    ),
+    "a kink": ({"beta": "Laplace(1, 0.5)"}, stats.laplace(1, 0.5).pdf, (-6, 8)),
+}
+
+
+@pytest.mark.parametrize(("stated", "density", "span"), ROUGH_PRIORS.values(), ids=ROUGH_PRIORS)
+def test_the_sampler_sees_every_feature_of_a_rough_prior(stated, density, span):
+    model = eou.EOU(**{"alpha": 0.1, "beta": 1, "rho": 1, "A2": 1} | stated) + DEAFENING
+    objective, (name,) = Objective(pose(SERIES, model), with_priors=True), stated
+    points = np.linspace(*(objective.locate({name: end}) for end in span), 200_001)
+    values, loglik = objective.values_at(points)
+    seen = integrate.cumulative_trapezoid(
+        np.exp(objective.evaluate(points)[0] - loglik), points.T[0]
+    )
+    expected = integrate.cumulative_trapezoid(density(values[name]), values[name])
+    np.testing.assert_allclose(seen, expected, atol=1e-4)
+
+
+def test_a_peak_of_a_prior_that_the_chains_never_reach_fails_the_verdict():
+    two_peaks = "Mixture([LogNormal(0, 0.05), LogNormal(5, 0.05)], [0.7, 0.3])"
+    verdict = quiet_fit(SERIES, eou.EOU(alpha=0.1, beta=1, rho=1, A2=two_peaks) + DEAFENING).verdict
+    assert any("another mode that holds about 30%" in failure for failure in verdict.failures)
+
+
+def test_a_mixture_whose_parts_overlap_is_sampled_as_stated():
+    prior = "Mixture([Normal(1, 0.1), Normal(1.2, 0.3)], [0.5, 0.5])"
+    fit = quiet_fit(SERIES, eou.EOU(alpha=0.1, beta=prior, rho=1, A2=1) + DEAFENING, draws=3000)
+    places = np.array([0.8, 1.05, 1.6])
+    shares = (stats.norm(1, 0.1).cdf(places) + stats.norm(1.2, 0.3).cdf(places)) / 2
+    assert fit.verdict.ok
+    assert_quantiles(fit.samples["beta"], places, shares)
+
+
+def test_a_prior_with_a_gap_is_refused():
+    with pytest.raises(eou.EOUError, match=r"no mass between -0\.7 and 0\.7.*separately"):
+        eou.EOU(beta="Mixture([Uniform(0.7, 1), Uniform(-1, -0.7)], [0.5, 0.5])")
+
+
+def test_a_prior_too_narrow_for_floating_point_is_refused():
+    with pytest.raises(eou.EOUError, match="fix the value"):
+        quiet_fit(SERIES, eou.EOU(beta="Normal(1, 1e-14)"))

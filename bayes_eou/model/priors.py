@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from bayes_eou.model.prior_text import Call
-from bayes_eou.process.geometry import stretch
+from bayes_eou.process.geometry import stretch, wrap_orientation
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown
 
@@ -120,8 +120,8 @@ def _distribution(call: Call) -> _Distribution:
     except (TypeError, ValueError, AttributeError, ArithmeticError):
         pass
     raise EOUError(
-        f"{call.text(_short)} is not a proper distribution; check its arguments against PreliZ's, "
-        "and that its scale is positive."
+        f"{call.text(_short)} is not a proper distribution, or is too wide for floating point; "
+        "check its arguments against PreliZ's, and that its scale is positive."
     )
 
 
@@ -142,6 +142,14 @@ class Prior:
         low, high = _distribution(self.call).support
         return float(low), float(high)
 
+    @cached_property
+    def parts(self) -> tuple["Prior", ...]:
+        """The distributions that a mixture mixes; none for any other family."""
+        if self.call.family != "Mixture":
+            return ()
+        mixed = dict(self.call.named).get("dists") or self.call.positional[0]
+        return tuple(part for prior in map(Prior, mixed) for part in prior.parts or (prior,))
+
     def logpdf(self, x: ArrayLike) -> Floats:
         with np.errstate(all="ignore"):
             return np.asarray(_distribution(self.call).logpdf(x), dtype=float)
@@ -154,9 +162,10 @@ class Prior:
 
     def orientation_logpdf(self, psi: ArrayLike) -> Floats:
         """The density of an angle that counts modulo pi."""
-        low, high = np.clip(self.ppf([1e-9, 1 - 1e-9]), -200, 200) / np.pi
-        turns = np.pi * np.arange(math.floor(low) - 2, math.ceil(high) + 3)
-        copies = np.asarray(psi, dtype=float)[..., None] + turns
+        low, centre, high = self.ppf([1e-9, 0.5, 1 - 1e-9])
+        below, above = np.clip([low - centre, high - centre], -200, 200) / np.pi
+        turns = np.pi * np.arange(math.floor(below) - 2, math.ceil(above) + 3)
+        copies = wrap_orientation(psi, centre)[..., None] + turns
         inside = (copies >= self.support[0]) & (copies < self.support[1])
         with np.errstate(divide="ignore"):
             return special.logsumexp(np.where(inside, self.logpdf(copies), -np.inf), axis=-1)

@@ -60,3 +60,11 @@ def _check_prior(name: str, role: str, prior: Prior) -> None:
         )
     if role != "rho" and prior.call.family == "Stretch":
         raise EOUError(f"Stretch is a prior for rho alone; give {name} another family.")
+    reached = low
+    for start, end in sorted(part.support for part in prior.parts):
+        if start > reached:
+            raise EOUError(
+                f"The prior {prior} gives {name} no mass between {reached:g} and {start:g}, a gap "
+                "that the sampler cannot cross; fit each range separately."
+            )
+        reached = max(reached, end)

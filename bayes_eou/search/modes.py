@@ -48,10 +48,21 @@ def find_modes(objective: Objective) -> list[Summit]:
             "The likelihood is zero at every starting point; check that fixed values and priors "
             "are in the units of the series."
         )
+    if objective.with_priors:
+        summits += _under_each_peak_of_a_prior(objective, _highest(summits))
     modes = _distinct(objective, summits)
     theta = theta_of(problem.model, _values(objective, modes[0]))
     check_precision(problem.kernel, problem.method, theta)
     return modes
+
+
+def _under_each_peak_of_a_prior(objective: Objective, summit: Summit) -> list[Summit]:
+    """A mixture can make modes of its own, which the periodogram does not hint at."""
+    return [
+        _rough_climb(objective, _values(objective, summit) | {key: float(part.ppf(0.5))})
+        for key, prior in priors_of(objective.problem.model).items()
+        for part in prior.parts
+    ]
 
 
 def _freedom(objective: Objective, part: Oscillation) -> float:

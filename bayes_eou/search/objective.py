@@ -13,7 +13,8 @@ from bayes_eou.model.priors import Prior
 from bayes_eou.model.values import Values
 from bayes_eou.process.geometry import wrap_orientation
 from bayes_eou.search import objective_kernel as layout
-from bayes_eou.search.coordinates import NO_TABLE, Map, ellipse_maps, prior_table, scalar_map
+from bayes_eou.search.coordinates import Map, ellipse_maps, scalar_map
+from bayes_eou.search.prior_table import NO_TABLE, prior_table
 from bayes_eou.support.arrays import Floats
 
 
