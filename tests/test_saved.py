@@ -1,5 +1,6 @@
 """Saved results, in another process and in later releases."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,8 @@ import xarray as xr
 from cases import TABLE_2, quiet_fit
 
 import bayes_eou as eou
+from bayes_eou.model.components import options_of, oscillations_of, settings_of
+from bayes_eou.model.files import read_alternatives
 
 # Never regenerate these: they stand for files on users' disks. A new format adds its own.
 RELEASED = Path(__file__).parent / "saved"
@@ -114,3 +117,31 @@ def test_a_fit_of_format_1_keeps_its_meaning():
     model = fit.model.replace(**stated.iloc[0])
     stored = fit.idata["sample_stats"]["loglik"][0, 0]
     assert eou.loglik(fit.series, model, likelihood="exact", band=fit.band) == pytest.approx(stored)
+
+
+def test_saving_again_keeps_the_versions_that_made_a_result(tmp_path):
+    for kind in ("fit", "bootstrap"):
+        old = shutil.copy(RELEASED / f"{kind}-1.nc", tmp_path)
+        with h5py.File(old, "r+") as file:
+            file.attrs["bayes_eou"] = file.attrs["bayes_eou"].replace('"numpy": "', '"numpy": "0.')
+        again = eou.load(eou.load(old).save(tmp_path / f"{kind}-again.nc"))
+        assert again.versions["numpy"].startswith("0.")
+
+
+def test_a_model_file_of_format_1_keeps_its_meaning():
+    wave = eou.EOU(
+        "wave",
+        period="LogNormal(log(8), 0.1)",
+        Q="Gamma(alpha=2, beta=0.1)",
+        rotation="clockwise",
+        rho="Stretch(0.5)",
+        psi="Uniform(-pi/2, pi/2)",
+    )
+    slow = eou.EOU("slow", alpha=0.5, beta=0, rho=1)
+    stated = wave + slow + eou.Noise("HalfNormal(2)") + eou.Trend((1, -2), "Normal(0, 0.01)")
+    model = eou.read_model(RELEASED / "model-1.toml")
+    assert oscillations_of(model) == oscillations_of(stated)
+    assert settings_of(model) == settings_of(stated)
+    band = ((-0.3, -0.1), (0.1, 0.3))
+    assert options_of(model) == {"likelihood": "debiased", "band": band, "aliasing": True}
+    assert read_alternatives(RELEASED / "model-1.toml") == {"vague": {"wave_Q": "LogNormal(3, 3)"}}

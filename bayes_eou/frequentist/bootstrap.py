@@ -24,6 +24,7 @@ from bayes_eou.likelihood.problem import Problem, pose
 from bayes_eou.model.components import Model, as_model, is_circular, options_of, oscillations_of
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.result import problem_of
+from bayes_eou.results.storage import current_versions
 from bayes_eou.search.climb import Summit
 from bayes_eou.search.objective import Objective
 from bayes_eou.support.arrays import Floats
@@ -151,6 +152,7 @@ def resample(
         failed=replicates - len(numbers),
         on_boundary=len(boundaries),
         boundary_counts={key: count for key, count in counts.items() if count},
+        versions=dict(current_versions()),
     )
 
 

@@ -32,7 +32,7 @@ class Bootstrap(Result):
         How many replicates did not converge, and so have no row.
     on_boundary
         How many rows have a parameter on the edge of its range. They count in the intervals.
-    method, seed
+    method, seed, versions
         What repeats the run.
     """
 
@@ -46,10 +46,11 @@ class Bootstrap(Result):
         failed: int,
         on_boundary: int,
         boundary_counts: dict[str, int],
+        versions: dict[str, str],
     ) -> None:
         super().__init__(problem_of(maximum))
         self.maximum, self.samples, self.method, self.seed = maximum, samples, method, seed
-        self.failed, self.on_boundary = failed, on_boundary
+        self.failed, self.on_boundary, self.versions = failed, on_boundary, versions
         self._boundary_counts = boundary_counts
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -143,7 +144,7 @@ class Bootstrap(Result):
                 "on_boundary": self.on_boundary,
                 "boundary_counts": self._boundary_counts,
             },
-            "versions": dict(storage.current_versions()),
+            "versions": self.versions,
         }
         groups = {"bootstrap": xr.Dataset.from_dataframe(self.samples)}
         stored = storage.Stored("bootstrap", self._problem, details, groups)
@@ -168,4 +169,4 @@ def bootstrap_from_stored(stored: storage.Stored) -> Bootstrap:
     found = stored.details["maximum"]
     maximum = Maximum(stored.problem, **found | {"boundary": tuple(found["boundary"])})
     samples = stored.groups["bootstrap"].to_dataframe()[list(maximum.params)]
-    return Bootstrap(maximum, samples, **stored.details["run"])
+    return Bootstrap(maximum, samples, **stored.details["run"], versions=stored.details["versions"])

@@ -8,7 +8,6 @@ from bayes_eou.report.names import free_quantities, leading, readable
 from bayes_eou.report.page import Page
 from bayes_eou.report.tables import number_text
 from bayes_eou.report.words import amount, estimates_table, listed
-from bayes_eou.results.storage import current_versions
 
 _SCHEMES: Mapping[str, str] = {
     "parametric": "series simulated from the maximum",
@@ -38,5 +37,5 @@ def bootstrap_report(boot: Bootstrap, origin: sections.Origin) -> str:
         "below only sets the range of its parameter.",
         "Seed": str(boot.seed),
     }
-    sections.repeat(page, boot, origin, facts, current_versions())
+    sections.repeat(page, boot, origin, facts, boot.versions)
     return page.html()
