@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_eou.data.rows import count
 from bayes_eou.data.units import SECONDS_IN
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError
@@ -122,12 +123,12 @@ class Series:
             step = "no step"
         parts = [
             self.layout,
-            f"{len(self):,} rows",
+            count(len(self), "row"),
             f"t from {self.t[0]:.8g} to {self.t[-1]:.8g}{time_unit}{since}",
             step,
             f"values in {self.unit}" if self.unit else "no unit given",
             "with errors" if self.sigma is not None else "",
-            f"{self.missing:,} missing values",
+            count(self.missing, "missing value"),
         ]
         return (f"{self.name}: " if self.name else "") + ", ".join(filter(None, parts))
 
