@@ -2,7 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 
 import bayes_eou as eou
 from bayes_eou.likelihood.problem import pose
@@ -52,6 +52,24 @@ def test_stretch_is_a_normal_on_the_plane_of_ellipses():
     np.testing.assert_allclose(stretch.ppf([0.1, 0.5]), np.quantile(rho, [0.1, 0.5]), rtol=3e-3)
     below = integrate.quad(lambda r: np.exp(stretch.logpdf(r)), 0, stretch.ppf(0.3))[0]
     assert below == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(
+    ("text", "parts"),
+    [
+        ("[Normal(0, 1), Normal(0.5, 0.001)]", [stats.norm(), stats.norm(0.5, 0.001)]),
+        ("[Normal(1, 2), Normal(1, 2)]", [stats.norm(1, 2)] * 2),
+        ("[Normal(0, 1), Normal(0, 9)]", [stats.norm(), stats.norm(0, 9)]),
+        ("[Uniform(0, 1), Uniform(1, 3)]", [stats.uniform(), stats.uniform(1, 2)]),
+        ("[LogNormal(-30, 1), Gamma(2, 1)]", [stats.lognorm(1, 0, np.exp(-30)), stats.gamma(2)]),
+    ],
+)
+def test_a_mixtures_quantiles_invert_its_distribution(text, parts):
+    mixture = prior(f"Mixture({text}, [0.7, 0.3])")
+    p = np.r_[1e-9, np.linspace(0, 1, 2001)[1:-1], 1 - 1e-9]
+    x = mixture.ppf(p)
+    np.testing.assert_allclose(0.7 * parts[0].cdf(x) + 0.3 * parts[1].cdf(x), p, rtol=1e-6)
+    assert tuple(mixture.ppf([0, 1])) == pytest.approx(mixture.support)
 
 
 def test_text_takes_arithmetic_and_names():

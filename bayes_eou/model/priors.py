@@ -7,12 +7,13 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
+from scipy.optimize import elementwise
 
 from bayes_eou.model.prior_text import Call
 from bayes_eou.process.geometry import stretch, wrap_orientation
@@ -90,6 +91,18 @@ def _build_with_preliz(value: Any) -> Any:
     return getattr(preliz, value.family)(*_build_with_preliz(value.positional), **named)
 
 
+def _quantiles(frozen: Any, probability: Floats) -> Any:
+    """PreliZ inverts a mixture one point at a time, which takes minutes for a plot's draws."""
+    if type(frozen).__name__ != "Mixture":
+        return frozen.ppf(probability)
+    ends = [np.atleast_1d(_quantiles(part, probability)) for part in frozen.dist]
+    low, high = np.min(ends, axis=0), np.max(ends, axis=0)
+    root = elementwise.find_root(lambda x, p: frozen.cdf(x) - p, (low, high), args=(probability,))
+    # The bracket fails only where rounding puts the root at one of its ends.
+    at_low = (probability < 1) & (frozen.cdf(low) >= probability)
+    return np.where(root.success & (probability < 1), root.x, np.where(at_low, low, high))
+
+
 def _preliz(call: Call) -> _Distribution:
     frozen = _build_with_preliz(call)
 
@@ -101,7 +114,8 @@ def _preliz(call: Call) -> _Distribution:
 
         return run
 
-    return _Distribution(quietly(frozen.logpdf), quietly(frozen.ppf), frozen.support)
+    ppf = partial(_quantiles, frozen)
+    return _Distribution(quietly(frozen.logpdf), quietly(ppf), frozen.support)
 
 
 @lru_cache(maxsize=256)
