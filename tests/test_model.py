@@ -97,6 +97,8 @@ def test_text_is_never_run(tmp_path):
         (lambda: eou.EOU(alpha=0), "alpha > 0"),
         (lambda: eou.EOU(period=-3), "period > 0"),
         (lambda: eou.EOU(rho=0), "0 < rho <= 1"),
+        (lambda: eou.EOU(psi=30), "psi is in radians, and 30.*pi/180"),
+        (lambda: eou.EOU("a", psi="Normal(-45, 5)"), "a_psi is in radians, and -45.*pi/180"),
         (lambda: eou.EOU(beta=np.inf), "finite"),
         (lambda: eou.EOU(beta="Normal(0, -1)"), "not a proper distribution"),
         (lambda: eou.EOU(alhpa=1), "Unknown parameter 'alhpa'.*alpha"),

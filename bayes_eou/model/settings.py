@@ -44,6 +44,16 @@ def _check_value(name: str, role: str, value: float) -> None:
         raise EOUError(f"An ellipse needs 0 < {name} <= 1, not {value:g}; 1 is the circle.")
     if role == "sd" and value < 0:
         raise EOUError(f"{name} is a standard deviation, so it cannot be {value:g}; make it >= 0.")
+    if role == "psi":
+        _check_radians(name, value)
+
+
+def _check_radians(name: str, angle: float) -> None:
+    if abs(angle) > 2 * math.pi:
+        raise EOUError(
+            f"{name} is in radians, and {angle:g} is more than a full turn; "
+            "if it is in degrees, multiply by pi/180."
+        )
 
 
 def _check_prior(name: str, role: str, prior: Prior) -> None:
@@ -60,6 +70,8 @@ def _check_prior(name: str, role: str, prior: Prior) -> None:
         )
     if role != "rho" and prior.call.family == "Stretch":
         raise EOUError(f"Stretch is a prior for rho alone; give {name} another family.")
+    if role == "psi":
+        _check_radians(name, float(prior.ppf(0.5)))
     reached = low
     for start, end in sorted(part.support for part in prior.parts):
         if start > reached:
