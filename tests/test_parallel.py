@@ -144,6 +144,18 @@ def test_a_wrong_executor_is_refused_before_any_work(wrong):
         run_tasks(abs, [1], executor=wrong)
 
 
+def test_a_run_inside_a_worker_leaves_no_warning_at_exit(tmp_path):
+    script = (
+        "from bayes_eou.support.parallel import run_tasks\n"
+        "def inner(task): return list(run_tasks(abs, [task], executor=1))\n"
+        "print(len(list(run_tasks(inner, range(4), executor=2))))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True
+    )
+    assert (done.stdout, done.stderr) == ("4\n", "")
+
+
 @pytest.mark.parametrize("terminal", [True, False])
 def test_progress_shows_only_on_a_terminal(terminal, monkeypatch, capsys):
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)

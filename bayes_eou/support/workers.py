@@ -62,7 +62,7 @@ class LocalWorkers:
         if not self._idle:
             self._idle.append(
                 ProcessPoolExecutor(
-                    1, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+                    1, initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
                 )
             )
         try:
@@ -135,6 +135,14 @@ def _executor_errors() -> Iterator[None]:
         yield
     except Exception as error:
         raise _stopped(type(error).__name__) from error
+
+
+def _start_worker(parent: int) -> None:
+    from tqdm import tqdm
+
+    # tqdm's own lock is a semaphore, which a killed worker leaves behind with a warning.
+    tqdm.set_lock(threading.RLock())
+    _follow_parent(parent)
 
 
 def _follow_parent(parent: int) -> None:
