@@ -11,6 +11,7 @@ from scipy import special
 
 import bayes_eou as eou
 from bayes_eou.report.findings import Findings
+from bayes_eou.support import threads
 
 T = np.arange(600.0)
 SERIES = eou.simulate(eou.EOU(**TABLE_2), T, seed=0)
@@ -39,6 +40,15 @@ def test_outliers_fail_the_test_of_normality():
     spikes = np.random.default_rng(0).standard_t(1.5, (len(T), 2))
     fit = quiet_fit(eou.Series(SERIES.xy + 2 * spikes, t=T), eou.EOU() + eou.Noise(), "kalman")
     assert not eou.check(fit).tests.at["normal residuals", "ok"]
+
+
+def test_a_check_does_not_depend_on_the_number_of_threads(monkeypatch):
+    fit = quiet_fit(SERIES, eou.EOU())
+    periodograms = []
+    for cores in (1, 3):
+        monkeypatch.setattr(threads, "local_cores", lambda cores=cores: cores)
+        periodograms.append(eou.check(fit).periodogram)
+    pd.testing.assert_frame_equal(*periodograms, check_exact=True)
 
 
 @pytest.mark.slow

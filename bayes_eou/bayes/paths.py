@@ -4,9 +4,7 @@ A draw from the model, plus the smoothed difference between the data and that dr
 from the conditional distribution (Durbin and Koopman's construction).
 """
 
-import os
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -29,9 +27,9 @@ from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError, notice, whole_number
 from bayes_eou.support.limits import MAX_ARRAY_VALUES, MAX_DRAWS, MAX_ROWS
 from bayes_eou.support.seeds import as_seed, generator
+from bayes_eou.support.threads import map_in_threads
 
 _TOTALS = ("trend", "signal", "observation")
-_MOST_THREADS = 4
 
 
 def _times(series: Series, t: Any) -> Floats:
@@ -95,9 +93,7 @@ def conditional_paths(
         noise = np.sqrt(2) * values.get(NOISE, 0.0) * complex_normal(rng, len(t))
         paths[index, -1] = paths[index, -2] + noise
 
-    # The filter releases the interpreter's lock. Leaving map early cancels what is queued.
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        list(pool.map(draw_path, range(draws)))
+    map_in_threads(draw_path, draws, rows=len(series))
     return chosen, paths
 
 

@@ -20,6 +20,7 @@ from bayes_eou.results.result import problem_of
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import whole_number
 from bayes_eou.support.seeds import generator
+from bayes_eou.support.threads import map_in_threads
 
 _SMALLEST_P = 0.01
 _MOST_CELLS = 512
@@ -111,7 +112,7 @@ def _place(problem: Problem, frequency: Floats, first: int, width: int) -> str:
 
 def _predictive_test(fit: Fit, replicates: int) -> tuple[pd.DataFrame, tuple[float, str]]:
     """The data's most unusual window, ranked among each replicate's own most unusual window."""
-    problem, rng = problem_of(fit), generator(fit.seed, 2)
+    problem = problem_of(fit)
     frequency = problem.survey.transform[0]
     used = np.flatnonzero(in_band(frequency, fit.band) & (frequency != 0))
     edges = np.unique(np.linspace(0, len(used), _MOST_CELLS + 1).astype(int))
@@ -124,8 +125,11 @@ def _predictive_test(fit: Fit, replicates: int) -> tuple[pd.DataFrame, tuple[flo
 
     like = fit.series if fit.likelihood == "kalman" else Series(fit.series.z, t=fit.series.t)
     draws = pd.DataFrame(spread_evenly(draws_of(fit), replicates)).to_dict("records")
-    simulated = (simulate_values(fit.model, values, like, rng) for values in draws)
-    powers = np.array([power(fit.series), *map(power, simulated)])
+
+    def replicate(index: int) -> Floats:
+        return power(simulate_values(fit.model, draws[index], like, generator(fit.seed, 2, index)))
+
+    powers = np.array([power(fit.series), *map_in_threads(replicate, len(draws), rows=len(like))])
     means, firsts, widths = _window_means(powers / np.median(powers, axis=0))
     # The cube root makes averages of exponential values nearly normal.
     roots = np.cbrt(means)

@@ -1,0 +1,21 @@
+"""Threads for simulations of a whole series, in which NumPy and the kernels release the GIL."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from bayes_eou.support.workers import local_cores
+
+Value = TypeVar("Value")
+
+_MOST_THREADS = 4
+# Each thread holds its own copies of the series.
+_MOST_ROWS_AT_ONCE = 4_000_000
+
+
+def map_in_threads(function: Callable[[int], Value], count: int, *, rows: int) -> list[Value]:
+    """``function`` of 0 to ``count - 1``, in order, where each call works on ``rows`` rows."""
+    threads = max(1, min(local_cores(), _MOST_THREADS, _MOST_ROWS_AT_ONCE // rows))
+    # Leaving map early, as on Ctrl-C, cancels what is queued.
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, range(count)))
