@@ -36,6 +36,15 @@ PRIORS = eou.EOU(
     psi="Uniform(-pi/2, pi/2)",
     A2="LogNormal(0, 1)",
 )
+# The posterior medians for 1962 to 2025, rounded.
+WOBBLE_TRUTH = (
+    eou.EOU("chandler", alpha=0.023, beta=-5.292, rho=0.992, psi=-0.45, A2=890)
+    + eou.EOU("annual", alpha=0.0034, beta=-2 * np.pi, rho=0.948, psi=0.12, A2=73)
+    + eou.EOU("slow", alpha=0.032, beta=0, rho=1, A2=100)
+    + eou.Noise(53)
+    + eou.Trend(offset=0, slope=(2.4, 3.0))
+)
+HEADLINE = ["chandler_period", "chandler_Q", "chandler_eccentricity", "annual_eccentricity"]
 
 
 def truth_of(rho: float, damping_times: float) -> dict[str, float]:
@@ -55,6 +64,9 @@ def cells() -> Iterator[tuple[str, dict[str, Any]]]:
     drawn = {"model": PRIORS, "simulations": 1000, **CHAINS}
     yield "prior-exact", drawn | {"t": t, "likelihood": "exact", "band": BAND, "seed": 1}
     yield "prior-kalman", drawn | {"t": ragged(), "likelihood": "kalman", "seed": 2}
+    days = np.arange(23_376) / 365.25
+    wobble = {"model": eou.read_model("wobble"), "t": days, "truth": WOBBLE_TRUTH}
+    yield "wobble", wobble | {"simulations": 500, "seed": 4}
     for method in METHODS:
         how: dict[str, Any] = {"likelihood": method, **CHAINS}
         if method == "bootstrap":
@@ -116,6 +128,13 @@ def print_prior_table(folder: Path) -> None:
                 print_row(likelihood, name, coverage(scores), f"{scores['uniformity_p']:.2f}")
 
 
+def print_wobble_table(folder: Path) -> None:
+    print_head("The wobble model", "Quantity", "50% / 95% coverage")
+    if (table := finished(folder, "wobble")) is not None:
+        for name, scores in table.loc[HEADLINE].iterrows():
+            print_row(name, coverage(scores))
+
+
 def print_fixed_table(folder: Path, title: str, text: Callable[[pd.Series, float], str]) -> None:
     print_head(title, "ρ", "αT", "Method", *FIVE)
     for rho, damping_times, method in itertools.product(RHOS, DAMPING_TIMES, METHODS):
@@ -130,7 +149,7 @@ def print_fixed_table(folder: Path, title: str, text: Callable[[pd.Series, float
 def print_losses(folder: Path) -> None:
     for name, arguments in cells():
         if (table := finished(folder, name)) is not None:
-            scored = int(table["series"].reindex(FIVE).min())
+            scored = int(table["series"].reindex([*FIVE, *HEADLINE]).min())
             print(
                 f"{name}: {scored} of {arguments['simulations']} series were scored, and "
                 f"{table['unreliable'].iloc[0]} of them came with a warning"
@@ -148,6 +167,7 @@ def main() -> None:
         if wanted and not (given.folder / f"{name}.csv").exists():
             run(given.folder, name, arguments, given.workers)
     print_prior_table(given.folder)
+    print_wobble_table(given.folder)
     print_fixed_table(given.folder, "50% / 95% coverage", coverage)
     print_fixed_table(given.folder, "Bias / RMSE, in % of the truth (psi in degrees)", accuracy)
     print_losses(given.folder)
