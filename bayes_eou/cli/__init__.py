@@ -5,6 +5,8 @@ docstring is its help. It imports anything heavy inside ``run``, so that ``--hel
 """
 
 import argparse
+import atexit
+import gc
 import re
 import shlex
 import sys
@@ -61,6 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     Besides the flags, ``run`` finds ``arguments.command_line``, and in ``arguments.notices`` every
     notice given so far.
     """
+    # Collecting the compilers' objects would hold up the exit for a second.
+    atexit.register(gc.freeze)
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = build_parser().parse_args(words)
