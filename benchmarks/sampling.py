@@ -62,14 +62,16 @@ def against_the_baseline(length: int, least: float) -> bool:
     sampled = float(posterior.posterior.attrs["sampling_time"])
     theirs = arviz_stats.summary(posterior, var_names=NAMES, round_to="none").loc[NAMES]
     our_ess, their_ess = ours["ess_bulk"].min(), theirs["ess_bulk"].min()
-    apart = (abs(theirs["mean"] - ours["estimate"]) / ours["sd"]).max()
+    # Cutting the aliases off raises A2, so the two agree only when both cut them off.
+    alike = fit(aliasing=ALIASES).samples[NAMES]
+    apart = (abs(theirs["mean"] - alike.mean()) / alike.std()).max()
     print(f"n = {length:,}")
     print(f"  eou.fit    first call {first:.2f} s, repeated {repeated:.3f} s, ESS {our_ess:,.0f}")
     print(
         f"  baseline   compiling {waited - sampled:.1f} s, sampling {sampled:.1f} s, waited "
         f"{waited:.1f} s, ESS {their_ess:,.0f}, R-hat {theirs['r_hat'].max():.3f}"
     )
-    print(f"  The posteriors' centres differ by at most {apart:.2f} standard deviations.")
+    print(f"  With the same aliases, the means differ by at most {apart:.2f} standard deviations.")
     ratio = (our_ess / repeated) / (their_ess / sampled)
     return meets("  smallest ESS a second, ours over the baseline's", ratio, least=least)
 
