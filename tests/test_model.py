@@ -58,17 +58,24 @@ def test_stretch_is_a_normal_on_the_plane_of_ellipses():
     ("text", "parts"),
     [
         ("[Normal(0, 1), Normal(0.5, 0.001)]", [stats.norm(), stats.norm(0.5, 0.001)]),
+        (
+            "[Truncated(Normal(0, 1), 1), Normal(2, 1)]",
+            [stats.truncnorm(1, np.inf), stats.norm(2)],
+        ),
         ("[Normal(1, 2), Normal(1, 2)]", [stats.norm(1, 2)] * 2),
         ("[Normal(0, 1), Normal(0, 9)]", [stats.norm(), stats.norm(0, 9)]),
         ("[Uniform(0, 1), Uniform(1, 3)]", [stats.uniform(), stats.uniform(1, 2)]),
         ("[LogNormal(-30, 1), Gamma(2, 1)]", [stats.lognorm(1, 0, np.exp(-30)), stats.gamma(2)]),
     ],
 )
-def test_a_mixtures_quantiles_invert_its_distribution(text, parts):
+def test_a_mixture_has_the_quantiles_and_density_of_its_parts(text, parts):
     mixture = prior(f"Mixture({text}, [0.7, 0.3])")
     p = np.r_[1e-9, np.linspace(0, 1, 2001)[1:-1], 1 - 1e-9]
     x = mixture.ppf(p)
     np.testing.assert_allclose(0.7 * parts[0].cdf(x) + 0.3 * parts[1].cdf(x), p, rtol=1e-6)
+    between = (x[1:] + x[:-1]) / 2
+    density = 0.7 * parts[0].pdf(between) + 0.3 * parts[1].pdf(between)
+    np.testing.assert_allclose(np.exp(mixture.logpdf(between)), density, rtol=1e-6)
     assert tuple(mixture.ppf([0, 1])) == pytest.approx(mixture.support)
 
 
@@ -101,6 +108,10 @@ def test_text_is_never_run(tmp_path):
         (lambda: eou.EOU("a", psi="Normal(-45, 5)"), "a_psi is in radians, and -45.*pi/180"),
         (lambda: eou.EOU(beta=np.inf), "finite"),
         (lambda: eou.EOU(beta="Normal(0, -1)"), "not a proper distribution"),
+        (
+            lambda: eou.EOU(Q="Truncated(Mixture([Normal(9, 1), Normal(5, 1)], [0.5, 0.5]), 1)"),
+            "mix Truncated parts",
+        ),
         (lambda: eou.EOU(alhpa=1), "Unknown parameter 'alhpa'.*alpha"),
         (lambda: eou.EOU(beta=1, period=2), "not both"),
         (lambda: eou.EOU(beta=0, Q=5), "give alpha"),

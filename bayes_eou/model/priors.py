@@ -87,8 +87,21 @@ def _build_with_preliz(value: Any) -> Any:
     names = [family.__name__ for family in preliz.distributions.all_continuous]
     if value.family not in (*names, "Truncated", "Mixture"):
         raise unknown("prior family", value.family, [*names, "Truncated", "Mixture", "Stretch"])
+    arguments = (*value.positional, *dict(value.named).values())
+    if value.family == "Truncated" and any(
+        isinstance(item, Call) and item.family == "Mixture" for item in arguments
+    ):
+        raise EOUError("PreliZ cannot truncate a Mixture; mix Truncated parts instead.")
     named = {name: _build_with_preliz(item) for name, item in value.named}
     return getattr(preliz, value.family)(*_build_with_preliz(value.positional), **named)
+
+
+def _log_density(frozen: Any, x: Floats) -> Any:
+    """PreliZ 0.24 averages the logarithms of a mixture's parts, in place of their densities."""
+    if type(frozen).__name__ != "Mixture":
+        return frozen.logpdf(x)
+    parts = zip(frozen.weights, frozen.dist, strict=True)
+    return special.logsumexp([np.log(w) + _log_density(part, x) for w, part in parts], axis=0)
 
 
 def _quantiles(frozen: Any, probability: Floats) -> Any:
@@ -114,8 +127,8 @@ def _preliz(call: Call) -> _Distribution:
 
         return run
 
-    ppf = partial(_quantiles, frozen)
-    return _Distribution(quietly(frozen.logpdf), quietly(ppf), frozen.support)
+    logpdf, ppf = (quietly(partial(method, frozen)) for method in (_log_density, _quantiles))
+    return _Distribution(logpdf, ppf, frozen.support)
 
 
 @lru_cache(maxsize=256)
