@@ -17,6 +17,7 @@ _ROUGHLY = 1e-4
 _SAME_HEIGHT = 1e-3
 _CONTENDERS = 12.0
 _MOST_SWEEPS = 4
+_THINNEST = 1e-20
 
 
 def find_modes(objective: Objective) -> list[Summit]:
@@ -79,8 +80,14 @@ def _highest(summits: list[Summit]) -> Summit:
 
 
 def _values(objective: Objective, summit: Summit) -> dict[str, float]:
+    """The summit's process, with values that ran towards 0 or infinity brought back in range."""
     values = {key: float(v[0]) for key, v in objective.values_at(summit.point)[0].items()}
     for part in oscillations_of(objective.problem.model):
+        rho, a2 = part.key("rho"), part.key("A2")
+        if 0 < values[rho] < _THINNEST and rho in priors_of(objective.problem.model):
+            # Towards a line, rho and A2 vanish together, and A2 / rho^2 is its power.
+            values[a2] = values[a2] / values[rho] / values[rho] * _THINNEST**2
+            values[rho] = _THINNEST
         for role in (part.damping, "rho", "A2"):
             values[part.key(role)] = min(max(values[part.key(role)], 1e-100), 1e100)
     return values
