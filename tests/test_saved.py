@@ -15,6 +15,7 @@ from cases import TABLE_2, quiet_fit
 import bayes_eou as eou
 from bayes_eou.model.components import options_of, oscillations_of, settings_of
 from bayes_eou.model.files import read_alternatives
+from bayes_eou.studies import batch
 
 # Never regenerate these: they stand for files on users' disks. A new format adds its own.
 RELEASED = Path(__file__).parent / "saved"
@@ -126,6 +127,19 @@ def test_saving_again_keeps_the_versions_that_made_a_result(tmp_path):
             file.attrs["bayes_eou"] = file.attrs["bayes_eou"].replace('"numpy": "', '"numpy": "0.')
         again = eou.load(eou.load(old).save(tmp_path / f"{kind}-again.nc"))
         assert again.versions["numpy"].startswith("0.")
+
+
+def test_a_checkpoint_of_format_1_resumes(tmp_path, monkeypatch):
+    # Another version would fit again; this asks only whether the kept results are found whole.
+    monkeypatch.setattr(batch, "__version__", "0.1.0")
+    monkeypatch.setattr(batch, "sample_posterior", None)
+    kept = shutil.copy(RELEASED / "batch-1.jsonl", tmp_path)
+    old = eou.load(RELEASED / "fit-1.nc").series
+    model = eou.EOU(period="LogNormal(log(8), 0.1)") + eou.Noise()
+    table = eou.fit_many({"buoy": old}, model, likelihood="exact", checkpoint=kept, executor=1)
+    printed = pd.read_csv(RELEASED / "batch-1.csv")
+    pd.testing.assert_frame_equal(table[printed.columns], printed, check_dtype=False)
+    assert table.attrs["seed"] == 7
 
 
 def test_a_model_file_of_format_1_keeps_its_meaning():
