@@ -40,7 +40,10 @@ def minus_loglik(theta: Floats, omega: Floats, periodogram: Floats) -> float:
 
 
 def main() -> int:
-    series = eou.datasets.paper_polar_motion(*sys.argv[1:])
+    try:
+        series = eou.datasets.paper_polar_motion(*sys.argv[1:])
+    except eou.EOUError as error:
+        sys.exit(str(error))
     model = eou.read_model("paper-chandler")
     options = {"seed": SEED, "executor": 1, "progress": False}
     # Loads the compiled kernels, as the imports above loaded SciPy.
