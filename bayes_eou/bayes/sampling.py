@@ -8,7 +8,7 @@ from scipy import special
 
 from bayes_eou.bayes.fit import Fit, Run
 from bayes_eou.bayes.nuts import Sampling, run_nuts
-from bayes_eou.bayes.verdict import MOST_DIVERGENT
+from bayes_eou.bayes.verdict import MASS_THAT_MATTERS, MOST_DIVERGENT
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem, pose
@@ -24,8 +24,6 @@ from bayes_eou.support.errors import notice
 from bayes_eou.support.seeds import as_seed, generator
 
 _TARGETS = (0.9, 0.98)
-# Less than this could not move the end of a 95% interval into another mode.
-_MASS_THAT_MATTERS = 0.01
 
 
 class _Basin(NamedTuple):
@@ -113,7 +111,7 @@ def sample_from_modes(best: Found, others: list[Found], sampling: Sampling) -> F
     missed = [
         _describe(basin, share)
         for basin, share in zip(basins, shares, strict=True)
-        if basin is not main and share > _MASS_THAT_MATTERS
+        if basin is not main and share > MASS_THAT_MATTERS
         if basin.objective is not objective or not _visited(points, basin)
     ]
     run = Run(

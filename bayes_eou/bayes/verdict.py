@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_eou.bayes import information
+from bayes_eou.bayes.aliases import unsampled_aliases
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.components import NOISE, is_circular, oscillations_of, priors_of, settings_of
 from bayes_eou.support.arrays import Floats
 
 LARGEST_R_HAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
+# Less than this could not move the end of a 95% interval into another mode.
+MASS_THAT_MATTERS = 0.01
 _FEW_DAMPING_TIMES = 10
 
 
@@ -101,10 +104,21 @@ def judge(
         int(diverging.sum()),
         diverging.size,
         tuple(failures),
-        (*crowded, *_cautions(problem, posterior)),
+        (*crowded, *_alias_cautions(problem, posterior), *_cautions(problem, posterior)),
         tuple(uninformed),
         tuple(ends),
     )
+
+
+def _alias_cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
+    return [
+        f"The prior on {name} also allows aliases, such as {likeliest:.4g}, which a step of "
+        f"{step:.4g} cannot tell from the peak that was sampled. They hold about {share:.0%} of "
+        "the posterior, and the intervals leave them out; narrow the prior to the one that you "
+        f"mean, usually a period over {2 * step:.4g}, or beta within ±{np.pi / step:.4g}."
+        for name, share, likeliest, step in unsampled_aliases(problem, posterior)
+        if share > MASS_THAT_MATTERS
+    ]
 
 
 def _cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:

@@ -142,9 +142,9 @@ def mle(
 ) -> Maximum:
     """The global maximum of a likelihood; the arguments are those of ``fit``.
 
-    A prior gives only its range and a place to start looking. Under "marginal", psi is the
-    non-parametric estimate at the component's peak. It warns when the search does not converge,
-    and when the maximum lies on a boundary.
+    A prior gives only its range, a place to start looking and the choice between maxima of one
+    height. Under "marginal", psi is the non-parametric estimate at the component's peak. It warns
+    when the search does not converge, and when the maximum lies on a boundary.
     """
     maximum, _ = maximise(pose(series, model, likelihood, band, aliasing))
     for sentence in doubts(maximum):

@@ -39,6 +39,15 @@ def process_of(part: Oscillation, values: Values) -> Process:
     return Process(alpha, beta, rho, psi, a2)
 
 
+def beta_logpdf(part: Oscillation, prior: Prior, beta: ArrayLike) -> Floats:
+    """The log density, less a constant, that a prior on beta or on the period gives to beta."""
+    if part.frequency == "beta":
+        return prior.logpdf(beta)
+    speed = np.abs(beta)
+    density = prior.logpdf(2 * np.pi / speed) - 2 * np.log(speed)
+    return np.where(part.sense * np.sign(beta) > 0, density, -np.inf)
+
+
 def trend_of(values: Values, elapsed: Floats) -> Complexes:
     """The trend, at times counted from the middle of the record."""
     x, y = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_eou.likelihood.likelihoods import check_precision, theta_of
 from bayes_eou.model.components import Oscillation, oscillations_of, priors_of
-from bayes_eou.model.values import process_of
+from bayes_eou.model.values import beta_logpdf, process_of
 from bayes_eou.search.climb import Summit, climb, climb_afresh, covariance_at
 from bayes_eou.search.objective import Objective
 from bayes_eou.search.starts import Starts
@@ -118,7 +118,7 @@ def _distinct(objective: Objective, summits: list[Summit]) -> list[Summit]:
 
 
 def _one_a_height(objective: Objective, summits: list[Summit]) -> list[Summit]:
-    """Relabelled components tie, and the names' priors decide."""
+    """Relabelled components tie, as do aliases, and the frequencies' priors decide."""
     groups: list[list[Summit]] = []
     for summit in sorted(summits, key=lambda summit: -summit.value):
         if groups and groups[-1][0].value - summit.value < _SAME_HEIGHT:
@@ -130,12 +130,20 @@ def _one_a_height(objective: Objective, summits: list[Summit]) -> list[Summit]:
 
 def _labelling(objective: Objective, summit: Summit) -> tuple[float, ...]:
     """Prefer frequencies that suit their priors, and then stronger components first."""
-    model = objective.problem.model
-    parts = oscillations_of(model)
+    parts, suited = oscillations_of(objective.problem.model), suitability(objective, summit)
     if len(parts) == 1:
-        return (summit.value,)
+        return suited, summit.value
+    values = _values(objective, summit)
+    return suited, *(float(process_of(part, values).autocovariance(0).real) for part in parts)
+
+
+def suitability(objective: Objective, summit: Summit) -> float:
+    """The log prior density of the betas, rounded so that near ties are ties."""
+    model = objective.problem.model
     values, priors = _values(objective, summit), priors_of(model)
-    keys = [key for part in parts if (key := part.key(part.frequency)) in priors]
-    suited = sum(float(priors[key].logpdf(values[key])) for key in keys)
-    strengths = (float(process_of(part, values).autocovariance(0).real) for part in parts)
-    return (float(np.round(suited, 1)), *strengths)
+    densities = (
+        beta_logpdf(part, priors[key], process_of(part, values).beta)
+        for part in oscillations_of(model)
+        if (key := part.key(part.frequency)) in priors
+    )
+    return float(np.round(sum(densities), 1))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.components import Model, options_of, oscillations_of, settings_of
 from bayes_eou.search.climb import Summit
-from bayes_eou.search.modes import find_modes
+from bayes_eou.search.modes import find_modes, suitability
 from bayes_eou.search.objective import Objective
 
 # Rounding alone must not overturn the first guess.
@@ -32,9 +32,17 @@ def search_both_senses(problem: Problem, *, with_priors: bool) -> tuple[Found, l
             model = _reversed(best.objective.problem.model, name)
             if model not in tried:
                 tried[model] = _search(dataclasses.replace(problem, model=model), with_priors)
-            if tried[model].modes[0].value > best.modes[0].value + _LEAST_GAIN:
-                best = tried[model]
+                if _beats(tried[model], best):
+                    best = tried[model]
     return best, [found for found in tried.values() if found is not best]
+
+
+def _beats(rival: Found, best: Found) -> bool:
+    """An alias of the other sense is just as high, and then the periods' priors decide."""
+    gain = rival.modes[0].value - best.modes[0].value
+    if abs(gain) > _LEAST_GAIN:
+        return gain > 0
+    return suitability(rival.objective, rival.modes[0]) > suitability(best.objective, best.modes[0])
 
 
 def _search(problem: Problem, with_priors: bool) -> Found:

@@ -9,7 +9,7 @@ from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.band import in_band
 from bayes_eou.model.components import NOISE, OFFSETS, SLOPES, Oscillation, settings_of
 from bayes_eou.model.priors import Prior
-from bayes_eou.model.values import Values, process_of
+from bayes_eou.model.values import Values, beta_logpdf, process_of
 from bayes_eou.support.arrays import Floats
 
 _NARROW_PEAKS = 3
@@ -46,7 +46,7 @@ class Starts:
         frequency = self._settings[part.key(part.frequency)]
         found: list[tuple[float, float, int]] = []
         if isinstance(frequency, Prior):
-            log_prior = self._log_prior(part, frequency)
+            log_prior = beta_logpdf(part, frequency, self._omega)
             found += self._best_windows(totals, log_prior)
             if not weigh_prior and frequency.call.family != "Uniform":
                 found += self._best_windows(totals, np.where(log_prior > -np.inf, 0.0, -np.inf))
@@ -61,12 +61,6 @@ class Starts:
             if frequency.support[0] < -beta < frequency.support[1]:
                 peaks.append((-beta, width))
         return [self._values(part, beta, width) for beta, width in peaks]
-
-    def _log_prior(self, part: Oscillation, prior: Prior) -> Floats:
-        if part.frequency == "beta":
-            return prior.logpdf(self._omega)
-        density = prior.logpdf(2 * np.pi / np.abs(self._omega)) - 2 * np.log(np.abs(self._omega))
-        return np.where(part.sense * self._omega > 0, density, -np.inf)
 
     def _best_windows(self, totals: Floats, log_prior: Floats) -> list[tuple[float, float, int]]:
         """(score, centre, width): the best window of each width, and several single peaks."""

@@ -1,0 +1,80 @@
+"""The share of a posterior that a prior puts on aliases of the frequency that was sampled.
+
+At times a whole number of steps apart, beta and beta + 2 pi / step have the same likelihood.
+Only the prior chooses between them, and NUTS stays at the one where it starts.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayes_eou.data.series import Series
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.components import Oscillation, oscillations_of, priors_of
+from bayes_eou.model.priors import Prior
+from bayes_eou.model.values import beta_logpdf
+from bayes_eou.support.arrays import Floats
+
+_ALIASES_EACH_SIDE, _DRAWS_USED = 100, 100
+# In steps. Over times that keep to their grid this well, the nearest aliases lose nothing.
+_OFF_GRID = 1e-4
+
+
+class Aliases(NamedTuple):
+    """``likeliest`` is a value of the parameter ``name``, which is a beta or a period."""
+
+    name: str
+    share: float
+    likeliest: float
+    step: float
+
+
+def unsampled_aliases(problem: Problem, posterior: Mapping[str, Floats]) -> list[Aliases]:
+    """For each component that has some. With Q fixed there are none, as alpha moves with beta."""
+    step, priors = _grid_step(problem.series), priors_of(problem.model)
+    if step is None or not problem.method.aliasing:
+        return []
+    found = (
+        _weigh(part, priors, posterior, step)
+        for part in oscillations_of(problem.model)
+        if part.key(part.frequency) in priors
+        if part.damping == "alpha" or part.key("Q") in priors
+    )
+    return [aliases for aliases in found if aliases.share > 0]
+
+
+def _grid_step(series: Series) -> float | None:
+    if series.dt is not None:
+        return series.dt
+    steps = np.diff(series.t)
+    counts = np.r_[0, np.cumsum(np.rint(steps / steps.min()))]
+    elapsed = series.t - series.t[0]
+    step = float(elapsed[-1] / counts[-1])
+    return step if np.abs(elapsed / step - counts).max() < _OFF_GRID else None
+
+
+def _weigh(
+    part: Oscillation, priors: Mapping[str, Prior], posterior: Mapping[str, Floats], step: float
+) -> Aliases:
+    alpha, beta = (posterior[part.key(role)].ravel() for role in ("alpha", "beta"))
+    used = slice(None, None, max(1, len(beta) // _DRAWS_USED))
+    shifts = 2 * np.pi / step * np.arange(-_ALIASES_EACH_SIDE, _ALIASES_EACH_SIDE + 1)
+    copies = beta[used, None] + shifts
+    weights = special.softmax(_log_prior(part, priors, alpha[used, None], copies), axis=1)
+    shares = np.mean(weights * ((copies < beta.min()) | (copies > beta.max())), axis=0)
+    likeliest = float(np.median(copies[:, np.argmax(shares)]))
+    if part.frequency == "period":
+        likeliest = 2 * np.pi / abs(likeliest)
+    return Aliases(part.key(part.frequency), float(shares.sum()), likeliest, step)
+
+
+def _log_prior(
+    part: Oscillation, priors: Mapping[str, Prior], alpha: Floats, beta: Floats
+) -> Floats:
+    """The density of (alpha, beta), less the factors in alpha alone, which aliases share."""
+    density = beta_logpdf(part, priors[part.key(part.frequency)], beta)
+    if part.damping == "alpha":
+        return density
+    return density + priors[part.key("Q")].logpdf(np.abs(beta) / (2 * alpha)) + np.log(np.abs(beta))
