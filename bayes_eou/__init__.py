@@ -9,20 +9,21 @@ if TYPE_CHECKING:
     from bayes_eou.bayes.fit import Fit as Fit
     from bayes_eou.bayes.potential import potential as potential
     from bayes_eou.bayes.sampling import fit as fit
+    from bayes_eou.components.eou import EOU as EOU
+    from bayes_eou.components.line import Line as Line
+    from bayes_eou.components.noise import Noise as Noise
+    from bayes_eou.components.trend import Trend as Trend
     from bayes_eou.data import datasets as datasets
     from bayes_eou.data.read import read as read
     from bayes_eou.data.series import Series as Series
+    from bayes_eou.formats.model_files import read_model as read_model
     from bayes_eou.frequentist.bootstrap import bootstrap as bootstrap
     from bayes_eou.frequentist.maximum import Maximum as Maximum
     from bayes_eou.frequentist.maximum import mle as mle
     from bayes_eou.frequentist.nonparametric import nonparametric as nonparametric
     from bayes_eou.frequentist.replicates import Bootstrap as Bootstrap
     from bayes_eou.likelihood.likelihoods import loglik as loglik
-    from bayes_eou.model.components import EOU as EOU
-    from bayes_eou.model.components import Model as Model
-    from bayes_eou.model.components import Noise as Noise
-    from bayes_eou.model.components import Trend as Trend
-    from bayes_eou.model.files import read_model as read_model
+    from bayes_eou.model.model import Model as Model
     from bayes_eou.model.values import simulate as simulate
     from bayes_eou.process.eou import Process as Process
     from bayes_eou.report import plot as plot
@@ -41,16 +42,17 @@ if TYPE_CHECKING:
 # Names load on first use, because PyMC, numba and pandas take seconds to import.
 _HOME_OF = {
     "Bootstrap": "frequentist.replicates",
-    "EOU": "model.components",
+    "EOU": "components.eou",
     "EOUError": "support.errors",
     "EOUWarning": "support.errors",
     "Fit": "bayes.fit",
+    "Line": "components.line",
     "Maximum": "frequentist.maximum",
-    "Model": "model.components",
-    "Noise": "model.components",
+    "Model": "model.model",
+    "Noise": "components.noise",
     "Process": "process.eou",
     "Series": "data.series",
-    "Trend": "model.components",
+    "Trend": "components.trend",
     "bootstrap": "frequentist.bootstrap",
     "calibrate": "studies.calibration",
     "check": "studies.checks",
@@ -66,7 +68,7 @@ _HOME_OF = {
     "potential": "bayes.potential",
     "prior_predictive": "studies.predictive",
     "read": "data.read",
-    "read_model": "model.files",
+    "read_model": "formats.model_files",
     "sensitivity": "studies.sensitivity",
     "simulate": "model.values",
 }

@@ -15,12 +15,12 @@ import sys
 import time
 
 import numpy as np
+from bayes_eou.frequentist.rows import angular_frequencies, pairs_of
 from scipy import optimize
 
 import bayes_eou as eou
 from bayes_eou.frequentist.bootstrap import batch_data, batches_for
 from bayes_eou.frequentist.maximum import maximise
-from bayes_eou.frequentist.rows import angular_frequencies, pairs_of
 from bayes_eou.likelihood.problem import pose
 from bayes_eou.support.arrays import Floats
 

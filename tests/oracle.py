@@ -4,6 +4,8 @@ Nothing here uses the package's closed forms: covariances come from the Lyapunov
 matrix exponential, spectra from the resolvent, and densities from a Cholesky factor.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 
@@ -12,28 +14,49 @@ import bayes_eou as eou
 TO_COMPLEX = np.array([[1, 1j], [1, -1j]])
 
 
+class Linear(NamedTuple):
+    """ds = drift s dt + noise of covariance forcing dt, seen as (x, y) = output s."""
+
+    drift: np.ndarray
+    forcing: np.ndarray
+    output: np.ndarray
+
+
+def deformation(rho, psi):
+    turn = np.array([[np.cos(psi), -np.sin(psi)], [np.sin(psi), np.cos(psi)]])
+    return turn @ np.diag([1 / rho, rho])
+
+
 def sde(alpha, beta, rho, psi, A2):
     """The drift matrix and the covariance of the forcing."""
-    turn = np.array([[np.cos(psi), -np.sin(psi)], [np.sin(psi), np.cos(psi)]])
-    deform = turn @ np.diag([1 / rho, rho])
+    deform = deformation(rho, psi)
     drift = deform @ np.array([[-alpha, -beta], [beta, -alpha]]) @ np.linalg.inv(deform)
     return drift, A2 / 2 * deform @ deform.T
 
 
-def lagged(part, lags):
-    """E X(t + lag) X(t)^T for lags >= 0."""
-    drift, forcing = sde(**part)
+def linear(part):
+    return part if isinstance(part, Linear) else Linear(*sde(**part), np.eye(2))
+
+
+def state_lagged(part, lags):
+    drift, forcing, _ = linear(part)
     stationary = linalg.solve_continuous_lyapunov(drift, -forcing)
     return linalg.expm(np.multiply.outer(lags, drift)) @ stationary
 
 
-def covariance(parts, t, noise=0.0):
-    """Of (x0, y0, x1, y1, ...); the noise is one sd or an (n, 2) array of them."""
+def lagged(part, lags):
+    """E X(t + lag) X(t)^T for lags >= 0."""
+    output = linear(part).output
+    return output @ state_lagged(part, lags) @ output.T
+
+
+def covariance(parts, t, noise=0.0, shaped=0.0):
+    """Of (x0, y0, x1, y1, ...). The noise is one sd or (n, 2) of them, plus a 2 x 2 covariance."""
     n = len(t)
     lags, where = np.unique(np.abs(np.subtract.outer(t, t)), return_inverse=True)
     blocks = sum(lagged(part, lags) for part in parts)[where.reshape(n, n)]
     later = np.greater_equal.outer(t, t)[:, :, None, None]
-    blocks = np.where(later, blocks, blocks.swapaxes(2, 3))
+    blocks = np.where(later, blocks, blocks.swapaxes(2, 3)) + np.eye(n)[..., None, None] * shaped
     variances = np.broadcast_to(np.square(noise), (n, 2)).ravel()
     return blocks.transpose(0, 2, 1, 3).reshape(2 * n, 2 * n) + np.diag(variances)
 
@@ -44,11 +67,11 @@ def log_density(values, matrix):
     return -0.5 * (white @ white + len(values) * np.log(2 * np.pi)) - np.log(np.diag(factor)).sum()
 
 
-def time_domain(series, parts, noise=0.0):
+def time_domain(series, parts, noise=0.0, shaped=0.0):
     sd = np.hypot(noise, 0 if series.sigma is None else series.sigma)
     values = series.xy.ravel()
     seen = ~np.isnan(values)
-    return log_density(values[seen], covariance(parts, series.t, sd)[np.ix_(seen, seen)])
+    return log_density(values[seen], covariance(parts, series.t, sd, shaped)[np.ix_(seen, seen)])
 
 
 def dft_matrix(n, indices):
@@ -82,8 +105,9 @@ def circulant(parts, n, dt, noise=0.0):
     """The covariance wrapped around the record, for which Whittle's likelihood is exact."""
     column = np.zeros((n, 2, 2))
     for part in parts:
-        step = linalg.expm(sde(**part)[0] * n * dt)
-        ahead = np.linalg.solve(np.eye(2) - step, lagged(part, dt * np.arange(n + 1)))
+        drift, _, output = linear(part)
+        wrap = np.eye(len(drift)) - linalg.expm(drift * n * dt)
+        ahead = output @ np.linalg.solve(wrap, state_lagged(part, dt * np.arange(n + 1))) @ output.T
         column += ahead[:n] + ahead[:0:-1].swapaxes(1, 2)
     blocks = column[np.subtract.outer(np.arange(n), np.arange(n)) % n]
     return blocks.transpose(0, 2, 1, 3).reshape(2 * n, 2 * n) + noise**2 * np.eye(2 * n)
@@ -91,12 +115,12 @@ def circulant(parts, n, dt, noise=0.0):
 
 def spectral_matrix(part, omega):
     """[[S(w), R(w)], [R*(w), S(-w)]] of the continuous process."""
-    drift, forcing = sde(**part)
-    response = TO_COMPLEX @ np.linalg.inv(1j * omega * np.eye(2) - drift)
+    drift, forcing, output = linear(part)
+    response = TO_COMPLEX @ output @ np.linalg.inv(1j * omega * np.eye(len(drift)) - drift)
     return response @ forcing @ response.conj().T
 
 
-def paper_whittle(series, parts, indices, aliases, noise=0.0, spectrum_only=False):
+def paper_whittle(series, parts, indices, aliases, noise=0.0, spectrum_only=False, shaped=0.0):
     """The paper's sums over frequencies, with the constants of a density."""
     n, dt = len(series), series.dt
     z, conjugate = np.fft.fft([series.z, series.z.conj()], norm="ortho")
@@ -104,7 +128,7 @@ def paper_whittle(series, parts, indices, aliases, noise=0.0, spectrum_only=Fals
     for k in indices:
         omegas = 2 * np.pi * (k / n + np.arange(-aliases, aliases + 1)) / dt
         matrix = sum(spectral_matrix(part, omega) for part in parts for omega in omegas) / dt
-        matrix = matrix + 2 * noise**2 * np.eye(2)
+        matrix = matrix + TO_COMPLEX @ (noise**2 * np.eye(2) + shaped) @ TO_COMPLEX.conj().T
         if spectrum_only:
             total -= np.log(np.pi * matrix[0, 0].real) + abs(z[k]) ** 2 / matrix[0, 0].real
         else:

@@ -1,3 +1,4 @@
+import dataclasses
 import warnings
 
 import numba
@@ -7,8 +8,8 @@ import pytest
 from scipy import stats
 
 import bayes_eou as eou
-from bayes_eou.likelihood import native
-from bayes_eou.likelihood.fourier_kernel import fourier_kernel
+from bayes_eou.compiler import native
+from bayes_eou.likelihood.fourier import Exact
 from bayes_eou.studies import calibration_trial
 from bayes_eou.studies.calibration_scores import rank_of, score, uniformity
 
@@ -48,22 +49,30 @@ def test_the_exact_likelihoods_are_calibrated(likelihood):
 
 
 def test_a_doubled_likelihood_is_not(monkeypatch):
-    address = native.address
-    honest = address(fourier_kernel)
+    honest = Exact.kernel.func
 
-    @numba.cfunc(native.SIGNATURE)
-    def doubled(theta, data, gradient, trace, trace_size):
-        size = native.PER_COMPONENT + native.SHARED
-        slopes, traced = numba.carray(gradient, size), numba.carray(trace, trace_size)
-        value = native.call(
-            honest, numba.carray(theta, size), numba.carray(data, 1), slopes, traced
-        )
-        for i in range(size):
-            slopes[i] *= 2
-        return 2 * value
+    @dataclasses.dataclass(frozen=True)
+    class Doubled:
+        program: object
 
+        def compile(self):
+            address, size = native.address_of(self.program), len(FIVE)
+
+            @numba.cfunc(native.SIGNATURE)
+            def doubled(theta, data, gradient, trace, trace_size):
+                slopes, traced = numba.carray(gradient, size), numba.carray(trace, trace_size)
+                point = numba.carray(theta, size)
+                value = native.call(address, point, numba.carray(data, 1), slopes, traced)
+                for i in range(size):
+                    slopes[i] *= 2
+                return 2 * value
+
+            kept.append(doubled)
+            return doubled.address
+
+    kept = []
     monkeypatch.setattr(
-        native, "address", lambda f: doubled.address if f is fourier_kernel else address(f)
+        Exact, "kernel", property(lambda e: honest(e)._replace(program=Doubled(honest(e).program)))
     )
     study = calibrate(PRIORS, T, likelihood="exact", simulations=60)
     assert (study.summary()["series"] == 60).all()

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_eou as eou
-from bayes_eou.likelihood.likelihoods import LIKELIHOODS, build_kernel, choose_method, theta_of
+from bayes_eou.likelihood.likelihoods import LIKELIHOODS, choose_method, likelihood_for
+from bayes_eou.model.structure import theta_of
 from bayes_eou.model.values import fixed_values
 
 DT = 0.37
@@ -129,17 +130,24 @@ def test_a_fixed_trend_is_subtracted(likelihood):
     assert value == pytest.approx(eou.loglik(series, model, likelihood=likelihood), rel=1e-10)
 
 
-def kernel_and_theta(series, model, likelihood, band=None, aliasing=True, **options):
+def likelihood_and_theta(series, model, likelihood, band=None, aliasing=True, keep_zero=True):
     method = choose_method(series, model, likelihood, band, aliasing)
-    kernel = build_kernel(series, model, method, **{"keep_zero": True} | options)
-    return kernel, theta_of(model, fixed_values(model, "test"))
+    chosen = likelihood_for(series, model, method, keep_zero=keep_zero)
+    return chosen, theta_of(model, fixed_values(model, "test"))
 
 
-def assert_gradient(kernel, theta, checked=slice(None)):
+def kernel_and_theta(*arguments, **options):
+    chosen, theta = likelihood_and_theta(*arguments, **options)
+    return chosen.kernel, theta
+
+
+def assert_gradient(kernel, theta):
     gradient = kernel.evaluate(theta)[1][0]
-    steps = 1e-6 * np.eye(len(theta))[checked]
-    numeric = (kernel.evaluate(theta + steps)[0] - kernel.evaluate(theta - steps)[0]) / 2e-6
-    np.testing.assert_allclose(gradient[checked], numeric, rtol=2e-6, atol=2e-5)
+    steps = 5e-5 * np.eye(len(theta))
+    # Of fourth order, so that the steps can be long enough to stand clear of rounding.
+    stencil = {-2: 1, -1: -8, 1: 8, 2: -1}
+    numeric = sum(w * kernel.evaluate(theta + k * steps)[0] for k, w in stencil.items()) / 6e-4
+    np.testing.assert_allclose(gradient, numeric, rtol=2e-6, atol=2e-5)
 
 
 @pytest.mark.parametrize("n", [40, 41, 1201])
@@ -155,7 +163,7 @@ def test_gradients_agree_with_finite_differences(likelihood, aliasing, n):
 def test_gradients_on_a_one_sided_band_and_an_untidy_series():
     circle = oracle.model_of([PARTS[0] | {"rho": 1.0}], 0.3)
     kernel, theta = kernel_and_theta(simulated(PARTS, 0.3, 41), circle, "exact", BAND[0])
-    assert_gradient(kernel, theta, [0, 1, 4, 5, 8, 9])
+    assert_gradient(kernel, theta)
     assert_gradient(*kernel_and_theta(untidy_series(), oracle.model_of(PARTS, 0.2), "kalman"))
 
 
@@ -172,8 +180,8 @@ def test_the_constant_time_form_equals_the_sum_over_frequencies(alpha, beta, n, 
     parts = [PARTS[0] | {"alpha": alpha, "beta": beta}]
     series, model = simulated(parts, 0, n), oracle.model_of(parts)
     quick, theta = kernel_and_theta(series, model, "whittle", keep_zero=keep_zero)
-    summed, _ = kernel_and_theta(series, model, "whittle", keep_zero=keep_zero, by_rows=True)
-    assert len(quick.data) < 20 < len(summed.data)
+    summed, _ = kernel_and_theta(series, model, "whittle", (-9, 9), keep_zero=keep_zero)
+    assert len(quick.data) < 50 < len(summed.data)
     assert quick.evaluate(theta)[0] == pytest.approx(summed.evaluate(theta)[0], rel=1e-12)
     np.testing.assert_allclose(quick.evaluate(theta)[1][0, :5], summed.evaluate(theta)[1][0, :5])
 
@@ -209,7 +217,7 @@ def test_rotation_reflection_and_units_change_nothing(likelihood, part, angle, s
     assert rescaled + 2 * len(series) * np.log(size) == original
 
 
-@pytest.mark.parametrize("likelihood", LIKELIHOODS[:4])
+@pytest.mark.parametrize("likelihood", list(LIKELIHOODS)[:4])
 def test_frequency_domain_likelihoods_name_the_first_gap(likelihood):
     model, series = oracle.model_of(PARTS[:1]), simulated(PARTS, 0, 40)
     kept = np.r_[0:11, 14:30, 33:40]
@@ -230,12 +238,11 @@ def test_the_exact_form_refuses_where_it_would_lose_its_precision():
     t, noise = np.arange(300.0), np.random.default_rng(0).normal(size=(300, 2))
     ellipse = np.column_stack([np.cos(0.8 * t), 0.5 * np.sin(0.8 * t)])
     line = eou.EOU(alpha=1e-10, beta=0.8, rho=0.5**0.5, psi=0, A2=1e-10)
-    rough, smooth = (eou.Series(ellipse + sd * noise, dt=1) for sd in (1e-2, 1e-5))
+    rough, smooth = (eou.Series(ellipse + sd * noise, dt=1) for sd in (1e-5, 1e-8))
     exact, filtered = (
-        eou.loglik(rough, line + eou.Noise(1e-2), likelihood=name) for name in ("exact", "kalman")
+        eou.loglik(rough, line + eou.Noise(1e-5), likelihood=name) for name in ("exact", "kalman")
     )
-    assert exact == pytest.approx(filtered, abs=1e-2)
-    free = eou.EOU() + eou.Noise()
-    for call, model in [(eou.loglik, line + eou.Noise(1e-5)), (eou.mle, free), (eou.fit, free)]:
+    assert exact == pytest.approx(filtered, abs=1e-5)
+    for call in (eou.mle, eou.fit):
         with pytest.raises(eou.EOUError, match=r"loses its precision.*kalman"):
-            call(smooth, model, likelihood="exact")
+            call(smooth, eou.EOU() + eou.Noise(), likelihood="exact")

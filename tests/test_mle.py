@@ -178,7 +178,7 @@ def test_the_maximum_and_the_bootstrap_never_import_pymc():
     script = f"""
 import sys, numpy as np, bayes_eou as eou
 series = eou.simulate(eou.EOU(**{TRUTH}), np.arange(300.0), seed=1)
-for likelihood in {LIKELIHOODS}:
+for likelihood in {list(LIKELIHOODS)}:
     eou.mle(series, eou.EOU(beta="Normal(1, 1)"), likelihood=likelihood).summary()
     eou.bootstrap(series, likelihood=likelihood, replicates=5, seed=1).summary()
 eou.nonparametric(series)

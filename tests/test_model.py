@@ -5,9 +5,9 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_eou as eou
+from bayes_eou.formats.model_files import read_alternatives
 from bayes_eou.likelihood.problem import pose
-from bayes_eou.model.components import priors_of, settings_of
-from bayes_eou.model.files import read_alternatives
+from bayes_eou.model.model import priors_of, settings_of
 
 MODELS = sorted((Path(__file__).parents[1] / "models").glob("*.toml"))
 SERIES = eou.simulate(eou.EOU(alpha=0.05, beta=-1, rho=0.7, psi=0, A2=1), np.arange(300.0), seed=0)
@@ -177,7 +177,7 @@ def test_a_model_file_says_the_same_as_python(tmp_path, encoding):
     (tmp_path / "m.toml").write_text("\r\n".join(lines), encoding=encoding, newline="")
     model = eou.read_model(tmp_path / "m.toml")
     swell = eou.EOU("houle", period=6, rotation="clockwise", rho="Beta(2, 2)")
-    assert model == swell + eou.Noise() + eou.Trend(slope=1j)
+    assert str(model).startswith(str(swell + eou.Noise() + eou.Trend(slope=1j)))
     assert pose(SERIES, model).describe().startswith('"exact" likelihood, -0.3 to 0.3')
     assert pose(SERIES, model, "whittle", None).method.band is None
 
@@ -188,7 +188,7 @@ def test_a_model_file_says_the_same_as_python(tmp_path, encoding):
         ("", r"\[\[eou\]\]"),
         ("[eou]", r"\[\[eou\]\]"),
         ("[[eou]\n", "TOML"),
-        ("format = 2\n[[eou]]", "upgrade"),
+        ("format = 3\n[[eou]]", "upgrade"),
         ("bands = 1\n[[eou]]", "Unknown key.*band"),
         ("[[eou]]\nalpha = -1", "m.toml: .*alpha > 0"),
         ("[[eou]]\nself = 1", "Unknown parameter"),

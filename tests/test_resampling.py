@@ -10,10 +10,9 @@ from scipy import stats
 import bayes_eou as eou
 from bayes_eou.frequentist.bootstrap import batch_data, batches_for
 from bayes_eou.frequentist.maximum import maximise
-from bayes_eou.frequentist.resampling import replicate_data
-from bayes_eou.frequentist.rows import angular_frequencies, indices_of, pairs_of
 from bayes_eou.likelihood.likelihoods import LIKELIHOODS
 from bayes_eou.likelihood.problem import pose
+from bayes_eou.model.model import settings_of
 from bayes_eou.support.errors import collected_notices
 
 COUNT = 20_000
@@ -21,9 +20,16 @@ COUNT = 20_000
 
 def coefficients(problem, method, values):
     """The distinct Fourier indices, and COUNT replicates of J at them."""
-    indices, first = np.unique(indices_of(problem.kernel.data), return_index=True)
-    stream = replicate_data(problem, method, values, np.random.default_rng(1), COUNT)
-    pairs = np.array([pairs_of(data).copy() for data in stream])
+    chosen, rng = problem.likelihood, np.random.default_rng(1)
+    values = dict.fromkeys(settings_of(problem.model), 0.0) | values
+    if method == "parametric":
+        stream = chosen.replicates(values, rng, COUNT)
+    else:
+        stream = chosen.resampled(values, rng, COUNT, smoothed=method == "smoothed")
+    n = len(problem.series)
+    rows = np.rint(chosen.coefficients(values).omega * n / (2 * np.pi)).astype(int)
+    indices, first = np.unique(np.outer(rows, [1, -1]) % n, return_index=True)
+    pairs = np.array([each.coefficients.pairs for each in stream])
     pairs[..., 1] = pairs[..., 1].conj()
     return indices, pairs.reshape(COUNT, -1)[:, first]
 
@@ -67,11 +73,11 @@ def test_refits_of_a_barely_resolved_peak_reach_the_highest_maximum(method):
     with collected_notices():
         boot = eou.bootstrap(series, model, method=method, replicates=300, seed=1, **arguments)
     problem = pose(series, model, **arguments)
-    omega = angular_frequencies(problem.kernel.data)
+    omega = problem.likelihood.coefficients(boot.maximum.params).omega
     powers = [
-        np.abs(pairs_of(data)[:, 0]) ** 2
+        np.abs(each.coefficients.pairs[:, 0]) ** 2
         for batch in batches_for(*maximise(problem), method, 300, 1)
-        for data in batch_data(batch)
+        for each in batch_data(batch)
     ]
     shortfalls = [
         highest_circle(omega, powers[number]) - circle_height(omega, powers[number], alpha, beta)

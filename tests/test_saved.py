@@ -13,8 +13,8 @@ import xarray as xr
 from cases import TABLE_2, quiet_fit
 
 import bayes_eou as eou
-from bayes_eou.model.components import options_of, oscillations_of, settings_of
-from bayes_eou.model.files import read_alternatives
+from bayes_eou.formats.model_files import read_alternatives
+from bayes_eou.model.model import options_of, parts_of, settings_of
 from bayes_eou.studies import batch
 
 # Never regenerate these: they stand for files on users' disks. A new format adds its own.
@@ -154,7 +154,7 @@ def test_a_model_file_of_format_1_keeps_its_meaning():
     slow = eou.EOU("slow", alpha=0.5, beta=0, rho=1)
     stated = wave + slow + eou.Noise("HalfNormal(2)") + eou.Trend((1, -2), "Normal(0, 0.01)")
     model = eou.read_model(RELEASED / "model-1.toml")
-    assert oscillations_of(model) == oscillations_of(stated)
+    assert parts_of(model) == parts_of(stated)
     assert settings_of(model) == settings_of(stated)
     band = ((-0.3, -0.1), (0.1, 0.3))
     assert options_of(model) == {"likelihood": "debiased", "band": band, "aliasing": True}

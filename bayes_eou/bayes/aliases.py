@@ -12,9 +12,9 @@ from scipy import special
 
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.components import Oscillation, oscillations_of, priors_of
+from bayes_eou.model.model import coupled_with, oscillators_of, priors_of
+from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.priors import Prior
-from bayes_eou.model.values import beta_logpdf
 from bayes_eou.support.arrays import Floats
 
 _ALIASES_EACH_SIDE, _DRAWS_USED = 100, 100
@@ -32,17 +32,19 @@ class Aliases(NamedTuple):
 
 
 def unsampled_aliases(problem: Problem, posterior: Mapping[str, Floats]) -> list[Aliases]:
-    """For each component that has some. With Q fixed there are none, as alpha moves with beta."""
+    """For each component that has some. With Q fixed there are none, as alpha moves with beta.
+
+    Nor are there in a cascade, whose response to its driver depends on the frequency itself.
+    """
     step, priors = _grid_step(problem.series), priors_of(problem.model)
     if step is None or not problem.method.aliasing:
         return []
     found = (
-        _weigh(part, priors, posterior, step)
-        for part in oscillations_of(problem.model)
-        if part.key(part.frequency) in priors
-        if part.damping == "alpha" or part.key("Q") in priors
+        _weigh(part, part.own(priors), part.own(posterior), step)
+        for part in oscillators_of(problem.model)
+        if part.key(part.frequency) in priors and len(coupled_with(problem.model, part)) == 1
     )
-    return [aliases for aliases in found if aliases.share > 0]
+    return [aliases for aliases in found if aliases is not None and aliases.share > 0]
 
 
 def _grid_step(series: Series) -> float | None:
@@ -56,25 +58,17 @@ def _grid_step(series: Series) -> float | None:
 
 
 def _weigh(
-    part: Oscillation, priors: Mapping[str, Prior], posterior: Mapping[str, Floats], step: float
-) -> Aliases:
-    alpha, beta = (posterior[part.key(role)].ravel() for role in ("alpha", "beta"))
+    part: Oscillator, priors: Mapping[str, Prior], posterior: Mapping[str, Floats], step: float
+) -> Aliases | None:
+    alpha, beta = map(np.ravel, part.peak(posterior)[:2])
     used = slice(None, None, max(1, len(beta) // _DRAWS_USED))
     shifts = 2 * np.pi / step * np.arange(-_ALIASES_EACH_SIDE, _ALIASES_EACH_SIDE + 1)
     copies = beta[used, None] + shifts
-    weights = special.softmax(_log_prior(part, priors, alpha[used, None], copies), axis=1)
+    if (log_prior := part.alias_logpdf(priors, alpha[used, None], copies)) is None:
+        return None
+    weights = special.softmax(log_prior, axis=1)
     shares = np.mean(weights * ((copies < beta.min()) | (copies > beta.max())), axis=0)
     likeliest = float(np.median(copies[:, np.argmax(shares)]))
     if part.frequency == "period":
         likeliest = 2 * np.pi / abs(likeliest)
     return Aliases(part.key(part.frequency), float(shares.sum()), likeliest, step)
-
-
-def _log_prior(
-    part: Oscillation, priors: Mapping[str, Prior], alpha: Floats, beta: Floats
-) -> Floats:
-    """The density of (alpha, beta), less the factors in alpha alone, which aliases share."""
-    density = beta_logpdf(part, priors[part.key(part.frequency)], beta)
-    if part.damping == "alpha":
-        return density
-    return density + priors[part.key("Q")].logpdf(np.abs(beta) / (2 * alpha)) + np.log(np.abs(beta))

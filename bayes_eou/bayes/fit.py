@@ -15,10 +15,9 @@ from bayes_eou.bayes import paths
 from bayes_eou.bayes.convergence import convergence
 from bayes_eou.bayes.verdict import Verdict, judge
 from bayes_eou.data.series import Series
-from bayes_eou.likelihood import terms
-from bayes_eou.likelihood.likelihoods import theta_of
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.components import priors_of
+from bayes_eou.model.model import priors_of
+from bayes_eou.model.structure import theta_of
 from bayes_eou.process.geometry import stretch
 from bayes_eou.results import storage
 from bayes_eou.results.intervals import interval_table
@@ -121,11 +120,11 @@ class Fit(Result):
         """Each component's path with pointwise credible bands, at the series's times or any others.
 
         The variables ``x``, ``y``, ``amplitude`` and ``phase`` run over ``component``,
-        ``statistic`` (lower, estimate, upper) and ``t``. Besides the oscillations, the
-        components are "trend", "signal" (all of those together) and "observation" (with the
-        model's noise too). An oscillation's amplitude is its ellipse's root-mean-square radius,
-        and its phase is in radians against steady rotation at the median beta. The attribute
-        ``assumption`` says what a band-limited fit assumes outside its band.
+        ``statistic`` (lower, estimate, upper) and ``t``. Besides the named ones, the
+        components are "trend", "signal" (the sum of those that do not merely drive another) and
+        "observation" (with the model's noise too). An oscillation's amplitude is its ellipse's
+        root-mean-square radius, and its phase is in radians against steady rotation at the median
+        beta. The attribute ``assumption`` says what a band-limited fit assumes outside its band.
         """
         return paths.decompose(self._problem, self._posterior, t, level, draws, seed)
 
@@ -149,8 +148,15 @@ class Fit(Result):
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write one netCDF file, which ``eou.load`` and ArviZ both open."""
-        details, groups = dataclasses.asdict(self._run), self._groups(_TERMS_ON_DISK)
-        stored = storage.Stored("fit", self._problem, details, groups)
+        run = self._run
+        details = {
+            "seed": run.seed,
+            "tune": run.tune,
+            "target_accept": run.target_accept,
+            "versions": run.versions,
+            "missed_modes": run.missed_modes,
+        }
+        stored = storage.Stored("fit", self._problem, details, self._groups(_TERMS_ON_DISK))
         return storage.save(path, stored, overwrite=overwrite)
 
     def _tree(self, groups: dict[str, xr.Dataset]) -> xr.DataTree:
@@ -166,16 +172,12 @@ class Fit(Result):
             "log_prior": _dataset(log_priors(self)),
         }
         shape = self._statistics["loglik"].shape
-        least = self._problem.observations // 4 * np.prod(shape)
-        if least <= most_terms and np.prod(shape) * self._term_count <= most_terms:
-            thetas = theta_of(self.model, self.samples)
-            pointwise = terms.conditional_terms(self._problem.kernel_by_rows, thetas)
+        likelihood = self._problem.likelihood
+        least = likelihood.observations // 4 * np.prod(shape)
+        if least <= most_terms and np.prod(shape) * likelihood.term_count <= most_terms:
+            pointwise = likelihood.terms(theta_of(self.model, self.samples))
             groups["log_likelihood"] = _dataset({"z": pointwise.reshape(*shape, -1)})
         return groups
-
-    @property
-    def _term_count(self) -> int:
-        return terms.term_count(self._problem.kernel_by_rows)
 
     def _heading(self) -> list[str]:
         return [f"Fit: {self._problem.describe()}", self.series.describe()]
@@ -208,13 +210,13 @@ def _dataset(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
 
 def log_priors(fit: Fit) -> dict[str, Floats]:
     """The log density of each prior as it was stated, by (chain, draw)."""
-    roles = {quantity.name: quantity.role for quantity in quantities_of(fit.model)}
+    angles = {quantity.name for quantity in quantities_of(fit.model) if quantity.turn}
     densities = {}
     for name, prior in priors_of(fit.model).items():
         draws = fit._posterior[name]
-        if roles[name] == "psi" and prior.call.family == "Uniform":
+        if name in angles and prior.call.family == "Uniform":
             densities[name] = np.full(draws.shape, -np.log(np.ptp(prior.support)))
-        elif roles[name] == "psi":
+        elif name in angles:
             densities[name] = prior.orientation_logpdf(draws)
         elif prior.call.family == "Stretch":
             # It is stated as a density on the plane of s cos(2 psi) and s sin(2 psi).
@@ -242,7 +244,15 @@ def fit_from_stored(stored: storage.Stored) -> Fit:
         {str(name): array.to_numpy() for name, array in stored.groups[group].items()}
         for group in ("posterior", "sample_stats")
     )
-    return Fit(stored.problem, posterior, statistics, Run(**stored.details))
+    details = stored.details
+    run = Run(
+        seed=details["seed"],
+        tune=details["tune"],
+        target_accept=details["target_accept"],
+        versions=details["versions"],
+        missed_modes=details["missed_modes"],
+    )
+    return Fit(stored.problem, posterior, statistics, run)
 
 
 def as_fit(fit: object) -> Fit:

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.components import priors_of
+from bayes_eou.model.component import Domain
+from bayes_eou.model.model import priors_of
 from bayes_eou.model.priors import Prior
-from bayes_eou.process.geometry import wrap_orientation
-from bayes_eou.results.quantities import quantities_of
+from bayes_eou.process.geometry import wrap_angle
+from bayes_eou.results.quantities import Quantity, quantities_of
 from bayes_eou.search.coordinates import covers_circle
+from bayes_eou.search.objective import unseen_orientations
 from bayes_eou.support.arrays import Floats
 
 # A posterior that keeps this share of its prior's spread has learnt next to nothing.
@@ -17,29 +19,29 @@ _UNINFORMED_SPREAD = 0.8
 _PROBABILITIES = np.linspace(0.005, 0.995, 100)
 # The 2.5% quantile's distance from an edge over the median's, for a normal that loses 7% to it.
 _CROWDED = 0.1
-_SCALES = ("alpha", "Q", "period", "A2", "noise_sd")
 
 
 def uninformed(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
     """The parameters whose posterior is still their prior."""
     priors = priors_of(problem.model)
     names: list[str] = []
-    marginal = problem.method.likelihood == "marginal"
+    unseen = unseen_orientations(problem)
     for quantity in quantities_of(problem.model):
         if quantity.name not in priors:
             continue
-        if quantity.part and quantity.role == "psi" and marginal:
-            names += map(quantity.part.key, ("psi", "alpha2", "beta2"))
-        elif _kept_spread(priors[quantity.name], posterior[quantity.name], quantity.role) > (
-            _UNINFORMED_SPREAD
+        if quantity.name in unseen:
+            names += map(quantity.part.key, quantity.part.ORIENTED)
+        elif (
+            _kept_spread(priors[quantity.name], posterior[quantity.name], quantity)
+            > _UNINFORMED_SPREAD
         ):
             names.append(quantity.name)
     return names
 
 
-def _kept_spread(prior: Prior, draws: Floats, role: str) -> float:
+def _kept_spread(prior: Prior, draws: Floats, quantity: Quantity) -> float:
     quantiles = prior.ppf(_PROBABILITIES)
-    if role == "psi":
+    if quantity.turn:
         after, before = (1 - abs(np.exp(2j * angles).mean()) for angles in (draws, quantiles))
         return float(np.sqrt(max(after, 0) / max(before, 1e-300)))
     return float(np.interp(draws, quantiles, _PROBABILITIES).std() / _PROBABILITIES.std())
@@ -52,19 +54,19 @@ def cut_off(problem: Problem, posterior: Mapping[str, Floats]) -> dict[str, floa
         if quantity.name not in priors:
             continue
         prior, draws = priors[quantity.name], posterior[quantity.name]
-        for end in _chosen_ends(prior, quantity.role):
-            if quantity.role == "psi":
-                draws = wrap_orientation(draws, sum(prior.support) / 2)
-            distances = np.log(draws / end) if quantity.role in _SCALES else draws - end
+        for end in _chosen_ends(prior, quantity):
+            if quantity.turn:
+                draws = wrap_angle(draws, sum(prior.support) / 2)
+            distances = np.log(draws / end) if quantity.nature.is_scale else draws - end
             nearest, typical = np.quantile(np.abs(distances), [0.025, 0.5])
             if nearest < _CROWDED * typical:
                 found[quantity.name] = end
     return found
 
 
-def _chosen_ends(prior: Prior, role: str) -> list[float]:
+def _chosen_ends(prior: Prior, quantity: Quantity) -> list[float]:
     """Those that the prior sets, and not the parameter's own nature."""
-    if role == "psi" and covers_circle(prior):
+    if quantity.turn and covers_circle(prior):
         return []
-    natural = (0, 1) if role == "rho" else (0,) if role in _SCALES else ()
+    natural = (0, 1) if quantity.nature.domain is Domain.RHO else (0,) * quantity.nature.is_scale
     return [end for end in prior.support if np.isfinite(end) and end not in natural]

@@ -47,13 +47,16 @@ def _compiled(dimension: int) -> Any:
     with warnings.catch_warnings(action="ignore"):
         import nutpie
         import pymc as pm
+        import pytensor
 
-        from bayes_eou.bayes.op import OBJECTIVE, KernelOp
+        from bayes_eou.bayes.op import KernelOp
+        from bayes_eou.search.objective_kernel import ObjectiveProgram
 
-        with pm.Model() as model:
-            point = pm.Flat("point", shape=dimension)
-            pm.Potential("log_posterior", KernelOp(OBJECTIVE)(point, pm.Data("packed", [0.0]))[0])
-        return nutpie.compile_pymc_model(model, jitter_rvs=set())
+        # The kernel reads doubles, whatever the user's PyTensor settings say.
+        with pytensor.config.change_flags(floatX="float64"), pm.Model() as model:
+            point, packed = pm.Flat("point", shape=dimension), pm.Data("packed", [0.0])
+            pm.Potential("log_posterior", KernelOp(ObjectiveProgram())(point, packed)[0])
+            return nutpie.compile_pymc_model(model, jitter_rvs=set())
 
 
 @cache

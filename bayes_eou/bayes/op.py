@@ -1,6 +1,6 @@
 """A compiled kernel as one PyTensor operation that returns its value and its gradient."""
 
-from collections.abc import Callable
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -11,24 +11,16 @@ from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import basic as numba_backend
 
-from bayes_eou.likelihood import native
-from bayes_eou.likelihood.likelihoods import kernel_function
-from bayes_eou.search.objective_kernel import objective_kernel
-
-OBJECTIVE = "objective"
-
-
-def _function(name: str) -> Callable[..., float]:
-    return objective_kernel if name == OBJECTIVE else kernel_function(name)
+from bayes_eou.compiler import native
 
 
 class KernelOp(Op):
-    """Holds a name and not an address, so that it can be sent to another process."""
+    """Holds a recipe and not an address, so that it can be sent to another process."""
 
-    __props__ = ("kernel",)
+    __props__ = ("program",)
 
-    def __init__(self, kernel: str) -> None:
-        self.kernel = kernel
+    def __init__(self, program: native.Program) -> None:
+        self.program = program
 
     def make_node(self, theta: Any, data: Any) -> Any:
         inputs = [pt.as_tensor_variable(value).astype("float64") for value in (theta, data)]
@@ -36,7 +28,7 @@ class KernelOp(Op):
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
         data = np.require(inputs[1], requirements=["C", "W"])
-        values, gradients, _ = native.evaluate(_function(self.kernel), inputs[0], data)
+        values, gradients, _ = native.evaluate(native.address_of(self.program), inputs[0], data)
         outputs[0][0], outputs[1][0] = np.asarray(values[0]), gradients[0]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
@@ -51,8 +43,8 @@ class KernelOp(Op):
 @numba_backend.register_funcify_default_op_cache_key(KernelOp)
 def _for_numba(op: KernelOp, node: Any = None, **_: Any) -> Any:
     # A named symbol, unlike an address, lets PyTensor keep the compiled graph on disk.
-    symbol = f"bayes_eou_{op.kernel}"
-    binding.add_symbol(symbol, native.address(_function(op.kernel)))
+    symbol = f"bayes_eou_{hashlib.sha256(repr(op.program).encode()).hexdigest()[:16]}"
+    binding.add_symbol(symbol, native.address_of(op.program))
     kernel = types.ExternalFunction(symbol, native.SIGNATURE)
 
     @numba_backend.numba_njit

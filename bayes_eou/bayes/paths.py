@@ -1,8 +1,4 @@
-"""Paths of the components given the data: a simulation smoother for each posterior draw.
-
-A draw from the model, plus the smoothed difference between the data and that draw, is a draw
-from the conditional distribution (Durbin and Koopman's construction).
-"""
+"""Paths of the components given the data: a simulation smoother for each posterior draw."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,17 +7,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_eou.components.trend import with_unknown_level
 from bayes_eou.data.series import Series, times_in
-from bayes_eou.likelihood import kalman_kernel, terms
-from bayes_eou.likelihood.likelihoods import Kernel, theta_from
+from bayes_eou.likelihood.base import Method
+from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.problem import Problem
+from bayes_eou.linear.simulation import noise_path, path_of
+from bayes_eou.linear.system import Signal
 from bayes_eou.model.band import describe_band
-from bayes_eou.model.components import NOISE, OFFSETS, oscillations_of, settings_of
-from bayes_eou.model.defaults import offset_reach
+from bayes_eou.model.model import orbiting, settings_of
+from bayes_eou.model.structure import assemble_as_compiled, mean_functions
 from bayes_eou.model.survey import midpoint
-from bayes_eou.model.values import process_of, trend_of, white_noise
-from bayes_eou.process.eou import Process
-from bayes_eou.process.paths import complex_normal
+from bayes_eou.process.geometry import stretch
 from bayes_eou.results.intervals import spread_evenly, tails
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError, notice, whole_number
@@ -46,26 +43,16 @@ def _with_times(problem: Problem, t: Floats) -> tuple[Series, np.ndarray]:
     observed = np.searchsorted(times, series.t)
     xy, sigma = np.full((len(times), 2), np.nan), np.zeros((len(times), 2))
     xy[observed] = series.xy
-    if problem.method.likelihood == "kalman" and series.sigma is not None:
+    if problem.likelihood.IN_TIME and series.sigma is not None:
         sigma[observed] = series.sigma
     return Series(xy, t=times, sigma=sigma), np.searchsorted(times, t)
-
-
-def _unknown_level(problem: Problem) -> tuple[list[Process], dict[str, float]]:
-    """An offset that the fit did not sample: a process that stays put, about a centre."""
-    if OFFSETS[0] in settings_of(problem.model):
-        return [], {}
-    survey = problem.survey
-    alpha = 1e-12 / survey.duration
-    level = Process(alpha, 0.0, A2=4 * alpha * offset_reach(survey) ** 2)
-    return [level], dict(zip(OFFSETS, survey.offset, strict=True))
 
 
 def conditional_paths(
     problem: Problem, posterior: Mapping[str, Floats], t: Floats, draws: int, seed: int
 ) -> tuple[dict[str, Floats], Complexes]:
-    """The draws used, and paths by (draw, component, time): oscillations, then the totals."""
-    parts, centre = oscillations_of(problem.model), midpoint(problem.series.t)
+    """The draws used, and paths by (draw, component, time): the named ones, then the totals."""
+    parts, centre = orbiting(problem.model), midpoint(problem.series.t)
     draws, seed = whole_number("draws", draws, 2, MAX_DRAWS), as_seed(seed)
     if 2 * draws * (len(parts) + len(_TOTALS)) * len(t) > MAX_ARRAY_VALUES:
         raise EOUError(
@@ -73,25 +60,21 @@ def conditional_paths(
         )
     chosen = spread_evenly(posterior, draws)
     series, wanted = _with_times(problem, t)
-    packed = kalman_kernel.pack(series, centre)
-    level, offset = _unknown_level(problem)
+    model = with_unknown_level(problem.model, problem.survey)
+    fixed = {key: value for key, value in settings_of(model).items() if key not in chosen}
+    smoother = Kalman(series, model, Method(Kalman.NAME, None, True), keep_zero=True, centre=centre)
+    functions = mean_functions(model, t, centre)
     paths = np.empty((draws, len(parts) + len(_TOTALS), len(t)), dtype=complex)
 
     def draw_path(index: int) -> None:
         rng = generator(seed, index)
-        values = offset | {name: column[index] for name, column in chosen.items()}
-        processes = [*(process_of(part, values) for part in parts), *level]
-        free = np.array([process.simulate(series.t, rng) for process in processes])
-        imagined = free.sum(axis=0) + white_noise(values, series, rng)
-        kernel = Kernel(f"kalman{len(processes)}", packed.copy())
-        kalman_kernel.values_of(kernel.data)[:] -= imagined.view(float).reshape(-1, 2)
-        (trace,) = next(terms.kalman_traces(kernel, theta_from(processes, values)[None]))
-        states = free[:, wanted] + trace[wanted, kalman_kernel.SMOOTHED :].copy().view(complex).T
-        paths[index, :-3] = states[: len(parts)]
-        paths[index, -3] = trend_of(values, t - centre) + states[len(parts) :].sum(axis=0)
-        paths[index, -2] = paths[index, :-2].sum(axis=0)
-        noise = np.sqrt(2) * values.get(NOISE, 0.0) * complex_normal(rng, len(t))
-        paths[index, -1] = paths[index, -2] + noise
+        values = fixed | {name: float(column[index]) for name, column in chosen.items()}
+        states = {i: path[wanted] for i, path in smoother.conditional_states(values, rng).items()}
+        system, signals = assemble_as_compiled(model, values)
+        trend = sum((signal for part, signal in signals.items() if part.RANK), Signal())
+        for row, signal in enumerate([*(signals[part] for part in parts), trend, system.output]):
+            paths[index, row] = path_of(signal, states, functions)
+        paths[index, -1] = paths[index, -2] + noise_path(system.noise, None, len(t), rng)
 
     map_in_threads(draw_path, draws, rows=len(series))
     return chosen, paths
@@ -122,9 +105,9 @@ def _assumption(problem: Problem) -> str:
 def decompose(
     problem: Problem, posterior: Mapping[str, Floats], t: Any, level: float, draws: int, seed: int
 ) -> xr.Dataset:
-    series, parts = problem.series, oscillations_of(problem.model)
+    series, parts = problem.series, orbiting(problem.model)
     times, (low, high) = series.t if t is None else _times(series, t), tails(level)
-    names = [part.name or "oscillation" for part in parts]
+    names = [part.title for part in parts]
     for name in set(names) & set(_TOTALS):
         raise EOUError(f"A decomposition has its own {name!r}; give the component another name.")
     chosen, paths = conditional_paths(problem, posterior, times, draws, seed)
@@ -134,12 +117,12 @@ def decompose(
         table[0, index] = _quantiles(paths[:, index].real, marks)
         table[1, index] = _quantiles(paths[:, index].imag, marks)
     for index, part in enumerate(parts):
-        process = process_of(part, {name: column[:, None] for name, column in chosen.items()})
-        aligned = paths[:, index] * np.exp(-1j * process.psi)
-        circle = aligned.real * process.rho + 1j * aligned.imag / process.rho
-        table[2, index] = _quantiles(abs(circle) * np.sqrt(process.sigma2 / process.A2), marks)
-        turn = np.median(process.beta) * (times - midpoint(series.t))
-        steady = circle * np.exp(1j * process.psi) * np.exp(-1j * turn)
+        orbit = part.orbit({role: draws[:, None] for role, draws in part.own(chosen).items()})
+        aligned = paths[:, index] * np.exp(-1j * orbit.psi)
+        circle = aligned.real * orbit.rho + 1j * aligned.imag / orbit.rho
+        table[2, index] = _quantiles(abs(circle) * np.sqrt(np.cosh(stretch(orbit.rho))), marks)
+        turn = np.median(orbit.beta) * (times - midpoint(series.t))
+        steady = circle * np.exp(1j * orbit.psi) * np.exp(-1j * turn)
         typical = steady.mean(axis=0)
         departure = np.angle(steady * typical.conj())
         table[3, index] = np.unwrap(np.angle(typical)) + _quantiles(departure, marks)

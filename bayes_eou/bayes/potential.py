@@ -7,10 +7,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_eou.bayes.op import KernelOp
+from bayes_eou.components.eou import EOU
+from bayes_eou.components.noise import Noise
+from bayes_eou.components.trend import Trend
 from bayes_eou.data.series import Series
-from bayes_eou.likelihood.likelihoods import as_series, build_kernel, choose_method
+from bayes_eou.likelihood.likelihoods import as_series, choose_method, likelihood_for
 from bayes_eou.model.band import Band, in_band
-from bayes_eou.model.components import EOU, Model, Noise, Trend
+from bayes_eou.model.component import Domain, Values
+from bayes_eou.model.model import Model, parts_of, shapes_of
+from bayes_eou.model.settings import as_pair
 from bayes_eou.support.errors import EOUError, notice
 
 
@@ -41,24 +46,36 @@ def potential(
     if context is None:
         raise EOUError("Call eou.potential inside `with pm.Model():`.")
     components = _components({"alpha": alpha, "beta": beta, "rho": rho, "psi": psi, "A2": A2})
-    outline = _outline(components, noise_sd, offset, slope)
+    outline, values = _outline(components, noise_sd, offset, slope)
     method = choose_method(series, outline, likelihood, band, aliasing)
-    kernel = build_kernel(series, outline, method, keep_zero=True)
+    kernel = likelihood_for(series, outline, method, keep_zero=True).kernel
     if offset is None:
         _notice_a_mean(series, method.band)
-    theta, valid = [], []
-    for given in components:
-        values = {role: pt.as_tensor_variable(v).astype("float64") for role, v in given.items()}
-        size, angle = pt.sinh(-2 * pt.log(values["rho"])), 2 * values["psi"]
-        theta += [values["alpha"], values["beta"], size * pt.cos(angle), size * pt.sin(angle)]
-        theta.append(values["A2"])
-        valid += [values["rho"] > 0, values["rho"] <= 1]
-    theta += [0.0 if noise_sd is None else noise_sd**2, *_pair("offset", offset)]
-    theta += _pair("slope", slope)
-    value = KernelOp(kernel.name)(pt.stack(theta), pt.constant(kernel.data))[0]
-    return pm.Potential(
-        name or _unused_name(context), pt.switch(pt.all(pt.stack(valid)), value, -np.inf)
-    )
+    theta, valid = _theta(outline, values)
+    value = KernelOp(kernel.program)(theta, pt.constant(kernel.data, dtype="float64"))[0]
+    return pm.Potential(name or _unused_name(context), pt.switch(valid, value, -np.inf))
+
+
+def _theta(model: Model, given: Values) -> tuple[Any, Any]:
+    """``theta_of`` for PyMC's variables, and whether they are in their ranges."""
+    values, valid = {}, []
+    for part in parts_of(model):
+        for role, key in zip(part.roles, part.keys, strict=True):
+            variable = isinstance(given[key], pt.TensorVariable)
+            values[key] = (
+                given[key].astype("float64")
+                if variable
+                else pt.constant(given[key], dtype="float64")
+            )
+            domain = part.ROLES[role].domain
+            if variable and not part.RANK and part.ROLES[role].is_scale:
+                valid.append(values[key] > 0)
+            elif domain is Domain.RHO:
+                valid += [values[key] > 0, values[key] <= 1]
+    for rho, psi in shapes_of(model):
+        size, angle = pt.sinh(-2 * pt.log(values[rho])), 2 * values[psi]
+        values[rho], values[psi] = size * pt.cos(angle), size * pt.sin(angle)
+    return pt.stack(list(values.values())), pt.all(pt.stack(valid))
 
 
 def _entries(role: str, given: Any) -> list[Any]:
@@ -91,21 +108,30 @@ def _pair(role: str, given: Any) -> list[Any]:
     return [entries[0], entries[-1]]
 
 
-def _outline(components: list[dict[str, Any]], noise_sd: Any, offset: Any, slope: Any) -> Model:
-    """The same structure with the variables left free, which also checks the plain numbers."""
+def _outline(
+    components: list[dict[str, Any]], noise_sd: Any, offset: Any, slope: Any
+) -> tuple[Model, dict[str, Any]]:
+    """The same structure with the variables left free, and what each parameter was given."""
 
     def known(value: Any) -> Any:
         return None if isinstance(value, pt.TensorVariable) else value
 
-    parts: list[Model] = [
-        EOU(str(i + 1) if len(components) > 1 else "", **{r: known(v) for r, v in given.items()})
+    pieces: list[tuple[Model, dict[str, Any]]] = [
+        (
+            EOU(
+                str(i + 1) if len(components) > 1 else "", **{r: known(v) for r, v in given.items()}
+            ),
+            given,
+        )
         for i, given in enumerate(components)
     ]
     if noise_sd is not None:
-        parts.append(Noise(known(noise_sd)))
+        pieces.append((Noise(known(noise_sd)), {"sd": noise_sd}))
     if offset is not None or slope is not None:
-        parts.append(Trend())
-    return sum(parts[1:], parts[0])
+        pairs = as_pair("offset", _pair("offset", offset)) | as_pair("slope", _pair("slope", slope))
+        pieces.append((Trend(), pairs))
+    values = {k: v for piece, given in pieces for k, v in parts_of(piece)[0].named(given).items()}
+    return sum((piece for piece, _ in pieces[1:]), pieces[0][0]), values
 
 
 def _notice_a_mean(series: Series, band: Band) -> None:

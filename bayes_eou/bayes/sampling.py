@@ -12,8 +12,7 @@ from bayes_eou.bayes.verdict import MASS_THAT_MATTERS, MOST_DIVERGENT
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem, pose
-from bayes_eou.model.components import Model, oscillations_of, priors_of
-from bayes_eou.model.values import process_of
+from bayes_eou.model.model import Model, oscillators_of, priors_of
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.storage import current_versions
 from bayes_eou.search.climb import Summit, spread_about
@@ -23,7 +22,7 @@ from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
 from bayes_eou.support.seeds import as_seed, generator
 
-_TARGETS = (0.9, 0.98)
+TARGETS = (0.9, 0.98)
 
 
 class _Basin(NamedTuple):
@@ -99,7 +98,7 @@ def sample_from_modes(best: Found, others: list[Found], sampling: Sampling) -> F
     objective, problem = main.objective, main.objective.problem
     centre, axes = main.mode.point, main.factor.T
     packed = objective.in_frame(centre, axes)
-    for target in _TARGETS if sampling.target_accept is None else (sampling.target_accept,):
+    for target in TARGETS if sampling.target_accept is None else (sampling.target_accept,):
         framed, statistics = run_nuts(packed, objective.dimension, sampling, target)
         if statistics["diverging"].mean() < MOST_DIVERGENT:
             break
@@ -138,8 +137,8 @@ def _visited(points: Floats, basin: _Basin) -> bool:
 def _describe(basin: _Basin, share: float) -> str:
     values = basin.objective.values_at(basin.mode.point)[0]
     places = (
-        f"{part.key(role)} = {float(getattr(process_of(part, values), role)[0]):.4g}"
-        for part in oscillations_of(basin.objective.problem.model)
+        f"{part.key(role)} = {float(getattr(part.peak(part.own(values)), role)[0]):.4g}"
+        for part in oscillators_of(basin.objective.problem.model)
         for role in ("beta", "alpha")
     )
     return f"about {share:.0%} of the posterior, near {', '.join(places)}"

@@ -9,7 +9,9 @@ import pandas as pd
 from bayes_eou.bayes import information
 from bayes_eou.bayes.aliases import unsampled_aliases
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.components import NOISE, is_circular, oscillations_of, priors_of, settings_of
+from bayes_eou.linear.blocks import is_zero
+from bayes_eou.model.model import is_circular, oscillators_of, priors_of
+from bayes_eou.model.structure import outline, structure_of
 from bayes_eou.support.arrays import Floats
 
 LARGEST_R_HAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
@@ -122,27 +124,27 @@ def _alias_cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[s
 
 
 def _cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
-    likelihood, parts = problem.method.likelihood, oscillations_of(problem.model)
-    cautions = []
+    likelihood, name, cautions = problem.likelihood, problem.method.likelihood, []
     damping_times = {
-        part.key("alpha"): float(np.median(posterior[part.key("alpha")])) * problem.survey.duration
-        for part in parts
+        part.title: float(np.median(part.peak(part.own(posterior)).alpha)) * problem.survey.duration
+        for part in oscillators_of(problem.model)
     }
-    fewest = min(damping_times, key=damping_times.__getitem__)
-    if likelihood not in ("exact", "kalman") and damping_times[fewest] < _FEW_DAMPING_TIMES:
+    fewest = min(damping_times, key=damping_times.__getitem__, default="")
+    if fewest and not likelihood.IS_EXACT and damping_times[fewest] < _FEW_DAMPING_TIMES:
         cautions.append(
-            f"The record holds only {damping_times[fewest]:.2g} damping times ({fewest} × T), too "
-            f'few for "{likelihood}" to give sound intervals; use likelihood="exact".'
+            f"The record holds only {damping_times[fewest]:.2g} damping times of {fewest!r}, too "
+            f'few for "{name}" to give sound intervals; use likelihood="exact".'
         )
-    if likelihood == "marginal" and not all(is_circular(problem.model, part) for part in parts):
+    ellipses = (not is_circular(problem.model, part) for part in oscillators_of(problem.model))
+    if not likelihood.SEES_ORIENTATION and any(ellipses):
         cautions.append(
-            '"marginal" treats opposite frequencies as independent, which they are not for an '
+            f'"{name}" treats opposite frequencies as independent, which they are not for an '
             'ellipse, so its intervals are not calibrated; use likelihood="exact".'
         )
-    sigma = problem.series.sigma
-    if likelihood != "kalman" and sigma is not None and NOISE not in settings_of(problem.model):
+    noiseless = is_zero(outline(structure_of(problem.model)).noise.direct)
+    if not likelihood.IN_TIME and problem.series.sigma is not None and noiseless:
         cautions.append(
-            f'"{likelihood}" does not use the series\'s errors, and the model has no noise; add '
+            f'"{name}" does not use the series\'s errors, and the model has no noise; add '
             'eou.Noise(), or use likelihood="kalman".'
         )
     return cautions

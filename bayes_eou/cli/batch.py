@@ -23,7 +23,7 @@ from bayes_eou.support.files import write_atomically
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayes_eou.model.components import Model
+    from bayes_eou.model.model import Model
 
 _SERIES_DESCRIBED = 3
 _CHECKPOINT, _SUMMARY = "checkpoint.jsonl", "summary.csv"
@@ -54,7 +54,7 @@ def run(arguments: Namespace) -> int:
     earlier = None if arguments.overwrite else _earlier_summary(arguments.out)
     arguments.overwrite |= earlier is not None
     with output_folder(arguments) as folder, _saying_how_to_resume(folder.path):
-        from bayes_eou.model.components import as_model
+        from bayes_eou.components import as_model
         from bayes_eou.report import batch as report
 
         model = as_model(flags.read_model_flag(arguments))

@@ -10,7 +10,7 @@ from bayes_eou.support import limits
 
 if TYPE_CHECKING:
     from bayes_eou.data.series import Series
-    from bayes_eou.model.components import Model
+    from bayes_eou.model.model import Model
 
 MODEL_FLAGS = ("model", "likelihood", "band", "aliasing")
 SAMPLING_FLAGS = ("draws", "tune", "chains")
@@ -111,7 +111,7 @@ def add_model(parser: ArgumentParser) -> None:
 
 
 def read_model_flag(arguments: Namespace) -> "Model | None":
-    from bayes_eou.model.files import read_model
+    from bayes_eou.formats.model_files import read_model
 
     return None if arguments.model is None else read_model(arguments.model)
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayes_eou.bayes.fit import Fit
-    from bayes_eou.model.components import Model
+    from bayes_eou.model.model import Model
 
 Alternatives = dict[str, dict[str, Any]]
 
@@ -63,7 +63,8 @@ def run(arguments: Namespace) -> int:
         say(*dependence(findings, names), *findings.remarks["scaling"])
         refits = _refit(fit, alternatives, arguments, folder) if alternatives else None
         if refits is not None:
-            say_table(side_by_side(report.by_priors(refits), names).T.rename_axis("priors"))
+            shown = report.with_freed(refits, names)
+            say_table(side_by_side(report.by_priors(refits), shown).T.rename_axis("priors"))
             say(*report.largest_moves(refits, names))
         origin = analysis.origin_of(arguments, fit.seed)
         analysis.say_verdict(findings)
@@ -89,7 +90,7 @@ def _refit(
 def _fit_and_alternatives(arguments: Namespace) -> tuple["Fit", Alternatives]:
     from bayes_eou.bayes.fit import Fit
     from bayes_eou.cli import analysis
-    from bayes_eou.model.files import read_model
+    from bayes_eou.formats.model_files import read_model
     from bayes_eou.studies.load import load
     from bayes_eou.studies.wobble import MODEL
 
@@ -133,7 +134,7 @@ def _is_saved_result(file: Path) -> bool:
 
 def _alternatives(arguments: Namespace, model: "Model", fallback: str | None) -> Alternatives:
     """Checked against the model, so that a misspelt name is found before sampling."""
-    from bayes_eou.model.files import read_alternatives
+    from bayes_eou.formats.model_files import read_alternatives
 
     source = arguments.alternatives or fallback
     alternatives = read_alternatives(source) if source else {}

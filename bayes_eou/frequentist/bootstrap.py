@@ -1,27 +1,20 @@
 """The bootstrap: resample, refit, and count what went wrong."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayes_eou.components import as_model
 from bayes_eou.data.series import Series
-from bayes_eou.frequentist.maximum import (
-    Maximum,
-    doubts,
-    maximise,
-    stated_values,
-    unfitted_orientations,
-    values_of,
-)
+from bayes_eou.frequentist.maximum import Maximum, doubts, maximise, values_of
 from bayes_eou.frequentist.refit import Plan, Refitter, plan_refits
 from bayes_eou.frequentist.replicates import Bootstrap
-from bayes_eou.frequentist.resampling import METHODS, replicate_data
+from bayes_eou.likelihood.base import Replicate
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem, pose
-from bayes_eou.model.components import Model, as_model, is_circular, options_of, oscillations_of
+from bayes_eou.model.model import Model, options_of, orbiting
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.result import problem_of
 from bayes_eou.results.storage import current_versions
@@ -33,6 +26,7 @@ from bayes_eou.support.limits import MAX_REPLICATES
 from bayes_eou.support.parallel import describe_failure, run_tasks
 from bayes_eou.support.seeds import as_seed, generator
 
+METHODS = ("periodogram", "smoothed", "parametric")
 # A batch takes roughly a tenth of a second.
 _NUMBERS_PER_BATCH, _LARGEST_BATCH = 400_000, 500
 
@@ -95,7 +89,7 @@ def bootstrap(
     if likelihood is None and method not in (None, "parametric"):
         likelihood = options_of(as_model(model)).get("likelihood", "marginal")
     problem = pose(series, model, likelihood, band, aliasing)
-    method = method or ("periodogram" if problem.method.likelihood == "marginal" else "parametric")
+    method = method or ("parametric" if problem.likelihood.SEES_ORIENTATION else "periodogram")
     _check_method(problem, method)
     result = resample(*maximise(problem), method, replicates, seed, executor, progress)
     for sentence in result.warnings:
@@ -105,9 +99,7 @@ def bootstrap(
 
 def _check_method(problem: Problem, method: str) -> None:
     likelihood = problem.method.likelihood
-    circular = all(is_circular(problem.model, part) for part in oscillations_of(problem.model))
-    spectrum_only = likelihood == "marginal" or (circular and likelihood in ("whittle", "debiased"))
-    if method != "parametric" and not spectrum_only:
+    if method != "parametric" and not problem.likelihood.uses_only_power:
         raise EOUError(
             f'method="{method}" resamples only a power spectrum, and "{likelihood}" also needs '
             'phases; use likelihood="marginal" or method="parametric".'
@@ -160,13 +152,8 @@ def batches_for(
     maximum: Maximum, summits: list[Summit], method: str, replicates: int, seed: int
 ) -> list[Batch]:
     problem = problem_of(maximum)
-    if method != "parametric" and problem.kernel.name == "lag":
-        # For a circle it is the same likelihood, kept as rows that can be resampled.
-        by_rows = dataclasses.replace(problem.method, likelihood="marginal")
-        problem = Problem(problem.series, problem.model, by_rows)
     plan = plan_refits(Objective(problem, with_priors=False), summits)
-    numbers = len(problem.series) if problem.kernel.name == "lag" else len(problem.kernel.data)
-    work = numbers * len(oscillations_of(problem.model)) ** 2
+    work = problem.likelihood.replicate_size * len(orbiting(problem.model)) ** 2
     size = min(max(_NUMBERS_PER_BATCH // work, 1), _LARGEST_BATCH)
     return [
         Batch(problem, method, maximum.params, plan, seed, first, min(size, replicates - first))
@@ -174,23 +161,27 @@ def batches_for(
     ]
 
 
-def batch_data(batch: Batch) -> Iterator[Floats]:
-    rng = generator(batch.seed, batch.first)
-    return replicate_data(batch.problem, batch.method, batch.fitted, rng, batch.size)
+def batch_data(batch: Batch) -> Iterator[Replicate]:
+    likelihood, rng = batch.problem.likelihood, generator(batch.seed, batch.first)
+    if batch.method == "parametric":
+        return likelihood.replicates(batch.fitted, rng, batch.size)
+    return likelihood.resampled(batch.fitted, rng, batch.size, smoothed=batch.method == "smoothed")
 
 
 def _run_batch(batch: Batch) -> Refits:
     objective = Objective(batch.problem, with_priors=False)
-    refitter, unfitted = Refitter(objective, batch.plan), unfitted_orientations(batch.problem)
+    refitter, has_phases = Refitter(objective, batch.plan), batch.method == "parametric"
     numbers, points, boundaries, angles = [], [], [], []
-    for number, data in enumerate(batch_data(batch), start=batch.first):
+    for number, (data, coefficients) in enumerate(batch_data(batch), start=batch.first):
         summit, boundary = refitter.refit(data)
         if summit.converged:
             numbers.append(number)
             points.append(summit.point)
             boundaries.append(boundary)
-            has_phases = unfitted and batch.method == "parametric"
-            angles.append(values_of(objective, summit.point) if has_phases else batch.fitted)
-    values = stated_values(objective, np.reshape(points, (-1, objective.dimension)))
-    values |= {key: np.array([each[key] for each in angles]) for key in unfitted}
+            estimated = objective.absent and has_phases
+            angles.append(
+                values_of(objective, summit.point, coefficients) if estimated else batch.fitted
+            )
+    values = objective.finite_values(np.reshape(points, (-1, objective.dimension)))
+    values |= {key: np.array([each[key] for each in angles]) for key in objective.absent}
     return Refits(numbers, values, boundaries)

@@ -6,7 +6,7 @@ step toward it costs no likelihood.
 
 import numpy as np
 
-from bayes_eou.model.components import oscillations_of
+from bayes_eou.model.model import oscillators_of
 from bayes_eou.search.objective import Objective
 from bayes_eou.search.objective_kernel import DISC, EXPONENTIAL, INTERVAL
 from bayes_eou.support.arrays import Floats
@@ -27,16 +27,20 @@ class Edges:
             if mapping.kind in (EXPONENTIAL, INTERVAL)
         }
         ways = [(key, sign * axis) for key, axis in axes.items() for sign in (-1, 1)]
-        for part in oscillations_of(objective.problem.model):
-            damping, rho, strength = map(part.key, (part.damping, "rho", "A2"))
-            # Toward white noise (aliased or not) and toward a line, A2 must keep pace.
-            if strength in axes and damping in axes:
-                wider = -axes[damping] if part.damping == "Q" else axes[damping]
-                ways += [(damping, wider + power * axes[strength]) for power in (1, 2)]
-            if strength in axes and rho in axes:
-                ways.append((rho, -axes[rho] - 2 * axes[strength]))
+        parts = oscillators_of(objective.problem.model)
+        for part in parts:
+            damping, rho, strength = map(part.key, (part.damping, "rho", part.strength))
+            if strength not in axes:
+                continue
+            # Toward white noise (aliased or not) and toward a line, the strength must keep pace.
+            stronger = axes[strength] / part.STRENGTH_POWER
+            if damping in axes:
+                wider = axes[damping] if part.damping == "alpha" else -axes[damping]
+                ways += [(damping, wider + power * stronger) for power in (1, 2)]
+            if rho in axes:
+                ways.append((rho, -axes[rho] - 2 * stronger))
         # A component that has vanished must return before its other parameters mean anything.
-        ways.sort(key=lambda way: not way[0].endswith("A2"))
+        ways.sort(key=lambda way: way[0] not in {part.key(part.strength) for part in parts})
         self._names = [name for name, _ in ways]
         self._steps = _LONG_STEP * np.reshape([step for _, step in ways], (-1, len(unit)))
         self._discs = {

@@ -3,19 +3,19 @@
 import html
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayes_eou.data.series import Series
 from bayes_eou.frequentist.boundary import Edges
 from bayes_eou.frequentist.nonparametric import orientations
+from bayes_eou.likelihood.base import Coefficients
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem, pose
-from bayes_eou.model.components import Model, oscillations_of, priors_of
+from bayes_eou.model.model import Model
 from bayes_eou.results.quantities import derive, quantities_of
 from bayes_eou.results.result import Result
 from bayes_eou.search.climb import Summit
-from bayes_eou.search.objective import Objective
+from bayes_eou.search.objective import Objective, unseen_orientations
 from bayes_eou.search.senses import search_both_senses
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
@@ -53,7 +53,7 @@ class Maximum(Result):
         rows = {}
         for quantity in quantities_of(self.model):
             note = "on a boundary" if quantity.name in self.boundary else ""
-            if quantity.name in unfitted_orientations(self._problem):
+            if quantity.name in unseen_orientations(self._problem):
                 note = "non-parametric"
             rows[quantity.name] = self.params[quantity.name], quantity.unit(self.series), note
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "unit", "note"])
@@ -79,13 +79,6 @@ def as_html(lines: list[str], table: pd.DataFrame) -> str:
     return paragraphs + table.to_html(float_format="{:.5g}".format, index_names=False, border=0)
 
 
-def unfitted_orientations(problem: Problem) -> list[str]:
-    """Each free psi under the spectrum-only likelihood, which does not contain it."""
-    keys = (part.key("psi") for part in oscillations_of(problem.model))
-    spectrum_only = problem.method.likelihood == "marginal"
-    return [key for key in keys if spectrum_only and key in priors_of(problem.model)]
-
-
 def doubts(maximum: Maximum) -> list[str]:
     """Reasons not to trust a maximum, a sentence each."""
     sentences = []
@@ -102,22 +95,13 @@ def doubts(maximum: Maximum) -> list[str]:
     return sentences
 
 
-def stated_values(objective: Objective, points: Floats) -> dict[str, Floats]:
-    """The model's parameters for one point a row, kept from rounding to 0 or infinity."""
-    values = objective.values_at(points)[0]
-    for part in oscillations_of(objective.problem.model):
-        for key in map(part.key, (part.damping, "rho", "A2")):
-            values[key] = np.clip(values[key], 1e-100, 1e100)
-    return values
-
-
-def values_of(objective: Objective, point: Floats) -> dict[str, float]:
+def values_of(
+    objective: Objective, point: Floats, replicate: Coefficients | None = None
+) -> dict[str, float]:
     """The model's parameters at one point, with any psi that the likelihood lacks filled in."""
-    values = {key: float(value[0]) for key, value in stated_values(objective, point).items()}
+    values = {key: float(value[0]) for key, value in objective.finite_values(point).items()}
     if objective.absent:
-        values |= orientations(
-            objective.problem, objective.absent, values, objective.likelihood_data
-        )
+        values |= orientations(objective.problem, objective.absent, values, replicate)
     return values
 
 

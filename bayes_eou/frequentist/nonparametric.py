@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_eou.data.series import Series
-from bayes_eou.frequentist.rows import angular_frequencies, pairs_of, trend_pairs
+from bayes_eou.likelihood.base import Coefficients
 from bayes_eou.likelihood.fourier_data import select
 from bayes_eou.likelihood.likelihoods import as_series
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.components import oscillations_of
+from bayes_eou.model.component import Values
+from bayes_eou.model.model import oscillators_of
 from bayes_eou.model.survey import Survey
-from bayes_eou.model.values import Values, process_of
-from bayes_eou.support.arrays import Complexes, Floats
+from bayes_eou.support.arrays import Complexes
 from bayes_eou.support.errors import EOUError, notice
 
 # Beyond this many dampings from its centre, a peak has fallen below a tenth of its height.
@@ -77,18 +77,17 @@ def _orientation(pair: Complexes) -> float:
 
 
 def orientations(
-    problem: Problem, keys: list[str], values: Values, data: Floats
+    problem: Problem, keys: list[str], values: Values, replicate: Coefficients | None
 ) -> dict[str, float]:
     """The psi named by each key, at the highest ordinate under its component's fitted peak."""
-    pairs = pairs_of(data) - trend_pairs(data, values)
-    omega = angular_frequencies(data)
+    omega, pairs = problem.likelihood.coefficients(values, replicate)
     power = np.sum(np.abs(pairs) ** 2, axis=1)
     spacing = 2 * np.pi / problem.survey.duration
     found = {}
-    for part in oscillations_of(problem.model):
+    for part in oscillators_of(problem.model):
         if part.key("psi") in keys:
-            process = process_of(part, values)
-            distance = np.abs(omega - np.abs(process.beta))
-            near = distance <= max(_PEAK_REACH * float(process.alpha), distance.min() + spacing)
+            peak = part.peak(part.own(values))
+            distance = np.abs(omega - np.abs(peak.beta))
+            near = distance <= max(_PEAK_REACH * float(peak.alpha), distance.min() + spacing)
             found[part.key("psi")] = _orientation(pairs[np.argmax(power * near)])
     return found

@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_eou.frequentist.boundary import Edges
-from bayes_eou.frequentist.maximum import stated_values
-from bayes_eou.model.components import oscillations_of
-from bayes_eou.model.values import process_of
+from bayes_eou.model.model import oscillators_of
 from bayes_eou.search.climb import Summit, climb, climb_afresh, covariance_at
 from bayes_eou.search.objective import Objective
 from bayes_eou.support.arrays import Floats
@@ -56,22 +54,23 @@ def plan_refits(objective: Objective, summits: list[Summit]) -> Plan:
 
 
 def _hops(objective: Objective, point: Floats) -> list[Hop]:
-    if objective.problem.method.likelihood == "kalman":
+    if objective.problem.likelihood.IN_TIME:
         return []
-    values = {key: float(value[0]) for key, value in stated_values(objective, point).items()}
+    values = {key: float(value[0]) for key, value in objective.finite_values(point).items()}
     spacing = 2 * math.pi / objective.problem.survey.duration
     hops = []
-    for part in oscillations_of(objective.problem.model):
+    for part in oscillators_of(objective.problem.model):
         damping, frequency = part.key(part.damping), part.key(part.frequency)
         if not (objective.maps[damping].dimension and objective.maps[frequency].dimension):
             continue
-        speed = max(abs(float(process_of(part, values).beta)), spacing)
+        peak = part.peak(part.own(values))
+        speed = max(abs(peak.beta), spacing)
 
         def place(key: str, value: float) -> float:
             return float(objective.locate(values | {key: value})[objective.first_coordinate[key]])
 
         unresolved, after = (
-            place(damping, speed / (2 * alpha) if part.damping == "Q" else alpha)
+            place(damping, part.stated(peak._replace(alpha=alpha, beta=speed))[part.damping])
             for alpha in (_UNRESOLVED * spacing, _AFTER_HOP * spacing)
         )
         here = values[frequency]

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_eou.frequentist.maximum import Maximum, as_html, as_text, doubts, unfitted_orientations
-from bayes_eou.model.components import OFFSETS, SLOPES, is_circular, oscillations_of, priors_of
+from bayes_eou.frequentist.maximum import Maximum, as_html, as_text, doubts
+from bayes_eou.model.model import is_circular, oscillators_of, priors_of
+from bayes_eou.model.structure import structure_of
 from bayes_eou.results import storage
 from bayes_eou.results.intervals import interval_table
-from bayes_eou.results.quantities import quantities_of
+from bayes_eou.results.quantities import is_constant, quantities_of
 from bayes_eou.results.result import Result, problem_of
+from bayes_eou.search.objective import unseen_orientations
 from bayes_eou.support.files import PathLike
 
 # A 95% interval then ends on the boundary.
@@ -58,14 +60,14 @@ class Bootstrap(Result):
 
         Intervals are percentiles. That of psi is one arc, so an end may lie beyond ±pi/2. The
         paper's schemes cannot vary psi: its interval is NaN, and alpha2 and beta2 take it as known.
-        Under an ellipse they give no interval for a trend either.
+        Under an ellipse they give no interval for a trend or a line either.
         """
         columns = {name: column.to_numpy() for name, column in self.samples.items()}
         # A period is infinite where beta is exactly 0.
         with np.errstate(invalid="ignore", over="ignore"):
             table = interval_table(self.model, self.series, columns, level)
-        held = [] if self.method == "parametric" else unfitted_orientations(self._problem)
-        notes, blind = [], self._blind_to_the_trend()
+        held = [] if self.method == "parametric" else unseen_orientations(self._problem)
+        notes, blind = [], self._blind_to_the_mean()
         for quantity in quantities_of(self.model):
             name, estimate = quantity.name, self.maximum.params[quantity.name]
             remarks = []
@@ -75,22 +77,24 @@ class Bootstrap(Result):
             elif name in blind:
                 table.loc[name, ["lower", "upper", "sd"]] = np.nan
                 remarks.append('no interval; use method="parametric"')
-            elif quantity.role == "psi":
-                turns = np.round((estimate - table.at[name, "estimate"]) / np.pi)
-                table.loc[name, ["lower", "upper"]] += np.pi * turns
-            elif quantity.role in ("alpha2", "beta2") and quantity.part:
+            elif quantity.turn:
+                turns = np.round((estimate - table.at[name, "estimate"]) / quantity.turn)
+                table.loc[name, ["lower", "upper"]] += quantity.turn * turns
+            elif quantity.role in quantity.part.ORIENTED:
                 remarks += ["takes psi as known"] * (quantity.part.key("psi") in held)
             if name in self._boundary_counts:
                 remarks.append(f"{self._boundary_counts[name]:,} on a boundary")
             notes.append("; ".join(remarks))
         return table.assign(estimate=pd.Series(self.maximum.params), note=notes)
 
-    def _blind_to_the_trend(self) -> set[str]:
+    def _blind_to_the_mean(self) -> set[str]:
         """A resampled power spectrum scatters x and y alike, which an ellipse does not."""
-        circular = all(is_circular(self.model, part) for part in oscillations_of(self.model))
+        circular = all(is_circular(self.model, part) for part in oscillators_of(self.model))
         if circular or self.method == "parametric":
             return set()
-        return {*OFFSETS, *SLOPES} & priors_of(self.model).keys()
+        factors = {f"{name}_{axis}" for name in structure_of(self.model).functions for axis in "xy"}
+        means = (each for each in quantities_of(self.model) if factors & {*each.part.keys})
+        return {each.name for each in means if not is_constant(self.samples[each.name].to_numpy())}
 
     @property
     def warnings(self) -> list[str]:
@@ -166,7 +170,21 @@ class Bootstrap(Result):
 
 
 def bootstrap_from_stored(stored: storage.Stored) -> Bootstrap:
-    found = stored.details["maximum"]
-    maximum = Maximum(stored.problem, **found | {"boundary": tuple(found["boundary"])})
-    samples = stored.groups["bootstrap"].to_dataframe()[list(maximum.params)]
-    return Bootstrap(maximum, samples, **stored.details["run"], versions=stored.details["versions"])
+    found, run = stored.details["maximum"], stored.details["run"]
+    maximum = Maximum(
+        stored.problem,
+        found["params"],
+        found["loglik"],
+        found["converged"],
+        tuple(found["boundary"]),
+    )
+    return Bootstrap(
+        maximum,
+        stored.groups["bootstrap"].to_dataframe()[list(maximum.params)],
+        method=run["method"],
+        seed=run["seed"],
+        failed=run["failed"],
+        on_boundary=run["on_boundary"],
+        boundary_counts=run["boundary_counts"],
+        versions=stored.details["versions"],
+    )

@@ -6,29 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from bayes_eou.components import as_model, trend
 from bayes_eou.data.series import Series, fingerprint
-from bayes_eou.likelihood import fourier_kernel
+from bayes_eou.likelihood.base import Likelihood, Method
+from bayes_eou.likelihood.identifiability import check_identified
 from bayes_eou.likelihood.likelihoods import (
-    Kernel,
-    Method,
+    LIKELIHOODS,
     Unset,
     as_series,
-    build_kernel,
     choose_method,
+    likelihood_for,
 )
 from bayes_eou.model.band import describe_band, in_band
-from bayes_eou.model.components import (
-    OFFSETS,
-    SLOPES,
-    Model,
-    as_model,
-    options_of,
-    oscillations_of,
-    priors_of,
-    settings_of,
-)
 from bayes_eou.model.defaults import with_defaults
-from bayes_eou.model.survey import Survey
+from bayes_eou.model.model import Model, parts_of, priors_of, settings_of, with_circles_held
+from bayes_eou.model.structure import mean_functions
+from bayes_eou.model.survey import Survey, midpoint
 from bayes_eou.support.errors import EOUError, notice
 
 _FEWEST_ROWS = 8
@@ -38,48 +31,24 @@ _SCALES = (1e-40, 1e40)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """``guessed_senses`` names the components whose sense of rotation the search may reverse."""
-
     series: Series
     model: Model
     method: Method
-    guessed_senses: tuple[str, ...] = ()
-
-    @property
-    def keeps_zero(self) -> bool:
-        """Without a stated offset the mean is unknown, and frequency 0 says nothing else."""
-        return OFFSETS[0] in settings_of(self.model)
 
     @cached_property
-    def kernel(self) -> Kernel:
-        return build_kernel(self.series, self.model, self.method, keep_zero=self.keeps_zero)
-
-    @cached_property
-    def kernel_by_rows(self) -> Kernel:
-        """The same likelihood, never in its constant-time form."""
-        if self.kernel.name != "lag":
-            return self.kernel
-        return build_kernel(
-            self.series, self.model, self.method, keep_zero=self.keeps_zero, by_rows=True
-        )
+    def likelihood(self) -> Likelihood:
+        # Without a stated offset the mean is unknown, and frequency 0 says nothing else.
+        keep_zero = trend.has_offset(self.model)
+        return likelihood_for(self.series, self.model, self.method, keep_zero=keep_zero)
 
     @cached_property
     def survey(self) -> Survey:
         return survey_of(self.series, self.model)
 
-    @property
-    def observations(self) -> int:
-        """How many real numbers the likelihood sees."""
-        if self.kernel.name != "fourier":
-            dropped = 2 * (self.kernel.name == "lag" and not self.keeps_zero)
-            return 2 * len(self.series) - self.series.missing - dropped
-        rows = fourier_kernel.rows_of(self.kernel.data)
-        return round(2 * rows[:, [fourier_kernel.WEIGHT_1, fourier_kernel.WEIGHT_2]].sum())
-
     def describe(self) -> str:
         method = self.method
         text = f'"{method.likelihood}" likelihood'
-        if method.likelihood != "kalman":
+        if not self.likelihood.IN_TIME:
             text += f", {describe_band(method.band, self.series.time_unit)}"
         if method.aliasing is not True:
             text += f", {int(method.aliasing) or 'no'} aliases"
@@ -91,7 +60,8 @@ def differences(first: Problem, second: Problem) -> list[str]:
 
     def structure(model: Model) -> Any:
         fixed = {key: v for key, v in settings_of(model).items() if key not in priors_of(model)}
-        return [part.name for part in oscillations_of(model)], fixed, len(settings_of(model))
+        forms = [(part.KIND, part.name, part.driven_by, part.added) for part in parts_of(model)]
+        return forms, fixed, len(settings_of(model))
 
     one, two = first.method, second.method
     same = {
@@ -116,40 +86,36 @@ def pose(
     model = _with_unknown_mean(model, method)
     survey = survey_of(series, model)
     _check_variation(survey)
-    # Built first for its own error, since an empty band has no default priors.
-    keep_zero = OFFSETS[0] in settings_of(model)
-    kernel = build_kernel(series, model, method, keep_zero=keep_zero)
-    problem = Problem(series, model, method)
-    vars(problem).update(kernel=kernel)
-    free = sum(not isinstance(setting, float) for setting in settings_of(model).values())
-    if problem.observations <= max(free, 4):
+    # Counted first for its own error, since an empty band has no default priors.
+    observations = Problem(series, model, method).likelihood.observations
+    settings = settings_of(with_circles_held(model))
+    free = sum(not isinstance(setting, float) for setting in settings.values())
+    if observations <= max(free, 4):
         raise EOUError(
-            f"The likelihood sees only {problem.observations} numbers for {free} parameters; "
+            f"The likelihood sees only {observations} numbers for {free} parameters; "
             "widen the band, give a longer series or fix some parameters."
         )
-    guessed = tuple(part.name for part in oscillations_of(model) if part.lacks_sense)
-    problem = Problem(series, with_defaults(model, survey, method.band), method, guessed)
-    vars(problem).update(kernel=kernel, survey=survey)
+    problem = Problem(series, with_defaults(model, survey, method.band), method)
+    vars(problem).update(survey=survey)
     if not priors_of(problem.model):
         raise EOUError("Every parameter is fixed; free one, or use eou.loglik for the density.")
+    check_identified(problem.likelihood, survey)
     return problem
 
 
 def survey_of(series: Series, model: Model) -> Survey:
-    return Survey(series, detrend=any(settings_of(model).get(key, 0) != 0 for key in SLOPES))
+    return Survey(series, mean_functions(model, series.t, midpoint(series.t)))
 
 
 def _with_unknown_mean(model: Model, method: Method) -> Model:
     """The filter estimates an offset. A band leaves frequency 0 out, unless one is stated."""
-    settings = dict(settings_of(model))
-    stated = any(settings.get(key) is not None for key in OFFSETS)
-    if method.likelihood == "kalman":
-        settings = dict.fromkeys(OFFSETS) | dict.fromkeys(SLOPES, 0.0) | settings
-    elif not stated or not in_band(np.zeros(1), method.band)[0]:
-        if stated:
-            notice("The band leaves out frequency 0, so the trend's offset plays no part.")
-        settings = {key: value for key, value in settings.items() if key not in OFFSETS}
-    return Model(oscillations_of(model), settings, options_of(model))
+    if LIKELIHOODS[method.likelihood].IN_TIME:
+        return trend.with_offset(model)
+    if trend.states_offset(model):
+        if in_band(np.zeros(1), method.band)[0]:
+            return model
+        notice("The band leaves out frequency 0, so the trend's offset plays no part.")
+    return trend.without_offset(model)
 
 
 def _check_series(series: Series) -> None:
@@ -172,7 +138,9 @@ def _check_series(series: Series) -> None:
 def _check_variation(survey: Survey) -> None:
     x, y = survey.residuals
     if survey.variance <= 1e-24 * survey.raw_variance:
-        raise EOUError("The series is constant apart from its trend; check the columns read.")
+        raise EOUError(
+            "The series is constant apart from its trend and lines; check the columns read."
+        )
     if np.mean(x * y) ** 2 >= (1 - 1e-12) * np.mean(x**2) * np.mean(y**2):
         raise EOUError(
             "x and y lie exactly on one line, so they trace no ellipse; check that two different "

@@ -1,67 +1,22 @@
-"""The density of data whose covariance is I + U middle U^T, with its gradient.
+"""The density of data whose covariance is I + U middle U^T, from their products with U.
 
-The rows of ``white`` are the columns of U, four a component, and then the data. At these sizes
-the loops below take half the time of BLAS, and start no threads.
+U has four columns a state. At these sizes the loops below take half the time of LAPACK, and start
+no threads.
 """
 
 import math
 
 import numpy as np
 
-from bayes_eou.likelihood.native import helper, inlined, summing_helper
+from bayes_eou.compiler.native import helper, inlined
 from bayes_eou.support.arrays import Floats
-
-
-@summing_helper
-def _products(rows: Floats, gram: Floats) -> None:
-    """rows rows^T, but for its last entry."""
-    last = len(rows) - 1
-    for j in range(0, last, 4):
-        a, b, c, d = rows[j], rows[j + 1], rows[j + 2], rows[j + 3]
-        for i in range(j, last + 1):
-            row, by_a, by_b, by_c, by_d = rows[i], 0.0, 0.0, 0.0, 0.0
-            for k in range(len(row)):
-                by_a += row[k] * a[k]
-                by_b += row[k] * b[k]
-                by_c += row[k] * c[k]
-                by_d += row[k] * d[k]
-            for k, total in enumerate((by_a, by_b, by_c, by_d)):
-                gram[i, j + k] = gram[j + k, i] = total
-
-
-@inlined
-def _four(values: Floats, j: int) -> tuple[float, float, float, float]:
-    return values[j], values[j + 1], values[j + 2], values[j + 3]
-
-
-@helper
-def _combine(weights: Floats, rows: Floats, out: Floats) -> None:
-    """weights rows, two rows of the result at a time and then its last."""
-    last = len(rows) - 1
-    data, odd = rows[last], out[last]
-    for i in range(last + 1):
-        target, weight = out[i], weights[i, last]
-        for k in range(len(data)):
-            target[k] = weight * data[k]
-    for j in range(0, last, 4):
-        a, b, c, d = rows[j], rows[j + 1], rows[j + 2], rows[j + 3]
-        for i in range(0, last, 2):
-            upper, lower = out[i], out[i + 1]
-            u, v = _four(weights[i], j), _four(weights[i + 1], j)
-            for k in range(len(data)):
-                p, q, r, s = a[k], b[k], c[k], d[k]
-                upper[k] = upper[k] + u[0] * p + u[1] * q + u[2] * r + u[3] * s
-                lower[k] = lower[k] + v[0] * p + v[1] * q + v[2] * r + v[3] * s
-        u = _four(weights[last], j)
-        for k in range(len(data)):
-            odd[k] = odd[k] + u[0] * a[k] + u[1] * b[k] + u[2] * c[k] + u[3] * d[k]
 
 
 @inlined
 def _add_multiple(factor: float, source: Floats, target: Floats) -> None:
     # Unrolled, since these rows are too short for the compiler's own vector loop.
     for k in range(len(target) // 4):
-        a, b, c, d = _four(source, 4 * k)
+        a, b, c, d = source[4 * k], source[4 * k + 1], source[4 * k + 2], source[4 * k + 3]
         target[4 * k] += factor * a
         target[4 * k + 1] += factor * b
         target[4 * k + 2] += factor * c
@@ -77,7 +32,7 @@ def _eliminate(gram: Floats, middle: Floats, system: Floats) -> float:
     rank = len(middle)
     for i in range(rank):
         system[i, i] = 1.0
-        for j in range(i - i % 4, i - i % 4 + 4):
+        for j in range(rank):
             if middle[i, j]:
                 system[i, rank + j] = middle[i, j]
                 _add_multiple(middle[i, j], gram[j], system[i, :rank])
@@ -98,37 +53,38 @@ def _eliminate(gram: Floats, middle: Floats, system: Floats) -> float:
 
 
 @helper
-def _pulls(gram: Floats, system: Floats, pull: Floats, pulled: Floats, middle_bar: Floats) -> float:
-    """The change in the quadratic form. ``pull`` times the rows gives their adjoints."""
+def _adjoints(
+    gram: Floats, system: Floats, work: Floats, gram_bar: Floats, middle_bar: Floats
+) -> float:
+    """Returns the change in the quadratic form."""
     rank, value = len(system), 0.0
-    pull[rank, rank] = -1.0
-    for i in range(rank):
-        fitted = 0.0
-        for j in range(rank):
-            fitted += system[i, rank + j] * gram[j, rank]
-        pull[i, rank] = pull[rank, i] = fitted
-        value += 0.5 * fitted * gram[i, rank]
+    fitted, left, pulled = gram_bar[rank], work[rank], work[:rank]
     for i in range(rank):
         for j in range(rank):
-            pull[i, j] = -system[i, rank + j] - pull[i, rank] * pull[j, rank]
-    _combine(pull, gram, pulled)
+            fitted[i] += system[i, rank + j] * gram[rank, j]
+            _add_multiple(system[i, rank + j], gram[j], pulled[i])
+        value += 0.5 * fitted[i] * gram[rank, i]
+        left[i] += gram[rank, i]
+        _add_multiple(-fitted[i], gram[i], left)
     for i in range(rank):
-        for j in range(i - i % 4, i - i % 4 + 4):
-            inverse_part = gram[i, j]
-            for k in range(rank):
-                inverse_part += gram[i, k] * (pulled[k, j] + pull[k, rank] * pulled[rank, j])
-            middle_bar[i, j] = 0.5 * (pulled[rank, i] * pulled[rank, j] - inverse_part)
+        for j in range(rank):
+            gram_bar[i, j] = -system[i, rank + j] - fitted[i] * fitted[j]
+            middle_bar[i, j] = 0.5 * (left[i] * left[j] - gram[i, j])
+        gram_bar[i, i] *= 0.5
+        for j in range(rank):
+            _add_multiple(0.5 * gram[i, j], pulled[j], middle_bar[i])
     return value
 
 
 @inlined
-def woodbury(white: Floats, middle: Floats, white_bar: Floats) -> tuple[float, Floats]:
-    """The change in log density from a unit covariance, and the adjoint of the middle's blocks."""
-    rank = len(middle)
-    squares, system = np.zeros((4, rank + 1, rank + 1)), np.zeros((rank, 2 * rank))
-    gram, pull, pulled, middle_bar = squares[0], squares[1], squares[2], squares[3]
-    _products(white, gram)
+def woodbury(given: Floats, adjoints: Floats) -> float:
+    """The change in log density from a unit covariance.
+
+    The rows of ``given`` are U^T U, then the data times U, then the middle. ``adjoints`` starts
+    as zeros, and gets the same layout; that of U^T U counts each entry of its lower triangle once.
+    """
+    rank = given.shape[1]
+    system, work = np.zeros((rank, 2 * rank)), np.zeros((rank + 1, rank))
+    gram, middle = given[: rank + 1], given[rank + 1 :]
     value = -0.5 * math.log(_eliminate(gram, middle, system))
-    value += _pulls(gram, system, pull, pulled, middle_bar)
-    _combine(pull, white, white_bar)
-    return value, middle_bar
+    return value + _adjoints(gram, system, work, adjoints[: rank + 1], adjoints[rank + 1 :])

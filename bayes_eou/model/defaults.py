@@ -1,75 +1,66 @@
 """Default priors, from the record's length, step, variance and mean, and from the band."""
 
-import dataclasses
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_eou.model.band import Band
-from bayes_eou.model.components import (
-    NOISE,
-    OFFSETS,
-    SLOPES,
-    Model,
-    is_circular,
-    options_of,
-    oscillations_of,
-    settings_of,
-)
+from bayes_eou.model.model import Model, parts_of, rebuilt, settings_of, with_circles_held
+from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior, Setting
 from bayes_eou.model.survey import Survey
 
 
-def _default(family: str, *arguments: float) -> Prior:
+class Scales(NamedTuple):
+    """``low`` and ``high`` are the angular frequencies in view, and ``fastest`` the larger size.
+
+    Damping times from the fastest cycle to the whole record lie within ``spread`` of
+    ``damping``, in logarithms.
+    """
+
+    survey: Survey
+    low: float
+    high: float
+    fastest: float
+    damping: float
+    spread: float
+
+
+def default(family: str, *arguments: float) -> Prior:
     return Prior(Call(family, tuple(map(float, arguments))), default=True)
 
 
-def offset_reach(survey: Survey) -> float:
-    """The standard deviation of an offset about which nothing is known."""
-    return 10 * math.sqrt(survey.raw_variance)
+def log_normal(median: float, spread: float) -> Prior:
+    return default("LogNormal", math.log(median), spread)
 
 
-def with_defaults(model: Model, survey: Survey, band: Band) -> Model:
-    """The model with a value or a prior for every parameter, and a sense for every period."""
+def _scales(survey: Survey, band: Band) -> Scales:
     nyquist = math.pi / survey.short_step
     low, high = -nyquist, nyquist
     if band is not None:
         low, high = max(low, 2 * math.pi * band[0][0]), min(high, 2 * math.pi * band[-1][1])
-    # Damping times from the fastest cycle to the whole record lie within one sd of the centre.
     slowest, fastest = 1 / survey.duration, max(abs(low), abs(high))
-    damping = math.sqrt(slowest * fastest)
     spread = round(max(2.0, math.log(fastest / slowest) / 2), 1)
-    reach = offset_reach(survey)
-    by_role = {
-        "alpha": _default("LogNormal", math.log(damping), spread),
-        "beta": _default("Uniform", low, high),
-        # A density that vanishes at the circle, as Stretch's does, would miss round ellipses.
-        "rho": _default("Uniform", 0, 1),
-        "psi": _default("Uniform", -math.pi / 2, math.pi / 2),
-        "A2": _default("LogNormal", math.log(2 * damping * survey.variance), spread + 1.5),
-        "Q": _default("LogNormal", math.log(fastest / (4 * damping)), spread + 1),
-        "period": _default("LogNormal", math.log(2 * math.pi / damping), spread),
-    }
-    defaults: dict[str, Setting] = {
-        NOISE: _default("LogNormal", math.log(math.sqrt(survey.variance) / 10), 2.5)
-    }
-    for axis in range(2):
-        defaults[OFFSETS[axis]] = _default("Normal", survey.offset[axis], reach)
-        defaults[SLOPES[axis]] = _default("Normal", 0, reach / survey.duration)
-    settings = dict(settings_of(model))
-    for part in oscillations_of(model):
-        defaults |= {part.key(role): by_role[role] for role in part.roles}
-        if is_circular(model, part):
-            settings[part.key("psi")] = 0.0
-    settings = {key: defaults[key] if given is None else given for key, given in settings.items()}
-    parts = tuple(
-        dataclasses.replace(part, sense=_stronger_side(survey, settings[part.key("period")]))
-        if part.lacks_sense
-        else part
-        for part in oscillations_of(model)
-    )
-    return Model(parts, settings, options_of(model))
+    return Scales(survey, low, high, fastest, math.sqrt(slowest * fastest), spread)
+
+
+def with_defaults(model: Model, survey: Survey, band: Band) -> Model:
+    """The model with a value or a prior for every parameter, and a sense for every period."""
+    model, scales = with_circles_held(model), _scales(survey, band)
+    parts, settings = [], dict(settings_of(model))
+    for part in parts_of(model):
+        defaults = part.named(part.defaults(scales))
+        for rho, psi in part.shapes:
+            # A density that vanishes at the circle, as Stretch's does, would miss round ellipses.
+            defaults[rho] = default("Uniform", 0, 1)
+            defaults[psi] = default("Uniform", -math.pi / 2, math.pi / 2)
+        settings |= {key: defaults[key] for key in part.keys if settings[key] is None}
+        if isinstance(part, Oscillator) and part.lacks_sense:
+            part = part.guessing(_stronger_side(survey, settings[part.key("period")]))
+        parts.append(part)
+    return rebuilt(model, parts, settings)
 
 
 def _stronger_side(survey: Survey, period: Setting) -> int:

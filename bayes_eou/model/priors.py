@@ -16,7 +16,7 @@ from scipy import special, stats
 from scipy.optimize import elementwise
 
 from bayes_eou.model.prior_text import Call
-from bayes_eou.process.geometry import stretch, wrap_orientation
+from bayes_eou.process.geometry import stretch, wrap_angle
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown
 
@@ -192,7 +192,7 @@ class Prior:
         low, centre, high = self.ppf([1e-9, 0.5, 1 - 1e-9])
         below, above = np.clip([low - centre, high - centre], -200, 200) / np.pi
         turns = np.pi * np.arange(math.floor(below) - 2, math.ceil(above) + 3)
-        copies = wrap_orientation(psi, centre)[..., None] + turns
+        copies = wrap_angle(psi, centre)[..., None] + turns
         inside = (copies >= self.support[0]) & (copies < self.support[1])
         with np.errstate(divide="ignore"):
             return special.logsumexp(np.where(inside, self.logpdf(copies), -np.inf), axis=-1)

@@ -2,19 +2,18 @@
 
 import math
 import numbers
+import reprlib
 from typing import Any
 
 import numpy as np
 
 from bayes_eou.model import prior_text
+from bayes_eou.model.component import Domain, Role
 from bayes_eou.model.priors import Prior, Setting
 from bayes_eou.support.errors import EOUError
 
-_POSITIVE = ("alpha", "A2", "period", "Q")
 
-
-def as_setting(name: str, role: str, given: Any) -> Setting:
-    """``role`` is the parameter's name without its component's prefix."""
+def as_setting(name: str, role: Role, given: Any) -> Setting:
     if given is None or (isinstance(given, str) and given == "default"):
         return None
     if isinstance(given, np.ndarray) and given.ndim == 0:
@@ -28,23 +27,39 @@ def as_setting(name: str, role: str, given: Any) -> Setting:
     if isinstance(given, Prior):
         _check_prior(name, role, given)
         return given
-    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not math.isfinite(given):
+    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not _is_finite(given):
         raise EOUError(
             f"{name} must be a finite number, a PreliZ distribution or text such as "
-            f"'LogNormal(0, 1)', not {' '.join(repr(given).split())[:80]}."
+            f"'LogNormal(0, 1)', not {' '.join(reprlib.repr(given).split())}."
         )
     _check_value(name, role, float(given))
     return float(given)
 
 
-def _check_value(name: str, role: str, value: float) -> None:
-    if role in _POSITIVE and value <= 0:
+def _is_finite(number: Any) -> bool:
+    """Unlike math.isfinite, this takes a whole number too large for a float."""
+    return bool(abs(number) < 1e308)
+
+
+def as_pair(role: str, given: Any) -> dict[str, Any]:
+    """What was given for x and for y: one thing for both, a pair, or a complex number."""
+    if isinstance(given, complex):
+        given = (given.real, given.imag)
+    is_pair = isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1
+    pair = given if is_pair else (given, given)
+    if len(pair) != 2:
+        raise EOUError(f"{role} takes one value or an (x, y) pair, not {len(pair)} values.")
+    return {f"{role}_x": pair[0], f"{role}_y": pair[1]}
+
+
+def _check_value(name: str, role: Role, value: float) -> None:
+    if role.domain is Domain.POSITIVE and value <= 0:
         raise EOUError(f"A stationary process needs {name} > 0, not {value:g}; change the value.")
-    if role == "rho" and not 0 < value <= 1:
+    if role.domain is Domain.RHO and not 0 < value <= 1:
         raise EOUError(f"An ellipse needs 0 < {name} <= 1, not {value:g}; 1 is the circle.")
-    if role == "sd" and value < 0:
-        raise EOUError(f"{name} is a standard deviation, so it cannot be {value:g}; make it >= 0.")
-    if role == "psi":
+    if role.is_scale and value < 0:
+        raise EOUError(f"{name} measures a spread, so it cannot be {value:g}; make it positive.")
+    if role.turn:
         _check_radians(name, value)
 
 
@@ -56,21 +71,21 @@ def _check_radians(name: str, angle: float) -> None:
         )
 
 
-def _check_prior(name: str, role: str, prior: Prior) -> None:
+def _check_prior(name: str, role: Role, prior: Prior) -> None:
     low, high = prior.support
-    if role in (*_POSITIVE, "sd") and low < 0:
+    if role.is_scale and low < 0:
         raise EOUError(
             f"The prior {prior} puts mass on {name} <= 0, where there is no stationary process; "
             "use a positive family, such as LogNormal, Gamma or TruncatedNormal(mu, sigma, 0)."
         )
-    if role == "rho" and (low < 0 or high > 1):
+    if role.domain is Domain.RHO and (low < 0 or high > 1):
         raise EOUError(
             f"The prior {prior} puts mass on {name} outside (0, 1]; use Beta(a, b), "
             "Uniform(0, 1) or Stretch(sigma)."
         )
-    if role != "rho" and prior.call.family == "Stretch":
+    if role.domain is not Domain.RHO and prior.call.family == "Stretch":
         raise EOUError(f"Stretch is a prior for rho alone; give {name} another family.")
-    if role == "psi":
+    if role.turn:
         _check_radians(name, float(prior.ppf(0.5)))
     reached = low
     for start, end in sorted(part.support for part in prior.parts):

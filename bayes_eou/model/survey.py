@@ -1,5 +1,6 @@
 """A rough look at a series, for default priors and starting points. No likelihood uses it."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -20,32 +21,44 @@ def _short_step(t: Floats, median: float) -> float:
 
 
 class Survey:
-    """Scales and a periodogram, after a least-squares mean (and slope, with ``detrend``).
+    """Scales and a periodogram, after a least-squares fit of a mean and some functions of time.
 
     Uneven times resolve frequencies far above their median ``step``'s Nyquist frequency, so
     ``short_step`` sets the highest one.
     """
 
-    def __init__(self, series: Series, detrend: bool) -> None:
+    def __init__(
+        self,
+        series: Series,
+        functions: Mapping[str, Floats] | None = None,
+        *,
+        detrend: bool = False,
+    ) -> None:
+        functions = {"slope": series.t - midpoint(series.t)} if detrend else functions or {}
         self._series = series
         self.step = series.dt or float(np.median(np.diff(series.t)))
         self.short_step = series.dt or _short_step(series.t, self.step)
         self.duration = float(series.t[-1] - series.t[0]) + self.step
-        self.offset, self.slope = np.zeros(2), np.zeros(2)
-        self.residuals = np.zeros((2, len(series)))
+        varying = {name: each for name, each in functions.items() if np.ptp(each)}
+        design = np.reshape([*varying.values()], (len(varying), len(series)))
+        factors, self.residuals = np.zeros((2, len(design) + 1)), np.zeros((2, len(series)))
         self.variance = self.raw_variance = 0.0
         for axis in range(2):
             seen = ~np.isnan(series.xy[:, axis]) if series.missing else slice(None)
-            t, values = series.t[seen] - midpoint(series.t), series.xy[seen, axis]
-            centre, mean = t.mean(), values.mean()
-            t, values = t - centre, values - mean
+            columns, values = design[:, seen], series.xy[seen, axis]
+            centres, mean = columns.mean(axis=1), values.mean()
+            columns, values = columns - centres[:, None], values - mean
             self.raw_variance += float(np.mean(values**2))
-            if detrend:
-                self.slope[axis] = np.mean(t * values) / np.mean(t**2)
-                values = values - self.slope[axis] * t
-            self.offset[axis] = mean - self.slope[axis] * centre
-            self.residuals[axis, seen] = values
+            sizes = np.sqrt(np.einsum("it,it->i", columns, columns)) + 1e-300
+            gram = np.einsum("it,jt->ij", columns, columns) / np.outer(sizes, sizes)
+            slopes = np.linalg.pinv(gram, 1e-9) @ (np.einsum("it,t->i", columns, values) / sizes)
+            slopes /= sizes
+            factors[axis] = *slopes, mean - slopes @ centres
+            self.residuals[axis, seen] = values = values - np.einsum("i,it->t", slopes, columns)
             self.variance += float(np.mean(values**2))
+        *fitted, self.offset = (factors[0] + 1j * factors[1]).tolist()
+        self.coefficients = dict.fromkeys(functions, self.offset)
+        self.coefficients |= dict(zip(varying, fitted, strict=True))
 
     @cached_property
     def transform(self) -> tuple[Floats, Complexes]:

@@ -16,11 +16,12 @@ def shape(rho: ArrayLike, psi: ArrayLike) -> Complexes:
     return np.sinh(stretch(rho)) * np.exp(2j * np.asarray(psi))
 
 
-def wrap_orientation(psi: ArrayLike, centre: ArrayLike = 0.0) -> Floats:
-    """The same orientation within pi/2 of the centre."""
-    angle = np.asarray(psi, dtype=float)
-    return angle - np.pi * np.round((angle - centre) / np.pi)
+def wrap_angle(angle: ArrayLike, centre: ArrayLike = 0.0, turn: float = np.pi) -> Floats:
+    """The same angle within half a turn of the centre. An orientation's whole turn is pi."""
+    angle = np.asarray(angle, dtype=float)
+    return angle - turn * np.round((angle - centre) / turn)
 
 
-def mean_orientation(psi: ArrayLike, weights: Floats | None = None) -> float:
-    return float(np.angle(np.average(np.exp(2j * np.ravel(psi)), weights=weights)) / 2)
+def mean_angle(angles: ArrayLike, turn: float = np.pi) -> float:
+    speed = 2 * np.pi / turn
+    return float(np.angle(np.mean(np.exp(1j * speed * np.ravel(angles)))) / speed)

@@ -15,14 +15,18 @@ def complex_normal(rng: np.random.Generator, size: int) -> Complexes:
 
 def circular_path(alpha: float, beta: float, t: Floats, rng: np.random.Generator) -> Complexes:
     """A stationary circular process of unit variance, at increasing times."""
-    rate = complex(-alpha, beta)
     steps = np.diff(t, prepend=-np.inf)
-    path = complex_normal(rng, len(t)) * np.sqrt(-np.expm1(-2 * alpha * steps))
-    start = 0
+    kicks = complex_normal(rng, len(t)) * np.sqrt(-np.expm1(-2 * alpha * steps))
+    return autoregression(complex(-alpha, beta), t, kicks)
+
+
+def autoregression(rate: complex, t: Floats, path: Complexes) -> Complexes:
+    """Turn kicks, in place, into w[k] = exp(rate (t[k] - t[k-1])) w[k-1] + kick[k]."""
+    start, alpha = 0, -rate.real
     while start < len(t):
         stop = int(np.searchsorted(t, t[start] + _DAMPING_TIMES_PER_BLOCK / alpha, side="right"))
         if start:
-            path[start] += np.exp(rate * steps[start]) * path[start - 1]
+            path[start] += np.exp(rate * (t[start] - t[start - 1])) * path[start - 1]
         decay = np.exp(rate * (t[start:stop] - t[start]))
         path[start:stop] = decay * np.cumsum(path[start:stop] / decay)
         start = stop

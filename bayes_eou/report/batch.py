@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from bayes_eou.model.components import Model, describe
+from bayes_eou.model.model import Model, describe
 from bayes_eou.report.batch_figures import caption, panel
 from bayes_eou.report.page import Page
 from bayes_eou.report.tables import csv_text, interval_texts, number_text
@@ -17,8 +17,6 @@ _OUTCOMES = {
     "unreliable": "failed their diagnostics",
     "failed": "could not be fitted",
 }
-# The rest follow from these, and are in summary.csv.
-_SHOWN_ROLES = ("eccentricity", "psi", "period", "alpha", "A2")
 _MOST_ROWS = 200
 
 
@@ -45,7 +43,7 @@ def _comparable(table: pd.DataFrame, model: Model) -> pd.DataFrame:
     rows = _estimated(table).copy()
     for quantity in quantities_of(model):
         chosen = rows["parameter"] == quantity.name
-        if quantity.role == "psi" and chosen.any():
+        if quantity.turn and chosen.any():
             angles = rows.loc[chosen, "estimate"].to_numpy()
             turns = on_a_line(quantity, angles) - angles
             rows.loc[chosen, ["estimate", "lower", "upper"]] += turns[:, None]
@@ -109,11 +107,11 @@ def batch_report(
 def _names_by_component(model: Model) -> dict[str, list[str]]:
     names: dict[str, list[str]] = {}
     for quantity in quantities_of(model):
-        if quantity.part is None:
+        if quantity.part.RANK:
             names.setdefault("Background", []).append(quantity.name)
         else:
             title = f"Component: {quantity.part.name}" if quantity.part.name else "The oscillation"
-            names[title] = [quantity.part.key(role) for role in _SHOWN_ROLES]
+            names[title] = [quantity.part.key(role) for role in quantity.part.TABULATED]
     return names
 
 

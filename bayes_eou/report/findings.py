@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_eou.bayes.fit import Fit
-from bayes_eou.model.components import oscillations_of, priors_of
-from bayes_eou.report.names import name_of, readable
+from bayes_eou.model.model import oscillators_of, priors_of
+from bayes_eou.report.names import readable
 from bayes_eou.report.plot.paths import sparse_decomposition
 from bayes_eou.studies.checks import Check, check
 from bayes_eou.studies.ellipticity import ellipticity
@@ -45,9 +45,9 @@ class Findings:
         failed = self.evidence is None and self.remarks["evidence"]
         return [
             part.key("eccentricity")
-            for part in oscillations_of(self.fit.model)
+            for part in oscillators_of(self.fit.model)
             if part.key("rho") in priors_of(self.fit.model)
-            and (failed or not factors.get(name_of(part), math.inf) >= _CLEAR_FACTOR)
+            and (failed or not factors.get(part.title, math.inf) >= _CLEAR_FACTOR)
         ]
 
     @cached_property
@@ -82,7 +82,7 @@ def examine(fit: Fit, *, priors_only: bool = False) -> Findings:
                 return None
 
     small, everything = len(fit.series) <= _MOST_ROWS, not priors_only
-    elliptical = any(part.key("rho") in priors_of(fit.model) for part in oscillations_of(fit.model))
+    elliptical = any(part.key("rho") in priors_of(fit.model) for part in oscillators_of(fit.model))
     findings = Findings(
         fit,
         attempt("scaling", lambda: readable(sensitivity(fit), fit.series)),

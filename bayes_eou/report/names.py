@@ -5,14 +5,12 @@ import pandas as pd
 from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.series import Series
 from bayes_eou.frequentist.replicates import Bootstrap
-from bayes_eou.model.components import Model, Oscillation, oscillations_of, settings_of
+from bayes_eou.model.component import Component
+from bayes_eou.model.model import Model, orbiting, settings_of
 from bayes_eou.results.quantities import Quantity, is_constant, quantities_of
 from bayes_eou.studies.wobble import in_days
 from bayes_eou.support.errors import unknown
 
-# The same process again, in the parameters of its differential equation.
-SDE_ROLES = ("alpha1", "beta1", "alpha2", "beta2", "sigma2")
-_LEADING_ROLES = ("period", "Q", "eccentricity", "psi", "A2")
 # The share of draws that must agree before a sense of rotation is stated.
 SURE_SENSE = 0.975
 
@@ -24,15 +22,9 @@ def quantity_named(model: Model, name: str) -> Quantity:
     return known[name]
 
 
-def turning(model: Model) -> list[Oscillation]:
-    """The oscillations whose beta is not fixed at 0."""
-    return [
-        part for part in oscillations_of(model) if settings_of(model).get(part.key("beta")) != 0
-    ]
-
-
-def name_of(part: Oscillation) -> str:
-    return part.name or "oscillation"
+def turning(model: Model) -> list[Component]:
+    """The components whose beta is not fixed at 0."""
+    return [part for part in orbiting(model) if settings_of(model).get(part.key("beta")) != 0]
 
 
 def free_quantities(result: Fit | Bootstrap) -> list[Quantity]:
@@ -41,14 +33,14 @@ def free_quantities(result: Fit | Bootstrap) -> list[Quantity]:
     return [
         quantity
         for quantity in quantities_of(result.model)
-        if quantity.role not in SDE_ROLES and not is_constant(samples[quantity.name].to_numpy())
+        if not quantity.nature.restates and not is_constant(samples[quantity.name].to_numpy())
     ]
 
 
 def leading(result: Fit | Bootstrap) -> list[str]:
     """One name for each free parameter of the oscillations, as people think of them."""
     free = [quantity.name for quantity in free_quantities(result)]
-    names = (part.key(role) for part in turning(result.model) for role in _LEADING_ROLES)
+    names = (part.key(role) for part in turning(result.model) for role in part.LEADING)
     return [name for name in names if name in free] or free
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_eou.data.series import fingerprint
-from bayes_eou.model.components import priors_of
+from bayes_eou.model.model import priors_of
 from bayes_eou.report import paper_figures, paper_tables, plot
 from bayes_eou.report.page import Page
 from bayes_eou.report.sections import Origin, panel

@@ -11,8 +11,7 @@ from scipy import stats
 from bayes_eou.data.series import Series
 from bayes_eou.frequentist.maximum import Maximum
 from bayes_eou.model.band import Band, in_band
-from bayes_eou.model.components import oscillations_of
-from bayes_eou.model.values import process_of
+from bayes_eou.model.model import oscillators_of
 from bayes_eou.process.eou import Process
 from bayes_eou.report import style
 from bayes_eou.report.style import BLACK, BLUE, GREEN, GREY, VERMILION, page_figure, tidy
@@ -148,7 +147,8 @@ def spectral_fits(*titled: tuple[str, Maximum]) -> Figure:
         frequency, level = _periodogram(best.series.z, best.series.dt)
         used = in_band(frequency, (ends,))
         fine = np.linspace(frequency[used][0], frequency[used][-1], 400)
-        process, dt = process_of(oscillations_of(best.model)[0], best.params), best.series.dt or 1.0
+        part = oscillators_of(best.model)[0]
+        process, dt = Process(*part.peak(part.own(best.params))), best.series.dt or 1.0
         model = _decibels(process.spectrum(2 * np.pi * fine, dt, best.aliasing) / dt)
         ax.plot(frequency[used], level[used], ".-", color=BLACK, lw=0.8, label="Periodogram")
         ax.plot(fine, model, color=VERMILION, lw=2, label="Fitted spectrum")

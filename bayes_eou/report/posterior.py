@@ -1,6 +1,6 @@
 """The report of ``bayes-eou fit``."""
 
-from bayes_eou.model.components import oscillations_of
+from bayes_eou.model.model import orbiting
 from bayes_eou.report import plot, sections
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.names import free_quantities, leading
@@ -16,7 +16,7 @@ def fit_report(findings: Findings, origin: sections.Origin) -> str:
     fit, summary, names = findings.fit, findings.summary, leading(findings.fit)
     page = Page(f"Oscillations in {fit.series.name or 'the series'}")
     sections.alerts(page, findings)
-    for part in oscillations_of(fit.model):
+    for part in orbiting(fit.model):
         title = f"The component “{part.name}”" if part.name else "The oscillation"
         page.paragraph(motion_sentence(findings, part, title), *shape_sentences(findings, part))
     page.table(estimates_table(summary, [q.name for q in free_quantities(fit)], "median"))

@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 from bayes_eou.bayes import verdict
 from bayes_eou.bayes.fit import Fit, draws_of, run_of, statistics_of
 from bayes_eou.data.series import fingerprint
-from bayes_eou.model.components import describe, options_of, oscillations_of
+from bayes_eou.model.model import describe, options_of, orbiting
+from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.report import plot
 from bayes_eou.report.findings import Findings, short_verdict
-from bayes_eou.report.names import free_quantities, name_of, turning
+from bayes_eou.report.names import free_quantities, turning
 from bayes_eou.report.page import Page
 from bayes_eou.report.style import page_figure
 from bayes_eou.report.tables import interval_texts
@@ -63,7 +64,7 @@ def figures(page: Page, findings: Findings) -> None:
         *(panel(plot.spectrum, fit, band=view, size=(8.5, 3.6)) for view in views),
     )
     if findings.paths is not None:
-        names = [name_of(part) for part in turning(fit.model)]
+        names = [part.title for part in turning(fit.model)]
         page.figure(
             "Amplitude through time, with 95% bands. " + " ".join(findings.remarks["paths"]),
             panel(plot.components, findings.paths, names=names, size=(8.5, 3.2)),
@@ -76,8 +77,9 @@ def _close_views(fit: Fit) -> list[tuple[float, float]]:
     """Of the peaks, when they take up little of a spectrum over all frequencies."""
     survey, draws = problem_of(fit).survey, draws_of(fit)
     edges = [
-        np.median(np.abs(draws[part.key("beta")]) + 3 * draws[part.key("alpha")])
-        for part in turning(fit.model) or oscillations_of(fit.model)
+        np.median(np.abs(part.orbit(part.own(draws)).beta))
+        + (3 * np.median(part.peak(part.own(draws)).alpha) if isinstance(part, Oscillator) else 0)
+        for part in turning(fit.model) or orbiting(fit.model)
     ]
     reach = max(1.5 * float(max(edges)) / (2 * math.pi), 20 / survey.duration)
     return [(-reach, reach)] if fit.band is None and reach < 0.25 / (2 * survey.short_step) else []

@@ -19,6 +19,12 @@ def by_priors(refits: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {name: refits.loc[name] for name in refits.index.unique("priors")}
 
 
+def with_freed(refits: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """The names, and then whatever was fixed at first and is free in a refit."""
+    every, first = refits.index.unique("parameter"), refits.loc[BASELINE].index
+    return [*names, *(name for name in every if name not in first and name not in names)]
+
+
 def failed_refits(refits: pd.DataFrame) -> list[str]:
     return [
         f"The refit with the priors “{name}” failed its diagnostics."
@@ -33,7 +39,9 @@ def largest_moves(refits: pd.DataFrame, names: Sequence[str]) -> list[str]:
     sentences = []
     for name in names:
         if name in sound.index.unique("parameter"):
-            moves = sound.xs(name, level="parameter")[_MOVES].abs().max(axis=1)
+            moves = sound.xs(name, level="parameter")[_MOVES].abs().max(axis=1).dropna()
+            if moves.empty:
+                continue
             sentences.append(
                 f"{name} moves most under “{moves.idxmax()}”, by {moves.max():.0%} of its "
                 "interval's width."
@@ -54,7 +62,7 @@ def sensitivity_report(
     if refits is not None:
         page.alert("Do not use a refit that failed.", failed_refits(refits))
         page.heading("Refits with other priors")
-        page.table(side_by_side(by_priors(refits), names))
+        page.table(side_by_side(by_priors(refits), with_freed(refits, names)))
         page.aside(INTERVALS, "A move is the largest of those of the median and the two ends.")
         page.bullets(largest_moves(refits, names))
         size = (5, 1 + 0.3 * len(by_priors(refits)))

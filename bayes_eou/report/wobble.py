@@ -22,6 +22,7 @@ from bayes_eou.report.words import (
     shape_sentences,
     side_by_side,
 )
+from bayes_eou.results.result import problem_of
 from bayes_eou.studies.paper import published
 from bayes_eou.studies.wobble import HEADLINE, Comparisons
 
@@ -116,8 +117,9 @@ def _refits(result: Fit | Bootstrap) -> int:
 def _methods(page: Page, findings: Findings, beside: Comparisons) -> None:
     fit = findings.fit
     page.heading("The methods compared")
-    likelihood = "Kalman filter" if fit.likelihood == "kalman" else "exact likelihood of the band"
-    if fit.likelihood == "kalman" and fit.series.sigma is not None:
+    filtered = problem_of(fit).likelihood.IN_TIME
+    likelihood = "Kalman filter" if filtered else "exact likelihood of the band"
+    if filtered and fit.series.sigma is not None:
         likelihood += " and the file's errors"
     page.facts(
         {

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_eou.bayes.fit import Fit, draws_of
-from bayes_eou.model.components import Oscillation, is_circular
+from bayes_eou.model.component import Component
+from bayes_eou.model.model import orbiting, settings_of
 from bayes_eou.report.findings import Findings
-from bayes_eou.report.names import SURE_SENSE, sense_of, with_unit
+from bayes_eou.report.names import SURE_SENSE, sense_of, turning, with_unit
 from bayes_eou.report.tables import interval_parts, interval_texts
 
 
@@ -28,21 +29,23 @@ def amount(row: pd.Series, factor: float = 1.0, unit: str | None = None) -> str:
     return f"{middle}{unit} ({low} to {high})" if lower < upper else f"{middle}{unit} (fixed)"
 
 
-def motion_sentence(findings: Findings, part: Oscillation, title: str) -> str:
+def motion_sentence(findings: Findings, part: Component, title: str) -> str:
     """Its rotation and damping; ``title`` begins the sentence."""
     fit, summary = findings.fit, findings.summary
-    if part.key("period") not in summary.index:
-        alpha = summary.loc[part.key("alpha")]
-        return f"{title} does not turn, and has a damping rate of {amount(alpha)}."
-    period, quality = (amount(summary.loc[part.key(role)]) for role in ("period", "Q"))
-    return (
-        f"{title} is {sense_words(fit, part)}, with a period of {period} and a quality factor Q "
-        f"of {quality}."
+    facts = listed(
+        f"{words} of {amount(summary.loc[part.key(role)])}"
+        for role, words in part.highlights(part.own(settings_of(fit.model))).items()
     )
+    if part in turning(fit.model):
+        sentence = f"{title} is {sense_words(fit, part)}, with {facts}."
+    else:
+        sentence = f"{title} does not turn, and has {facts}."
+    drivers = [f"“{each.title}”" for each in orbiting(fit.model) if each.name in part.driven_by]
+    return sentence + (f" It is driven by {listed(drivers)}." if drivers else "")
 
 
-def sense_words(fit: Fit, part: Oscillation) -> str:
-    beta = draws_of(fit)[part.key("beta")]
+def sense_words(fit: Fit, part: Component) -> str:
+    beta = part.orbit(part.own(draws_of(fit))).beta
     share = float(np.mean(np.sign(beta) == np.sign(np.median(beta))))
     sense = sense_of(float(np.median(beta)), fit.series)
     if share < SURE_SENSE:
@@ -50,9 +53,9 @@ def sense_words(fit: Fit, part: Oscillation) -> str:
     return sense
 
 
-def shape_sentences(findings: Findings, part: Oscillation) -> list[str]:
+def shape_sentences(findings: Findings, part: Component) -> list[str]:
     fit, summary = findings.fit, findings.summary
-    if is_circular(fit.model, part):
+    if settings_of(fit.model).get(part.key("rho")) == 1:
         return ["The model takes it to be circular."]
     psi = summary.loc[part.key("psi")]
     if part.key("psi") in fit.verdict.uninformed:
@@ -78,12 +81,12 @@ def estimates_table(summary: pd.DataFrame, names: Sequence[str], estimate: str) 
 
 
 def side_by_side(summaries: dict[str, pd.DataFrame], names: Sequence[str]) -> pd.DataFrame:
-    """A column of intervals for each summary, and a row for each name that the first has."""
-    first = next(iter(summaries.values()))
-    names = [name for name in names if name in first.index]
+    """A column of intervals for each summary, and a row for each name that any has."""
+    units = {name: unit for each in summaries.values() for name, unit in each["unit"].items()}
+    names = [name for name in names if name in units]
     columns = {}
     for title, summary in summaries.items():
         fixed = np.where(summary["lower"] == summary["upper"], " (fixed)", "")
         columns[title] = (interval_texts(summary) + fixed).reindex(names, fill_value="")
-    labels = [with_unit(name, first.at[name, "unit"]) for name in names]
+    labels = [with_unit(name, units[name]) for name in names]
     return pd.DataFrame(columns).set_axis(pd.Index(labels, name="parameter"))

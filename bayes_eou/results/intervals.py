@@ -1,4 +1,4 @@
-"""Medians and equal-tailed intervals, circular for the orientation."""
+"""Medians and equal-tailed intervals, circular for angles."""
 
 import numbers
 from collections.abc import Mapping
@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 
 from bayes_eou.data.series import Series
-from bayes_eou.model.components import Model
-from bayes_eou.process.geometry import mean_orientation, wrap_orientation
+from bayes_eou.model.model import Model
+from bayes_eou.process.geometry import mean_angle, wrap_angle
 from bayes_eou.results.quantities import Quantity, is_constant, quantities_of
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
 
 def on_a_line(quantity: Quantity, samples: Floats, centre: float | None = None) -> Floats:
-    """The samples, with orientations unwrapped around a centre (their own mean by default)."""
-    if quantity.role != "psi" or (centre is None and is_constant(samples)):
+    """The samples, with angles unwrapped around a centre (their own mean by default)."""
+    if not quantity.turn or (centre is None and is_constant(samples)):
         return samples
-    return wrap_orientation(samples, mean_orientation(samples) if centre is None else centre)
+    centre = mean_angle(samples, quantity.turn) if centre is None else centre
+    return wrap_angle(samples, centre, quantity.turn)
 
 
 def tails(level: float) -> tuple[float, float]:
@@ -38,8 +39,8 @@ def interval_table(
     for quantity in quantities_of(model):
         line = on_a_line(quantity, np.ravel(samples[quantity.name]))
         marks = np.quantile(line, [0.5, *tails(level)])
-        if quantity.role == "psi":
-            marks += wrap_orientation(marks[0]) - marks[0]
+        if quantity.turn:
+            marks += wrap_angle(marks[0], 0.0, quantity.turn) - marks[0]
         sd = 0.0 if is_constant(line) else line.std(ddof=1)
         rows[quantity.name] = (*marks, sd, quantity.unit(series))
     columns = ["estimate", "lower", "upper", "sd", "unit"]

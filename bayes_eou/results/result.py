@@ -3,7 +3,7 @@
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.band import Band
-from bayes_eou.model.components import Model
+from bayes_eou.model.model import Model
 
 
 class Result:

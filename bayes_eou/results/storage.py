@@ -1,5 +1,9 @@
-"""Saved results: one netCDF file with ArviZ's groups, and the rest as JSON in its attributes."""
+"""Saved results: one netCDF file with ArviZ's groups, and the rest as JSON in its attributes.
 
+``docs/formats.md`` defines the formats.
+"""
+
+import hashlib
 import json
 import platform
 from collections.abc import Mapping
@@ -12,15 +16,17 @@ import numpy as np
 import xarray as xr
 
 from bayes_eou.data.series import Series
-from bayes_eou.likelihood.likelihoods import Method
+from bayes_eou.formats.model_record import read_record, version_for, write_filled_in, write_record
+from bayes_eou.likelihood.base import Method
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.band import as_band
-from bayes_eou.model.files import from_plain, to_plain
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.files import PathLike, write_atomically
 from bayes_eou.support.limits import MAX_ARRAY_VALUES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_LABELS = ("unit", "time_unit", "name", "layout", "epoch", "notes", "polar_motion")
+_READ_BACK = {"posterior", "sample_stats", "bootstrap", "observed_data", "constant_data"}
 _LIBRARIES = ("bayes-eou", "numpy", "scipy", "numba", "pymc", "pytensor", "nutpie", "arviz-stats")
 
 
@@ -51,21 +57,42 @@ def save(path: PathLike, stored: Stored, *, overwrite: bool) -> Path:
     """``stored.details`` is any data that JSON keeps, such as the seed and the versions."""
     problem = stored.problem
     description = {
-        "series": problem.series.labels,
-        "model": to_plain(problem.model),
+        "series": {label: problem.series.labels[label] for label in _LABELS},
+        "model": write_record(problem.model),
+        "filled_in": write_filled_in(problem.model),
         "likelihood": problem.method.likelihood,
         "band": problem.method.band,
         "aliasing": problem.method.aliasing,
         "details": stored.details,
     }
     tree = xr.DataTree.from_dict(stored.groups | data_groups(problem.series))
+    text = json.dumps(description)
     tree.attrs = {
-        "bayes_eou_format": FORMAT_VERSION,
+        "bayes_eou_format": version_for(problem.model),
         "bayes_eou_kind": stored.kind,
-        "bayes_eou": json.dumps(description),
+        "bayes_eou": text,
+        "bayes_eou_sha256": _digest(text, tree),
     }
     # Built in memory, because HDF5 handles a full disk badly.
-    return write_atomically(path, bytes(tree.to_netcdf(engine="h5netcdf")), overwrite=overwrite)
+    content = tree.to_netcdf(engine="h5netcdf", encoding=_with_checksums(tree))
+    return write_atomically(path, bytes(content), overwrite=overwrite)
+
+
+def _with_checksums(tree: xr.DataTree) -> dict[str, Any]:
+    """HDF5's own, which any reader of the file verifies."""
+    return {
+        group.path: {name: {"fletcher32": True} for name in group.to_dataset().variables}
+        for group in tree.children.values()
+    }
+
+
+def _digest(description: str, tree: xr.DataTree) -> str:
+    """HDF5's checksums miss attributes, a lost index of chunks, and a chunk that is all zeros."""
+    digest = hashlib.sha256(description.encode())
+    for name in sorted(tree.children.keys() & _READ_BACK):
+        for _, values in sorted(tree[name].to_dataset().variables.items()):
+            digest.update(np.ascontiguousarray(values, dtype="<f8").data)
+    return digest.hexdigest()
 
 
 def open_stored(path: PathLike) -> Stored:
@@ -75,7 +102,10 @@ def open_stored(path: PathLike) -> Stored:
     try:
         with xr.open_datatree(file, engine="h5netcdf") as tree:
             _check(file, tree)
-            groups = {str(name): child.to_dataset().load() for name, child in tree.children.items()}
+            groups = {str(name): child.to_dataset() for name, child in tree.load().children.items()}
+            digest = tree.attrs.get("bayes_eou_sha256")
+            if digest is not None and digest != _digest(tree.attrs["bayes_eou"], tree):
+                raise ValueError("its contents do not match their checksum")
             return _rebuild(tree.attrs, groups)
     except EOUError:
         raise
@@ -105,10 +135,12 @@ def _rebuild(attributes: Mapping[Any, Any], groups: dict[str, xr.Dataset]) -> St
         np.column_stack([observed["x"], observed["y"]]),
         t=observed["t"].to_numpy(),
         sigma=None if errors is None else np.column_stack([errors["sigma_x"], errors["sigma_y"]]),
-        **description["series"],
+        **{label: description["series"][label] for label in _LABELS},
     )
     method = Method(
         description["likelihood"], as_band(description["band"]), description["aliasing"]
     )
-    problem = Problem(series, from_plain(description["model"]), method)
+    problem = Problem(
+        series, read_record(description["model"], description.get("filled_in")), method
+    )
     return Stored(attributes["bayes_eou_kind"], problem, description["details"], groups)

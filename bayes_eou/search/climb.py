@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_eou.likelihood import native
-from bayes_eou.likelihood.native import call, inlined, routine
+from bayes_eou.compiler import native
+from bayes_eou.compiler.native import call, inlined, routine
 from bayes_eou.search.objective import Objective
-from bayes_eou.search.objective_kernel import objective_kernel
+from bayes_eou.search.objective_kernel import ObjectiveProgram
 from bayes_eou.support.arrays import Floats
 
 # Twice the rise that a Newton step promises, in log units.
@@ -94,7 +94,7 @@ def climb(
 ) -> Summit:
     """``covariance`` sets the first steps: pass that of a nearby maximum, or of the start."""
     point = start.copy()
-    kernel = native.address(objective_kernel)
+    kernel = native.address_of(ObjectiveProgram())
     value, promised = _bfgs(kernel, objective.data, point, covariance.copy(), tolerance)
     finite = math.isfinite(value)
     return Summit(point, value if finite else -math.inf, finite and abs(promised) < _NEAR_ENOUGH)

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from bayes_eou.likelihood.likelihoods import check_precision, theta_of
-from bayes_eou.model.components import Oscillation, oscillations_of, priors_of
-from bayes_eou.model.values import beta_logpdf, process_of
+from bayes_eou.model.model import oscillators_of, priors_of
+from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.model.structure import theta_of
 from bayes_eou.search.climb import Summit, climb, climb_afresh, covariance_at
 from bayes_eou.search.objective import Objective
 from bayes_eou.search.starts import Starts
@@ -17,20 +17,19 @@ _ROUGHLY = 1e-4
 _SAME_HEIGHT = 1e-3
 _CONTENDERS = 12.0
 _MOST_SWEEPS = 4
-_THINNEST = 1e-20
 
 
 def find_modes(objective: Objective) -> list[Summit]:
     """Each component in turn tries the peaks that the others leave, until none gains."""
     problem = objective.problem
-    parts, starts = list(oscillations_of(problem.model)), Starts(problem)
+    parts, starts = oscillators_of(problem.model), Starts(problem)
     values = starts.background()
-    placed: list[Oscillation] = []
+    placed: list[Oscillator] = []
     for part in sorted(parts, key=lambda part: _freedom(objective, part)):
         values |= starts.for_component(part, placed, values, weigh_prior=True)[0]
         placed.append(part)
     summits = [_rough_climb(objective, values)]
-    for sweep in range(1 if len(parts) == 1 else _MOST_SWEEPS):
+    for sweep in range(1 if len(parts) <= 1 else _MOST_SWEEPS):
         before = _highest(summits).value
         for part in placed:
             # A component that has faded away would stay so; its first guess can bring it back.
@@ -52,8 +51,7 @@ def find_modes(objective: Objective) -> list[Summit]:
     if objective.with_priors:
         summits += _under_each_peak_of_a_prior(objective, _highest(summits))
     modes = _distinct(objective, summits)
-    theta = theta_of(problem.model, _values(objective, modes[0]))
-    check_precision(problem.kernel, problem.method, theta)
+    problem.likelihood.check_precision(theta_of(problem.model, _values(objective, modes[0])))
     return modes
 
 
@@ -66,7 +64,7 @@ def _under_each_peak_of_a_prior(objective: Objective, summit: Summit) -> list[Su
     ]
 
 
-def _freedom(objective: Objective, part: Oscillation) -> float:
+def _freedom(objective: Objective, part: Oscillator) -> float:
     """How loosely the frequency is stated; the tightest component chooses its peak first."""
     prior = priors_of(objective.problem.model).get(part.key(part.frequency))
     if prior is None:
@@ -80,17 +78,7 @@ def _highest(summits: list[Summit]) -> Summit:
 
 
 def _values(objective: Objective, summit: Summit) -> dict[str, float]:
-    """The summit's process, with values that ran towards 0 or infinity brought back in range."""
-    values = {key: float(v[0]) for key, v in objective.values_at(summit.point)[0].items()}
-    for part in oscillations_of(objective.problem.model):
-        rho, a2 = part.key("rho"), part.key("A2")
-        if 0 < values[rho] < _THINNEST and rho in priors_of(objective.problem.model):
-            # Towards a line, rho and A2 vanish together, and A2 / rho^2 is its power.
-            values[a2] = values[a2] / values[rho] / values[rho] * _THINNEST**2
-            values[rho] = _THINNEST
-        for role in (part.damping, "rho", "A2"):
-            values[part.key(role)] = min(max(values[part.key(role)], 1e-100), 1e100)
-    return values
+    return {key: float(v[0]) for key, v in objective.finite_values(summit.point).items()}
 
 
 def _rough_climb(objective: Objective, values: dict[str, float]) -> Summit:
@@ -99,14 +87,13 @@ def _rough_climb(objective: Objective, values: dict[str, float]) -> Summit:
 
 
 def _swapped(
-    objective: Objective, summit: Summit, first: Oscillation, second: Oscillation
+    objective: Objective, summit: Summit, first: Oscillator, second: Oscillator
 ) -> dict[str, float]:
     values = _values(objective, summit)
     exchanged = dict(values)
     for source, target in ((first, second), (second, first)):
-        process = process_of(source, values)
-        for role in target.roles:
-            exchanged[target.key(role)] = min(float(getattr(process, role)), 1e100)
+        stated = target.named(target.stated(source.peak(source.own(values))))
+        exchanged |= {key: min(float(value), 1e100) for key, value in stated.items()}
     return exchanged
 
 
@@ -130,11 +117,11 @@ def _one_a_height(objective: Objective, summits: list[Summit]) -> list[Summit]:
 
 def _labelling(objective: Objective, summit: Summit) -> tuple[float, ...]:
     """Prefer frequencies that suit their priors, and then stronger components first."""
-    parts, suited = oscillations_of(objective.problem.model), suitability(objective, summit)
+    parts, suited = oscillators_of(objective.problem.model), suitability(objective, summit)
     if len(parts) == 1:
         return suited, summit.value
     values = _values(objective, summit)
-    return suited, *(float(process_of(part, values).autocovariance(0).real) for part in parts)
+    return suited, *(part.peak(part.own(values)).variance for part in parts)
 
 
 def suitability(objective: Objective, summit: Summit) -> float:
@@ -142,8 +129,8 @@ def suitability(objective: Objective, summit: Summit) -> float:
     model = objective.problem.model
     values, priors = _values(objective, summit), priors_of(model)
     densities = (
-        beta_logpdf(part, priors[key], process_of(part, values).beta)
-        for part in oscillations_of(model)
+        part.beta_logpdf(priors[key], part.beta(values[key]))
+        for part in oscillators_of(model)
         if (key := part.key(part.frequency)) in priors
     )
     return float(np.round(sum(densities), 1))

@@ -5,17 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from bayes_eou.likelihood import native
-from bayes_eou.likelihood.likelihoods import kernel_function
+from bayes_eou.compiler import native
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.components import NOISE, OFFSETS, SLOPES, oscillations_of, settings_of
+from bayes_eou.model.component import Domain, Values
+from bayes_eou.model.model import oscillators_of, parts_of, priors_of, settings_of, shapes_of
 from bayes_eou.model.priors import Prior
-from bayes_eou.model.values import Values
-from bayes_eou.process.geometry import wrap_orientation
+from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.search import objective_kernel as layout
 from bayes_eou.search.coordinates import Map, ellipse_maps, scalar_map
 from bayes_eou.search.prior_table import NO_TABLE, prior_table
 from bayes_eou.support.arrays import Floats
+
+_THINNEST = 1e-20
+
+
+def unseen_orientations(problem: Problem) -> list[str]:
+    """Each free psi under a likelihood that does not contain it."""
+    settings, seen = settings_of(problem.model), problem.likelihood.SEES_ORIENTATION
+    return [
+        psi for _, psi in shapes_of(problem.model) if not seen and isinstance(settings[psi], Prior)
+    ]
 
 
 class Objective:
@@ -26,21 +35,13 @@ class Objective:
 
     def __init__(self, problem: Problem, *, with_priors: bool) -> None:
         self.problem, self.with_priors = problem, with_priors
-        parts, settings = oscillations_of(problem.model), dict(settings_of(problem.model))
-        self.absent = [
-            part.key("psi")
-            for part in parts
-            if problem.method.likelihood == "marginal"
-            and isinstance(settings[part.key("psi")], Prior)
-        ]
+        shapes, settings = shapes_of(problem.model), dict(settings_of(problem.model))
+        self.absent = unseen_orientations(problem)
         settings |= dict.fromkeys(self.absent, 0.0)
-        keys = [*(key for part in parts for key in part.keys), NOISE, *OFFSETS, *SLOPES]
-        self.maps: dict[str, Map] = {key: scalar_map(settings.get(key)) for key in keys}
-        forms: dict[str, int] = {}
-        for part in parts:
-            rho, psi = part.key("rho"), part.key("psi")
+        keys, rhos = list(settings), {shape.rho for shape in shapes}
+        self.maps: dict[str, Map] = {key: scalar_map(settings[key]) for key in keys}
+        for rho, psi in shapes:
             self.maps[rho], self.maps[psi] = ellipse_maps(settings[rho], settings[psi], with_priors)
-            forms |= {part.key("Q"): 1, part.key("period"): part.sense}
         starts = np.cumsum([0, *(mapping.dimension for mapping in self.maps.values())])
         self.first_coordinate = dict(zip(keys, starts.tolist(), strict=False))
         self.dimension = int(starts[-1])
@@ -49,15 +50,19 @@ class Objective:
         position = layout.HEADER + frame.size + len(keys) * layout.SLOT_COLUMNS
         slots, tables = [], []
         for key, mapping in self.maps.items():
-            prior = settings.get(key)
+            prior = settings[key]
             has_table = with_priors and isinstance(prior, Prior)
             tables.append(prior_table(prior, mapping) if has_table else NO_TABLE)
             place = (mapping.kind, self.first_coordinate[key], mapping.base, mapping.scale)
-            slots.append([*place, forms.get(key, 0), position, len(tables[-1])])
+            slots.append([*place, key in rhos, position, len(tables[-1])])
             position += tables[-1].size
-        kernel = native.address(kernel_function(problem.kernel.name))
-        pieces: list[Any] = [[kernel, self.dimension, len(parts), position], frame, slots, *tables]
-        self.data = np.concatenate([*map(np.ravel, pieces), problem.kernel.data])
+        kernel, self._address = (
+            problem.likelihood.kernel,
+            native.address_of(layout.ObjectiveProgram()),
+        )
+        header = [native.address_of(kernel.program), self.dimension, len(keys), position]
+        pieces: list[Any] = [header, frame, slots, *tables, kernel.data]
+        self.data = np.concatenate([np.ravel(piece) for piece in pieces])
 
     def __reduce__(self) -> Any:
         raise TypeError("An Objective holds an address in this process; send its Problem instead.")
@@ -75,21 +80,37 @@ class Objective:
 
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """Values and gradients, for one point a row."""
-        return native.evaluate(layout.objective_kernel, points, self.data)[:2]
+        return native.evaluate(self._address, points, self.data)[:2]
 
     def values_at(self, points: Floats) -> tuple[dict[str, Floats], Floats]:
         """The model's parameters as stated, and the log likelihood, for one point a row."""
-        trace = native.evaluate(layout.objective_kernel, points, self.data, len(self.maps) + 1)[2]
-        known = settings_of(self.problem.model)
-        values = {key: trace[:, i] for i, key in enumerate(self.maps) if key in known}
-        for part in oscillations_of(self.problem.model):
-            values[part.key("psi")] = wrap_orientation(values[part.key("psi")])
+        trace = native.evaluate(self._address, points, self.data, len(self.maps) + 1)[2]
+        values = {key: trace[:, i] for i, key in enumerate(self.maps)}
+        values |= {psi: wrap_angle(values[psi]) for _, psi in shapes_of(self.problem.model)}
         return values, trace[:, -1]
+
+    def finite_values(self, points: Floats) -> dict[str, Floats]:
+        """The parameters, with those that ran towards 0 or infinity brought back in range."""
+        values, model = self.values_at(points)[0], self.problem.model
+        for part in oscillators_of(model):
+            rho, strength = part.key("rho"), part.key(part.strength)
+            if rho in priors_of(model):
+                # Towards a line, rho and the variance vanish together and keep their ratio.
+                thin = np.where(values[rho] > 0, np.maximum(values[rho], _THINNEST), 1.0)
+                growth = thin / np.where(values[rho] > 0, values[rho], 1.0)
+                with np.errstate(over="ignore"):
+                    values[strength] = values[strength] * growth ** (2 / part.STRENGTH_POWER)
+                values[rho] = values[rho] * growth
+        for each in parts_of(model):
+            for role in each.own(priors_of(model)):
+                if each.ROLES[role].is_scale or each.ROLES[role].domain is Domain.RHO:
+                    values[each.key(role)] = np.clip(values[each.key(role)], 1e-100, 1e100)
+        return values
 
     def locate(self, values: Values) -> Floats:
         """The point with these values, each moved just inside its range if it lies outside."""
         point, keys = np.zeros(self.dimension), list(self.maps)
-        orientations = {part.key("psi") for part in oscillations_of(self.problem.model)}
+        orientations = {shape.psi for shape in shapes_of(self.problem.model)}
         for index, (key, mapping) in enumerate(self.maps.items()):
             at = self.first_coordinate[key]
             if mapping.kind == layout.FIXED:
@@ -103,7 +124,7 @@ class Objective:
                 point[at : at + 2] = radius * math.cos(angle), radius * math.sin(angle)
             else:
                 if key in orientations:
-                    value = float(wrap_orientation(value, mapping.base + mapping.scale / 2))
+                    value = float(wrap_angle(value, mapping.base + mapping.scale / 2))
                 point[at] = _inside(mapping, value)
         return point
 

@@ -5,20 +5,28 @@ to the real line, and a spline of each prior's log density there. So no prior ne
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numba import carray
 
-from bayes_eou.likelihood.native import PER_COMPONENT, SHARED, call, dot, inlined, scaled
+from bayes_eou.compiler import native
+from bayes_eou.compiler.native import call, inlined
 from bayes_eou.support.arrays import Floats
 
-LIKELIHOOD_ADDRESS, DIMENSION, COMPONENTS, LIKELIHOOD_START, HEADER = range(5)
-# A slot is one stated parameter, in the order of theta. FORM is 1 on Q, and the sense on a period.
-KIND, COORDINATE, BASE, SCALE, FORM, TABLE_START, TABLE_SIZE, SLOT_COLUMNS = range(8)
+LIKELIHOOD_ADDRESS, DIMENSION, PARAMETERS, LIKELIHOOD_START, HEADER = range(5)
+# A slot is one stated parameter, in the order of theta. A psi follows each IS_RHO.
+KIND, COORDINATE, BASE, SCALE, IS_RHO, TABLE_START, TABLE_SIZE, SLOT_COLUMNS = range(8)
 FIXED, LINEAR, EXPONENTIAL, INTERVAL, DISC, RING = range(6)
 TABLE_COLUMNS = 5
 RING_WIDTH = 0.15
+
+
+@dataclass(frozen=True)
+class ObjectiveProgram:
+    def compile(self) -> int:
+        return native.address(objective_kernel)
 
 
 @inlined
@@ -44,8 +52,8 @@ def _log_prior(data: Floats, slot: Floats, y: float) -> tuple[float, float]:
 
 def objective_kernel(x_: Any, data_: Any, gradient_: Any, trace_: Any, trace_size: int) -> float:
     """The trace holds the stated parameters and then the log likelihood."""
-    dimension, last = int(data_[DIMENSION]), PER_COMPONENT * int(data_[COMPONENTS])
-    size, start = last + SHARED, int(data_[LIKELIHOOD_START])
+    dimension, size = int(data_[DIMENSION]), int(data_[PARAMETERS])
+    start = int(data_[LIKELIHOOD_START])
     data = carray(data_, start + 1)
     frame_end = HEADER + dimension * (dimension + 1)
     frame = data[HEADER:frame_end].reshape(dimension + 1, dimension)
@@ -97,42 +105,31 @@ def objective_kernel(x_: Any, data_: Any, gradient_: Any, trace_: Any, trace_siz
 
     for s in range(size):
         theta[s] = stated[s]
-    theta[last] = stated[last] ** 2
-    for s in range(0, last, PER_COMPONENT):
-        if slots[s + 1, FORM]:
-            theta[s + 1] = slots[s + 1, FORM] * 2 * math.pi / stated[s + 1]
-        if slots[s, FORM]:
-            theta[s] = abs(theta[s + 1]) / (2 * stated[s])
-        stretch = slopes[s + 3] if slots[s + 2, KIND] == DISC else -2 * math.log(stated[s + 2])
-        theta[s + 2] = math.sinh(stretch) * math.cos(2 * stated[s + 3])
-        theta[s + 3] = math.sinh(stretch) * math.sin(2 * stated[s + 3])
+    for s in range(size):
+        if slots[s, IS_RHO]:
+            stretch = slopes[s + 1] if slots[s, KIND] == DISC else -2 * math.log(stated[s])
+            theta[s] = math.sinh(stretch) * math.cos(2 * stated[s + 1])
+            theta[s + 1] = math.sinh(stretch) * math.sin(2 * stated[s + 1])
 
     likelihood = call(int(data[LIKELIHOOD_ADDRESS]), theta, data[start:], theta_bar, theta[:0])
 
     for s in range(size):
         stated_bar[s] = theta_bar[s]
-    stated_bar[last] *= 2 * stated[last]
-    for s in range(0, last, PER_COMPONENT):
-        if slots[s, FORM]:
-            stated_bar[s] = -theta_bar[s] * theta[s] / stated[s]
-            stated_bar[s + 1] += theta_bar[s] * theta[s] / theta[s + 1]
-        if slots[s + 1, FORM]:
-            stated_bar[s + 1] *= -theta[s + 1] / stated[s + 1]
-        shape = complex(theta[s + 2], theta[s + 3])
-        shape_bar = complex(theta_bar[s + 2], theta_bar[s + 3])
-        axis = complex(math.cos(2 * stated[s + 3]), math.sin(2 * stated[s + 3]))
-        by_stretch = math.sqrt(1 + dot(shape, shape)) * dot(shape_bar, axis)
-        by_angle = dot(shape_bar, 1j * shape)
-        stated_bar[s + 2], stated_bar[s + 3] = -2 * by_stretch / stated[s + 2], 2 * by_angle
-        in_disc = slots[s + 2, KIND] == DISC
-        if in_disc or slots[s + 3, KIND] == RING:
-            i = int(slots[s + 2 if in_disc else s + 3, COORDINATE])
-            radius = max(math.hypot(y[i], y[i + 1]), 1e-100)
-            pull = scaled(by_angle / radius, 1j * axis)
-            if in_disc:
-                pull += scaled(by_stretch * slopes[s + 2], axis)
-            y_bar[i] += pull.real
-            y_bar[i + 1] += pull.imag
+    for s in range(size):
+        if not slots[s, IS_RHO]:
+            continue
+        u, v, u_bar, v_bar = theta[s], theta[s + 1], theta_bar[s], theta_bar[s + 1]
+        cosine, sine = math.cos(2 * stated[s + 1]), math.sin(2 * stated[s + 1])
+        by_stretch = math.sqrt(1 + u * u + v * v) * (u_bar * cosine + v_bar * sine)
+        by_angle = v_bar * u - u_bar * v
+        stated_bar[s], stated_bar[s + 1] = -2 * by_stretch / stated[s], 2 * by_angle
+        in_disc = slots[s, KIND] == DISC
+        if in_disc or slots[s + 1, KIND] == RING:
+            i = int(slots[s if in_disc else s + 1, COORDINATE])
+            around = by_angle / max(math.hypot(y[i], y[i + 1]), 1e-100)
+            outward = by_stretch * slopes[s] if in_disc else 0.0
+            y_bar[i] += outward * cosine - around * sine
+            y_bar[i + 1] += outward * sine + around * cosine
     for s in range(size):
         if LINEAR <= slots[s, KIND] <= INTERVAL:
             y_bar[int(slots[s, COORDINATE])] += stated_bar[s] * slopes[s]

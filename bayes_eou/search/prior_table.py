@@ -8,7 +8,7 @@ import numpy as np
 from scipy import interpolate, special
 
 from bayes_eou.model.priors import Prior
-from bayes_eou.process.geometry import wrap_orientation
+from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.search.coordinates import ONE_SD, ROUNDED_PI, Map, is_uniform_orientation
 from bayes_eou.search.objective_kernel import (
     EXPONENTIAL,
@@ -65,7 +65,7 @@ def _ring_knots(prior: Prior, mapping: Map) -> Floats:
     spread = min((above - below) / 2, 1.0)
     reach = math.asinh((math.pi / 2 - ROUNDED_PI / 2) / spread)
     knots = mapping.base + spread * np.sinh(np.linspace(-reach, reach, len(_KNOTS)))
-    landmarks = wrap_orientation(_landmarks(prior), mapping.base)
+    landmarks = wrap_angle(_landmarks(prior), mapping.base)
     return np.union1d(knots, landmarks[(knots[0] < landmarks) & (landmarks < knots[-1])])
 
 

@@ -8,7 +8,7 @@ import dataclasses
 from typing import NamedTuple
 
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.components import Model, options_of, oscillations_of, settings_of
+from bayes_eou.model.model import Model, oscillators_of, parts_of, rebuilt
 from bayes_eou.search.climb import Summit
 from bayes_eou.search.modes import find_modes, suitability
 from bayes_eou.search.objective import Objective
@@ -28,7 +28,7 @@ def search_both_senses(problem: Problem, *, with_priors: bool) -> tuple[Found, l
     best, earlier = tried[problem.model], None
     while best is not earlier:
         earlier = best
-        for name in problem.guessed_senses:
+        for name in [part.name for part in oscillators_of(problem.model) if part.guessed]:
             model = _reversed(best.objective.problem.model, name)
             if model not in tried:
                 tried[model] = _search(dataclasses.replace(problem, model=model), with_priors)
@@ -51,8 +51,6 @@ def _search(problem: Problem, with_priors: bool) -> Found:
 
 
 def _reversed(model: Model, name: str) -> Model:
-    parts = tuple(
-        dataclasses.replace(part, sense=-part.sense) if part.name == name else part
-        for part in oscillations_of(model)
-    )
-    return Model(parts, settings_of(model), options_of(model))
+    (part,) = (each for each in oscillators_of(model) if each.name == name)
+    reverse = part.guessing(-part.sense)
+    return rebuilt(model, (reverse if each is part else each for each in parts_of(model)))

@@ -1,15 +1,19 @@
 """Starting values for one component: the peaks that the others leave unexplained."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from bayes_eou.likelihood.problem import Problem
+from bayes_eou.linear.spectra import spectrum
 from bayes_eou.model.band import in_band
-from bayes_eou.model.components import NOISE, OFFSETS, SLOPES, Oscillation, settings_of
+from bayes_eou.model.component import Values
+from bayes_eou.model.model import parts_of, settings_of
+from bayes_eou.model.oscillator import Oscillator, Peak
 from bayes_eou.model.priors import Prior
-from bayes_eou.model.values import Values, beta_logpdf, process_of
+from bayes_eou.model.structure import assemble
 from bayes_eou.support.arrays import Floats
 
 _NARROW_PEAKS = 3
@@ -19,6 +23,7 @@ _WIDTHS_TRIED = 4
 class Starts:
     def __init__(self, problem: Problem) -> None:
         self._survey, self._settings = problem.survey, settings_of(problem.model)
+        self._parts = parts_of(problem.model)
         frequency, coefficients = self._survey.transform
         self._spacing = 2 * np.pi * float(frequency[1] - frequency[0])
         used = in_band(frequency, problem.method.band) & (frequency != 0)
@@ -29,30 +34,33 @@ class Starts:
         self._floor = max(float(np.median(self._power)), 1e-12 * float(self._power.mean()), 1e-200)
 
     def background(self) -> dict[str, float]:
-        """Values for the noise and the trend."""
-        guesses = {NOISE: math.sqrt(self._floor / (4 * self._survey.step))}
-        guesses |= dict(zip(OFFSETS, self._survey.offset, strict=True))
-        guesses |= dict(zip(SLOPES, self._survey.slope, strict=True))
+        """Values for everything but the oscillators."""
+        guesses: dict[str, float] = {}
+        for part in self._parts:
+            guesses |= part.named(part.guess(self._floor / (2 * self._survey.step)))
+        for name, factor in self._survey.coefficients.items():
+            guesses |= {f"{name}_x": factor.real, f"{name}_y": factor.imag}
         return self._respecting_fixed(guesses)
 
     def for_component(
-        self, part: Oscillation, others: list[Oscillation], values: Values, weigh_prior: bool
+        self, part: Oscillator, others: list[Oscillator], values: Values, weigh_prior: bool
     ) -> list[dict[str, float]]:
         """Values for ``part``, the most promising first."""
         explained = np.full(len(self._omega), self._floor)
         for other in others:
-            explained += process_of(other, values).spectrum(self._omega, self._survey.short_step)
+            alone = assemble((dataclasses.replace(other, added=True),), values).system
+            explained += spectrum(alone, self._omega, self._survey.short_step)
         totals = np.r_[0.0, np.cumsum(self._power / explained)]
         frequency = self._settings[part.key(part.frequency)]
         found: list[tuple[float, float, int]] = []
         if isinstance(frequency, Prior):
-            log_prior = beta_logpdf(part, frequency, self._omega)
+            log_prior = part.beta_logpdf(frequency, self._omega)
             found += self._best_windows(totals, log_prior)
             if not weigh_prior and frequency.call.family != "Uniform":
                 found += self._best_windows(totals, np.where(log_prior > -np.inf, 0.0, -np.inf))
         if not found or not isinstance(frequency, Prior) or frequency.call.family != "Uniform":
             centre = float(frequency.ppf(0.5)) if isinstance(frequency, Prior) else frequency or 0.0
-            beta = part.sense * 2 * np.pi / centre if part.frequency == "period" else centre
+            beta = part.beta(centre)
             widths = np.geomspace(1, max(1, len(self._omega) // 3), 3).astype(int)
             found += [(-np.inf, beta, width) for width in sorted(set(widths.tolist()))]
         peaks = list(dict.fromkeys((beta, width) for _, beta, width in found))
@@ -86,7 +94,7 @@ class Starts:
             yield width, centres, width * (ratio - 1 - np.log(ratio)) + log_prior[centres]
             width *= 3
 
-    def _values(self, part: Oscillation, beta: float, width: int) -> dict[str, float]:
+    def _values(self, part: Oscillator, beta: float, width: int) -> dict[str, float]:
         centre = int(np.argmin(np.abs(self._omega - beta)))
         near = slice(max(0, centre - width // 2), centre + width // 2 + 1)
         along, against = self._coefficients[near], self._opposite[near]
@@ -95,17 +103,14 @@ class Starts:
         total = level + float(np.mean(np.abs(against) ** 2))
         stretch = math.atanh(min(max(2 * abs(cross) / (total + 1e-300), 0.05), 0.999))
         alpha = self._spacing * width / 3
-        guesses = {
-            "alpha": alpha,
-            "Q": max(abs(beta), self._spacing) / (2 * alpha),
-            "beta": beta,
-            "period": 2 * np.pi / max(abs(beta), self._spacing / 2),
-            "rho": math.exp(-stretch / 2),
-            "psi": float(np.angle(cross)) / 2,
-            "A2": alpha**2 * max(level, self._floor) / math.cosh(stretch / 2) ** 2,
+        a2 = alpha**2 * max(level, self._floor) / math.cosh(stretch / 2) ** 2
+        peak = Peak(alpha, beta, math.exp(-stretch / 2), float(np.angle(cross)) / 2, a2)
+        # A period or a Q cannot state a peak at frequency 0.
+        guesses = part.stated(peak._replace(beta=max(abs(beta), self._spacing / 2))) | {
+            "beta": beta
         }
-        return self._respecting_fixed({part.key(role): guesses[role] for role in part.roles})
+        return self._respecting_fixed(part.named(guesses))
 
     def _respecting_fixed(self, guesses: dict[str, float]) -> dict[str, float]:
         fixed = {key: value for key, value in self._settings.items() if isinstance(value, float)}
-        return {key: fixed.get(key, guess) for key, guess in guesses.items()}
+        return guesses | fixed

@@ -15,12 +15,13 @@ from threadpoolctl import threadpool_limits
 from bayes_eou import __version__
 from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.bayes.sampling import sample_posterior
+from bayes_eou.components import as_model
 from bayes_eou.data.series import Series, fingerprint
+from bayes_eou.formats.model_record import write_record
 from bayes_eou.likelihood.likelihoods import Unset, choose_method
 from bayes_eou.likelihood.problem import pose
 from bayes_eou.model.band import as_band
-from bayes_eou.model.components import Model, as_model
-from bayes_eou.model.files import to_plain
+from bayes_eou.model.model import Model
 from bayes_eou.studies.batch_checkpoint import Checkpoint, Recipe
 from bayes_eou.studies.batch_sources import Members, members_of
 from bayes_eou.studies.batch_table import Entry, account_of, entry_of, failed_entry, tidy_table
@@ -47,12 +48,19 @@ class _Fitter:
             return entry_of(fit, notices)
 
     def recipe(self, series: Series) -> Recipe:
+        """What goes into each digest is part of the checkpoint's format."""
         sampling = self.sampling
         sizes = [int(size) for size in (sampling.draws, sampling.tune, sampling.chains)]
+        band = self.options["band"]
+        options = {
+            "likelihood": self.options["likelihood"],
+            "band": "Unset.BAND" if band is Unset.BAND else band,
+            "aliasing": self.options["aliasing"],
+        }
         return Recipe(
             data=_digest([fingerprint(series), series.unit, series.time_unit, series.epoch]),
-            model=_digest(to_plain(self.model)),
-            options=_digest([self.options, sizes, sampling.seed, sampling.target_accept]),
+            model=_digest(write_record(self.model)),
+            options=_digest([options, sizes, sampling.seed, sampling.target_accept]),
             version=__version__,
         )
 
@@ -110,8 +118,8 @@ class _Batch:
     def _earlier(self, key: str, recipe: Recipe) -> Entry | None:
         if self._checkpoint is None:
             return None
-        if (plain := self._checkpoint.find(key, recipe)) is not None:
-            return Entry.from_plain(plain)
+        if (found := self._checkpoint.find(key, recipe)) is not None:
+            return found
         for change in self._checkpoint.changes(key, recipe):
             if change not in self._announced:
                 self._announced.add(change)
@@ -127,7 +135,7 @@ class _Batch:
             return
         self.entries[position] = outcome
         if self._checkpoint is not None:
-            self._checkpoint.keep(str(self.ids[position]), recipe, outcome.to_plain())
+            self._checkpoint.keep(str(self.ids[position]), recipe, outcome)
         self._finished += 1
 
 

@@ -3,14 +3,16 @@
 import json
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from bayes_eou.support.errors import EOUError
+from bayes_eou.studies.batch_table import Entry
+from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.files import PathLike, write_atomically
 from bayes_eou.support.seeds import as_seed
 
 FORMAT_VERSION = 1
 _MARK = "bayes_eou_batch"
+_DIGESTS = ("data", "model", "options", "version")
 _LONGEST_HEADING = 1000
 
 
@@ -46,7 +48,7 @@ class Checkpoint:
             for line in stream:
                 try:
                     entry = json.loads(line)
-                    key, recipe = entry["id"], Recipe(**entry["recipe"])
+                    key, recipe = entry["id"], Recipe(*(entry["recipe"][name] for name in _DIGESTS))
                     self._positions[key, recipe], self._latest[key] = position, recipe
                 except (ValueError, KeyError, TypeError):
                     # A line cut short by a crash or a full disk: that series is fitted again.
@@ -66,20 +68,27 @@ class Checkpoint:
             raise EOUError(f"{self.path} was written by a newer release; upgrade bayes_eou.")
         return seed
 
-    def find(self, key: str, recipe: Recipe) -> dict[str, Any] | None:
+    def find(self, key: str, recipe: Recipe) -> Entry | None:
         if (key, recipe) not in self._positions:
             return None
         with self.path.open("rb") as stream:
             stream.seek(self._positions[key, recipe])
-            return dict(json.loads(stream.readline())["result"])
+            try:
+                return Entry.from_plain(json.loads(stream.readline())["result"])
+            except (ValueError, KeyError, TypeError):
+                notice(
+                    f"The line of series {key} in {self.path} is damaged, so it is fitted again."
+                )
+                return None
 
     def changes(self, key: str, recipe: Recipe) -> list[str]:
         """What differs from the last time that this id was fitted."""
         earlier = self._latest.get(key, recipe)
         return [name for name in Recipe._fields if getattr(earlier, name) != getattr(recipe, name)]
 
-    def keep(self, key: str, recipe: Recipe, result: dict[str, Any]) -> None:
-        line = json.dumps({"id": key, "recipe": recipe._asdict(), "result": result}) + "\n"
+    def keep(self, key: str, recipe: Recipe, result: Entry) -> None:
+        digests = dict(zip(_DIGESTS, recipe, strict=True))
+        line = json.dumps({"id": key, "recipe": digests, "result": result.to_plain()}) + "\n"
         if not self.path.exists():
             heading = json.dumps({_MARK: FORMAT_VERSION, "seed": self.seed})
             write_atomically(self.path, heading + "\n", overwrite=False)

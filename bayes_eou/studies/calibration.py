@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_eou.bayes.nuts import Sampling
+from bayes_eou.components import as_model
 from bayes_eou.data.series import Series
-from bayes_eou.frequentist.resampling import METHODS
+from bayes_eou.frequentist.bootstrap import METHODS
 from bayes_eou.likelihood.likelihoods import Unset, choose_method
-from bayes_eou.model.components import Model, as_model, is_circular, oscillations_of, settings_of
+from bayes_eou.model.model import Model, oscillators_of, settings_of, with_circles_held
 from bayes_eou.model.values import fixed_values
 from bayes_eou.results.quantities import quantities_of
 from bayes_eou.studies.calibration_scores import score
@@ -166,14 +167,13 @@ def _template(t: Any) -> Series:
 
 def _stated(model: Model) -> Model:
     """The model as a source of truths. A default prior depends on the data, so it cannot be one."""
-    parts = oscillations_of(model)
-    source = model.replace(**{part.key("psi"): 0 for part in parts if is_circular(model, part)})
+    source = with_circles_held(model)
     if unstated := [key for key, setting in settings_of(source).items() if setting is None]:
         raise EOUError(
             f"To draw the truth from the priors, state a prior or a number for "
             f"{', '.join(unstated)}; or give truth=, a model with every parameter fixed."
         )
-    if any(part.lacks_sense for part in parts):
+    if any(part.lacks_sense for part in oscillators_of(model)):
         raise EOUError('calibrate needs rotation="clockwise" or "anticlockwise" for a period.')
     return source
 

@@ -11,9 +11,9 @@ from bayes_eou.bayes.sampling import sample_posterior
 from bayes_eou.data.series import Series
 from bayes_eou.frequentist.bootstrap import bootstrap
 from bayes_eou.likelihood.problem import pose
-from bayes_eou.model.components import Model, is_circular
+from bayes_eou.model.model import Model, settings_of, shapes_of
 from bayes_eou.model.values import draw_values, simulate_values
-from bayes_eou.process.geometry import mean_orientation, wrap_orientation
+from bayes_eou.process.geometry import mean_angle, wrap_angle
 from bayes_eou.results.quantities import derive, is_constant, quantities_of
 from bayes_eou.studies.calibration_scores import LEVELS, rank_of
 from bayes_eou.support.errors import collected_notices
@@ -90,24 +90,24 @@ class Study:
     ) -> list[dict[str, Any]]:
         samples: pd.DataFrame = result.samples
         tables = {label: result.summary(level).to_dict() for label, level in LEVELS.items()}
-        rows = []
+        rows, settings = [], settings_of(self.source)
+        undefined = {psi for rho, psi in shapes_of(self.source) if settings[rho] == 1}
         for quantity in quantities_of(self.source):
-            name, part = quantity.name, quantity.part
-            is_angle = part is not None and quantity.role == "psi"
-            if name not in samples or (part and is_angle and is_circular(self.source, part)):
+            name, turn = quantity.name, quantity.turn
+            if name not in samples or name in undefined:
                 continue
             draws, truth = samples[name].to_numpy(), float(truths[name])
             row = {"parameter": name, "truth": truth, "estimate": tables["95"]["estimate"][name]}
             for label, table in tables.items():
                 row |= {f"{end}_{label}": table[end][name] for end in ("lower", "upper")}
             row["error"] = row["estimate"] - truth
-            if is_angle:
-                row["error"] = float(wrap_orientation(row["error"]))
+            if turn:
+                row["error"] = float(wrap_angle(row["error"], 0.0, turn))
                 middle = (row["lower_95"] + row["upper_95"]) / 2
-                row["truth"] = float(wrap_orientation(truth, middle))
-                centre = mean_orientation(draws)
-                truth = float(wrap_orientation(truth, centre))
-                draws = wrap_orientation(draws, centre)
+                row["truth"] = float(wrap_angle(truth, middle, turn))
+                centre = mean_angle(draws, turn)
+                truth = float(wrap_angle(truth, centre, turn))
+                draws = wrap_angle(draws, centre, turn)
             varies = not is_constant(samples[name].to_numpy())
             rows.append(row | {"rank": rank_of(truth, draws, rng) if varies else np.nan})
         return rows

@@ -10,10 +10,9 @@ from scipy import special
 
 from bayes_eou.bayes.fit import Fit, as_fit, draws_of
 from bayes_eou.data.series import Series
-from bayes_eou.likelihood import fourier_kernel, terms
-from bayes_eou.likelihood.likelihoods import theta_of
 from bayes_eou.likelihood.problem import Problem, survey_of
 from bayes_eou.model.band import in_band
+from bayes_eou.model.structure import theta_of
 from bayes_eou.model.values import simulate_values
 from bayes_eou.results.intervals import spread_evenly
 from bayes_eou.results.result import problem_of
@@ -70,9 +69,9 @@ def check(fit: Fit, *, replicates: int = 200) -> Check:
     problem = problem_of(as_fit(fit))
     replicates = whole_number("replicates", replicates, 100, 100_000)
     periodogram, predictive = _predictive_test(fit, replicates)
-    count = int(np.clip(_MOST_RESIDUALS // problem.observations, 5, _RESIDUAL_DRAWS))
+    count = int(np.clip(_MOST_RESIDUALS // problem.likelihood.observations, 5, _RESIDUAL_DRAWS))
     thetas = theta_of(fit.model, spread_evenly(draws_of(fit), count))
-    white = terms.whitened_residuals(problem.kernel_by_rows, thetas)
+    white = problem.likelihood.residuals(thetas)
     rows = {
         "periodogram": predictive,
         "flat residuals": _flatness_test(problem, white),
@@ -82,7 +81,8 @@ def check(fit: Fit, *, replicates: int = 200) -> Check:
     tests.insert(1, "ok", tests["p_value"] >= _SMALLEST_P)
     tests.loc[tests["ok"], "finding"] = ""
     typical = np.argsort(np.nansum(white**2, axis=(1, 2)))[count // 2]
-    return Check(tests.rename_axis("test"), periodogram, _residual_table(problem, white[typical]))
+    residuals = problem.likelihood.residual_table(white[typical])
+    return Check(tests.rename_axis("test"), periodogram, residuals)
 
 
 def _windows(size: int) -> Iterator[tuple[np.ndarray, int]]:
@@ -123,7 +123,7 @@ def _predictive_test(fit: Fit, replicates: int) -> tuple[pd.DataFrame, tuple[flo
     def power(series: Series) -> Floats:
         return cells(np.abs(survey_of(series, fit.model).transform[1]) ** 2)
 
-    like = fit.series if fit.likelihood == "kalman" else Series(fit.series.z, t=fit.series.t)
+    like = problem.likelihood.template
     draws = pd.DataFrame(spread_evenly(draws_of(fit), replicates)).to_dict("records")
 
     def replicate(index: int) -> Floats:
@@ -146,20 +146,9 @@ def _predictive_test(fit: Fit, replicates: int) -> tuple[pd.DataFrame, tuple[flo
     return table, (float(np.mean(extremes >= extremes[0])), f"{finding} than the model gives")
 
 
-def _signed_frequencies(problem: Problem) -> Floats:
-    angle = fourier_kernel.rows_of(problem.kernel_by_rows.data)[:, fourier_kernel.ANGLE]
-    return np.outer(angle / (2 * np.pi * problem.survey.step), [1, -1])
-
-
 def _flatness_test(problem: Problem, white: Floats) -> tuple[float, str]:
     """Whitened power is exponential with mean 1, so a window's sum is a gamma variable."""
-    if problem.method.likelihood == "kalman":
-        z = np.nan_to_num(white).view(complex)[..., 0]
-        ratios = np.abs(np.fft.fft(z)) ** 2 / problem.observations
-        frequency = np.fft.fftfreq(z.shape[1], problem.survey.step)
-    else:
-        ratios = (white.reshape(len(white), -1, 2) ** 2).sum(axis=-1) / 2
-        frequency = _signed_frequencies(problem).ravel()
+    frequency, ratios = problem.likelihood.residual_spectrum(white)
     order = np.argsort(frequency)
     order = order[~np.isnan(ratios[0, order])]
     means, firsts, widths = _window_means(ratios[:, order])
@@ -185,11 +174,3 @@ def _normality_test(white: Floats) -> tuple[float, str]:
     distance = np.abs(uniform - (np.arange(n) + 0.5) / n).max(axis=1) + 0.5 / n
     p_value = special.kolmogorov(distance * (np.sqrt(n) + 0.12 + 0.11 / np.sqrt(n))).mean()
     return float(p_value), "the residuals are not normal"
-
-
-def _residual_table(problem: Problem, white: Floats) -> pd.DataFrame:
-    if problem.method.likelihood == "kalman":
-        return pd.DataFrame(white, index=pd.Index(problem.series.t, name="t"), columns=["x", "y"])
-    index = pd.Index(_signed_frequencies(problem).ravel(), name="frequency")
-    table = pd.DataFrame(white.reshape(-1, 2), index=index, columns=["real", "imaginary"])
-    return table.dropna().sort_index()

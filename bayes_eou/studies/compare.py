@@ -47,8 +47,8 @@ def side_by_side(fit: Fit, boot: Bootstrap, level: float) -> pd.DataFrame:
     names, marks = [quantity.name for quantity in shared], ["estimate", "lower", "upper"]
     posterior, resampled = (each.loc[names, marks].to_numpy(float) for each in (first, second))
     for row, quantity in enumerate(shared):
-        if quantity.role == "psi":
-            resampled[row] += np.pi * np.round((posterior[row, 0] - resampled[row, 0]) / np.pi)
+        if turn := quantity.turn:
+            resampled[row] += turn * np.round((posterior[row, 0] - resampled[row, 0]) / turn)
     lower, upper = (np.column_stack([posterior[:, i], resampled[:, i]]) for i in (1, 2))
     with np.errstate(invalid="ignore", divide="ignore"):
         widths = upper - lower

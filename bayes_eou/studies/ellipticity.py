@@ -9,7 +9,7 @@ from scipy import special
 
 from bayes_eou.bayes.fit import Fit, as_fit, draws_of
 from bayes_eou.bayes.importance import effective_size, log_evidence
-from bayes_eou.model.components import oscillations_of, priors_of
+from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.model.priors import Prior
 from bayes_eou.results.result import problem_of
 from bayes_eou.support.arrays import Floats
@@ -34,11 +34,14 @@ def ellipticity(fit: Fit) -> pd.DataFrame:
     """
     problem, rng = problem_of(as_fit(fit)), generator(fit.seed, 1)
     priors = priors_of(fit.model)
-    parts = [part for part in oscillations_of(fit.model) if part.key("rho") in priors]
+    parts = [part for part in oscillators_of(fit.model) if part.key("rho") in priors]
     if not parts:
         raise EOUError("Every rho in this fit is fixed; leave one free to weigh it against 1.")
-    if fit.likelihood == "marginal":
-        notice('"marginal" is no true likelihood for an ellipse; use "exact" for a Bayes factor.')
+    if not problem.likelihood.SEES_ORIENTATION:
+        notice(
+            f'"{fit.likelihood}" is no true likelihood for an ellipse; use "exact" for a '
+            "Bayes factor."
+        )
     ellipse, rows = log_evidence(problem, rng), {}
     for part in parts:
         key = part.key("rho")
@@ -56,7 +59,7 @@ def ellipticity(fit: Fit) -> pd.DataFrame:
         changes = [_log_change(priors[key], rho, factor) for factor in _EVERY_FACTOR]
         best = log_factor + np.nanmax([0.0, *changes])
         with np.errstate(over="ignore"):
-            rows[part.name or "oscillation"] = {
+            rows[part.title] = {
                 "bayes_factor": np.exp(log_factor),
                 "log10_bayes_factor": log_factor / math.log(10),
                 "error": math.hypot(ellipse.error, circle.error) if resolved else np.nan,

@@ -8,7 +8,7 @@ import xarray as xr
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import pose
-from bayes_eou.model.components import Model
+from bayes_eou.model.model import Model
 from bayes_eou.model.values import draw_values, simulate_values
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.storage import data_groups

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bayes_eou.bayes.fit import Fit, as_fit
-from bayes_eou.likelihood import fourier_kernel
 from bayes_eou.likelihood.problem import differences
 from bayes_eou.results.result import problem_of
 from bayes_eou.support.errors import EOUError
@@ -25,7 +24,7 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
     for name, fit in others:
         if "data" in differences(problem_of(first), problem_of(fit)):
             raise EOUError(f"{first_name!r} and {name!r} fit different data; refit on one series.")
-        if _terms(first) != _terms(fit):
+        if problem_of(first).likelihood.selection != problem_of(fit).likelihood.selection:
             raise EOUError(
                 f"{first_name!r} ({problem_of(first).describe()}) and {name!r} "
                 f"({problem_of(fit).describe()}) use different bands or domains; refit both with "
@@ -35,12 +34,3 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
     # ArviZ 0.8 calls pandas in ways that pandas is retiring.
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         return pd.DataFrame(compare(trees))
-
-
-def _terms(fit: Fit) -> bytes:
-    """Which coefficients the fit saw."""
-    if fit.likelihood == "kalman":
-        return b"times"
-    rows = fourier_kernel.rows_of(problem_of(fit).kernel_by_rows.data)
-    weights = rows[:, [fourier_kernel.WEIGHT_1, fourier_kernel.WEIGHT_2]]
-    return rows[:, fourier_kernel.ANGLE].tobytes() + (weights > 0).tobytes()

@@ -12,11 +12,11 @@ import xarray as xr
 from bayes_eou.bayes.fit import Fit, as_fit, draws_of, log_priors, run_of, statistics_of
 from bayes_eou.bayes.importance import LARGEST_K, pareto_k
 from bayes_eou.bayes.nuts import Sampling
-from bayes_eou.bayes.sampling import sample_posterior
+from bayes_eou.bayes.sampling import TARGETS, sample_posterior
+from bayes_eou.formats.model_files import read_alternatives
 from bayes_eou.likelihood.problem import Problem, pose
-from bayes_eou.model.components import Model
-from bayes_eou.model.files import read_alternatives
-from bayes_eou.process.geometry import wrap_orientation
+from bayes_eou.model.model import Model
+from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.results.intervals import on_a_line, tails
 from bayes_eou.results.quantities import is_constant, quantities_of
 from bayes_eou.support.arrays import Floats
@@ -50,7 +50,8 @@ def sensitivity(
     ``alternatives`` maps a name to a model or to arguments for ``Model.replace``, or is a model
     file with [alternatives.NAME] tables. The rows are then by priors and parameter: ``shift``,
     ``lower_shift`` and ``upper_shift`` are moves in widths of the original interval, and ``ok``
-    says whether that refit passed its diagnostics.
+    says whether that refit passed its diagnostics. A parameter that only the refit frees has a
+    row there, without shifts.
     """
     fit = as_fit(fit)
     if not fit.verdict.ok:
@@ -129,8 +130,8 @@ def _weights(log_weights: Floats, label: str) -> Floats | None:
 def _cut_off(fit: Fit) -> set[str]:
     """A power does not move the ends of a range. An end can displace its whole component."""
     quantities = quantities_of(fit.model)
-    owners = {each.part or each.name for each in quantities if each.name in fit.verdict.cut_off}
-    return {each.name for each in quantities if (each.part or each.name) in owners}
+    owner = {each.name: each.name if each.part.RANK else each.part for each in quantities}
+    return {name for name in owner if owner[name] in {owner[cut] for cut in fit.verdict.cut_off}}
 
 
 def _verdict(prior: float, likelihood: float, uninformed: bool, cut_off: bool) -> str:
@@ -153,34 +154,43 @@ def _refits(
     fit: Fit, alternatives: Mapping[str, Any], level: float, executor: Any, progress: bool
 ) -> pd.DataFrame:
     chains, draws = statistics_of(fit)["loglik"].shape
-    sampling = Sampling(fit.seed, draws, run_of(fit).tune, chains)
+    sampling = Sampling(fit.seed, draws, run_of(fit).tune, chains, target_accept=_target_of(fit))
     tasks = [(_posed(fit, name, given), sampling, level) for name, given in alternatives.items()]
     done = dict(run_tasks(_refit, tasks, executor=executor, label="refits", progress=progress))
-    base = fit.summary(level).assign(ok=fit.verdict.ok)
-    base = base[base["note"] != "fixed"]
-    angles = base.index.isin([q.name for q in quantities_of(fit.model) if q.role == "psi"])
-    tables = {BASELINE: base}
+    tables = {BASELINE: fit.summary(level).assign(ok=fit.verdict.ok)}
     for index, name in enumerate(alternatives):
-        table = done[index]
-        if isinstance(table, Exception):
-            raise table
-        if not table["ok"].all():
+        tables[name] = done[index]
+        if isinstance(done[index], Exception):
+            raise done[index]
+        if not tables[name]["ok"].all():
             notice(f"The refit with the priors {name!r} failed its diagnostics; do not use it.")
-        tables[name] = table.reindex(base.index)
-    width, compared = base["upper"] - base["lower"], {}
+    free = tables[BASELINE].query("note != 'fixed'")
+    angles, compared = [each for each in quantities_of(fit.model) if each.turn], {}
     for name, table in tables.items():
-        turns = wrap_orientation(table["estimate"], base["estimate"].to_numpy()) - table["estimate"]
-        ends = table[list(_ENDS)].add(turns * angles, axis=0)
+        table = table[(table["note"] != "fixed") | table.index.isin(free.index)]
+        base, ends = free.reindex(table.index), table[list(_ENDS)].copy()
+        for each in (
+            each for each in angles if each.name in free.index and each.name in ends.index
+        ):
+            here, there = ends.at[each.name, "estimate"], base.at[each.name, "estimate"]
+            ends.loc[each.name] += wrap_angle(here, there, each.turn) - here
+        width = base["upper"] - base["lower"]
         moves = (ends - base[list(_ENDS)]).div(width, axis=0)
         compared[name] = ends.assign(
-            unit=base["unit"],
+            unit=table["unit"],
             shift=moves["estimate"],
             lower_shift=moves["lower"],
             upper_shift=moves["upper"],
             width_ratio=(ends["upper"] - ends["lower"]) / width,
             ok=bool(table["ok"].all()),
-        ).dropna(subset="estimate")
+        )
     return pd.concat(compared, names=["priors", "parameter"])
+
+
+def _target_of(fit: Fit) -> float | None:
+    """The fit's own. The default also leaves a refit its second run with smaller steps."""
+    target = run_of(fit).target_accept
+    return None if target == TARGETS[0] else target
 
 
 def _posed(fit: Fit, name: str, given: Any) -> Problem:

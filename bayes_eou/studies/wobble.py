@@ -12,10 +12,11 @@ from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.bayes.sampling import sample_posterior
 from bayes_eou.data.polar import C01, DAYS_PER_YEAR
 from bayes_eou.data.series import Series
+from bayes_eou.formats.model_files import read_model
 from bayes_eou.frequentist.bootstrap import bootstrap
 from bayes_eou.frequentist.replicates import Bootstrap
 from bayes_eou.likelihood.problem import pose
-from bayes_eou.model.files import read_model
+from bayes_eou.results.result import problem_of
 from bayes_eou.studies.paper.narrow_bands import WOBBLES, narrow_band_fit
 from bayes_eou.support.errors import EOUError, collected_notices, notice
 
@@ -91,7 +92,7 @@ def compare_methods(
         )
     if replicates == 0:
         return beside
-    if fit.likelihood == "kalman" and replicates is None:
+    if problem_of(fit).likelihood.IN_TIME and replicates is None:
         beside.skipped.append(
             "The bootstrap takes minutes with the Kalman filter, so it is left out; "
             f"--replicates {_REPLICATES} adds it."

@@ -22,7 +22,6 @@ from bayes_eou.support.errors import EOUError, unknown
 from bayes_eou.support.seeds import generator
 
 _BINS, _PRIOR_DRAWS, _MOST_DOTS, _MOST_PAIRED = 40, 50_000, 1000, 5
-_SCALES = ("alpha", "alpha1", "A2", "sigma2", "Q", "period", "noise_sd")
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ def _axis(fit: Fit, name: str) -> _Axis:
     days = fit.series.polar_motion and quantity.role == "period"
     factor, unit = (DAYS_PER_YEAR, "day") if days else (1.0, quantity.unit(fit.series))
     line = on_a_line(quantity, draws)
-    log = quantity.role in _SCALES and is_lopsided(*np.quantile(line, [0.025, 0.975]))
+    log = quantity.nature.is_scale and is_lopsided(*np.quantile(line, [0.025, 0.975]))
     return _Axis(quantity, float(np.median(line)), factor, unit, log, line * factor)
 
 

@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import as_series
-from bayes_eou.report.names import name_of, turning
+from bayes_eou.report.names import turning
 from bayes_eou.report.plot.canvas import axes, label_plane, legend, pen
 from bayes_eou.report.style import label
 from bayes_eou.results.result import Result
@@ -68,7 +68,7 @@ def components(
     is otherwise the oscillations (of a fit, those that turn).
     """
     if isinstance(source, Fit):
-        names = names or [name_of(part) for part in turning(source.model)]
+        names = names or [part.title for part in turning(source.model)]
         source = sparse_decomposition(source)
     if not isinstance(source, xr.Dataset) or "component" not in source.coords:
         raise EOUError(f"Expected a Fit or its decompose(), not a {type(source).__name__}.")

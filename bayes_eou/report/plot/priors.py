@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_eou.report.names import SDE_ROLES
+from bayes_eou.components import KINDS
 from bayes_eou.report.plot.canvas import axes, is_lopsided, legend, logarithmic
 from bayes_eou.report.style import BLACK, BLUE, COLOURS, GREY, MARKERS, ORANGE, label, plain
 from bayes_eou.studies.sensitivity import BASELINE, THRESHOLD
 from bayes_eou.support.errors import EOUError, unknown
 
+_RESTATING = tuple(
+    role for kind in KINDS.values() for role, nature in kind.form.ROLES.items() if nature.restates
+)
 _MARKS = ["lower", "estimate", "upper"]
 
 
@@ -30,7 +33,7 @@ def sensitivity(
     names = [parameters] if isinstance(parameters, str) else list(parameters or ())
     for name in set(names) - set(known):
         raise unknown("parameter", name, known)
-    names = names or [name for name in known if not name.endswith(SDE_ROLES)] or known
+    names = names or [name for name in known if not name.endswith(_RESTATING)] or known
     if "prior" in table:
         return _power_scaling(axes(ax, 6.5, 1.2 + 0.26 * len(names)), table.loc[names])
     height = 1.2 + (0.3 if len(names) == 1 else 0.13 * len(names)) * len(
@@ -85,6 +88,8 @@ def _forest(ax: Axes, table: pd.DataFrame, name: str) -> Axes:
 def _scaled_forest(ax: Axes, table: pd.DataFrame, names: list[str]) -> Axes:
     if BASELINE not in table.index:
         raise EOUError(f"The table has lost its rows {BASELINE!r}; plot one parameter at a time.")
+    # What only a refit frees has no original interval to be measured against.
+    names = [name for name in names if name in table.loc[BASELINE].index]
     sets, base, entries = table.index.unique("priors"), table.loc[BASELINE].loc[names], {}
     ax.axvline(0, color=GREY, lw=0.8)
     for index, priors in enumerate(sets):

@@ -1,12 +1,16 @@
 """The ellipses that the oscillations trace."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from bayes_eou.bayes.fit import Fit, as_fit, draws_of
-from bayes_eou.model.components import is_circular, oscillations_of
-from bayes_eou.report.names import SURE_SENSE, name_of, sense_of, turning
+from bayes_eou.model.model import orbiting, parts_of, settings_of
+from bayes_eou.model.structure import assemble
+from bayes_eou.process.geometry import mean_angle, wrap_angle
+from bayes_eou.report.names import SURE_SENSE, sense_of, turning
 from bayes_eou.report.plot.canvas import axes, label_plane, legend, pen
 from bayes_eou.report.tables import interval_text
 from bayes_eou.results.intervals import spread_evenly
@@ -29,26 +33,28 @@ def ellipses(fit: Fit, *, ax: Axes | None = None) -> Axes:
     size of the oscillation's median root-mean-square amplitude.
     """
     summary, draws = as_fit(fit).summary(), draws_of(fit)
-    median, some = summary["estimate"], spread_evenly(draws, _DRAWS)
     ax, entries = axes(ax, 5.2, 4.8), {}
-    for index, part in enumerate(turning(fit.model) or oscillations_of(fit.model)):
-        rho, psi, beta, style = part.key("rho"), part.key("psi"), part.key("beta"), pen(index)
-        size = np.sqrt(np.median(draws[part.key("sigma2")] / (2 * draws[part.key("alpha")])))
-        text = f"{name_of(part)}: circle"
-        if not is_circular(fit.model, part):
-            outlines = size * _outline(some[rho][:, None], some[psi][:, None], _TURN)
+    system, paths = assemble(parts_of(fit.model), draws)
+    for index, part in enumerate(turning(fit.model) or orbiting(fit.model)):
+        (beta, rho, psi), style = part.orbit(part.own(draws)), pen(index)
+        some = spread_evenly({"rho": rho, "psi": psi}, _DRAWS)
+        typical: tuple[Any, Any] = np.median(rho), np.median(wrap_angle(psi, mean_angle(psi)))
+        size = np.sqrt(np.median(system.variance(paths[part])))
+        text = f"{part.title}: circle"
+        if settings_of(fit.model).get(part.key("rho")) != 1:
+            outlines = size * _outline(some["rho"][:, None], some["psi"][:, None], _TURN)
             for points in (outlines, outlines[:, [0, len(_TURN) // 2]]):
                 lines = list(np.stack([points.real, points.imag], axis=-1))
                 ax.add_collection(LineCollection(lines, color=style["color"], alpha=0.13, lw=0.8))
             marks = summary.loc[part.key("eccentricity"), ["estimate", "lower", "upper"]]
-            text = f"{name_of(part)}: eccentricity {interval_text(*marks)}"
-        outline = size * _outline(median[rho], median[psi], _TURN)
-        sense = np.sign(median[beta])
-        if sense and np.mean(np.sign(draws[beta]) == sense) >= SURE_SENSE:
+            text = f"{part.title}: eccentricity {interval_text(*marks)}"
+        outline = size * _outline(*typical, _TURN)
+        sense = np.sign(np.median(beta))
+        if sense and np.mean(np.sign(beta) == sense) >= SURE_SENSE:
             text += f", {sense_of(sense, fit.series)}"
             arrow = {"arrowstyle": "-|>", "color": style["color"], "mutation_scale": 22, "lw": 0}
             for phase in (np.pi / 2, -np.pi / 2):
-                ends = size * _outline(median[rho], median[psi], phase + sense * np.r_[-0.09, 0.09])
+                ends = size * _outline(*typical, phase + sense * np.r_[-0.09, 0.09])
                 tail, head = zip(ends.real, ends.imag, strict=True)
                 ax.annotate("", head, tail, arrowprops=arrow | {"shrinkA": 0, "shrinkB": 0})
         (entries[text],) = ax.plot(outline.real, outline.imag, lw=1.8, **style)

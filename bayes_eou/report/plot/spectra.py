@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from bayes_eou.bayes.fit import Fit, as_fit, draws_of
-from bayes_eou.likelihood import terms
-from bayes_eou.likelihood.likelihoods import theta_of
+from bayes_eou.likelihood.base import Periodogram
+from bayes_eou.linear import spectra
 from bayes_eou.model.band import Band, as_band, in_band
-from bayes_eou.model.components import NOISE, oscillations_of
-from bayes_eou.model.values import process_of
+from bayes_eou.model.structure import system_of, theta_of
+from bayes_eou.process.eou import alias_count
 from bayes_eou.report.names import sense_of
 from bayes_eou.report.plot.canvas import axes, legend
 from bayes_eou.report.style import BLACK, BLUE, GREY, label
@@ -28,9 +28,10 @@ _MOST_FOR_LEAKAGE = 50_000
 def spectrum(fit: Fit, *, band: Any = None, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The two-sided periodogram, under the posterior median and band of its expected value.
 
-    ``band`` narrows the view to some of the fitted frequencies. Beyond 2,000 frequencies,
-    neighbours are averaged. A periodogram of irregular times leaks power between frequencies,
-    which the curve of a "kalman" fit does not show; ``check`` allows for it.
+    It is the periodogram of what a trend and lines leave. ``band`` narrows the view to some of
+    the fitted frequencies. Beyond 2,000 frequencies, neighbours are averaged. A periodogram of
+    irregular times leaks power between frequencies, which the curve of a "kalman" fit does not
+    show; ``check`` allows for it.
     """
     series, (low, high) = as_fit(fit).series, tails(level)
     frequency, power, expected = _periodogram(fit, as_band(band))
@@ -45,12 +46,12 @@ def spectrum(fit: Fit, *, band: Any = None, level: float = 0.95, ax: Axes | None
     return ax
 
 
-def _periodogram(fit: Fit, view: Band) -> terms.Periodogram:
+def _periodogram(fit: Fit, view: Band) -> Periodogram:
     """As spectral densities. A long record has no leakage to show, and needs no kernel."""
     problem, draws = problem_of(fit), spread_evenly(draws_of(fit), _DRAWS)
     survey, expected = problem.survey, None
-    if fit.likelihood != "kalman" and problem.observations <= _MOST_FOR_LEAKAGE:
-        found = terms.periodogram(problem.kernel_by_rows, theta_of(fit.model, draws))
+    if not problem.likelihood.IN_TIME and problem.likelihood.observations <= _MOST_FOR_LEAKAGE:
+        found = problem.likelihood.periodogram(theta_of(fit.model, draws))
         frequency, power = found.frequency, found.power * survey.step
         expected = found.expected * survey.step
     else:
@@ -68,20 +69,18 @@ def _periodogram(fit: Fit, view: Band) -> terms.Periodogram:
 
     centres = averaged(frequency)
     means = _model_spectra(fit, draws, centres) if expected is None else averaged(expected)
-    return terms.Periodogram(centres, averaged(power), means)
+    return Periodogram(centres, averaged(power), means)
 
 
 def _model_spectra(fit: Fit, draws: dict[str, Floats], frequency: Floats) -> Floats:
-    series, survey = fit.series, problem_of(fit).survey
-    columns = {name: column[:, None] for name, column in draws.items()}
-    variance = columns.get(NOISE, 0.0) ** 2
-    if fit.likelihood == "kalman" and series.sigma is not None:
-        variance = variance + np.mean(series.sigma[~np.isnan(series.xy)] ** 2)
-    peaks = [
-        process_of(part, columns).spectrum(2 * np.pi * frequency, survey.short_step, fit.aliasing)
-        for part in oscillations_of(fit.model)
-    ]
-    return np.sum(peaks, axis=0) + 2 * variance * survey.duration / len(series)
+    series, survey = problem_of(fit).likelihood.template, problem_of(fit).survey
+    system = system_of(fit.model, {name: column[:, None] for name, column in draws.items()})
+    variance = np.real(system.noise.direct) + np.zeros((_DRAWS, len(frequency)))
+    if series.sigma is not None:
+        variance += np.mean(series.sigma[~np.isnan(series.xy)] ** 2)
+    omega, aliases = 2 * np.pi * frequency, alias_count(fit.aliasing)
+    peaks = spectra.spectrum(system, omega, survey.short_step, aliases)
+    return peaks + 2 * variance * survey.duration / len(series)
 
 
 def _broken(frequency: Floats, *curves: Floats) -> list[Floats]:

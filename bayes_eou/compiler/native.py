@@ -1,58 +1,54 @@
-"""Compiled kernels, cached on disk and called by address.
+"""Loops compiled by numba, cached on disk and called by address.
 
-Every kernel is a C function ``value = kernel(theta, data, gradient, trace, trace_size)``.
-``data`` is one flat array that starts with the kernel's own header. A kernel always fills
-``gradient``, and writes its intermediate results to ``trace`` when ``trace_size`` is not zero.
+A kernel is a C function ``value = kernel(theta, data, gradient, trace, trace_size)``. ``data`` is
+one flat array that starts with the kernel's own header. A kernel always fills ``gradient``, and
+writes its intermediate results to ``trace`` when ``trace_size`` is not zero.
+
+A driver is a kernel for every model at once. Its first argument is the address of a table of
+integers, with the sizes of one model and the addresses of its generated functions.
 
 Calling by address keeps callers small: numba would otherwise link and optimise a copy of the
 kernel inside the optimiser and again inside every PyMC model.
 """
 
 import hashlib
-import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
+from bayes_eou.compiler.codegen import LANES, bind_first_argument
 from bayes_eou.support.arrays import Floats
 
 _POINTER = types.CPointer(types.float64)
 SIGNATURE = types.float64(_POINTER, _POINTER, _POINTER, _POINTER, types.int64)
+_DRIVER = types.float64(types.CPointer(types.int64), *SIGNATURE.args)
 
 # Fused multiply-adds only: reordering sums would undo the guards against cancellation.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-_COMPILING = threading.Lock()
-
-# theta holds (alpha, beta, Re shape, Im shape, A2) for each component, and then these.
-PER_COMPONENT = 5
-NOISE_VARIANCE, OFFSET_X, OFFSET_Y, SLOPE_X, SLOPE_Y = range(5)
-SHARED = 5
+_COMPILING = threading.RLock()
+# Kernels keep the addresses of these.
+_TABLES: list[np.ndarray] = []
 
 # Everything is inlined. A function left apart is optimised twice, and the process that compiles
 # it runs another copy than those that load it: the same seed would give them different draws.
 inlined = numba.njit(forceinline=True, **_OPTIONS)
 # A helper allocates nothing, which spares it from counting references to each row that it takes.
 helper = numba.njit(_nrt=False, forceinline=True, **_OPTIONS)
-# For plain sums of products, which vectorise only in another order.
-summing_helper = numba.njit(
-    _nrt=False, forceinline=True, **_OPTIONS | {"fastmath": {"contract", "reassoc"}}
-)
 
 
 @cache
 def _helpers_digest() -> str:
-    sources = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+    sources = (file.read_bytes() for file in sorted(Path(__file__).parents[1].glob("*/*.py")))
     compiled = (text for text in sources if b"@inlined" in text or b"@helper" in text)
-    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
+    return hashlib.sha256(b"".join([*compiled, bytes(LANES)])).hexdigest()[:8]
 
 
 def _cached(compile_with: Callable[..., Any], function: Any) -> Any:
@@ -66,14 +62,21 @@ def _cached(compile_with: Callable[..., Any], function: Any) -> Any:
 
 
 @cache
-def _kernel(function: Callable[..., float]) -> Any:
-    return _cached(lambda **options: numba.cfunc(SIGNATURE, **options), function)
+def _compiled(function: Callable[..., float], signature: Any) -> Any:
+    return _cached(lambda **options: numba.cfunc(signature, **options), function)
 
 
-def address(function: Callable[..., float]) -> int:
+def address(kernel: Callable[..., float], signature: Any = SIGNATURE) -> int:
     """Where the compiled kernel lives in this process."""
     with _COMPILING:
-        return int(_kernel(function).address)
+        return int(_compiled(kernel, signature).address)
+
+
+def link(driver: Callable[..., float], table: Sequence[int]) -> int:
+    """The address of the kernel that a driver is with this table."""
+    integers = np.array(table, dtype=np.int64)
+    _TABLES.append(integers)
+    return bind_first_argument(address(driver, _DRIVER), integers.ctypes.data)
 
 
 @cache
@@ -85,14 +88,32 @@ def routine(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]
     """Make a function for Python to call, compiled on first use and cached on disk."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        def run(*arguments: Any) -> Any:
+        def compiled_call(*arguments: Any) -> Any:
             with _COMPILING:
                 compiled = _routine(function, signature)
             return compiled(*arguments)
 
-        return run
+        return compiled_call
 
     return decorate
+
+
+class Program(Protocol):
+    """A hashable recipe for a kernel. Unlike an address, it can go to another process."""
+
+    def compile(self) -> int: ...
+
+    def __hash__(self) -> int: ...
+
+
+@cache
+def _address_of(program: Program) -> int:
+    return program.compile()
+
+
+def address_of(program: Program) -> int:
+    with _COMPILING:
+        return _address_of(program)
 
 
 @intrinsic
@@ -111,57 +132,29 @@ def call(context: Any, kernel: Any, theta: Any, data: Any, gradient: Any, trace:
     return types.float64(types.int64, theta, data, gradient, trace), generate
 
 
-@intrinsic(prefer_literal=True)
-def stack_memory(context: Any, size: Any) -> Any:
-    """Zeroed memory of a constant size, which the compiler may keep in registers."""
+@intrinsic
+def run(context: Any, function: Any, groups: Any, arrays: Any) -> Any:
+    """Call the generated function at an address with a tuple of contiguous arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        block = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), size.literal_value))
-        builder.store(ir.ArrayType(ir.DoubleType(), size.literal_value)(None), block)
-        return builder.bitcast(block, ir.DoubleType().as_pointer())
+        passed = [arguments[1]] + [
+            context.make_array(kind)(context, builder, builder.extract_value(arguments[2], i)).data
+            for i, kind in enumerate(signature.args[2])
+        ]
+        prototype = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
+        builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), passed)
 
-    return _POINTER(size), generate
-
-
-@inlined
-def dot(a: complex, b: complex) -> float:
-    """The product of two complex numbers as plane vectors."""
-    return a.real * b.real + a.imag * b.imag
+    return types.void(types.int64, types.int64, arrays), generate
 
 
 @inlined
-def scaled(factor: float, z: complex) -> complex:
-    """numba would promote the factor and spend a whole complex product."""
-    return complex(factor * z.real, factor * z.imag)
-
-
-@inlined
-def one_minus_exp(real: float, imag: float) -> complex:
-    """1 - exp(real + i imag), without cancellation near zero."""
-    size = math.exp(real)
-    return complex(2 * size * math.sin(imag / 2) ** 2 - math.expm1(real), -size * math.sin(imag))
-
-
-@inlined
-def mixing(shape: complex) -> tuple[float, float, complex]:
-    """cosh(s), and the a (real) and b of z = a w + b w*."""
-    cosh = math.sqrt(1 + dot(shape, shape))
-    a = math.sqrt((cosh + 1) / 2)
-    return cosh, a, scaled(0.5 / a, shape)
-
-
-@inlined
-def mixing_adjoint(shape: complex, a_bar: float, b_bar: complex) -> complex:
-    cosh, a, b = mixing(shape)
-    return scaled(0.5 / a, b_bar) + scaled((a_bar - dot(b_bar, b) / a) / (4 * a * cosh), shape)
-
-
-@inlined
-def stationary(theta: Floats, components: int) -> bool:
-    valid = theta[PER_COMPONENT * components + NOISE_VARIANCE] >= 0
-    for c in range(components):
-        valid &= theta[PER_COMPONENT * c] > 0 and theta[PER_COMPONENT * c + 4] > 0
-    return valid
+def finite_or_impossible(value: float, gradient: Floats) -> float:
+    """Parameters at which the arithmetic overflows have density zero."""
+    if np.isfinite(value):
+        return value
+    for i in range(len(gradient)):
+        gradient[i] = 0.0
+    return -np.inf
 
 
 @routine("void(int64, f8[:, ::1], f8[::1], f8[::1], f8[:, ::1], f8[:, ::1])")
@@ -173,11 +166,11 @@ def _evaluate_rows(
 
 
 def evaluate(
-    function: Callable[..., float], thetas: Floats, data: Floats, trace_size: int = 0
+    kernel: int, thetas: Floats, data: Floats, trace_size: int = 0
 ) -> tuple[Floats, Floats, Floats]:
-    """Values, gradients and traces of a kernel, for each row of ``thetas``."""
+    """Values, gradients and traces of the kernel at an address, for each row of ``thetas``."""
     rows = np.array(thetas, dtype=float, order="C", ndmin=2)
     values, gradients = np.empty(len(rows)), np.empty_like(rows)
     traces = np.zeros((len(rows), trace_size))
-    _evaluate_rows(address(function), rows, data, values, gradients, traces)
+    _evaluate_rows(kernel, rows, data, values, gradients, traces)
     return values, gradients, traces

@@ -1,0 +1,28 @@
+"""The kinds of component, one file each. Nothing above this package knows which exist."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from bayes_eou.components import eou, line, noise, trend
+from bayes_eou.model.component import Component
+from bayes_eou.model.model import Model, require_model
+
+
+class Kind(NamedTuple):
+    form: type[Component]
+    constructor: Callable[..., Model]
+
+
+KINDS = {
+    kind.form.KIND: kind
+    for kind in (
+        Kind(eou.EOUComponent, eou.EOU),
+        Kind(line.LineComponent, line.Line),
+        Kind(noise.NoiseComponent, noise.Noise),
+        Kind(trend.TrendComponent, trend.Trend),
+    )
+}
+
+
+def as_model(model: Any) -> Model:
+    return eou.EOU() if model is None else require_model(model)

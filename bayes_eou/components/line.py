@@ -1,0 +1,160 @@
+"""An undamped ellipse at a known frequency, such as a tide."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bayes_eou.linear.system import Signal, System
+from bayes_eou.model.band import Band, in_band
+from bayes_eou.model.component import Component, Domain, Orbit, Role, Settings, Values
+from bayes_eou.model.defaults import Scales, default
+from bayes_eou.model.model import OneComponent
+from bayes_eou.model.priors import Prior
+from bayes_eou.model.settings import as_pair
+from bayes_eou.model.survey import Survey
+from bayes_eou.support.arrays import Floats
+from bayes_eou.support.errors import EOUError, unknown
+
+_COEFFICIENTS = ("cos_x", "cos_y", "sin_x", "sin_y")
+
+
+@dataclass(frozen=True)
+class LineComponent(Component):
+    KIND = "line"
+    ROLES: ClassVar = {
+        "period": Role("{t}", Domain.POSITIVE, "a period"),
+        "beta": Role("rad/{t}"),
+        "semi_major": Role("{v}", Domain.NOT_NEGATIVE, "a semi-major axis"),
+        "semi_minor": Role("{v}", Domain.REAL, "a signed semi-minor axis"),
+        "psi": Role("rad", Domain.ORIENTATION),
+        "eccentricity": Role(),
+        "anticlockwise_amplitude": Role("{v}", Domain.NOT_NEGATIVE),
+        "clockwise_amplitude": Role("{v}", Domain.NOT_NEGATIVE),
+        "anticlockwise_phase": Role("rad", Domain.PHASE),
+        "clockwise_phase": Role("rad", Domain.PHASE),
+        "epoch": Role("{t}"),
+        **dict.fromkeys(_COEFFICIENTS, Role("{v}", restates=True)),
+    }
+    LEADING = TABULATED = ("semi_major", "semi_minor", "psi")
+
+    def build(self, system: System, values: Values, drive: Signal) -> Signal:
+        cosine, sine = self._coefficients(values)
+        return system.wave(self._speed(values), {self.key("cos"): cosine, self.key("sin"): sine})
+
+    def functions(self, settings: Settings, t: Floats, midpoint: float) -> dict[str, Floats]:
+        values: Values = settings
+        angle = self._speed(values) * (t - values["epoch"])
+        return {"cos": np.cos(angle), "sin": np.sin(angle)}
+
+    def _speed(self, values: Values) -> Any:
+        return 2 * np.pi / values["period"] if "period" in self.roles else abs(values["beta"])
+
+    def _coefficients(self, values: Values) -> tuple[Any, Any]:
+        return values["cos_x"] + 1j * values["cos_y"], values["sin_x"] + 1j * values["sin_y"]
+
+    def defaults(self, scales: Scales) -> dict[str, Prior]:
+        reach = 3 * np.sqrt(scales.survey.raw_variance)
+        return dict.fromkeys(_COEFFICIENTS, default("Normal", 0, reach))
+
+    def reported(self, settings: Settings) -> tuple[str, ...]:
+        return tuple(self.ROLES)
+
+    def derive(self, values: Values) -> dict[str, Any]:
+        cosine, sine = self._coefficients(values)
+        forward, backward = (cosine - 1j * sine) / 2, (cosine + 1j * sine) / 2
+        major = abs(forward) + abs(backward)
+        return {
+            "period": 2 * np.pi / self._speed(values),
+            "beta": self._speed(values),
+            "semi_major": major,
+            "semi_minor": abs(forward) - abs(backward),
+            "psi": np.angle(forward * backward) / 2,
+            "eccentricity": 2 * np.sqrt(abs(forward * backward)) / np.maximum(major, 1e-300),
+            "anticlockwise_amplitude": abs(forward),
+            "clockwise_amplitude": abs(backward),
+            "anticlockwise_phase": np.angle(forward),
+            "clockwise_phase": np.angle(backward),
+        }
+
+    def orbit(self, values: Values) -> Orbit:
+        found = self.derive(values)
+        ratio = found["semi_minor"] / np.maximum(found["semi_major"], 1e-300)
+        rho = np.sqrt(np.maximum(abs(ratio), 1e-12))
+        return Orbit(np.copysign(found["beta"], ratio), rho, found["psi"])
+
+    def is_circular(self, settings: Settings) -> bool:
+        return False
+
+    def check(self, settings: Settings) -> None:
+        for role in self.roles[:2]:
+            if not isinstance(settings[role], float):
+                raise EOUError(
+                    f"A line needs a number for {self.key(role)}; to estimate a frequency, use "
+                    "eou.EOU with a prior."
+                )
+        if settings.get("beta") == 0:
+            raise EOUError(f"A line with {self.key('beta')} = 0 is a constant; use eou.Trend.")
+
+    def check_against(self, settings: Settings, survey: Survey, band: Band) -> None:
+        frequency = self._speed(settings) / (2 * np.pi)
+        seen = abs(frequency - np.round(frequency * survey.step) / survey.step)
+        fixed = all(isinstance(settings[role], float) for role in _COEFFICIENTS)
+        if not fixed and not in_band(np.array([seen, -seen]), band).all():
+            raise EOUError(
+                f"The band leaves out the line {self.name!r}, so it cannot be identified; widen "
+                f"the band to hold ±{seen:.6g} cycles per unit of time, or remove the line."
+            )
+
+    @property
+    def accepted(self) -> tuple[str, ...]:
+        return ("period", "beta", *self.roles[1:])
+
+    def stating(self, changes: Values, settings: Settings) -> Self:
+        stated = [role for role in ("period", "beta") if role in changes]
+        if len(stated) > 1:
+            raise EOUError(f"Give {self.key('beta')} or {self.key('period')}, not both.")
+        return dataclasses.replace(self, roles=(*(stated or self.roles[:1]), *self.roles[1:]))
+
+
+class Line(OneComponent):
+    """An undamped ellipse at a known frequency, turning either way.
+
+    With u = 2 pi (t - epoch) / period, it is ``cos`` cos(u) + ``sin`` sin(u). That equals
+    a exp(i (u + p)) + c exp(i (-u + q)), where a and p are reported as ``anticlockwise_amplitude``
+    and ``anticlockwise_phase``, and c and q as the clockwise ones. ``semi_minor`` is a - c, so it
+    is positive when the ellipse turns anticlockwise.
+
+    Parameters
+    ----------
+    name
+        The prefix of its results, as in ``M2_semi_major``.
+    period, beta
+        A number: the period, or radians per unit of time (whose sign plays no part).
+    cos, sin
+        Each takes one number or prior for both x and y, a pair of them, or a complex number.
+    epoch
+        The time at which the phases are stated.
+    """
+
+    def __init__(
+        self,
+        /,
+        name: str = "line",
+        *,
+        period: Any = None,
+        beta: Any = None,
+        cos: Any = None,
+        sin: Any = None,
+        epoch: Any = 0.0,
+        **mistaken: Any,
+    ) -> None:
+        for word in mistaken:
+            raise unknown("parameter", word, ["period", "beta", "cos", "sin", "epoch"])
+        if (period is None) == (beta is None):
+            raise EOUError('Give a line its period or its beta, as in Line("M2", period=12.4206).')
+        given = {"period": period, "beta": beta, "epoch": epoch}
+        roles = ("beta" if period is None else "period", "epoch", *_COEFFICIENTS)
+        given |= as_pair("cos", cos) | as_pair("sin", sin)
+        super().__init__(LineComponent(name, roles), given)

@@ -1,0 +1,137 @@
+"""Models as TOML files: a table for each component, with its constructor's arguments as keys."""
+
+import dataclasses
+import inspect
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from bayes_eou.components import KINDS
+from bayes_eou.model.band import as_band
+from bayes_eou.model.component import Component
+from bayes_eou.model.model import Model, parts_of, settings_of
+from bayes_eou.support.errors import EOUError, unknown
+from bayes_eou.support.files import PathLike
+from bayes_eou.support.text import decode
+
+# Format 2 only adds words to format 1, so one reader serves both.
+FORMAT_VERSION = 2
+_OPTIONS = ("likelihood", "band", "aliasing")
+_LARGEST_FILE = 2**20
+# tomllib takes time and memory in the square of a key's depth.
+_DEEP_KEY = re.compile(r"^(?:[^.=#\n]*\.){50}", re.MULTILINE)
+
+
+def _shipped_folder() -> Path:
+    package = Path(__file__).parent.parent
+    # A wheel carries the folder inside the package; a checkout keeps it at the top.
+    return package / "models" if (package / "models").is_dir() else package.parent / "models"
+
+
+def _read_toml(source: PathLike) -> tuple[Path, dict[str, Any]]:
+    path = Path(source).expanduser()
+    shipped = {file.stem: file for file in sorted(_shipped_folder().glob("*.toml"))}
+    if not path.is_file():
+        if str(source) not in shipped:
+            raise EOUError(
+                f"There is no model file {path}; give a path, or one of: {', '.join(shipped)}."
+            )
+        path = shipped[str(source)]
+    try:
+        if path.stat().st_size > _LARGEST_FILE:
+            raise EOUError("it is over 1 MB")
+        text = decode(path.read_bytes())
+        if _DEEP_KEY.search(text):
+            raise EOUError("a key has dozens of dots")
+        document = tomllib.loads(text)
+    except (OSError, ValueError, RecursionError) as error:
+        cause = "its brackets nest too deeply" if isinstance(error, RecursionError) else error
+        raise EOUError(f"Cannot read {path} as a TOML model file: {cause}.") from error
+    version = document.get("format", 1)
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        raise EOUError(f"{path.name}: format must be a number without quotes, as in format = 1.")
+    if version > FORMAT_VERSION:
+        raise EOUError(
+            f"{path} has a newer model format than the {FORMAT_VERSION} that this release reads; "
+            "upgrade bayes_eou."
+        )
+    return path, document
+
+
+def read_model(source: PathLike) -> Model:
+    """A model from a TOML file, or by the name of one that ships, such as "wobble".
+
+    The file's likelihood, band and aliasing apply wherever a call does not give its own.
+    """
+    path, document = _read_toml(source)
+    try:
+        return _build(document)
+    except EOUError as error:
+        raise EOUError(f"{path.name}: {error}") from error
+
+
+def read_alternatives(source: PathLike) -> dict[str, dict[str, Any]]:
+    """The named sets of priors in a model file, each as arguments for ``Model.replace``."""
+    path, document = _read_toml(source)
+    sets = document.get("alternatives", {})
+    if not isinstance(sets, dict) or not all(isinstance(each, dict) for each in sets.values()):
+        raise EOUError(f"{path.name}: write each set of priors as an [alternatives.NAME] table.")
+    return sets
+
+
+def _build(document: dict[str, Any]) -> Model:
+    keys = ("format", *KINDS, *_OPTIONS, "alternatives")
+    for key in document.keys() - set(keys):
+        raise unknown("key in the file", key, keys)
+    tables = [
+        (kind, t) for kind in document if kind in KINDS for t in _tables(kind, document[kind])
+    ]
+    if all(KINDS[kind].form.RANK for kind, _ in tables):
+        raise EOUError("Write each oscillation as an [[eou]] table; a model needs at least one.")
+    drivers = {name for _, table in tables for name in _drivers(table)}
+    parts, settings = [], dict[str, Any]()
+    for kind, table in tables:
+        part, own = _component(kind, table)
+        added = table.get("added", bool(part.RANK) or part.name not in drivers)
+        if not isinstance(added, bool) or not (added or part.name in drivers):
+            raise EOUError(f"Write added = true to add {part.title!r} to the series, or remove it.")
+        parts.append(dataclasses.replace(part, driven_by=_drivers(table), added=added))
+        settings |= own
+    options = {key: document[key] for key in _OPTIONS if key in document}
+    if "band" in options:
+        options["band"] = as_band(options["band"])
+    return Model(parts, settings, options)
+
+
+def _tables(kind: str, content: Any) -> list[dict[str, Any]]:
+    if KINDS[kind].form.RANK:
+        if not isinstance(content, dict):
+            raise EOUError(f"Write {kind} as a [{kind}] table.")
+        return [content]
+    if not isinstance(content, list) or not all(isinstance(table, dict) for table in content):
+        raise EOUError(f"Write each {kind} as its own [[{kind}]] table, with double brackets.")
+    return content
+
+
+def _drivers(table: dict[str, Any]) -> tuple[str, ...]:
+    names = table.get("driven_by", [])
+    names = [names] if isinstance(names, str) else names
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise EOUError('driven_by takes names of other components, as in driven_by = ["slow"].')
+    return tuple(names)
+
+
+def _component(kind: str, table: dict[str, Any]) -> tuple[Component, dict[str, Any]]:
+    constructor = KINDS[kind].constructor
+    signature = inspect.signature(constructor).parameters.values()
+    known = [each.name for each in signature if each.kind is not each.VAR_KEYWORD]
+    arguments = {key: value for key, value in table.items() if key != "added"}
+    for key in arguments.keys() - set(known):
+        raise unknown(f"key in {kind}" if KINDS[kind].form.RANK else "parameter", key, known)
+    if arguments.pop("driven_by", None):
+        # The real drivers may come later in the file, or form a cycle; any one stands in for them.
+        arguments["driven_by"] = KINDS["eou"].constructor(f"{table.get('name', '')} driver")
+    model = constructor(**arguments)
+    part = parts_of(model)[0]
+    return part, {key: settings_of(model)[key] for key in part.keys}

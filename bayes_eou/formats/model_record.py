@@ -1,0 +1,138 @@
+"""A model as the plain data that saved results keep, and that a checkpoint's digest is made of.
+
+``docs/formats.md`` defines both versions. A model is written in the lowest that can say it.
+"""
+
+import dataclasses
+from typing import Any
+
+from bayes_eou.components import KINDS
+from bayes_eou.model.band import as_band
+from bayes_eou.model.component import Component, Settings
+from bayes_eou.model.model import (
+    Model,
+    displaced_of,
+    options_of,
+    orbiting,
+    oscillators_of,
+    parts_of,
+    settings_of,
+)
+from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.model.prior_text import Call, parse
+from bayes_eou.model.priors import Prior
+
+Record = dict[str, Any]
+
+_ROTATIONS_1 = {1: "anticlockwise", -1: "clockwise", 0: None}
+_ROLES_1 = {
+    "eou": ("alpha", "Q", "beta", "period", "rho", "psi", "A2"),
+    "noise": ("sd",),
+    "trend": ("offset_x", "offset_y", "slope_x", "slope_y"),
+}
+
+
+def version_for(model: Model) -> int:
+    old = (
+        {*part.roles} <= {*_ROLES_1.get(part.KIND, ())} and not part.driven_by
+        for part in parts_of(model)
+    )
+    return 1 if all(old) else 2
+
+
+def write_record(model: Model) -> Record:
+    if version_for(model) == 1:
+        forms = {"oscillations": [_oscillation_1(part) for part in oscillators_of(model)]}
+    else:
+        forms = {"components": [_component_2(part) for part in parts_of(model)]}
+    settings = _write_settings(settings_of(model))
+    return {**forms, "settings": settings, "options": dict(options_of(model))}
+
+
+def write_filled_in(model: Model) -> Record:
+    """What a fit decided for the user, beyond the default priors."""
+    guessed = [part.name for part in oscillators_of(model) if part.guessed]
+    return {"rotations": guessed, "orientations": _write_settings(displaced_of(model))}
+
+
+def read_record(record: Record, filled_in: Record | None) -> Model:
+    settings = _read_settings(record["settings"])
+    parts = _read_1(record) if "oscillations" in record else map(_read_2, record["components"])
+    options = {key: as_band(v) if key == "band" else v for key, v in record["options"].items()}
+    model = Model(parts, settings, options)
+    if filled_in is None:
+        # Release 0.1.0 kept no such note, and it set the psi of every circle to 0.
+        held = (part.key("psi") for part in orbiting(model) if settings[part.key("rho")] == 1)
+        filled_in = {"rotations": [], "orientations": dict.fromkeys(held)}
+    noted = (
+        dataclasses.replace(part, guessed=part.name in filled_in["rotations"])
+        if isinstance(part, Oscillator)
+        else part
+        for part in parts_of(model)
+    )
+    return Model(noted, settings, options, _read_settings(filled_in["orientations"]))
+
+
+def _oscillation_1(part: Oscillator) -> Record:
+    return {
+        "name": part.name,
+        "damping": part.damping,
+        "frequency": part.frequency,
+        "sense": part.sense,
+    }
+
+
+def _read_1(record: Record) -> list[Component]:
+    entries = [
+        {
+            "kind": "eou",
+            "name": each["name"],
+            "parameters": [each["damping"], each["frequency"], "rho", "psi", "A2"],
+            "rotation": _ROTATIONS_1[each["sense"]],
+        }
+        for each in record["oscillations"]
+    ]
+    for kind in ("noise", "trend"):
+        if roles := [role for role in _ROLES_1[kind] if f"{kind}_{role}" in record["settings"]]:
+            entries.append({"kind": kind, "name": kind, "parameters": roles})
+    return [_read_2({"driven_by": [], "added": True} | entry) for entry in entries]
+
+
+def _component_2(part: Component) -> Record:
+    return {
+        "kind": part.KIND,
+        "name": part.name,
+        "parameters": list(part.roles),
+        "driven_by": list(part.driven_by),
+        "added": part.added,
+    } | {option: getattr(part, option) for option in part.OPTIONS}
+
+
+def _read_2(entry: Record) -> Component:
+    form = KINDS[entry["kind"]].form
+    return form(
+        entry["name"],
+        tuple(entry["parameters"]),
+        tuple(entry["driven_by"]),
+        entry["added"],
+        **{option: entry[option] for option in form.OPTIONS},
+    )
+
+
+def _write_settings(settings: Settings) -> Record:
+    return {
+        key: {"prior": each.call.text(), "default": each.default}
+        if isinstance(each, Prior)
+        else each
+        for key, each in settings.items()
+    }
+
+
+def _read_settings(record: Record) -> Settings:
+    def setting(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        call = parse(value["prior"])
+        return Prior(call, value["default"]) if isinstance(call, Call) else call
+
+    return {key: setting(value) for key, value in record.items()}

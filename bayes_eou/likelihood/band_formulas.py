@@ -1,0 +1,158 @@
+"""The covariance of a band's Fourier coefficients, as formulas on symbols.
+
+A row is the pair (J(+k), conj J(-k)). With G = (I - Phi exp(-i angle))^-1, U = H G,
+V = U Q (G - I)^H, C = (Phi^n - I) / n and B = -Phi (C P + P C^T) Phi^T, the exact covariance of
+rows j and k is
+
+    [j = k] (U Q U^H + R) + U_j B U_k^H + U_j C V_k^H + V_j C^T U_k^H.
+
+Whittle's form keeps the first term, the debiased form all of it at j = k, and the exact form all.
+"""
+
+import enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_eou.linear.blocks import IDENTITY, Matrix, squared
+from bayes_eou.linear.spectra import (
+    Entries,
+    Row,
+    continuous_resolvent,
+    covariance_of,
+    output_rows,
+    sampled_resolvent,
+)
+from bayes_eou.linear.steps import Step, turns_over, whole_step
+from bayes_eou.linear.system import System
+
+
+class Form(enum.Enum):
+    WHITTLE = enum.auto()
+    DEBIASED = enum.auto()
+    EXACT = enum.auto()
+
+
+class Record(NamedTuple):
+    """Its length and step, and the coupled states over one step and over all of it."""
+
+    n: Any
+    dt: Any
+    step: Step
+    span: Step
+
+
+class Pair(NamedTuple):
+    """Two rows that map independent sources to a row of the band.
+
+    ``ends`` are, for each of the two, the real columns of U and then of V; ``middle`` is the
+    covariance of what multiplies them.
+    """
+
+    rows: list[Row]
+    sources: Entries
+    ends: list[Row]
+    middle: Entries
+
+
+class Whitened(NamedTuple):
+    """The first coefficient and the second given the first: variances, and what is left of each."""
+
+    variances: list[Any]
+    values: list[Row]
+
+
+def one_alias(system: System, angle: Any, dt: Any) -> Pair:
+    resolvent = continuous_resolvent(system, angle / dt)
+    return Pair(
+        output_rows(system, resolvent), resolvent.spread(system.forcing * (1 / dt)), [[], []], {}
+    )
+
+
+def every_alias(system: System, form: Form, record: Record, sine: Any, cosine: Any) -> Pair:
+    turns, size = turns_over(system, record.dt), 2 * len(system.poles)
+    step = whole_step(system, record.step, turns)
+    resolvent = sampled_resolvent(turns, step.change, sine, cosine)
+    rows = output_rows(system, resolvent)
+    if form is Form.WHITTLE:
+        return Pair(rows, resolvent.spread(step.covariance), [[], []], {})
+    span = whole_step(system, record.span, turns_over(system, record.n * record.dt))
+    c = span.change * (1 / record.n)
+    move = step.change + Matrix({(i, i): IDENTITY for i in turns})
+    half = move @ c @ system.covariance() @ move.T
+    b = (half + half.T).symmetric() * -1
+    u_rows = [[x * gain for x, gain in zip(row, resolvent.gains, strict=True)] for row in rows]
+    v_rows = [
+        [after - before for after, before in zip(resolvent.times_adjoint(row), row, strict=True)]
+        for row in (_times(each, step.covariance.on_pairs()) for each in u_rows)
+    ]
+    if form is Form.DEBIASED:
+        sources = resolvent.spread(step.covariance + b)
+        for (i, j), entry in c.on_pairs().items():
+            sources[i, size + j] = 2 * entry * resolvent.gains[i]
+            sources[size + j, i] = sources[i, size + j].conjugate()
+        return Pair([u + v for u, v in zip(rows, v_rows, strict=True)], sources, [[], []], {})
+    middle = {(i, size + j): entry for (i, j), entry in c.on_xy().items()}
+    middle |= {(j, i): entry for (i, j), entry in middle.items()} | b.on_xy()
+    ends = [_on_xy(u + v) for u, v in zip(u_rows, v_rows, strict=True)]
+    return Pair(rows, resolvent.spread(step.covariance), ends, middle)
+
+
+def _times(row: Row, matrix: Entries) -> Row:
+    return [sum(row[i] * x for (i, k), x in matrix.items() if k == j) for j in range(len(row))]
+
+
+def _on_xy(row: Row) -> Row:
+    """From columns for w and w* to columns for its x and y."""
+    pairs = zip(row[::2], row[1::2], strict=True)
+    return [
+        column for along, against in pairs for column in (along + against, 1j * (along - against))
+    ]
+
+
+def with_floor(pair: Pair, system: System, floor: list[Any]) -> Pair:
+    """With two more sources: the noise, and the ``spectral_entries`` of any other aliases."""
+    first, cross = len(pair.rows[0]), floor[2] + 1j * floor[3]
+    extra = {(0, 0): floor[0], (1, 1): floor[1], (1, 0): cross, (0, 1): cross.conjugate()}
+    noise = Matrix({(0, 0): system.noise * 2}).on_pairs()
+    sources = {(first + i, first + j): x + noise.get((i, j), 0.0) for (i, j), x in extra.items()}
+    rows = [[*pair.rows[0], 1.0, 0.0], [*pair.rows[1], 0.0, 1.0]]
+    return pair._replace(rows=rows, sources=pair.sources | sources)
+
+
+def spectral_entries(pair: Pair, paired: bool) -> list[Any]:
+    upper, lower = (covariance_of(row, pair.sources, row).real for row in pair.rows)
+    cross = covariance_of(pair.rows[1], pair.sources, pair.rows[0]) if paired else 0.0
+    return [upper, lower, cross.real, cross.imag]
+
+
+def decorrelated(pair: Pair, data: list[Any], paired: bool) -> Whitened:
+    """Takes from the second coefficient what the first predicts. The data are the last column."""
+    first, second = pair.rows
+    upper, lower = ([*ends, value] for ends, value in zip(pair.ends, data, strict=True))
+    variance = covariance_of(first, pair.sources, first).real
+    if paired:
+        slope = covariance_of(second, pair.sources, first) / variance
+        second, lower = (
+            [b - slope * a for a, b in zip(*rows, strict=True)]
+            for rows in ((first, second), (upper, lower))
+        )
+    return Whitened([variance, covariance_of(second, pair.sources, second).real], [upper, lower])
+
+
+def log_density(white: Whitened, weight: Any, used: list[Any]) -> Any:
+    """Of one row on its own. It takes one logarithm, which costs as much as a small model."""
+    product, squares = 1.0, 0.0
+    for variance, values, flag in zip(white.variances, white.values, used, strict=True):
+        product *= flag * np.pi * variance + (1 - flag)
+        squares += flag * squared(values[-1]) / variance
+    return -weight * (np.log(product) + squares)
+
+
+def standardised(white: Whitened, weight: Any, used: list[Any]) -> list[list[Any]]:
+    """For each column, four real values that have unit variance under Whittle's form."""
+    sides = []
+    for variance, values, flag in zip(white.variances, white.values, used, strict=True):
+        scale = np.sqrt(2 * weight * flag) * np.sqrt(1 / variance)
+        sides.append([value * scale for value in values])
+    return [[a.real, a.imag, b.real, b.imag] for a, b in zip(*sides, strict=True)]

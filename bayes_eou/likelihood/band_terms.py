@@ -1,0 +1,38 @@
+"""A band's likelihood taken apart, for batches of draws.
+
+``white`` is (draw, column, row, 4): the columns of U and then the data, whose covariance is
+I + U middle U^T.
+"""
+
+import numpy as np
+
+from bayes_eou.support.arrays import Floats
+
+
+def conditional(weights: Floats, variances: Floats, white: Floats, middle: Floats) -> Floats:
+    """The log density of each row, given all the others."""
+    scale = -(weights * np.log(np.pi * variances)).sum(axis=-1)
+    data, (draws, rank, _) = white[:, -1], middle.shape
+    if not rank:
+        return scale - 0.5 * (data**2).sum(axis=-1)
+    columns = white[:, :-1].reshape(draws, rank, -1)
+    gram = columns @ columns.swapaxes(1, 2)
+    pulled = np.linalg.solve(np.eye(rank) + middle @ gram, middle) @ columns
+    fitted = (columns @ data.reshape(draws, -1, 1)).swapaxes(1, 2) @ pulled
+    residual = data - fitted.reshape(data.shape)
+    by_row = white[:, :-1].transpose(0, 2, 3, 1)
+    precision = np.eye(4) - by_row @ pulled.reshape(draws, rank, -1, 4).swapaxes(1, 2)
+    form = (residual * np.linalg.solve(precision, residual[..., None])[..., 0]).sum(axis=-1)
+    return scale + 0.5 * (np.linalg.slogdet(precision)[1] - form)
+
+
+def decorrelated(white: Floats, middle: Floats) -> Floats:
+    """The data times the symmetric inverse root of I + U middle U^T."""
+    data, (draws, rank, _) = white[:, -1], middle.shape
+    if not rank:
+        return data
+    basis, factor = np.linalg.qr(white[:, :-1].reshape(draws, rank, -1).swapaxes(1, 2))
+    excess, turn = np.linalg.eigh(factor @ middle @ factor.swapaxes(1, 2))
+    axes = basis @ turn
+    along = data.reshape(draws, 1, -1) @ axes * (1 / np.sqrt(1 + excess) - 1)[:, None]
+    return data + (along @ axes.swapaxes(1, 2)).reshape(data.shape)

@@ -1,0 +1,178 @@
+"""What every likelihood provides."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_eou.compiler import native
+from bayes_eou.data.series import Series
+from bayes_eou.model.band import Band
+from bayes_eou.model.component import Values
+from bayes_eou.model.model import Model
+from bayes_eou.model.structure import mean_functions, structure_of
+from bayes_eou.model.survey import midpoint
+from bayes_eou.support.arrays import Complexes, Floats
+
+_VALUES_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True)
+class Method:
+    """A likelihood's name, the band that it uses (after mirroring), and its aliasing."""
+
+    likelihood: str
+    band: Band
+    aliasing: bool | int
+
+
+class Kernel(NamedTuple):
+    """A compiled function of ``theta_of``, and its data, whose layout is its own business."""
+
+    program: native.Program
+    data: Floats
+
+    def evaluate(self, thetas: Floats) -> tuple[Floats, Floats]:
+        """Values and gradients, for one theta a row."""
+        return native.evaluate(native.address_of(self.program), thetas, self.data)[:2]
+
+    def traces(self, thetas: Floats, size: int) -> Iterator[Floats]:
+        """A batch of rows at a time."""
+        address, count = native.address_of(self.program), max(1, _VALUES_AT_ONCE // size)
+        for start in range(0, len(thetas), count):
+            yield native.evaluate(address, thetas[start : start + count], self.data, size)[2]
+
+
+class Coefficients(NamedTuple):
+    """Pairs (J(+k), conj J(-k)) at angular frequencies ``omega``."""
+
+    omega: Floats
+    pairs: Complexes
+
+
+class Replicate(NamedTuple):
+    """Data for the kernel, valid until the next are drawn, and any coefficients behind them."""
+
+    data: Floats
+    coefficients: Coefficients | None = None
+
+
+class Periodogram(NamedTuple):
+    """The band's coefficients by rising frequency: |J|^2, and its mean for each draw."""
+
+    frequency: Floats
+    power: Floats
+    expected: Floats
+
+
+class Likelihood:
+    """The density of one series under models of one structure.
+
+    The attributes in capitals say what kind it is, so that no other code needs its name.
+    """
+
+    NAME: ClassVar[str]
+    # It takes any times, gaps and known errors, has no band, and estimates an offset.
+    IN_TIME: ClassVar[bool] = False
+    # It is the Gaussian density itself, however few damping times the record holds.
+    IS_EXACT: ClassVar[bool] = False
+    # It can leave out aliases, or count some of them.
+    COUNTS_ALIASES: ClassVar[bool] = False
+    # It uses the covariance of opposite frequencies, which holds an ellipse's orientation.
+    SEES_ORIENTATION: ClassVar[bool] = True
+
+    def __init__(
+        self,
+        series: Series,
+        model: Model,
+        method: Method,
+        *,
+        keep_zero: bool,
+        centre: float | None = None,
+    ) -> None:
+        """``centre`` is the time of a trend's offset, if that is not the series's midpoint."""
+        self._centre = midpoint(series.t) if centre is None else centre
+        self.series, self.model, self.method = series, model, method
+        self._structure, self._keep_zero = structure_of(model), keep_zero
+
+    @classmethod
+    def check_series(cls, series: Series) -> None:
+        """Raise an error for a series that it cannot take."""
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        raise NotImplementedError
+
+    @property
+    def observations(self) -> int:
+        """How many real numbers it sees."""
+        raise NotImplementedError
+
+    @property
+    def term_count(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def selection(self) -> bytes:
+        """Equal for two likelihoods of one series when their terms are of the same numbers."""
+        raise NotImplementedError
+
+    def terms(self, thetas: Floats) -> Floats:
+        """(draw, term): the log density of each part of the data, given all the others."""
+        raise NotImplementedError
+
+    def residuals(self, thetas: Floats) -> Floats:
+        """(draw, row, 2): independent standard normals if the model is right, NaN where absent."""
+        raise NotImplementedError
+
+    def residual_table(self, residuals: Floats) -> pd.DataFrame:
+        """One draw's, with labels."""
+        raise NotImplementedError
+
+    def residual_spectrum(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """Frequencies, and for each draw powers that are exponential with mean 1, or NaN."""
+        raise NotImplementedError
+
+    def replicates(
+        self, values: Values, rng: np.random.Generator, count: int
+    ) -> Iterator[Replicate]:
+        """The data of series simulated from these values."""
+        raise NotImplementedError
+
+    @property
+    def uses_only_power(self) -> bool:
+        """Whether the phases of the Fourier coefficients play no part, apart from the mean's."""
+        return False
+
+    def resampled(
+        self, values: Values, rng: np.random.Generator, count: int, *, smoothed: bool
+    ) -> Iterator[Replicate]:
+        """If it uses only power: each ordinate of the periodogram times an exponential."""
+        raise NotImplementedError
+
+    def coefficients(self, values: Values, given: Coefficients | None = None) -> Coefficients:
+        """Unless it is in time: the series's or a replicate's, less the mean of these values."""
+        raise NotImplementedError
+
+    def periodogram(self, thetas: Floats) -> Periodogram:
+        """Unless it is in time: after the draws' median mean."""
+        raise NotImplementedError
+
+    @property
+    def replicate_size(self) -> int:
+        """Roughly how many numbers it takes to draw and fit one replicate."""
+        return len(self.kernel.data)
+
+    @property
+    def template(self) -> Series:
+        """The series, with only the errors that this likelihood uses."""
+        return self.series
+
+    def check_precision(self, theta: Floats) -> None:
+        """Raise an error if rounding spoils the value here."""
+
+    def _functions(self) -> list[Floats]:
+        return list(mean_functions(self.model, self.series.t, self._centre).values())

@@ -1,0 +1,261 @@
+"""The likelihoods of a band's Fourier coefficients."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from bayes_eou.data.series import Series
+from bayes_eou.likelihood import band_kernel, band_terms, fourier_data, lag_kernel
+from bayes_eou.likelihood.band_formulas import Form
+from bayes_eou.likelihood.base import Coefficients, Kernel, Likelihood, Periodogram, Replicate
+from bayes_eou.linear.simulation import fourier_coefficients
+from bayes_eou.model.component import Values
+from bayes_eou.model.model import is_circular
+from bayes_eou.model.structure import state_count, system_of
+from bayes_eou.model.values import simulate_values
+from bayes_eou.process.eou import alias_count
+from bayes_eou.process.paths import complex_normal
+from bayes_eou.support.arrays import Complexes, Floats
+from bayes_eou.support.errors import EOUError
+
+_EPANECHNIKOV = 1 - np.linspace(-1, 1, 21) ** 2
+# In log units.
+_LARGEST_ROUNDING = 0.03
+
+
+class FourierLikelihood(Likelihood):
+    FORM: ClassVar[Form] = Form.WHITTLE
+
+    @classmethod
+    def check_series(cls, series: Series) -> None:
+        fourier_data.regular_step(series, cls.NAME)
+
+    @cached_property
+    def _fourier(self) -> fourier_data.FourierData:
+        return fourier_data.select(
+            self.series.z,
+            fourier_data.regular_step(self.series, self.NAME),
+            self.method.band,
+            keep_zero=self._keep_zero,
+            spectrum_only=not self.SEES_ORIENTATION,
+        )
+
+    @cached_property
+    def _transforms(self) -> Complexes:
+        """(row, function), of the mean's functions of time."""
+        index = self._fourier.index
+        columns = [np.fft.rfft(function, norm="ortho")[index] for function in self._functions()]
+        return np.ascontiguousarray(np.array(columns, complex).reshape(-1, len(index)).T)
+
+    @cached_property
+    def _program(self) -> band_kernel.BandProgram:
+        aliases = alias_count(self.method.aliasing)
+        paired = self.SEES_ORIENTATION and not is_circular(self.model)
+        counted = None if aliases is None else aliases > 0
+        return band_kernel.BandProgram(self._structure, self.FORM, paired, counted)
+
+    @cached_property
+    def _rows(self) -> Floats:
+        aliases = alias_count(self.method.aliasing)
+        return band_kernel.pack(self._fourier, self._transforms, self.FORM, aliases)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return Kernel(self._program, self._rows)
+
+    @property
+    def observations(self) -> int:
+        return round(2 * self._fourier.weights.sum())
+
+    @property
+    def term_count(self) -> int:
+        return len(self._fourier.index)
+
+    @property
+    def selection(self) -> bytes:
+        return self._fourier.index.tobytes() + (self._fourier.weights > 0).tobytes()
+
+    @property
+    def template(self) -> Series:
+        return Series(self.series.z, t=self.series.t)
+
+    @property
+    def uses_only_power(self) -> bool:
+        return not self._program.paired and self.FORM is not Form.EXACT
+
+    def _traces(
+        self, program: band_kernel.BandProgram, thetas: Floats
+    ) -> Iterator[tuple[Floats, Floats, Floats]]:
+        shape = self.term_count, 4 * state_count(self._structure) * (program.form is Form.EXACT)
+        kernel = Kernel(replace(program, tracing=True), self._rows)
+        for traces in kernel.traces(thetas, band_kernel.trace_size(*shape)):
+            yield band_kernel.split_traces(traces, *shape)
+
+    def terms(self, thetas: Floats) -> Floats:
+        """A term is one pair of opposite frequencies."""
+        traces, weights = self._traces(self._program, thetas), self._fourier.weights
+        return np.concatenate([band_terms.conditional(weights, *trace) for trace in traces])
+
+    def residuals(self, thetas: Floats) -> Floats:
+        """A row is a frequency: +k and then -k."""
+        traces = self._traces(self._program, thetas)
+        white = np.concatenate([band_terms.decorrelated(*trace[1:]) for trace in traces])
+        # A coefficient that is its own pair spreads two values over four places; it is left out.
+        whole = (self._fourier.weights == 1).reshape(-1, 1)
+        return np.where(whole, white.reshape(len(white), -1, 2), np.nan)
+
+    @property
+    def _signed_frequencies(self) -> Floats:
+        return np.outer(self._fourier.frequency, [1, -1])
+
+    def residual_table(self, residuals: Floats) -> pd.DataFrame:
+        index = pd.Index(self._signed_frequencies.ravel(), name="frequency")
+        return pd.DataFrame(residuals, index, ["real", "imaginary"]).dropna().sort_index()
+
+    def residual_spectrum(self, residuals: Floats) -> tuple[Floats, Floats]:
+        return self._signed_frequencies.ravel(), (residuals**2).sum(axis=-1) / 2
+
+    def periodogram(self, thetas: Floats) -> Periodogram:
+        """The exact form is given its expected periodogram."""
+        form = Form.WHITTLE if self.FORM is Form.WHITTLE else Form.DEBIASED
+        diagonal, weights = replace(self._program, form=form, paired=False), self._fourier.weights
+        variances, white, _ = next(self._traces(diagonal, np.median(thetas, axis=0, keepdims=True)))
+        used = (weights == 1) | ((weights > 0) & [True, False])
+        power = (white[0, -1].reshape(-1, 2, 2) ** 2).sum(axis=-1) * variances[0]
+        expected = np.concatenate([each[0][:, used] for each in self._traces(diagonal, thetas)])
+        order = np.argsort(frequency := self._signed_frequencies[used])
+        power = power[used] / (2 * weights[used])
+        return Periodogram(frequency[order], power[order], expected[:, order])
+
+    def _mean_pairs(self, values: Values) -> Complexes:
+        mean = system_of(self.model, values).output.mean
+        factors = np.array([mean.get(name, 0.0) for name in self._structure.functions], complex)
+        return self._transforms @ np.column_stack([factors, factors.conj()])
+
+    def coefficients(self, values: Values, given: Coefficients | None = None) -> Coefficients:
+        pairs = self._fourier.pairs if given is None else given.pairs
+        return Coefficients(2 * np.pi * self._fourier.frequency, pairs - self._mean_pairs(values))
+
+    @property
+    def _places(self) -> np.ndarray:
+        """Of +k and -k in the whole transform, for each row."""
+        return np.outer(self._fourier.index, [1, -1]) % len(self.series)
+
+    def replicates(
+        self, values: Values, rng: np.random.Generator, count: int
+    ) -> Iterator[Replicate]:
+        system, n, dt = system_of(self.model, values), self._fourier.n, self._fourier.dt
+        drawn = fourier_coefficients(system, n, dt, np.unique(self._places), rng, count)
+        return self._packed(drawn, values)
+
+    def resampled(
+        self, values: Values, rng: np.random.Generator, count: int, *, smoothed: bool
+    ) -> Iterator[Replicate]:
+        places, used = self._places, self._fourier.weights > 0
+        power, distinct = np.zeros((2, len(self.series))), np.unique(places)
+        power[0, places[used]] = np.abs(self.coefficients(values).pairs)[used] ** 2
+        power[1, places[used]] = 1.0
+        if smoothed:
+            # Averaged within the band alone: what lies outside was left out for a reason.
+            power = ndimage.convolve1d(power, _EPANECHNIKOV, mode="wrap")
+        spectrum = power[0, distinct] / np.maximum(power[1, distinct], 1e-300)
+        # A complex normal's squared size is the paper's standard exponential.
+        unit = complex_normal(rng, count * len(distinct)).reshape(count, -1)
+        return self._packed(np.sqrt(spectrum) * unit, values)
+
+    def _packed(self, drawn: Complexes, values: Values) -> Iterator[Replicate]:
+        pairs = drawn[:, np.unique(self._places, return_inverse=True)[1].reshape(-1, 2)]
+        pairs[..., 1] = pairs[..., 1].conj()
+        pairs += self._mean_pairs(values)
+        omega = 2 * np.pi * self._fourier.frequency
+        for data, each in zip(band_kernel.with_pairs(self._rows, pairs), pairs, strict=True):
+            yield Replicate(data, Coefficients(omega, each))
+
+
+class Whittle(FourierLikelihood):
+    NAME = "whittle"
+    COUNTS_ALIASES = True
+
+    @property
+    def _takes_constant_time(self) -> bool:
+        whole = self.method.band is None and self.method.aliasing is True
+        return whole and lag_kernel.applies(self._structure)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        if not self._takes_constant_time:
+            return Kernel(self._program, self._rows)
+        return Kernel(
+            lag_kernel.LagProgram(self._structure, self._keep_zero), self._lags(self.series)
+        )
+
+    def _lags(self, series: Series) -> Floats:
+        dt = fourier_data.regular_step(series, self.NAME)
+        return lag_kernel.pack(series.z, dt, self._keep_zero)
+
+    @property
+    def observations(self) -> int:
+        if not self._takes_constant_time:
+            return super().observations
+        return 2 * (len(self.series) - 1 + self._keep_zero)
+
+    @property
+    def replicate_size(self) -> int:
+        return len(self.series) if self._takes_constant_time else super().replicate_size
+
+    def replicates(
+        self, values: Values, rng: np.random.Generator, count: int
+    ) -> Iterator[Replicate]:
+        if not self._takes_constant_time:
+            return super().replicates(values, rng, count)
+        like = self.template
+        simulated = (simulate_values(self.model, values, like, rng) for _ in range(count))
+        return (Replicate(self._lags(series)) for series in simulated)
+
+    def resampled(
+        self, values: Values, rng: np.random.Generator, count: int, *, smoothed: bool
+    ) -> Iterator[Replicate]:
+        for each in super().resampled(values, rng, count, smoothed=smoothed):
+            if self._takes_constant_time and each.coefficients:
+                transform = np.zeros(len(self.series), complex)
+                forward, backward = each.coefficients.pairs.T
+                transform[self._places] = np.column_stack([forward, backward.conj()])
+                z = np.fft.ifft(transform, norm="ortho")
+                each = each._replace(data=lag_kernel.pack(z, self._fourier.dt, self._keep_zero))
+            yield each
+
+
+class Marginal(FourierLikelihood):
+    NAME = "marginal"
+    COUNTS_ALIASES, SEES_ORIENTATION = True, False
+
+
+class Debiased(FourierLikelihood):
+    NAME = "debiased"
+    FORM = Form.DEBIASED
+
+
+class Exact(FourierLikelihood):
+    NAME = "exact"
+    FORM, IS_EXACT = Form.EXACT, True
+
+    def check_precision(self, theta: Floats) -> None:
+        """Under a peak that is both very tall and very narrow, this form's two parts cancel.
+
+        What a change in the last digits of the parameters does to the value measures that loss.
+        """
+        moves = theta * 1e-14 * np.random.default_rng(0).standard_normal((8, len(theta)))
+        values, gradients = self.kernel.evaluate(theta + moves)
+        with np.errstate(all="ignore"):
+            noise = np.ptp(values - moves @ gradients[0])
+        if not noise <= max(_LARGEST_ROUNDING, -1e-9 * values[0]):
+            raise EOUError(
+                '"exact" loses its precision here, under an almost undamped peak far above the '
+                'background; use likelihood="kalman", eou.Line for a known frequency, or a prior '
+                "that keeps the damping or the noise away from zero."
+            )

@@ -1,0 +1,89 @@
+"""Combinations of components that no amount of such data could tell apart."""
+
+import numpy as np
+
+from bayes_eou.likelihood.base import Likelihood
+from bayes_eou.linear.blocks import is_zero
+from bayes_eou.model.component import Component
+from bayes_eou.model.model import (
+    Model,
+    coupled_with,
+    orbiting,
+    oscillators_of,
+    parts_of,
+    priors_of,
+    settings_of,
+)
+from bayes_eou.model.structure import mean_functions, outline, structure_of
+from bayes_eou.model.survey import Survey, midpoint
+from bayes_eou.support.errors import EOUError
+
+# The least share of a function of time that the others must leave unexplained.
+_DISTINCT = 1e-9
+
+
+def check_identified(likelihood: Likelihood, survey: Survey) -> None:
+    model = likelihood.model
+    for part in parts_of(model):
+        part.check_against(part.own(settings_of(model)), survey, likelihood.method.band)
+    _check_forcing(likelihood)
+    _check_mean(likelihood)
+    if not likelihood.SEES_ORIENTATION:
+        _check_shapes(model, likelihood.NAME)
+
+
+def _check_forcing(likelihood: Likelihood) -> None:
+    model, settings = likelihood.model, settings_of(likelihood.model)
+    random = [part for part in oscillators_of(model) if settings[part.key(part.strength)] != 0]
+    for part in oscillators_of(model):
+        reached: list[Component] = [part]
+        for each in reached:
+            reached += [other for other in orbiting(model) if other.name in each.driven_by]
+        if not any(each in random for each in reached):
+            raise EOUError(
+                f"Nothing random forces {part.title!r}, so it cannot be identified; leave "
+                f"{part.key(part.strength)} free, or add what drives it to the model with +."
+            )
+    system = outline(structure_of(model))
+    if not system.poles and is_zero(system.noise.direct) and likelihood.template.sigma is None:
+        raise EOUError("The model has nothing random in it; add eou.Noise() or a background.")
+
+
+def _check_mean(likelihood: Likelihood) -> None:
+    model, series = likelihood.model, likelihood.series
+    t, priors = series.t[~np.isnan(series.xy).all(axis=1)], priors_of(model)
+    free = {
+        name: function
+        for name, function in mean_functions(model, t, midpoint(series.t)).items()
+        if {f"{name}_x", f"{name}_y"} & priors.keys()
+    }
+    owners = {name: p for p in orbiting(model) for name in free if f"{name}_x" in p.keys}
+    if not owners:
+        return
+    names = list(owners)
+    # Every fit allows for an unknown constant.
+    design = np.array([free[name] - free[name].mean() for name in names])
+    sizes, directions = np.linalg.eigh(design @ design.T / len(t))
+    if sizes[0] < _DISTINCT:
+        involved = np.flatnonzero(np.abs(directions[:, 0]) > 0.01)
+        titles = " and ".join(dict.fromkeys(repr(owners[names[i]].title) for i in involved))
+        raise EOUError(
+            f"At these times {titles} cannot be identified: a frequency is repeated, or is an "
+            "alias of another, of 0 or of the Nyquist frequency; remove one line."
+        )
+
+
+def _check_shapes(model: Model, name: str) -> None:
+    """A spectrum shows one ellipse's stretch, and nothing of how it lies against another's."""
+    priors, settings = priors_of(model), settings_of(model)
+    for part in parts_of(model):
+        shapes = [
+            s for each in coupled_with(model, part) for s in each.shapes if settings[s.rho] != 1
+        ]
+        own = part.shapes[:1] if part in oscillators_of(model) else []
+        free = [key for shape in part.shapes for key in shape if key in priors]
+        if free and (len(shapes) > 1 or shapes != own):
+            raise EOUError(
+                f'{free[0]} cannot be identified under "{name}", which sees only the power '
+                'spectrum; use likelihood="whittle" or "exact".'
+            )

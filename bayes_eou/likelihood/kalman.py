@@ -1,0 +1,103 @@
+"""The likelihood of the values themselves, at any times."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_eou.data.series import Series
+from bayes_eou.likelihood import kalman_kernel as layout
+from bayes_eou.likelihood.base import Kernel, Likelihood, Replicate
+from bayes_eou.linear.simulation import noise_path, path_of, state_paths
+from bayes_eou.model.component import Values
+from bayes_eou.model.structure import assemble_as_compiled, state_count, theta_of
+from bayes_eou.model.values import simulate_values
+from bayes_eou.support.arrays import Complexes, Floats
+from bayes_eou.support.errors import notice
+
+
+class Kalman(Likelihood):
+    NAME = "kalman"
+    IN_TIME = IS_EXACT = True
+
+    @classmethod
+    def check_series(cls, series: Series) -> None:
+        """NumPy stores ``z[rows] = np.nan`` as nan + 0j."""
+        if not series.missing:
+            return
+        lacks_x, zero = np.isnan(series.z.real), series.z.imag == 0
+        count = int(np.sum(lacks_x & zero))
+        if count * len(series) > 3 * lacks_x.sum() * np.sum(zero & ~lacks_x):
+            notice(
+                f"In {count:,} rows x is missing and y is exactly 0, which counts as data. To mark "
+                "both as missing, assign complex(np.nan, np.nan) and not np.nan."
+            )
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        data = layout.pack(self.series, self._functions())
+        return Kernel(layout.KalmanProgram(self._structure), data)
+
+    @property
+    def observations(self) -> int:
+        return 2 * len(self.series) - self.series.missing
+
+    @property
+    def term_count(self) -> int:
+        return self.observations
+
+    @property
+    def selection(self) -> bytes:
+        return b"times"
+
+    def _traces(self, kernel: Kernel, thetas: Floats) -> Iterator[Floats]:
+        shape = len(self.series), layout.SMOOTHED + 2 * state_count(self._structure)
+        return (each.reshape(-1, *shape) for each in kernel.traces(thetas, shape[0] * shape[1]))
+
+    def terms(self, thetas: Floats) -> Floats:
+        """A term is one x or one y."""
+        seen, terms = ~np.isnan(self.series.xy), []
+        for trace in self._traces(self.kernel, thetas):
+            pull = trace[..., layout.VALUE_BAR : layout.VARIANCE_BAR][:, seen]
+            precision = pull**2 - 2 * trace[..., layout.VARIANCE_BAR : layout.SMOOTHED][:, seen]
+            terms.append(0.5 * (np.log(precision / (2 * np.pi)) - pull**2 / precision))
+        return np.concatenate(terms)
+
+    def residuals(self, thetas: Floats) -> Floats:
+        traces = self._traces(self.kernel, thetas)
+        white = np.concatenate([each[..., layout.INNOVATION : layout.VALUE_BAR] for each in traces])
+        return np.where(np.isnan(self.series.xy), np.nan, white)
+
+    def residual_table(self, residuals: Floats) -> pd.DataFrame:
+        return pd.DataFrame(residuals, index=pd.Index(self.series.t, name="t"), columns=["x", "y"])
+
+    def residual_spectrum(self, residuals: Floats) -> tuple[Floats, Floats]:
+        z = np.nan_to_num(residuals).view(complex)[..., 0]
+        step = self.series.dt or float(np.median(np.diff(self.series.t)))
+        return np.fft.fftfreq(z.shape[1], step), np.abs(np.fft.fft(z)) ** 2 / self.observations
+
+    def replicates(
+        self, values: Values, rng: np.random.Generator, count: int
+    ) -> Iterator[Replicate]:
+        data = self.kernel.data.copy()
+        for _ in range(count):
+            series = simulate_values(self.model, values, self.series, rng)
+            layout.values_of(data)[:] = np.nan_to_num(series.xy)
+            yield Replicate(data)
+
+    def conditional_states(self, values: Values, rng: np.random.Generator) -> dict[int, Complexes]:
+        """One draw of the path of every state of ``assemble_as_compiled``, given the series.
+
+        It is a draw from the model, plus the smoothed difference between the data and that draw
+        (Durbin and Koopman's construction).
+        """
+        series, system = self.series, assemble_as_compiled(self.model, values).system
+        free = state_paths(system, series.t, rng)
+        imagined = path_of(system.output, free, {})
+        imagined = imagined + noise_path(system.noise, series.sigma, len(series), rng)
+        kernel = self.kernel._replace(data=self.kernel.data.copy())
+        layout.values_of(kernel.data)[:] -= imagined.view(float).reshape(-1, 2)
+        (trace,) = next(self._traces(kernel, theta_of(self.model, values)[None]))
+        smoothed = np.ascontiguousarray(trace[:, layout.SMOOTHED :]).view(complex)
+        return {state: path + smoothed[:, state] for state, path in free.items()}

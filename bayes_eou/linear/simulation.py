@@ -1,0 +1,135 @@
+"""Exact stationary draws from a system: paths at any times, and Fourier coefficients."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from bayes_eou.linear.blocks import Block, Matrix
+from bayes_eou.linear.steps import equation, solved_step
+from bayes_eou.linear.system import Signal, System
+from bayes_eou.process.paths import autoregression, circular_path, complex_normal
+from bayes_eou.support.arrays import Complexes, Floats, Integers
+
+
+def state_paths(system: System, t: Floats, rng: np.random.Generator) -> dict[int, Complexes]:
+    paths: dict[int, Complexes] = {}
+    for group in system.groups():
+        paths |= _sampler(system, group, t)(rng)
+    return paths
+
+
+def path_of(
+    signal: Signal, states: Mapping[int, Complexes], functions: Mapping[str, Floats]
+) -> Complexes:
+    """From paths of the states and of the mean's functions of time; a missing one counts as 0."""
+    random = (block(states[i]) for i, block in signal.states.items() if i in states)
+    known = (factor * functions[name] for name, factor in signal.mean.items() if name in functions)
+    return np.asarray(sum(known, 0j) + sum(random))
+
+
+def noise_path(
+    covariance: Block, sigma: Floats | None, size: int, rng: np.random.Generator
+) -> Complexes:
+    """White noise, plus independent errors whose standard deviations in x and y are known."""
+    (xx, _), (xy, yy) = covariance.on_xy()
+    known = np.zeros((1, 2)) if sigma is None else np.nan_to_num(sigma) ** 2
+    x_sd = np.sqrt(xx + known[:, 0])
+    shared = xy / np.maximum(x_sd, 1e-300)
+    y_sd = np.sqrt(np.maximum(yy + known[:, 1] - shared**2, 0))
+    x, y = rng.standard_normal((size, 2)).T
+    return x_sd * x + 1j * (shared * x + y_sd * y)
+
+
+def _sampler(
+    system: System, group: list[int], t: Floats
+) -> Callable[[np.random.Generator], dict[int, Complexes]]:
+    """A function that draws the paths of one group of states."""
+    if system.is_plain(first := group[0]):
+        pole = complex(system.poles[first])
+        size = np.sqrt(system.forcing[first, first].direct.real / -pole.real)
+        return lambda rng: {first: size * circular_path(-pole.real, pole.imag, t, rng)}
+    lengths, which = np.unique(np.diff(t, prepend=t[0]), return_inverse=True)
+    drift, forcing = (_dense(matrix, group) for matrix in equation(system, group))
+    change, covariances = solved_step(system, group, drift, forcing, lengths[:, None, None])
+    covariances[0] = _dense(system.covariance(), group)
+    roots, change = _roots(covariances)[which], change[which[1:]]
+
+    def draw(rng: np.random.Generator) -> dict[int, Complexes]:
+        paths = np.einsum("tij,tj->ti", roots, rng.standard_normal(roots.shape[:2]))
+        for k, state in enumerate(group):
+            own, earlier = slice(2 * k, 2 * k + 2), slice(0, 2 * k)
+            paths[1:, own] += np.einsum("tij,tj->ti", change[:, own, earlier], paths[:-1, earlier])
+            autoregression(complex(system.poles[state]), t, paths.view(complex)[:, k])
+        return dict(zip(group, paths.view(complex).T, strict=True))
+
+    return draw
+
+
+def _dense(matrix: Matrix, group: list[int]) -> Floats:
+    return np.block([[np.array(matrix[i, j].on_xy(), dtype=float) for j in group] for i in group])
+
+
+def _roots(covariances: Floats) -> Floats:
+    """A cascade's covariance over a short step is nearly singular, and spans many decades."""
+    scale = np.sqrt(np.maximum(np.diagonal(covariances, axis1=1, axis2=2), 1e-300))[..., None]
+    values, vectors = np.linalg.eigh(covariances / scale / scale.swapaxes(1, 2))
+    return scale * (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.swapaxes(1, 2)
+
+
+def fourier_coefficients(
+    system: System, n: int, dt: float, index: Integers, rng: np.random.Generator, count: int
+) -> Complexes:
+    """The unitary transforms of series without their mean, at indices closed under negation."""
+    opposite = np.searchsorted(index, -index % n)
+
+    def mapped(block: Block, coefficients: Complexes) -> Complexes:
+        return block.direct * coefficients + block.conjugate * coefficients[:, opposite].conj()
+
+    # The symmetric root of a 2 x 2 covariance is (C + sqrt(det C)) / sqrt(trace + 2 sqrt(det C)).
+    variance, pseudo = system.noise.direct.real, system.noise.conjugate
+    lifted = variance + np.sqrt(max(variance**2 - abs(pseudo) ** 2, 0))
+    root = Block(lifted, pseudo) * (1 / np.sqrt(max(lifted, 1e-300)))
+    total = mapped(root, _normal(rng, count, len(index)))
+    for group in system.groups():
+        if system.is_plain(group[0]):
+            drawn = {group[0]: _plain_coefficients(system, group[0], n, dt, index, rng, count)}
+        else:
+            drawn = {state: np.empty_like(total) for state in group}
+            draw = _sampler(system, group, dt * np.arange(float(n)))
+            for row in range(count):
+                for state, path in draw(rng).items():
+                    drawn[state][row] = np.fft.fft(path, norm="ortho")[index]
+        for state in drawn.keys() & system.output.states.keys():
+            total += mapped(system.output.states[state], drawn[state])
+    return total
+
+
+def _normal(rng: np.random.Generator, count: int, size: int) -> Complexes:
+    return complex_normal(rng, count * size).reshape(count, size)
+
+
+def _plain_coefficients(
+    system: System,
+    state: int,
+    n: int,
+    dt: float,
+    index: Integers,
+    rng: np.random.Generator,
+    count: int,
+) -> Complexes:
+    """Costs time in proportion to the band, not to the series.
+
+    Transforming w[t] = phi w[t-1] + e[t] gives J = g (E + phi (w[-1] - w[n-1]) / sqrt(n)), where
+    E is white. The last value is linear in w[-1] and every E, and those outside the band enter
+    it as one normal number.
+    """
+    pole = complex(system.poles[state])
+    rate, variance = pole * dt, system.forcing[state, state].direct.real / -pole.real
+    innovation, angle = -variance * np.expm1(2 * rate.real), 2 * np.pi * index / n
+    response, forgotten = -1 / np.expm1(rate - 1j * angle), -np.expm1(n * rate)
+    reach = forgotten * response * np.exp(-1j * angle) / np.sqrt(n)
+    unseen = -variance * np.expm1(2 * n * rate.real) - innovation * np.sum(np.abs(reach) ** 2)
+    white = np.sqrt(innovation) * _normal(rng, count, len(index))
+    ends = np.sqrt(variance * abs(forgotten) ** 2 + max(unseen, 0.0)) * complex_normal(rng, count)
+    jump = ends - np.sum(white * reach, axis=1)
+    return response * (white + np.exp(rate) / np.sqrt(n) * jump[:, None])

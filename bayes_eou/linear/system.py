@@ -1,0 +1,105 @@
+"""A model as one linear system.
+
+Each state is a point w of the complex plane that obeys dw = pole (w - drive) dt + forcing, where
+the drive is linear in earlier states. So the drift is block triangular, with its poles on the
+diagonal. The series is linear in the states, plus a mean and white noise.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from bayes_eou.linear.blocks import IDENTITY, Block, Matrix, is_zero
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A path in the plane: a map of each state, and a multiple of each named function of time."""
+
+    states: dict[int, Block] = field(default_factory=dict)
+    mean: dict[str, Any] = field(default_factory=dict)
+
+    def __add__(self, other: "Signal") -> "Signal":
+        a, b = self.states, other.states
+        return Signal(
+            {i: a.get(i, Block()) + b.get(i, Block()) for i in (*a, *b)},
+            {f: self.mean.get(f, 0.0) + other.mean.get(f, 0.0) for f in (*self.mean, *other.mean)},
+        )
+
+    def through(self, block: Block) -> "Signal":
+        return Signal(
+            {i: block @ each for i, each in self.states.items()},
+            {name: block(coefficient) for name, coefficient in self.mean.items()},
+        )
+
+    @property
+    def matrix(self) -> Matrix:
+        return Matrix({(0, i): block for i, block in self.states.items()})
+
+
+class System:
+    """Components add to it in turn. Its numbers may be arrays of draws, or recorded symbols."""
+
+    def __init__(self) -> None:
+        self.poles: list[Any] = []
+        self.forcing, self.coupling = Matrix(), Matrix()
+        self.noise, self.output = Block(), Signal()
+        self._waves: dict[tuple[str, str], Any] = {}
+
+    def oscillator(self, pole: Any, forcing: Block, drive: Signal | None = None) -> Signal:
+        """A new state. ``forcing`` is the covariance of its white forcing per unit of time."""
+        drive, state = drive or Signal(), len(self.poles)
+        self.poles.append(pole)
+        self.forcing[state, state] = forcing
+        for source, block in drive.states.items():
+            self.coupling[state, source] = Block(-pole) @ block
+        response: dict[str, Any] = {}
+        for (cosine, sine), omega in self._waves.items():
+            if cosine in drive.mean:
+                c, s = drive.mean[cosine], drive.mean[sine]
+                along = (c - 1j * s) / 2 * pole / (pole - 1j * omega)
+                against = (c + 1j * s) / 2 * pole / (pole + 1j * omega)
+                response |= {cosine: along + against, sine: 1j * (along - against)}
+        return Signal({state: IDENTITY}, response)
+
+    def wave(self, omega: Any, coefficients: dict[str, Any]) -> Signal:
+        """Multiples of a cosine and a sine, in that order, which may drive an oscillator."""
+        cosine, sine = coefficients
+        self._waves[cosine, sine] = omega
+        return Signal(mean=coefficients)
+
+    def groups(self) -> list[list[int]]:
+        """The sets of states that are coupled. Different sets are independent."""
+        groups = [{state} for state in range(len(self.poles))]
+        for place in self.coupling:
+            joined = set().union(*(groups[state] for state in place))
+            groups = [joined if state in joined else each for state, each in enumerate(groups)]
+        return [sorted(each) for state, each in enumerate(groups) if state == min(each)]
+
+    def coupled_states(self) -> list[int]:
+        return sorted({state for place in self.coupling for state in place})
+
+    def is_plain(self, state: int) -> bool:
+        """Whether it is a circular Ornstein-Uhlenbeck process on its own."""
+        return state not in self.coupled_states() and is_zero(self.forcing[state, state].conjugate)
+
+    def covariance(self) -> Matrix:
+        """The stationary P, from F P + P F' = -W. No denominator holds a difference of rates."""
+        found = Matrix()
+        for group in self.groups():
+            for i in group:
+                for j in group[: group.index(i) + 1]:
+                    source = self.forcing[i, j]
+                    for (target, k), block in self.coupling.items():
+                        source += block @ found[k, j] if target == i else Block()
+                        source += found[i, k] @ block.T if target == j else Block()
+                    direct = -source.direct / (self.poles[i] + self.poles[j].conjugate())
+                    conjugate = -source.conjugate / (self.poles[i] + self.poles[j])
+                    found[i, j] = Block(direct.real if i == j else direct, conjugate)
+                    found[j, i] = found[i, j].T
+        return found
+
+    def variance(self, signal: Signal) -> Any:
+        """E|z|^2 of a signal's states and waves."""
+        random = (signal.matrix @ self.covariance() @ signal.matrix.T)[0, 0].direct.real
+        waves = (signal.mean.get(name, 0.0) for pair in self._waves for name in pair)
+        return 2 * random + sum(abs(coefficient) ** 2 for coefficient in waves) / 2

@@ -1,0 +1,191 @@
+"""What every kind of component provides. The kinds themselves are in ``components``."""
+
+import dataclasses
+import enum
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from bayes_eou.linear.system import Signal, System
+from bayes_eou.model.band import Band
+from bayes_eou.model.priors import Prior, Setting
+from bayes_eou.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from bayes_eou.model.defaults import Scales
+    from bayes_eou.model.survey import Survey
+
+Values = Mapping[str, Any]
+"""Numbers, arrays or recorded symbols, by name. Names that are not asked for are ignored."""
+Settings = Mapping[str, Setting]
+
+
+class Domain(enum.Enum):
+    REAL = enum.auto()
+    POSITIVE = enum.auto()
+    NOT_NEGATIVE = enum.auto()
+    RHO = enum.auto()
+    ORIENTATION = enum.auto()
+    PHASE = enum.auto()
+
+
+class Role(NamedTuple):
+    """In a ``unit``, {v} is that of the values and {t} that of time.
+
+    A quantity with ``words`` is in a report's opening sentence. One that ``restates`` others is
+    left out of short tables.
+    """
+
+    unit: str = ""
+    domain: Domain = Domain.REAL
+    words: str = ""
+    restates: bool = False
+
+    @property
+    def is_scale(self) -> bool:
+        return self.domain in (Domain.POSITIVE, Domain.NOT_NEGATIVE)
+
+    @property
+    def turn(self) -> float:
+        """The period of an angle, and 0 for anything else."""
+        return {Domain.ORIENTATION: np.pi, Domain.PHASE: 2 * np.pi}.get(self.domain, 0.0)
+
+
+def shape_roles(prefix: str = "") -> dict[str, Role]:
+    return {prefix + "rho": Role("", Domain.RHO), prefix + "psi": Role("rad", Domain.ORIENTATION)}
+
+
+class Shape(NamedTuple):
+    """The names of the two parameters of one ellipse."""
+
+    rho: str
+    psi: str
+
+
+class Orbit(NamedTuple):
+    """The ellipse that a component traces, and its signed angular frequency."""
+
+    beta: Any
+    rho: Any
+    psi: Any
+
+
+@dataclass(frozen=True)
+class Component:
+    """The form of one component, without its values.
+
+    ``roles`` are its parameters' names without the prefix, with each psi straight after its rho.
+    Its methods take and return values by role. ``driven_by`` names other components, and one
+    that only drives is not ``added`` to the series.
+    """
+
+    name: str
+    roles: tuple[str, ...]
+    driven_by: tuple[str, ...] = ()
+    added: bool = True
+
+    KIND: ClassVar[str]
+    # Everything that it can state or report, in the order of a summary.
+    ROLES: ClassVar[dict[str, Role]]
+    # Components with an orbit are 0 and come first. A model has one at most of each other rank.
+    RANK: ClassVar[int] = 0
+    # Fields beyond the four above, which model files and saved results hold by these names.
+    OPTIONS: ClassVar[tuple[str, ...]] = ()
+    # The quantities that people ask for first.
+    LEADING: ClassVar[tuple[str, ...]] = ()
+    # The quantities in a batch's report, from which the rest follow.
+    TABULATED: ClassVar[tuple[str, ...]] = ()
+    # The quantities that change when its ellipse is turned.
+    ORIENTED: ClassVar[tuple[str, ...]] = ("psi",)
+
+    def build(self, system: System, values: Values, drive: Signal) -> Signal:
+        """Add to the system, and return this component's path.
+
+        For each rho and psi, ``values`` holds the ellipse's map, as "ellipse" after their prefix.
+        A state reaches the path through such a map, whose determinant is 1, or through none.
+        This runs on symbols too, so it must not branch on a value.
+        """
+        raise NotImplementedError
+
+    def defaults(self, scales: "Scales") -> dict[str, Prior]:
+        """A prior for each role other than a rho or a psi."""
+        raise NotImplementedError
+
+    def functions(self, settings: Settings, t: Floats, midpoint: float) -> dict[str, Floats]:
+        """The functions of time in its mean. The coefficients of "f" are "f_x" and "f_y"."""
+        return {}
+
+    def guess(self, floor: float) -> dict[str, float]:
+        """Starting values, given the variance of white noise at the spectrum's floor."""
+        return {}
+
+    def reported(self, settings: Settings) -> tuple[str, ...]:
+        return self.roles
+
+    def derive(self, values: Values) -> dict[str, Any]:
+        """What it reports beyond its parameters."""
+        return {}
+
+    def orbit(self, values: Values) -> Orbit:
+        raise NotImplementedError
+
+    def check(self, settings: Settings) -> None:
+        """Raise an error for settings that make no sense together."""
+
+    def check_against(self, settings: Settings, survey: "Survey", band: Band) -> None:
+        """Raise an error for parameters that such data cannot determine."""
+
+    def is_circular(self, settings: Settings) -> bool:
+        """Whether the coefficients at opposite frequencies say nothing about each other."""
+        return all(settings[prefix + "rho"] == 1 for prefix in self.shape_prefixes)
+
+    def highlights(self, settings: Settings) -> dict[str, str]:
+        """The quantities in a report's opening sentence, with the words for each."""
+        words = {role: self.ROLES[role].words for role in self.reported(settings)}
+        return {role: text for role, text in words.items() if text}
+
+    def remarks(self) -> dict[str, str]:
+        """Words to print after some of its settings."""
+        return {}
+
+    @property
+    def accepted(self) -> tuple[str, ...]:
+        """The roles that ``Model.replace`` may name."""
+        return self.roles
+
+    def stating(self, changes: Values, settings: Settings) -> Self:
+        """The form that has the changed roles. Roles that it gains without a value are defaults."""
+        gained = [role for role in self.accepted if role not in self.roles]
+        if any(role in changes for role in gained):
+            return dataclasses.replace(self, roles=(*self.roles, *gained))
+        return self
+
+    def key(self, role: str) -> str:
+        return f"{self.name}_{role}" if self.name else role
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return tuple(map(self.key, self.roles))
+
+    @property
+    def title(self) -> str:
+        return self.name or "oscillation"
+
+    @property
+    def shape_prefixes(self) -> list[str]:
+        rhos = (role for role in self.roles if self.ROLES[role].domain is Domain.RHO)
+        return [role.removesuffix("rho") for role in rhos]
+
+    @property
+    def shapes(self) -> list[Shape]:
+        return [Shape(self.key(p + "rho"), self.key(p + "psi")) for p in self.shape_prefixes]
+
+    def own(self, values: Values) -> dict[str, Any]:
+        """Its parameters by role, from a model's by name."""
+        return {role: values[self.key(role)] for role in self.roles if self.key(role) in values}
+
+    def named(self, values: Values) -> dict[str, Any]:
+        """The reverse of ``own``."""
+        return {self.key(role): values[role] for role in self.roles if role in values}

@@ -1,0 +1,281 @@
+"""Models: components joined with +, and what each of their parameters was given."""
+
+import dataclasses
+import html
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from bayes_eou.model.component import Component, Settings, Shape
+from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.model.priors import Prior
+from bayes_eou.model.settings import as_setting
+from bayes_eou.support.errors import EOUError, unknown
+from bayes_eou.support.limits import MAX_COMPONENTS
+
+
+class Model:
+    """A sum of components. Build one from ``EOU``, ``Noise`` and the others, or ``read_model``.
+
+    Printing it lists every parameter with its fixed value or prior. Defaults are filled in
+    from the data, so ``print(fit.model)`` shows the priors that a fit used.
+    """
+
+    def __init__(
+        self,
+        parts: Iterable[Component],
+        settings: Settings,
+        options: Mapping[str, Any] | None = None,
+        displaced: Settings | None = None,
+    ) -> None:
+        self._parts = tuple(sorted(parts, key=lambda part: part.RANK))
+        self._settings = {key: settings.get(key) for part in self._parts for key in part.keys}
+        self._options = dict(options or {})
+        # What the user chose for each psi that a fit holds at 0 because its rho is 1.
+        self._displaced = dict(displaced or {})
+        _check_names(self)
+        for part in self._parts:
+            _check_drivers(self, part, ())
+            part.check(part.own(self._settings))
+
+    def __add__(self, other: "Model") -> "Model":
+        if not isinstance(other, Model):
+            return NotImplemented
+        parts = list(self._parts)
+        for part in other._parts:
+            twin = next((each for each in parts if _is_shared(each, self, part, other)), None)
+            if twin is None:
+                parts.append(part)
+            elif part.added:
+                parts[parts.index(twin)] = part
+        return Model(
+            parts,
+            self._settings | other._settings,
+            self._options | other._options,
+            self._displaced | other._displaced,
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[Any, ...]:
+        # As text, because aliasing=True is not aliasing=1.
+        return self._parts, tuple(self._settings.items()), repr(sorted(self._options.items()))
+
+    def replace(self, /, **changes: Any) -> "Model":
+        """A copy with other values or priors, named as results are: ``chandler_Q="..."``.
+
+        ``Q`` may take the place of ``alpha``, ``period`` that of ``beta``, and the reverse. A
+        shape may be given to noise or a forcing that had none. A psi that was held at 0 only
+        because its rho was 1 is free again when that rho changes.
+        """
+        accepted = [part.key(role) for part in self._parts for role in part.accepted]
+        for key in (key for key in changes if key not in accepted):
+            raise unknown("parameter", key, sorted(accepted))
+        parts, settings = [], dict(self._settings)
+        for part in self._parts:
+            own = {
+                role: changes[part.key(role)] for role in part.accepted if part.key(role) in changes
+            }
+            parts.append(part.stating(own, part.own(self._settings)))
+            for role, given in own.items():
+                settings[part.key(role)] = as_setting(part.key(role), part.ROLES[role], given)
+        displaced = {key: v for key, v in self._displaced.items() if key not in changes}
+        for rho, psi in shapes_of(self):
+            if psi in displaced and settings[rho] != 1:
+                settings[psi] = displaced[psi]
+        return Model(parts, settings, self._options, displaced)
+
+    def __repr__(self) -> str:
+        rows = describe(self)
+        width = max(len(name) for name, _ in rows)
+        return "\n".join(["Model", *(f"  {name:<{width}}  {text}" for name, text in rows)])
+
+    def _repr_html_(self) -> str:
+        cell = '<td style="text-align:left">{}</td>'
+        rows = "".join(
+            f"<tr>{cell.format(html.escape(name))}{cell.format(html.escape(text))}</tr>"
+            for name, text in describe(self)
+        )
+        return f"<table><caption>Model</caption>{rows}</table>"
+
+
+class OneComponent(Model):
+    """The base of the public constructors: a component from its arguments, and what drives it."""
+
+    def __init__(self, part: Component, given: Mapping[str, Any], driven_by: Any = None) -> None:
+        if not isinstance(part.name, str) or "/" in part.name or not part.name.isprintable():
+            raise EOUError(
+                f"A component's name must be one line of text without '/', not {part.name!r}."
+            )
+        settings = {
+            part.key(role): as_setting(part.key(role), part.ROLES[role], given[role])
+            for role in part.roles
+        }
+        if driven_by is None:
+            super().__init__([part], settings)
+            return
+        if not isinstance(driven_by, Model):
+            raise EOUError(
+                f'driven_by takes components, such as eou.EOU("slow", beta=0), not {driven_by!r}.'
+            )
+        if any(each.name == part.name for each in orbiting(driven_by)):
+            raise _cycle([part.title, part.title])
+        names = tuple(each.name for each in driven_by._parts if each.added)
+        drivers = (dataclasses.replace(each, added=False) for each in driven_by._parts)
+        super().__init__(
+            [dataclasses.replace(part, driven_by=names), *drivers],
+            driven_by._settings | settings,
+            displaced=driven_by._displaced,
+        )
+
+
+def _is_shared(one: Component, model: Model, two: Component, other: Model) -> bool:
+    """One component may drive several others, and be added to the series as well."""
+    same = dataclasses.replace(one, added=two.added) == two and not (one.added and two.added)
+    return same and one.own(model._settings) == two.own(other._settings)
+
+
+def _repeated(items: Iterable[Any]) -> list[Any]:
+    return [item for item, count in Counter(items).items() if count > 1]
+
+
+def _check_names(model: Model) -> None:
+    for kind in _repeated(part.KIND for part in model._parts if part.RANK):
+        raise EOUError(f"A model holds one {kind.title()} at most; remove the second.")
+    if _repeated(part.name for part in orbiting(model)):
+        raise EOUError('Two components share a name; name each, as in EOU("inertial").')
+    if len(orbiting(model)) > MAX_COMPONENTS:
+        raise EOUError(f"A model holds at most {MAX_COMPONENTS} named components; use fewer.")
+    reported = ((part, part.reported(part.own(model._settings))) for part in model._parts)
+    for name in _repeated(part.key(role) for part, roles in reported for role in roles):
+        raise EOUError(f"Two components would both report {name}; rename one of them.")
+
+
+def _check_drivers(model: Model, part: Component, path: tuple[str, ...]) -> None:
+    if part.name in path:
+        raise _cycle([*path[path.index(part.name) :], part.name])
+    drivers = {each.name: each for each in orbiting(model)}
+    for name in part.driven_by:
+        if name not in drivers:
+            raise EOUError(
+                f"{name!r} cannot drive {part.title!r}; only an oscillation, a line or a "
+                "background of this model can. White forcing is A2, and a Trend is added with +."
+            )
+        _check_drivers(model, drivers[name], (*path, part.name))
+
+
+def _cycle(names: list[str]) -> EOUError:
+    return EOUError(
+        f"driven_by has a cycle, {' driven by '.join(map(repr, names))}; remove one link, or give "
+        "each component a name of its own."
+    )
+
+
+def require_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise EOUError(
+            f"model must be built from components such as eou.EOU() and eou.Noise(), not a "
+            f"{type(model).__name__}; eou.read_model reads a model file."
+        )
+    return model
+
+
+def parts_of(model: Model) -> tuple[Component, ...]:
+    return model._parts
+
+
+def orbiting(model: Model) -> list[Component]:
+    """The components that have a path of their own: all but the noise and the trend."""
+    return [part for part in model._parts if not part.RANK]
+
+
+def oscillators_of(model: Model) -> list[Oscillator]:
+    return [part for part in model._parts if isinstance(part, Oscillator)]
+
+
+def shapes_of(model: Model) -> list[Shape]:
+    return [shape for part in model._parts for shape in part.shapes]
+
+
+def settings_of(model: Model) -> Settings:
+    return model._settings
+
+
+def displaced_of(model: Model) -> Settings:
+    return model._displaced
+
+
+def options_of(model: Model) -> Mapping[str, Any]:
+    """The likelihood, band and aliasing that a model file asks for."""
+    return model._options
+
+
+def priors_of(model: Model) -> dict[str, Prior]:
+    return {key: value for key, value in model._settings.items() if isinstance(value, Prior)}
+
+
+def rebuilt(
+    model: Model, parts: Iterable[Component] | None = None, settings: Settings | None = None
+) -> Model:
+    """With other components, or some other settings."""
+    return Model(
+        model._parts if parts is None else parts,
+        {**model._settings, **(settings or {})},
+        model._options,
+        model._displaced,
+    )
+
+
+def with_circles_held(model: Model) -> Model:
+    """A circle has no orientation, so its psi is 0 for as long as its rho is 1."""
+    held = [psi for rho, psi in shapes_of(model) if model._settings[rho] == 1]
+    return Model(
+        model._parts,
+        model._settings | dict.fromkeys(held, 0.0),
+        model._options,
+        {psi: model._displaced.get(psi, model._settings[psi]) for psi in held},
+    )
+
+
+def is_circular(model: Model, part: Component | None = None) -> bool:
+    """Of one component, with its forcing; or of the whole system."""
+    parts = model._parts if part is None else (part,)
+    return all(each.is_circular(each.own(model._settings)) for each in parts)
+
+
+def coupled_with(model: Model, part: Component) -> list[Component]:
+    """The component, and all that a chain of ``driven_by`` joins to it in either direction."""
+    group = [part]
+    for member in group:
+        group += [
+            other
+            for other in orbiting(model)
+            if other not in group and not member.RANK
+            if other.name in member.driven_by or member.name in other.driven_by
+        ]
+    return group
+
+
+def describe(model: Model) -> list[tuple[str, str]]:
+    """Each parameter's name, and what it was given."""
+    rows = {}
+    for part in model._parts:
+        for role, setting in part.own(model._settings).items():
+            if isinstance(setting, Prior):
+                text = f"~ {setting}" + ("  (default)" if setting.default else "")
+            else:
+                text = "default, scaled to the data" if setting is None else f"= {setting:.6g}"
+            rows[part.key(role)] = ", ".join(filter(None, [text, part.remarks().get(role)]))
+        if part.driven_by:
+            names = (each for each in orbiting(model) if each.name in part.driven_by)
+            rows[part.key("driven_by")] = " + ".join(
+                each.title + " (also added to the series)" * each.added for each in names
+            )
+    for rho, psi in shapes_of(model):
+        if model._settings[rho] == 1:
+            del rows[psi]
+    return [*rows.items(), *((key, str(value)) for key, value in model._options.items())]

@@ -1,0 +1,124 @@
+"""From values of a model's parameters to its linear system."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_eou.compiler.graph import Graph, Node
+from bayes_eou.linear.blocks import IDENTITY, Block, ellipse_from_axes, ellipse_from_shape
+from bayes_eou.linear.system import Signal, System
+from bayes_eou.model.component import Component, Shape, Values
+from bayes_eou.model.model import Model, parts_of, settings_of, shapes_of
+from bayes_eou.process.geometry import shape
+from bayes_eou.support.arrays import Floats
+
+
+class Structure(NamedTuple):
+    """All that compiled code depends on. Data, priors and other fixed values stay data."""
+
+    parts: tuple[Component, ...]
+    zeros: tuple[str, ...]
+    circles: tuple[Shape, ...]
+    functions: tuple[str, ...]
+
+
+class Assembly(NamedTuple):
+    system: System
+    paths: dict[Component, Signal]
+
+
+def structure_of(model: Model) -> Structure:
+    settings = settings_of(model)
+    return Structure(
+        parts_of(model),
+        tuple(key for key, setting in settings.items() if setting == 0),
+        tuple(each for each in shapes_of(model) if settings[each.rho] == 1),
+        tuple(mean_functions(model, np.zeros(1), 0.0)),
+    )
+
+
+def mean_functions(model: Model, t: Floats, midpoint: float) -> dict[str, Floats]:
+    """The functions of time of which the model's mean is a sum, unless their factor is 0."""
+    settings = settings_of(model)
+    return {
+        part.key(name): function
+        for part in parts_of(model)
+        for name, function in part.functions(part.own(settings), t, midpoint).items()
+        if settings[part.key(f"{name}_x")] != 0 or settings[part.key(f"{name}_y")] != 0
+    }
+
+
+def theta_of(model: Model, values: Values) -> Floats:
+    """What a compiled likelihood takes, along the last axis.
+
+    These are the model's parameters in order, with each rho and psi as the two parts of
+    sinh(s) exp(2i psi), in which a likelihood is smooth through the circle.
+    """
+    columns = {key: np.asarray(values[key], dtype=float) for key in settings_of(model)}
+    for rho, psi in shapes_of(model):
+        ellipse = shape(columns[rho], columns[psi])
+        columns[rho], columns[psi] = ellipse.real, ellipse.imag
+    return np.stack(np.broadcast_arrays(*columns.values()), axis=-1)
+
+
+def recorded_system(structure: Structure, graph: Graph) -> tuple[list[Node], System]:
+    """Symbols for ``theta_of``, and the system in terms of them."""
+    keys = [key for part in structure.parts for key in part.keys]
+    theta = graph.symbols(len(keys))
+    symbols = dict(zip(keys, theta, strict=True))
+    values = {**symbols, **dict.fromkeys(structure.zeros, 0.0)}
+
+    def ellipse(each: Shape) -> Block:
+        if each in structure.circles:
+            return IDENTITY
+        return ellipse_from_shape(symbols[each.rho] + 1j * symbols[each.psi])
+
+    return theta, _assemble(structure.parts, values, ellipse).system
+
+
+@cache
+def outline(structure: Structure) -> System:
+    """The system in symbols, for questions about its form."""
+    return recorded_system(structure, Graph())[1]
+
+
+def state_count(structure: Structure) -> int:
+    return len(outline(structure).poles)
+
+
+def assemble(parts: tuple[Component, ...], values: Values) -> Assembly:
+    """For numbers, or arrays of draws. A driver that is not among ``parts`` is left out."""
+    return _assemble(parts, values, lambda s: ellipse_from_axes(values[s.rho], values[s.psi]))
+
+
+def system_of(model: Model, values: Values) -> System:
+    return assemble(parts_of(model), values).system
+
+
+def assemble_as_compiled(model: Model, values: Values) -> Assembly:
+    """With the very states of compiled code, which differ from ``assemble``'s by a turn each."""
+    return _assemble(
+        parts_of(model), values, lambda s: ellipse_from_shape(shape(values[s.rho], values[s.psi]))
+    )
+
+
+def _assemble(
+    parts: tuple[Component, ...], values: Values, ellipse: Callable[[Shape], Block]
+) -> Assembly:
+    system, paths = System(), dict[Component, Signal]()
+
+    def path(part: Component) -> Signal:
+        if part not in paths:
+            drivers = (each for each in parts if each.name in part.driven_by and not each.RANK)
+            drive = sum(map(path, drivers), Signal())
+            own: dict[str, Any] = part.own(values)
+            for prefix, each in zip(part.shape_prefixes, part.shapes, strict=True):
+                own[prefix + "ellipse"] = ellipse(each)
+            paths[part] = part.build(system, own, drive)
+        return paths[part]
+
+    signals = [(part, path(part)) for part in parts]
+    system.output = sum((signal for part, signal in signals if part.added), Signal())
+    return Assembly(system, paths)
