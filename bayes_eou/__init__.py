@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bayes_eou.bayes.sampling import fit as fit
     from bayes_eou.components.eou import EOU as EOU
     from bayes_eou.components.line import Line as Line
+    from bayes_eou.components.matern import Matern as Matern
     from bayes_eou.components.noise import Noise as Noise
     from bayes_eou.components.trend import Trend as Trend
     from bayes_eou.data import datasets as datasets
@@ -47,6 +48,7 @@ _HOME_OF = {
     "EOUWarning": "support.errors",
     "Fit": "bayes.fit",
     "Line": "components.line",
+    "Matern": "components.matern",
     "Maximum": "frequentist.maximum",
     "Model": "model.model",
     "Noise": "components.noise",
