@@ -37,7 +37,7 @@ def run(arguments: Namespace) -> int:
         from bayes_eou.cli import analysis
         from bayes_eou.report.findings import examine
         from bayes_eou.report.tables import summary_csv
-        from bayes_eou.report.wobble import wobble_report
+        from bayes_eou.report.wobble import survival, wobble_report
         from bayes_eou.studies.wobble import compare_methods, in_days
 
         fit = analysis.sample_wobble(analysis.polar_series(arguments), arguments)
@@ -46,14 +46,22 @@ def run(arguments: Namespace) -> int:
         folder.write("summary.csv", summary_csv(headline))
         say("Comparing other methods, and checking the model")
         sampling = analysis.sampling_of(arguments, fit.seed)
-        beside = compare_methods(fit, sampling, arguments.replicates, arguments.workers)
+        beside = compare_methods(
+            fit,
+            sampling,
+            arguments.replicates,
+            arguments.workers,
+            may_extend=arguments.draws is None,
+        )
         folder.write("summary.csv", summary_csv(headline | beside.summaries()))
         findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
         say_table(_table({"posterior": findings.summary} | beside.summaries()))
         say(
             *beside.cautions,
             *beside.skipped,
-            f'The posterior uses the "{fit.likelihood}" likelihood. All assume white excitation.',
+            f'The posterior uses the "{fit.likelihood}" likelihood. All but "driven" assume white '
+            "excitation.",
+            survival(findings.summary, beside),
         )
         analysis.say_verdict(findings)
         folder.write("report.html", wobble_report(findings, beside, origin))

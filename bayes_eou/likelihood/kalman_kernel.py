@@ -1,11 +1,8 @@
-"""The exact time-domain likelihood: a Kalman filter, and the same steps run backward.
-
-x and y are observed one after the other, so either may be missing.
-"""
+"""The exact time-domain likelihood: a Kalman filter, and the same steps run backward."""
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +13,7 @@ from bayes_eou.compiler.codegen import LANES, add, compile_function, read, write
 from bayes_eou.compiler.graph import Graph
 from bayes_eou.compiler.native import finite_or_impossible, helper, run
 from bayes_eou.data.series import Series
+from bayes_eou.likelihood import kalman_formulas as formulas
 from bayes_eou.likelihood.step_table import (
     STEP_ENTRIES,
     WIDTH,
@@ -24,9 +22,7 @@ from bayes_eou.likelihood.step_table import (
     padded_lengths,
     sweep,
 )
-from bayes_eou.linear.spectra import Entries
-from bayes_eou.linear.steps import Step, whole_step
-from bayes_eou.linear.system import System
+from bayes_eou.linear.steps import whole_step
 from bayes_eou.model.structure import Structure, recorded_system
 from bayes_eou.support.arrays import Floats
 
@@ -57,59 +53,6 @@ def values_of(data: Floats) -> Floats:
     return data[_HEADER + int(data[1]) :].reshape(int(data[0]), -1)[:, _VALUE:_SEEN]
 
 
-class _State(NamedTuple):
-    mean: list[Any]
-    covariance: list[list[Any]]
-
-    @property
-    def flat(self) -> list[Any]:
-        return self.mean + [x for i, row in enumerate(self.covariance) for x in row[: i + 1]]
-
-
-def _symmetric(size: int, entry: Any) -> list[list[Any]]:
-    lower = [[entry(i, j) for j in range(i + 1)] for i in range(size)]
-    return [[lower[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
-
-
-def _times(matrix: Entries, i: int, vector: list[Any]) -> Any:
-    return sum(entry * vector[j] for (row, j), entry in matrix.items() if row == i)
-
-
-def _predicted(state: _State, step: Step) -> _State:
-    size, move, added = len(state.mean), step.change.on_xy(), step.covariance.on_xy()
-    move |= {(i, i): 1 + move.get((i, i), 0.0) for i in range(size)}
-    half = [[_times(move, i, column) for column in state.covariance] for i in range(size)]
-    return _State(
-        [_times(move, i, state.mean) for i in range(size)],
-        _symmetric(size, lambda i, j: added.get((i, j), 0.0) + _times(move, j, half[i])),
-    )
-
-
-def _updated(
-    state: _State, system: System, values: list[Any], seen: list[Any], errors: list[Any]
-) -> tuple[_State, list[Any], list[Any]]:
-    """The new state, and for x and y the innovation and its variance (0 and 1 where missing)."""
-    output, noise, size = system.output.matrix.on_xy(), system.noise.on_xy(), len(state.mean)
-    gains = [[_times(output, axis, column) for column in state.covariance] for axis in range(2)]
-    surprises = [values[axis] - _times(output, axis, state.mean) for axis in range(2)]
-    spreads = [_times(output, k, gains[k]) + noise[k][k] + errors[k] for k in range(2)]
-    shared = _times(output, 1, gains[0]) + noise[1][0]
-    variances = [seen[0] * spreads[0] + (1 - seen[0])]
-    slope = shared * (seen[0] / variances[0])
-    gains[1] = [second - slope * first for first, second in zip(*gains, strict=True)]
-    surprises[1] -= slope * surprises[0]
-    variances.append(seen[1] * (spreads[1] - slope * shared) + (1 - seen[1]))
-    for gain, surprise, variance, flag in zip(gains, surprises, variances, seen, strict=True):
-        scaled = [entry * (flag / variance) for entry in gain]
-        state = _State(
-            [mean + entry * surprise for mean, entry in zip(state.mean, scaled, strict=True)],
-            _symmetric(
-                size, lambda i, j, s=state, a=scaled, b=gain: s.covariance[i][j] - a[i] * b[j]
-            ),
-        )
-    return state, [flag * each for flag, each in zip(seen, surprises, strict=True)], variances
-
-
 @dataclass(frozen=True)
 class KalmanProgram:
     structure: Structure
@@ -117,51 +60,48 @@ class KalmanProgram:
     def compile(self) -> int:
         graph = Graph()
         theta, system = recorded_system(self.structure, graph)
-        size, stationary = 2 * len(system.poles), system.covariance().on_xy()
+        size, first = 2 * len(system.poles), formulas.stationary(system)
         lone = [i for i in range(len(system.poles)) if i not in system.coupled_states()]
         table = StepTable(graph, theta, system, lone)
         step, row = table.row(), graph.symbols(_FUNCTIONS + len(self.structure.functions))
-        first = _State([0.0] * size, _symmetric(size, lambda i, j: stationary.get((i, j), 0.0)))
-        before = _State(graph.symbols(size), _symmetric(size, lambda i, j: graph.symbols(1)[0]))
+        covariance = formulas.symmetric(size, lambda i, j: graph.symbols(1)[0])
+        before = formulas.State(graph.symbols(size), covariance)
 
         functions = zip(self.structure.functions, row[_FUNCTIONS:], strict=True)
         mean = sum(system.output.mean.get(name, 0.0) * value for name, value in functions)
         values, errors = row[_VALUE:_SEEN], row[_VARIANCE:_FUNCTIONS]
-        after, innovations, variances = _updated(
-            _predicted(before, whole_step(system, step.coupled, step.turns)),
+        after, innovations, variances, kept = formulas.updated(
+            formulas.predicted(before, system, whole_step(system, step.coupled, step.turns)),
             system,
             [values[0] - mean.real, values[1] - mean.imag],
             row[_SEEN:_VARIANCE],
             errors,
         )
         squares = sum(x * x / variance for x, variance in zip(innovations, variances, strict=True))
-        results = [squares, variances[0] * variances[1]]
+        results, bars = [squares, variances[0] * variances[1]], graph.symbols(len(after.flat))
+        smoothed = formulas.smoothed(after, system, bars[:size])
 
-        constants = graph.invariants(after.flat + results, before.flat + row + step.symbols)
-        bars, constant_bars = graph.symbols(len(after.flat)), graph.symbols(len(constants))
+        varying = before.flat + row + step.symbols + bars
+        constants = graph.invariants(after.flat + results + smoothed, varying)
         seeds = [*zip(after.flat, bars, strict=True), (squares, -0.5)]
         seeds += [(variance, -0.5 / variance) for variance in variances]
         inputs = [*before.flat, *step.symbols, *constants, *values, *errors]
         adjoint = dict(zip(inputs, graph.gradient(seeds, inputs), strict=True))
-        traced = [
-            x * np.sqrt(1 / variance) for x, variance in zip(innovations, variances, strict=True)
-        ]
-        traced += [adjoint[x] for x in values + errors]
-        traced += [
-            centre + sum(entry * bar for entry, bar in zip(line, bars, strict=False))
-            for centre, line in zip(*after, strict=True)
-        ]
+        traced = [x * np.sqrt(1 / each) for x, each in zip(innovations, variances, strict=True)]
+        traced += [adjoint[x] for x in values + errors] + smoothed
+        constant_bars, history = graph.symbols(len(constants)), after.flat + kept
         begun = [*zip(constants + first.flat, constant_bars + bars, strict=True)]
         given = read(constants), read(row), read(in_lanes(step.symbols)), read(before.flat)
-        counts = len(theta), len(row), len(constants), len(bars), len(traced)
+        counts = len(theta), len(row), len(constants), len(history), len(traced)
         generated = [
             compile_function(read(theta), write(constants), write(first.flat)),
             compile_function(
                 read(theta), read(constant_bars), read(bars), write(graph.gradient(begun, theta))
             ),
-            compile_function(*given, write(after.flat), write(results)),
+            compile_function(*given, write(history), write(results)),
             compile_function(
                 *given,
+                read(history),
                 read(bars),
                 write([adjoint[x] for x in before.flat]),
                 add(in_lanes([adjoint[x] for x in step.symbols], filler=0.0)),
@@ -209,7 +149,14 @@ def _backward(
     """``constants`` and ``tables`` hold values and then adjoints; ``bars`` alternate by row."""
     for k in range(len(rows) - 1, -1, -1):
         at, time = _place(program, rows[k]), start + k
-        given = constants[0], rows[k], tables[0, at:], history[k], bars[(time + 1) % 2]
+        given = (
+            constants[0],
+            rows[k],
+            tables[0, at:],
+            history[k],
+            history[k + 1],
+            bars[(time + 1) % 2],
+        )
         results = bars[time % 2], tables[1, at:], constants[1], trace[min(time, len(trace) - 1)]
         run(program[_FILTER_BACK], 1, (*given, *results))
 

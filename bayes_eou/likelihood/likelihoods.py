@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_eou.components import as_model
 from bayes_eou.data.series import Series
+from bayes_eou.data.units import time_unit_named
 from bayes_eou.likelihood.base import Likelihood, Method
 from bayes_eou.likelihood.fourier import Debiased, Exact, Marginal, Whittle
 from bayes_eou.likelihood.kalman import Kalman
@@ -43,6 +44,14 @@ def _kind(name: Any) -> type[Likelihood]:
     return LIKELIHOODS[name]
 
 
+def _check_time_unit(series: Series, stated: str) -> None:
+    if stated and series.time_unit and time_unit_named(stated) != time_unit_named(series.time_unit):
+        raise EOUError(
+            f"The model file's unit of time is {stated!r}, and the series's is "
+            f"{series.time_unit!r}; read the series with time_unit={stated!r}."
+        )
+
+
 def choose_method(
     series: Series, model: Model, likelihood: str | None, band: Any, aliasing: bool | int | None
 ) -> Method:
@@ -50,6 +59,7 @@ def choose_method(
     options = dict(options_of(model))
     if not orbiting(model):
         raise EOUError("The model has no oscillation; add eou.EOU() to it.")
+    _check_time_unit(series, str(options.get("time_unit", "")))
     if likelihood is not None and not _kind(likelihood).COUNTS_ALIASES:
         options.pop("aliasing", None)
         dropped = _kind(likelihood).IN_TIME and options.pop("band", None)

@@ -210,7 +210,7 @@ def displaced_of(model: Model) -> Settings:
 
 
 def options_of(model: Model) -> Mapping[str, Any]:
-    """The likelihood, band and aliasing that a model file asks for."""
+    """The likelihood, band, aliasing and unit of time that a model file asks for."""
     return model._options
 
 

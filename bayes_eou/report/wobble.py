@@ -4,6 +4,7 @@ import math
 from importlib import metadata
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayes_eou.bayes.fit import Fit
@@ -29,6 +30,8 @@ from bayes_eou.studies.wobble import HEADLINE, Comparisons
 _METHODS = {
     "posterior": "uses the {likelihood}, with both wobbles, a slow wander, a noise floor and a "
     "trend in one model. It is the headline result.",
+    "driven": "is the posterior of a model in which the slow wander excites the Chandler wobble, "
+    "and both it and the white excitation have a shape of their own.",
     "whittle": "is the posterior of the same model under Whittle's approximation, which is biased "
     "when a record holds few damping times.",
     "bootstrap": "is the same model's maximum likelihood, without priors. Its intervals come from "
@@ -37,6 +40,10 @@ _METHODS = {
     "in a narrow band with no background, and {replicates:,} resampled periodograms. It takes the "
     "Chandler wobble to be circular.",
 }
+
+# A median survives if it moves by less than this share of its interval.
+_SMALL_MOVE = 0.25
+_SIMILAR_WIDTH = 1.5
 
 
 class _Published(NamedTuple):
@@ -83,7 +90,7 @@ def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Orig
     page.paragraph(*sections.dependence(findings, HEADLINE))
     page.table(side_by_side({"posterior": summary} | beside.summaries(), HEADLINE))
     page.aside(INTERVALS, "A bootstrap gives its maximum and 95% percentile interval.")
-    _assumptions(page)
+    _assumptions(page, summary, beside)
     sections.figures(page, findings)
     _methods(page, findings, beside)
     _literature(page, summary)
@@ -101,12 +108,49 @@ def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Orig
     return page.html()
 
 
-def _assumptions(page: Page) -> None:
+def survival(summary: pd.DataFrame, beside: Comparisons) -> str:
+    """Whether the Chandler period and Q stay as they are in the driven model."""
+    driven = beside.results.get("driven", [None])[0]
+    if not isinstance(driven, Fit) or not driven.verdict.ok:
+        return (
+            "The driven model could not be sampled reliably, so this run does not show whether "
+            "the period and Q survive without the assumption of white forcing."
+        )
+    other, changed = beside.summaries()["driven"], []
+    for name, words in (("chandler_period", "the period"), ("chandler_Q", "Q")):
+        marks = ["estimate", "lower", "upper"]
+        before, after = (np.log(each.loc[name, marks].to_numpy(float)) for each in (summary, other))
+        move, ratio = abs(after[0] - before[0]) / np.ptp(before), np.ptp(after) / np.ptp(before)
+        if move > _SMALL_MOVE or not 1 / _SIMILAR_WIDTH < ratio < _SIMILAR_WIDTH:
+            changed.append(words)
+    outcome = {
+        (): "The period and Q survive",
+        ("Q",): "The period survives, but Q does not survive",
+        ("the period",): "Q survives, but the period does not survive",
+    }.get(tuple(changed), "The period and Q do not survive")
+    period, quality = (amount(other.loc[name]) for name in ("chandler_period", "chandler_Q"))
+    return (
+        f"{outcome} without the assumption of white forcing: the driven model gives a period of "
+        f"{period} and a Q of {quality}."
+    )
+
+
+def _assumptions(page: Page, summary: pd.DataFrame, beside: Comparisons) -> None:
+    page.heading("Without white forcing")
     page.paragraph(
-        "These values assume white excitation near each resonance: whatever drives a wobble is "
-        "taken to be equally strong at neighbouring frequencies, and steady over the record. No "
-        "excitation data are used. Yamaguchi and Furuya (2025, doi:10.1186/s40623-025-02240-7) "
-        "argue that without such data neither the period nor Q can be pinned down."
+        "The headline values assume white excitation near each resonance: whatever drives a wobble "
+        "is taken to be equally strong at neighbouring frequencies, and to have the wobble's own "
+        "shape. The driven model lets the Chandler wobble's excitation be red and elliptical.",
+        survival(summary, beside),
+    )
+    page.aside(
+        f"A value survives if, in logarithms, its median moves by less than {_SMALL_MOVE:.0%} of "
+        f"its interval and that interval's width changes by less than a factor of {_SIMILAR_WIDTH}."
+    )
+    page.paragraph(
+        "Both models take the excitation to be steady over the record, and neither uses excitation "
+        "data. Yamaguchi and Furuya (2025, doi:10.1186/s40623-025-02240-7) argue that without such "
+        "data neither the period nor Q can be pinned down."
     )
 
 

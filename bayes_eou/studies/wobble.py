@@ -20,16 +20,18 @@ from bayes_eou.results.result import problem_of
 from bayes_eou.studies.paper.narrow_bands import WOBBLES, narrow_band_fit
 from bayes_eou.support.errors import EOUError, collected_notices, notice
 
-MODEL = "wobble"
+MODEL, DRIVEN_MODEL = "wobble", "wobble-driven"
 HEADLINE = ("chandler_period", "chandler_Q", "chandler_eccentricity", "annual_eccentricity")
 _REPLICATES, _NARROW_BAND_REPLICATES = 500, 2000
 _MORE_DRAWS = 3
 
 
-def wobble_posterior(series: Series, sampling: Sampling, *, may_extend: bool = True) -> Fit:
+def wobble_posterior(
+    series: Series, sampling: Sampling, name: str = MODEL, *, may_extend: bool = True
+) -> Fit:
     """The exact likelihood of the band; for C01 or a record with gaps, the Kalman filter."""
     filtered = series.layout == C01 or not _is_even(series)
-    model = read_model(MODEL)
+    model = read_model(name)
     problem = pose(series, model, "kalman", band=None) if filtered else pose(series, model)
     fit = sample_posterior(problem, sampling)
     if may_extend and not fit.verdict.ok:
@@ -71,14 +73,24 @@ class Comparisons:
 
 
 def compare_methods(
-    fit: Fit, sampling: Sampling, replicates: int | None = None, executor: Any = None
+    fit: Fit,
+    sampling: Sampling,
+    replicates: int | None = None,
+    executor: Any = None,
+    *,
+    may_extend: bool = True,
 ) -> Comparisons:
-    """The Whittle posterior, the same model's bootstrap, and the paper's narrow-band fits.
+    """The driven model, the Whittle posterior, the bootstrap, and the paper's narrow-band fits.
 
     ``replicates=0`` leaves out the bootstraps; None leaves out only the slow one of the filter.
     """
     series, model, beside = fit.series, read_model(MODEL), Comparisons()
     shared = {"seed": fit.seed, "executor": executor, "progress": sampling.progress}
+    beside.attempt(
+        "driven",
+        "The driven model: ",
+        lambda: wobble_posterior(series, sampling, DRIVEN_MODEL, may_extend=may_extend),
+    )
     if _is_even(series):
         beside.attempt(
             "whittle",
