@@ -15,7 +15,6 @@ import sys
 import time
 
 import numpy as np
-from bayes_eou.frequentist.rows import angular_frequencies, pairs_of
 from scipy import optimize
 
 import bayes_eou as eou
@@ -53,11 +52,11 @@ def main() -> int:
     ours = time.process_time() - began
 
     problem = pose(series, model)
-    omega = -angular_frequencies(problem.kernel.data)
+    omega = -problem.likelihood.coefficients(boot.maximum.params).omega
     periodograms = [
-        series.dt * np.abs(pairs_of(data)[:, 1]) ** 2
+        series.dt * np.abs(each.coefficients.pairs[:, 1]) ** 2
         for batch in batches_for(*maximise(problem), boot.method, REPLICATES, SEED)
-        for data in batch_data(batch)
+        for each in batch_data(batch)
     ]
     start = [boot.maximum.params[name] for name in NAMES]
     began = time.process_time()

@@ -36,6 +36,39 @@ PRIORS = eou.EOU(
     psi="Uniform(-pi/2, pi/2)",
     A2="LogNormal(0, 1)",
 )
+SHAPE = {"rho": "Stretch(0.5)", "psi": "Uniform(-pi/2, pi/2)"}
+FORCING = {f"forcing_{role}": prior for role, prior in SHAPE.items()}
+NOISE = "LogNormal(-1, 0.5)"
+WIND = eou.EOU("wind", alpha="LogNormal(-1.5, 0.5)", beta=0, A2="LogNormal(0, 1)", **SHAPE)
+# Each with the likelihood to study it under.
+COMPONENTS = {
+    "driven": (
+        eou.EOU(
+            alpha="LogNormal(-2.9, 1)",
+            beta="Normal(0.8, 0.2)",
+            A2="LogNormal(0, 1)",
+            driven_by=WIND,
+            **SHAPE,
+            **FORCING,
+        )
+        + eou.Noise(NOISE),
+        "exact",
+    ),
+    "line": (
+        PRIORS
+        + eou.Line("line", period=12.42, cos="Normal(0, 1)", sin="Normal(0, 1)")
+        + eou.Noise(NOISE),
+        "exact",
+    ),
+    "noise": (PRIORS + eou.Noise("LogNormal(0, 0.5)", **SHAPE), "kalman"),
+    "matern": (
+        eou.Matern(
+            "matern", "LogNormal(1, 0.5)", "LogNormal(1.5, 0.5)", beta="Normal(0, 0.2)", **SHAPE
+        )
+        + eou.Noise(NOISE),
+        "exact",
+    ),
+}
 # The posterior medians for 1962 to 2025, rounded.
 WOBBLE_TRUTH = (
     eou.EOU("chandler", alpha=0.023, beta=-5.292, rho=0.992, psi=-0.45, A2=890)
@@ -64,6 +97,12 @@ def cells() -> Iterator[tuple[str, dict[str, Any]]]:
     drawn = {"model": PRIORS, "simulations": 1000, **CHAINS}
     yield "prior-exact", drawn | {"t": t, "likelihood": "exact", "band": BAND, "seed": 1}
     yield "prior-kalman", drawn | {"t": ragged(), "likelihood": "kalman", "seed": 2}
+    for seed, (name, (model, likelihood)) in enumerate(COMPONENTS.items(), start=5):
+        times = ragged() if likelihood == "kalman" else t
+        yield (
+            f"component-{name}",
+            drawn | {"model": model, "t": times, "likelihood": likelihood, "seed": seed},
+        )
     days = np.arange(23_376) / 365.25
     wobble = {"model": eou.read_model("wobble"), "t": days, "truth": WOBBLE_TRUTH}
     yield "wobble", wobble | {"simulations": 500, "seed": 4}
@@ -128,6 +167,24 @@ def print_prior_table(folder: Path) -> None:
                 print_row(likelihood, name, coverage(scores), f"{scores['uniformity_p']:.2f}")
 
 
+def print_component_table(folder: Path) -> None:
+    columns = (
+        "Model",
+        "Likelihood",
+        "Quantities",
+        "50% coverage",
+        "95% coverage",
+        "Least p of ranks",
+    )
+    print_head("Other components", *columns)
+    for name, (_, likelihood) in COMPONENTS.items():
+        if (table := finished(folder, f"component-{name}")) is not None:
+            table = table.dropna(subset="uniformity_p")
+            shares = (100 * table[f"coverage_{level}"] for level in (50, 95))
+            ranges = (f"{each.min():.1f} to {each.max():.1f}" for each in shares)
+            print_row(name, likelihood, len(table), *ranges, f"{table['uniformity_p'].min():.3f}")
+
+
 def print_wobble_table(folder: Path) -> None:
     print_head("The wobble model", "Quantity", "50% / 95% coverage")
     if (table := finished(folder, "wobble")) is not None:
@@ -149,7 +206,7 @@ def print_fixed_table(folder: Path, title: str, text: Callable[[pd.Series, float
 def print_losses(folder: Path) -> None:
     for name, arguments in cells():
         if (table := finished(folder, name)) is not None:
-            scored = int(table["series"].reindex([*FIVE, *HEADLINE]).min())
+            scored = int(table["series"].min())
             print(
                 f"{name}: {scored} of {arguments['simulations']} series were scored, and "
                 f"{table['unreliable'].iloc[0]} of them came with a warning"
@@ -167,6 +224,7 @@ def main() -> None:
         if wanted and not (given.folder / f"{name}.csv").exists():
             run(given.folder, name, arguments, given.workers)
     print_prior_table(given.folder)
+    print_component_table(given.folder)
     print_wobble_table(given.folder)
     print_fixed_table(given.folder, "50% / 95% coverage", coverage)
     print_fixed_table(given.folder, "Bias / RMSE, in % of the truth (psi in degrees)", accuracy)

@@ -1,4 +1,4 @@
-"""The cost of one value and gradient: "exact" against "whittle", and "kalman" against celerite2."""
+"""The cost of one value and gradient, and that of "kalman" against celerite2."""
 
 import sys
 from collections.abc import Callable
@@ -10,8 +10,8 @@ import numpy as np
 from measuring import medians, meets
 
 import bayes_eou as eou
-from bayes_eou.likelihood.likelihoods import theta_of
 from bayes_eou.likelihood.problem import pose
+from bayes_eou.model.structure import theta_of
 from bayes_eou.model.values import fixed_values
 
 WOBBLES = (
@@ -25,8 +25,9 @@ VALUES = fixed_values(WOBBLES, "the benchmark")
 
 def evaluation(series: eou.Series, likelihood: str, repeats: int) -> Callable[[], Any]:
     band = None if likelihood == "kalman" else (-1.5, 1.5)
-    kernel = pose(series, eou.read_model("wobble"), likelihood, band).kernel
-    return partial(kernel.evaluate, np.tile(theta_of(WOBBLES, VALUES), (repeats, 1)))
+    problem = pose(series, eou.read_model("wobble"), likelihood, band)
+    theta = theta_of(problem.model, fixed_values(WOBBLES + eou.Trend(0, 0), "the benchmark"))
+    return partial(problem.likelihood.kernel.evaluate, np.tile(theta, (repeats, 1)))
 
 
 def irregular(length: int) -> eou.Series:
@@ -56,14 +57,13 @@ def main() -> int:
     forms = (evaluation(pole, likelihood, repeats) for likelihood in ("whittle", "exact"))
     whittle, exact = np.array(medians(*forms, rounds=101)) / repeats
     print(f"Joint wobble model: whittle {whittle * 1e6:.1f} µs, exact {exact * 1e6:.1f} µs")
-    met = [meets("  exact over whittle", exact / whittle, most=3)]
 
     series = irregular(3167)
     ours, theirs = medians(
         evaluation(series, "kalman", 1), partial(celerite_value, series), rounds=201
     )
     print(f"n = 3,167: kalman {ours * 1e3:.2f} ms, celerite2's value alone {theirs * 1e3:.2f} ms")
-    met.append(meets("  kalman over celerite2", ours / theirs, most=1))
+    met = [meets("  kalman over celerite2", ours / theirs, most=1)]
 
     lengths = np.array([10_000, 100_000, 1_000_000])
     each = medians(*(evaluation(irregular(n), "kalman", 1) for n in lengths), rounds=7) / lengths

@@ -179,6 +179,9 @@ def test_the_drifters_inertial_frequency_is_that_of_its_latitude(real_data):
     fit = eou.fit(series, eou.read_model("drifter"), seed=1, progress=False)
     lower, upper = fit.summary().loc["inertial_beta", ["lower", "upper"]] / (2 * np.pi)
     assert lower < -2.0055 * np.sin(np.radians(34.4)) < upper < lower + 0.1
+    eddy = fit.summary().loc["slow_beta", ["estimate", "lower", "upper"]] / (2 * np.pi)
+    assert list(eddy) == pytest.approx([-0.073, -0.094, -0.051], abs=0.004)
+    assert eou.check(fit).ok
 
 
 @pytest.mark.parametrize(("chains", "draws"), [(4, 200), (3, 51)])

@@ -158,9 +158,10 @@ def test_a_name_stays_text_in_a_notebook():
     assert "<b>" not in eou.EOU("<b>")._repr_html_()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_model_file_says_the_same_as_python(tmp_path, encoding):
     lines = [
+        "# Houle, mesurée à 90°W",
         'likelihood = "exact"',
         "band = [-0.3, 0.3]",
         "[[eou]]",
@@ -189,6 +190,15 @@ def test_a_model_file_says_the_same_as_python(tmp_path, encoding):
         ("[eou]", r"\[\[eou\]\]"),
         ("[[eou]\n", "TOML"),
         ("format = 3\n[[eou]]", "upgrade"),
+        ('format = "1"\n[[eou]]', "format must be a number"),
+        pytest.param("band = " + "[" * 5000, "nest too deeply", id="deep"),
+        pytest.param("a" + ".a" * 20_000 + " = 1", "dozens of dots", id="dotted"),
+        pytest.param("[[eou]]\nalpha = " + "9" * 400, "finite number", id="huge"),
+        ("[[eou]]\nname='a'\ndriven_by='b'\n[[eou]]\nname='b'\ndriven_by='a'", "cycle, 'a' driven"),
+        ("[[eou]]\ndriven_by='wnd'", "'wnd' cannot drive"),
+        ("[[eou]]\ndriven_by=3", "takes names"),
+        ("[[eou]]\nadded=false", "added = true"),
+        ("[[line]]\nperiod=1\ndriven_by='a'", "Unknown parameter 'driven_by'"),
         ("bands = 1\n[[eou]]", "Unknown key.*band"),
         ("[[eou]]\nalpha = -1", "m.toml: .*alpha > 0"),
         ("[[eou]]\nself = 1", "Unknown parameter"),

@@ -16,6 +16,7 @@ import bayes_eou as eou
 from bayes_eou.formats.model_files import read_alternatives
 from bayes_eou.model.model import options_of, parts_of, settings_of
 from bayes_eou.studies import batch
+from bayes_eou.support.errors import collected_notices
 
 # Never regenerate these: they stand for files on users' disks. A new format adds its own.
 RELEASED = Path(__file__).parent / "saved"
@@ -98,6 +99,62 @@ def test_what_cannot_be_opened_is_named(fit, tmp_path):
     for path, cause in causes.items():
         with pytest.raises(eou.EOUError, match=cause):
             eou.load(path)
+
+
+def test_damage_anywhere_is_refused_or_harmless(tmp_path):
+    small = eou.load(RELEASED / "fit-1.nc")
+    content = small.save(tmp_path / "fit.nc").read_bytes()
+    with h5py.File(tmp_path / "fit.nc") as file:
+        arrays = ("observed_data/x", "observed_data/t", "posterior/wave_Q", "sample_stats/loglik")
+        starts = [file[name].id.get_chunk_info(0).byte_offset for name in arrays]
+    for start in [*starts, *np.random.default_rng(0).integers(len(content) - 512, size=25)]:
+        (tmp_path / "hurt.nc").write_bytes(content[:start] + bytes(512) + content[start + 512 :])
+        try:
+            back = eou.load(tmp_path / "hurt.nc")
+        except eou.EOUError as error:
+            assert "restore it from a copy" in str(error)
+        else:
+            assert start not in starts
+            assert back.samples.equals(small.samples)
+            assert np.array_equal(back.series.xy, small.series.xy)
+
+
+def test_a_result_has_the_lowest_format_that_can_say_its_model(tmp_path):
+    for version in (1, 2):
+        saved = eou.load(RELEASED / f"fit-{version}.nc").save(tmp_path / f"{version}.nc")
+        with h5py.File(saved) as file:
+            assert file.attrs["bayes_eou_format"] == version
+
+
+@pytest.mark.parametrize("kind", ["fit", "bootstrap"])
+def test_files_of_format_2_open_whole(kind):
+    result = eou.load(RELEASED / f"{kind}-2.nc")
+    printed = pd.read_csv(RELEASED / f"{kind}-2.csv", index_col="parameter")
+    np.testing.assert_allclose(result.summary().loc[printed.index, printed.columns], printed, 1e-9)
+    assert parts_of(result.model)[:-1] == parts_of(eou.read_model(RELEASED / "model-2.toml"))[:-1]
+    assert "= 4.5" in repr(result.model)
+
+
+def test_a_fit_of_format_2_keeps_its_meaning():
+    fit = eou.load(RELEASED / "fit-2.nc")
+    model = fit.model.replace(**fit.samples[list(settings_of(fit.model))].iloc[0])
+    stored = fit.idata["sample_stats"]["loglik"][0, 0]
+    # Without an offset the fit left out frequency 0.
+    band = [(-0.4, -0.001), (0.001, 0.4)]
+    assert eou.loglik(fit.series, model, likelihood="exact", band=band) == pytest.approx(stored)
+
+
+def test_a_damaged_line_of_a_checkpoint_is_fitted_again(tmp_path):
+    series, kept = {"buoy": eou.load(RELEASED / "fit-1.nc").series}, tmp_path / "kept.jsonl"
+    options = {"likelihood": "exact", "checkpoint": kept, "executor": 1, "seed": 1}
+    with collected_notices():
+        table = eou.fit_many(series, eou.EOU() + eou.Noise(), **options)
+    kept.write_text(kept.read_text().replace('"estimate"', '"estimat"'))
+    with collected_notices() as notices:
+        pd.testing.assert_frame_equal(
+            eou.fit_many(series, eou.EOU() + eou.Noise(), **options), table
+        )
+    assert any("is damaged, so it is fitted again" in notice for notice in notices)
 
 
 @pytest.mark.parametrize("kind", ["fit", "bootstrap"])

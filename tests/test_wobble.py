@@ -10,18 +10,27 @@ from commands import Report, refusal, run, summary_of
 import bayes_eou as eou
 from bayes_eou.data.options import Options
 from bayes_eou.report.tables import interval_text
+from bayes_eou.report.wobble import survival
+from bayes_eou.studies.wobble import Comparisons
 from bayes_eou.studies.wobble_record import wobble_record
 from bayes_eou.support.errors import collected_notices
 
 MARKS = ["estimate", "lower", "upper"]
 # Medians and 95% intervals for 1962 to 2025, from an independent implementation of the model
-# (4,000 draws), as they were rounded there.
+# (4,000 draws, and 30,000 or more of the driven one), as they were rounded there.
 REFERENCE = {
     "posterior": {
         "chandler_period": (433.6, 430.4, 436.9),
         "chandler_Q": (114, 47, 555),
         "chandler_eccentricity": (0.18, 0.09, 0.24),
         "annual_eccentricity": (0.44, 0.40, 0.47),
+    },
+    "driven": {
+        "chandler_period": (433.1, 429.9, 436.4),
+        "chandler_Q": (108, 44, 610),
+        "chandler_eccentricity": (0.165, 0.083, 0.228),
+        "chandler_forcing_rho": (0.62, 0.46, 0.77),
+        "annual_eccentricity": (0.433, 0.397, 0.465),
     },
     "whittle": {
         "chandler_period": (434.4, 429.8, 437.6),
@@ -30,7 +39,7 @@ REFERENCE = {
         "annual_eccentricity": (0.43, 0.39, 0.47),
     },
 }
-ROUNDING = {"period": 0.05, "Q": 0.01, "eccentricity": 0.005}
+ROUNDING = {"period": 0.05, "Q": 0.01, "eccentricity": 0.005, "forcing_rho": 0.005}
 
 
 def assert_agrees_with_the_reference(folder):
@@ -80,14 +89,17 @@ def test_the_headline_and_the_whittle_posterior_agree_with_the_reference(headlin
 @pytest.mark.parametrize("seed", [2, 3, 4, 5, 6])
 def test_so_do_five_other_seeds(seed, tmp_path):
     flags = ("--seed", seed, "--replicates", 0, "--out", tmp_path)
-    assert run("wobble", "--end", 2026, *flags).status == 0
+    status, out, _ = run("wobble", "--end", 2026, *flags)
+    assert status == 0
+    assert "The driven model:" not in out
+    assert "The period and Q survive" in out
     assert_agrees_with_the_reference(tmp_path)
 
 
 def test_every_method_gives_the_period_in_days_everywhere(headline):
     folder, out = headline
     text = Report(folder).text
-    for method in ("posterior", "whittle", "bootstrap", "narrow-band"):
+    for method in ("posterior", "driven", "whittle", "bootstrap", "narrow-band"):
         period = summary_of(folder, method).loc["chandler_period"]
         assert period["unit"] == "day"
         assert period["lower"] < 433.1 < period["upper"]
@@ -106,10 +118,25 @@ def test_the_report_draws_the_conclusions_that_the_results_support(headline):
     assert "The priors affect chandler_Q," in text
     assert "overlaps 6 of 7 published ranges" in text
     assert "annual_eccentricity is lower here" in text
-    assert "white excitation" in text
+    assert "The period and Q survive without the assumption of white forcing" in text
     # psi runs towards 90°W, so east longitude is its negative.
     psi = summary_of(headline[0], "posterior").at["annual_psi", "estimate"]
     assert f"longitude {-np.degrees(psi):.1f}°E" in annual
+
+
+@pytest.mark.parametrize(
+    ("name", "factors", "words"),
+    [
+        ("chandler_Q", [0.3, 0.3, 0.3], "The period survives, but Q does not"),
+        ("chandler_period", [1, 0.99, 1.01], "Q survives, but the period does not"),
+    ],
+)
+def test_a_value_that_moves_or_widens_does_not_survive(headline, name, factors, words):
+    beside = Comparisons({"driven": [eou.load(headline[0] / "posterior.nc")]})
+    summary = beside.summaries()["driven"]
+    summary.loc[name, MARKS] *= np.array(factors)
+    assert survival(summary, beside).startswith(words)
+    assert "does not show" in survival(summary, Comparisons())
 
 
 def test_the_shipped_prior_study_moves_q_and_not_the_period(tmp_path):

@@ -118,7 +118,7 @@ class Component:
         return {}
 
     def guess(self, floor: float) -> dict[str, float]:
-        """Starting values, given the variance of white noise at the spectrum's floor."""
+        """Better starts than the priors' medians, from the variance of the spectrum's floor."""
         return {}
 
     def reported(self, settings: Settings) -> tuple[str, ...]:

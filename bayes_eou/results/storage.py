@@ -5,6 +5,7 @@
 
 import hashlib
 import json
+import mmap
 import platform
 from collections.abc import Mapping
 from functools import cache
@@ -26,7 +27,7 @@ from bayes_eou.support.limits import MAX_ARRAY_VALUES
 
 FORMAT_VERSION = 2
 _LABELS = ("unit", "time_unit", "name", "layout", "epoch", "notes", "polar_motion")
-_READ_BACK = {"posterior", "sample_stats", "bootstrap", "observed_data", "constant_data"}
+_SEAL = b"bayes_eou sha256"
 _LIBRARIES = ("bayes-eou", "numpy", "scipy", "numba", "pymc", "pytensor", "nutpie", "arviz-stats")
 
 
@@ -66,16 +67,14 @@ def save(path: PathLike, stored: Stored, *, overwrite: bool) -> Path:
         "details": stored.details,
     }
     tree = xr.DataTree.from_dict(stored.groups | data_groups(problem.series))
-    text = json.dumps(description)
     tree.attrs = {
         "bayes_eou_format": version_for(problem.model),
         "bayes_eou_kind": stored.kind,
-        "bayes_eou": text,
-        "bayes_eou_sha256": _digest(text, tree),
+        "bayes_eou": json.dumps(description),
     }
     # Built in memory, because HDF5 handles a full disk badly.
     content = tree.to_netcdf(engine="h5netcdf", encoding=_with_checksums(tree))
-    return write_atomically(path, bytes(content), overwrite=overwrite)
+    return write_atomically(path, _sealed(bytes(content)), overwrite=overwrite)
 
 
 def _with_checksums(tree: xr.DataTree) -> dict[str, Any]:
@@ -86,13 +85,22 @@ def _with_checksums(tree: xr.DataTree) -> dict[str, Any]:
     }
 
 
-def _digest(description: str, tree: xr.DataTree) -> str:
-    """HDF5's checksums miss attributes, a lost index of chunks, and a chunk that is all zeros."""
-    digest = hashlib.sha256(description.encode())
-    for name in sorted(tree.children.keys() & _READ_BACK):
-        for _, values in sorted(tree[name].to_dataset().variables.items()):
-            digest.update(np.ascontiguousarray(values, dtype="<f8").data)
-    return digest.hexdigest()
+def _sealed(content: bytes) -> bytes:
+    """With a digest after HDF5's last byte. The gap keeps one bad sector from taking both."""
+    content += b" " * 4096 + _SEAL
+    return content + hashlib.sha256(content).digest()
+
+
+def _check_seal(file: Path) -> None:
+    """HDF5's checksums miss a chunk that is all zeros, and a damaged attribute can hang it."""
+    with (
+        file.open("rb") as stream,
+        mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content,
+    ):
+        if content[-32 - len(_SEAL) : -32] == _SEAL:
+            with memoryview(content) as view:
+                if hashlib.sha256(view[:-32]).digest() != content[-32:]:
+                    raise ValueError("it does not match its checksum")
 
 
 def open_stored(path: PathLike) -> Stored:
@@ -100,12 +108,10 @@ def open_stored(path: PathLike) -> Stored:
     if not file.is_file():
         raise EOUError(f"There is no file {file}; give the path of a saved result.")
     try:
+        _check_seal(file)
         with xr.open_datatree(file, engine="h5netcdf") as tree:
             _check(file, tree)
             groups = {str(name): child.to_dataset() for name, child in tree.load().children.items()}
-            digest = tree.attrs.get("bayes_eou_sha256")
-            if digest is not None and digest != _digest(tree.attrs["bayes_eou"], tree):
-                raise ValueError("its contents do not match their checksum")
             return _rebuild(tree.attrs, groups)
     except EOUError:
         raise

@@ -36,8 +36,10 @@ class Starts:
     def background(self) -> dict[str, float]:
         """Values for everything but the oscillators."""
         guesses: dict[str, float] = {}
-        for part in self._parts:
-            guesses |= part.named(part.guess(self._floor / (2 * self._survey.step)))
+        for part in (part for part in self._parts if not isinstance(part, Oscillator)):
+            priors = {r: p for r, p in part.own(self._settings).items() if isinstance(p, Prior)}
+            medians = {role: float(prior.ppf(0.5)) for role, prior in priors.items()}
+            guesses |= part.named(medians | part.guess(self._floor / (2 * self._survey.step)))
         for name, factor in self._survey.coefficients.items():
             guesses |= {f"{name}_x": factor.real, f"{name}_y": factor.imag}
         return self._respecting_fixed(guesses)
