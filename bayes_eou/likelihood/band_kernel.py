@@ -1,9 +1,10 @@
 """The compiled likelihood of a band: its data, its generated functions and their driver."""
 
 import math
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import carray
@@ -27,15 +28,17 @@ from bayes_eou.likelihood.woodbury import woodbury
 from bayes_eou.model.structure import Structure, recorded_system
 from bayes_eou.support.arrays import Complexes, Floats
 
-_PARAMETERS, _RANK, _DENSITY, _PRODUCTS, _ALIAS, _ALIAS_BACK, _TRACE_START = (
-    STEP_ENTRIES + entry for entry in range(7)
+_ENTRIES = STEP_ENTRIES + 7
+_PARAMETERS, _RANK, _DENSITY, _PRODUCTS, _ALIAS, _ALIAS_BACK, _TRACE_START = range(
+    STEP_ENTRIES, _ENTRIES
 )
 # The data start with the record's length and step, these two counts, and the step table's lengths.
 _GROUPS, _ALIASES, _LENGTHS = 2, 3, 4
 _HEADER = _LENGTHS + LANES
 # A row is four parts of the pair; the weight; which of the two count; the angle, with the sine
 # and cosine of half of it; and two parts of the transform of each of the mean's functions.
-_FIXED_COLUMNS = 10
+_WEIGHT, _ANGLE, _FUNCTIONS = 4, 7, 10
+_UNUSED = read([])
 
 
 def with_header(n: int, dt: float, aliases: int, lengths: list[float], rows: Floats) -> Floats:
@@ -50,7 +53,7 @@ def pack(fourier: FourierData, transforms: Complexes, form: Form, aliases: int |
     rows = grouped(
         np.column_stack([fourier.pairs.view(float), *weights, *angles, transforms.view(float)])
     )
-    rows[-1, 4, (len(angle) - 1) % LANES + 1 :] = 0.0
+    rows[-1, _WEIGHT, (len(angle) - 1) % LANES + 1 :] = 0.0
     return with_header(n, dt, aliases or 0, [dt] if form is Form.WHITTLE else [dt, n * dt], rows)
 
 
@@ -59,7 +62,7 @@ def with_pairs(data: Floats, replicates: Complexes) -> Iterator[Floats]:
     data, groups = data.copy(), int(data[_GROUPS])
     parts = np.zeros((len(replicates), groups * LANES, 4))
     parts[:, : replicates.shape[1]] = np.ascontiguousarray(replicates).view(float)
-    target = data[_HEADER:].reshape(groups, -1, LANES)[:, :4]
+    target = data[_HEADER:].reshape(groups, -1, LANES)[:, :_WEIGHT]
     for each in parts.reshape(-1, groups, LANES, 4).swapaxes(2, 3):
         target[:] = each
         yield data
@@ -80,87 +83,120 @@ class BandProgram:
     tracing: bool = False
 
     def compile(self) -> int:
-        graph = Graph()
-        theta, system = recorded_system(self.structure, graph)
-        head = n, dt = graph.symbols(2)
-        row = graph.symbols(_FIXED_COLUMNS + 2 * len(self.structure.functions), EACH_ROW)
-        (weight, *used), (angle, sine, cosine) = row[4:7], row[7:_FIXED_COLUMNS]
-        floor = graph.symbols(4, EACH_ROW) if self.aliases else [0.0] * 4
-        entries = [0] * (_TRACE_START + 1)
-        steps = []
-        if self.aliases is None:
-            table = StepTable(graph, theta, system, ())
-            entries[:STEP_ENTRIES], steps = table.compile(), [table.row(), table.row()]
-            record = formulas.Record(n, dt, *(each.coupled for each in steps))
-            pair = formulas.every_alias(system, self.form, record, sine, cosine)
-        else:
-            pair = formulas.one_alias(system, angle, dt)
-        data = [row[0] + 1j * row[1], row[2] + 1j * row[3]]
-        for k, name in enumerate(self.structure.functions):
-            transform = row[_FIXED_COLUMNS + 2 * k] + 1j * row[_FIXED_COLUMNS + 2 * k + 1]
-            factor = system.output.mean.get(name, 0.0)
-            data = [data[0] - factor * transform, data[1] - factor.conjugate() * transform]
-        white = formulas.decorrelated(formulas.with_floor(pair, system, floor), data, self.paired)
-        columns, rank = formulas.standardised(white, weight, used), len(pair.ends[0])
-        middle = [pair.middle.get((i, j), 0.0) for i in range(rank) for j in range(rank)]
-        stepped = in_lanes(*(each.symbols for each in steps))
-        given = (
-            read(theta),
-            read(head),
-            read(stepped),
-            read(row, by_rows=True),
-            read(floor, by_rows=True),
-        )
-
+        band = _RecordedBand(self)
         if self.aliases:
-            (shift,), bars = graph.symbols(1), graph.symbols(4, EACH_ROW)
-            alias = formulas.spectral_entries(
-                formulas.one_alias(system, angle + shift, dt), self.paired
-            )
-            ports = read(theta), read(head), read([shift]), read(row, by_rows=True)
-            entries[_ALIAS] = compile_function(*ports, add(alias, by_rows=True))
-            pulled = add(graph.gradient(zip(alias, bars, strict=True), theta))
-            entries[_ALIAS_BACK] = compile_function(*ports, read(bars, by_rows=True), pulled)
-        if self.tracing:
-            rows = [*white.variances, *(value for column in columns for value in column)]
-            entries[_TRACE_START], unused = rank**2, [write([])] * 5
-            results = [*unused, write(middle), write(rows, by_rows=True)]
+            band.compile_aliases()
+        results = band.trace() if self.tracing else band.value_and_gradient()
+        return _link(band.entries, band.given, results)
+
+
+class _Given(NamedTuple):
+    """The arrays that the driver passes to its sums over rows, in order. ``_Results`` follow."""
+
+    theta: Port
+    head: Port
+    steps: Port = _UNUSED
+    rows: Port = _UNUSED
+    floor: Port = _UNUSED
+
+
+class _Results(NamedTuple):
+    products_bar: Port = _UNUSED
+    value: Port = _UNUSED
+    gradient: Port = _UNUSED
+    steps_bar: Port = _UNUSED
+    floor_bar: Port = _UNUSED
+    middle: Port = _UNUSED
+    trace: Port = _UNUSED
+
+
+class _RecordedBand:
+    """One row of the band on symbols. ``floor`` stands for the sum of the other aliases."""
+
+    def __init__(self, program: BandProgram) -> None:
+        self.graph, self.entries = Graph(), [0] * _ENTRIES
+        graph, functions, self.paired = self.graph, program.structure.functions, program.paired
+        self.theta, self.system = theta, system = recorded_system(program.structure, graph)
+        head, row = graph.symbols(2), graph.symbols(_FUNCTIONS + 2 * len(functions), EACH_ROW)
+        (n, self.dt), (self.angle, sine, cosine) = head, row[_ANGLE:_FUNCTIONS]
+        self.floor: list[Any] = graph.symbols(4, EACH_ROW) if program.aliases else [0.0] * 4
+        steps = []
+        if program.aliases is None:
+            table = StepTable(graph, theta, system, ())
+            self.entries[:STEP_ENTRIES], steps = table.compile(), [table.row(), table.row()]
+            record = formulas.Record(n, self.dt, *(each.coupled for each in steps))
+            pair = formulas.every_alias(system, program.form, record, sine, cosine)
         else:
-            value = total(formulas.log_density(white, weight, used))
-            lower = {
-                (i, j): total(sum(a * b for a, b in zip(columns[i], columns[j], strict=True)))
-                for i in range(rank + 1)
-                for j in range(min(i + 1, rank))
-            }
-            places = [(i, j) for i in range(rank + 1) for j in range(rank)]
-            bars = graph.symbols(len(places) + len(middle))
-            seeds: list[Any] = [
-                (lower.get(place, 0.0), bar) for place, bar in zip(places, bars, strict=False)
-            ]
-            seeds += [(value, 1.0), *zip(middle, bars[len(places) :], strict=True)]
-            adjoints = graph.gradient(seeds, [*theta, *floor, *stepped])
-            by_floor, by_steps = adjoints[len(theta) :][:4], adjoints[len(theta) + 4 :]
-            results = [read(bars), write([value]), add(adjoints[: len(theta)]), add(by_steps)]
-            results += [write(by_floor, by_rows=True) if self.aliases else write([])]
-            if rank:
-                gram = [lower[max(place), min(place)] for place in places]
-                entries[_RANK] = rank
-                entries[_PRODUCTS] = compile_function(*given, write(gram + middle))
-        return _link(entries, len(theta), [*given, *results])
+            pair = formulas.one_alias(system, self.angle, self.dt)
+        self.steps = in_lanes(*(each.symbols for each in steps))
+        by_rows = (read(values, by_rows=True) for values in (row, self.floor))
+        self.given = _Given(read(theta), read(head), read(self.steps), *by_rows)
+
+        forward, backward = row[0] + 1j * row[1], row[2] + 1j * row[3]
+        for name, real, imag in zip(
+            functions, row[_FUNCTIONS::2], row[_FUNCTIONS + 1 :: 2], strict=True
+        ):
+            factor, transform = system.output.mean.get(name, 0.0), real + 1j * imag
+            forward, backward = (
+                forward - factor * transform,
+                backward - factor.conjugate() * transform,
+            )
+        pair = formulas.with_floor(pair, system, self.floor)
+        self.white = formulas.decorrelated(pair, [forward, backward], self.paired)
+        self.weights, self.rank = (row[_WEIGHT], row[_WEIGHT + 1 : _ANGLE]), len(pair.ends[0])
+        self.columns = formulas.standardised(self.white, *self.weights)
+        self.middle = [pair.middle.get(place, 0.0) for place in np.ndindex(self.rank, self.rank)]
+
+    def compile_aliases(self) -> None:
+        (shift,), bars = self.graph.symbols(1), self.graph.symbols(4, EACH_ROW)
+        pair = formulas.one_alias(self.system, self.angle + shift, self.dt)
+        alias = formulas.spectral_entries(pair, self.paired)
+        given = self.given.theta, self.given.head, read([shift]), self.given.rows
+        pulled = add(self.graph.gradient(zip(alias, bars, strict=True), self.theta))
+        self.entries[_ALIAS] = compile_function(*given, add(alias, by_rows=True))
+        self.entries[_ALIAS_BACK] = compile_function(*given, read(bars, by_rows=True), pulled)
+
+    def trace(self) -> _Results:
+        self.entries[_TRACE_START] = len(self.middle)
+        rows = [*self.white.variances, *(value for column in self.columns for value in column)]
+        return _Results(middle=write(self.middle), trace=write(rows, by_rows=True))
+
+    def value_and_gradient(self) -> _Results:
+        """Whittle's sum. The exact form adds ``woodbury``, whose adjoints are read here."""
+        value, columns = total(formulas.log_density(self.white, *self.weights)), self.columns
+        places = list(np.ndindex(self.rank + 1, self.rank))
+        gram = [total(sum(map(operator.mul, columns[i], columns[j]))) for i, j in places]
+        if self.rank:
+            self.entries[_RANK] = self.rank
+            self.entries[_PRODUCTS] = compile_function(*self.given, write(gram + self.middle))
+        lower = [entry if j <= i else 0.0 for (i, j), entry in zip(places, gram, strict=True)]
+        bars = self.graph.symbols(len(gram + self.middle))
+        seeds = [(value, 1.0), *zip(lower + self.middle, bars, strict=True)]
+        inputs = [*self.theta, *self.floor, *self.steps]
+        adjoint = dict(zip(inputs, self.graph.gradient(seeds, inputs), strict=True))
+        return _Results(
+            products_bar=read(bars),
+            value=write([value]),
+            gradient=add([adjoint[x] for x in self.theta]),
+            steps_bar=add([adjoint[x] for x in self.steps]),
+            floor_bar=add([adjoint[x] for x in self.floor], by_rows=True),
+        )
 
 
 def link_density(
     theta: list[Any], head: list[Any], row: list[Any], value: Any, graph: Graph
 ) -> int:
     """A kernel for any other sum over rows that ``with_header`` packs."""
-    given = [read(theta), read(head), read([]), read(row, by_rows=True), read([]), read([])]
-    results = write([value]), add(graph.gradient([(value, 1.0)], theta))
-    return _link([0] * (_TRACE_START + 1), len(theta), [*given, *results])
+    given = _Given(read(theta), read(head), rows=read(row, by_rows=True))
+    results = _Results(value=write([value]), gradient=add(graph.gradient([(value, 1.0)], theta)))
+    return _link([0] * _ENTRIES, given, results)
 
 
-def _link(entries: list[int], parameters: int, density: list[Port]) -> int:
-    entries[_PARAMETERS] = parameters
-    entries[_DENSITY] = compile_function(*density, *[write([])] * (12 - len(density)))
+def _link(entries: list[int], given: _Given, results: _Results) -> int:
+    entries[_PARAMETERS], entries[_DENSITY] = (
+        len(given.theta.values),
+        compile_function(*given, *results),
+    )
     return native.link(band_driver, entries)
 
 
@@ -185,13 +221,18 @@ def band_driver(
     data, trace = carray(data_, _HEADER + 1), carray(trace_, size)
     groups, aliases, rank = int(data[_GROUPS]), int(data[_ALIASES]), program[_RANK]
     lengths, rows = data[_LENGTHS:_HEADER], data[_HEADER:]
-    sizes = program[WIDTH], (2 * rank + 1) * rank, 4 * LANES * groups * (aliases > 0)
-    half = sizes[0] + sizes[1] + sizes[2] + 1
-    work = np.zeros(2 * half)
-    table, table_bar = work[: sizes[0]], work[half : half + sizes[0]]
-    products, products_bar = work[sizes[0] :][: sizes[1]], work[half + sizes[0] :][: sizes[1]]
-    floor, floor_bar = work[sizes[0] + sizes[1] :], work[half + sizes[0] + sizes[1] :]
-    shift, value, correction = work[half - 1 :], work[-1:], 0.0
+    # One allocation holds the step table, the products, the floor and a number, and their adjoints.
+    first = program[WIDTH]
+    second = first + (2 * rank + 1) * rank
+    work = np.zeros((2, second + 4 * LANES * groups * (aliases > 0) + 1))
+    table, products, floor, shift = (
+        work[0, :first],
+        work[0, first:second],
+        work[0, second:],
+        work[0, -1:],
+    )
+    table_bar, products_bar, floor_bar = work[1, :first], work[1, first:second], work[1, second:]
+    value, correction = work[1, -1:], 0.0
     for i in range(len(gradient)):
         gradient[i] = 0.0
     for backward in (False, True):

@@ -88,7 +88,8 @@ def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Orig
         *shape_sentences(findings, annual),
     )
     page.paragraph(*sections.dependence(findings, HEADLINE))
-    page.table(side_by_side({"posterior": summary} | beside.summaries(), HEADLINE))
+    methods = side_by_side({"posterior": summary} | beside.summaries(), HEADLINE)
+    page.table(methods.T.rename_axis(index="method", columns=None))
     page.aside(INTERVALS, "A bootstrap gives its maximum and 95% percentile interval.")
     _assumptions(page, summary, beside)
     sections.figures(page, findings)

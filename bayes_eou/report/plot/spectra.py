@@ -10,9 +10,10 @@ from bayes_eou.bayes.fit import Fit, as_fit, draws_of
 from bayes_eou.likelihood.base import Periodogram
 from bayes_eou.linear import spectra
 from bayes_eou.model.band import Band, as_band, in_band
+from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.structure import system_of, theta_of
 from bayes_eou.process.eou import alias_count
-from bayes_eou.report.names import sense_of
+from bayes_eou.report.names import sense_of, turning
 from bayes_eou.report.plot.canvas import axes, legend
 from bayes_eou.report.style import BLACK, BLUE, GREY, label
 from bayes_eou.results.intervals import spread_evenly, tails
@@ -39,11 +40,20 @@ def spectrum(fit: Fit, *, band: Any = None, level: float = 0.95, ax: Axes | None
     ax = axes(ax)
     entries = _draw(ax, frequency, power, lower, upper, f"{100 * level:g}% band")
     (entries["posterior median"],) = ax.plot(*_broken(frequency, middle), color=BLUE, lw=1.4)
+    for place in _line_frequencies(fit):
+        if frequency[0] <= place <= frequency[-1]:
+            entries["lines, subtracted"] = ax.axvline(place, color=BLACK, lw=0.7, linestyle=":")
     _label(ax, series.unit, series.time_unit)
     if frequency[0] < 0 < frequency[-1]:
         ax.set_xlabel(f"{ax.get_xlabel()}; negative is {sense_of(-1, series)}")
-    legend(ax, entries)
+    legend(ax, entries, 4)
     return ax
+
+
+def _line_frequencies(fit: Fit) -> list[float]:
+    lines = (part for part in turning(fit.model) if not isinstance(part, Oscillator))
+    speeds = [np.abs(part.orbit(part.own(draws_of(fit))).beta).max() for part in lines]
+    return [side * speed / (2 * np.pi) for speed in speeds for side in (1, -1)]
 
 
 def _periodogram(fit: Fit, view: Band) -> Periodogram:
