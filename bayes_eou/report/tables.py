@@ -1,12 +1,16 @@
 """Tables as CSV, and numbers as people read them."""
 
+import csv
+import io
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_INNER_FORMULA = re.compile(r'([;\t\r\n][ "]*)(?=[-=+@])')
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -19,7 +23,17 @@ def csv_text(table: pd.DataFrame) -> str:
     safe = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
         safe[name] = table[name].map(inert)
-    return str(safe.rename(columns=inert).to_csv(index=False, lineterminator="\n"))
+    rows = csv.reader(
+        io.StringIO(safe.rename(columns=inert).to_csv(index=False, quoting=csv.QUOTE_ALL))
+    )
+    return "".join(",".join(map(_field, row, range(len(row)))) + "\n" for row in rows)
+
+
+def _field(text: str, column: int) -> str:
+    """Where the separator is a semicolon or a tab, quotes guard only the first cell of a line."""
+    if column:
+        text = _INNER_FORMULA.sub(r"\1'", text)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', text) else text
 
 
 def summary_csv(summaries: Mapping[str, pd.DataFrame]) -> str:
