@@ -1,5 +1,9 @@
+import csv
+import io
 import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +15,7 @@ import bayes_eou as eou
 from bayes_eou.cli import main
 from bayes_eou.report.batch import batch_report, overview
 from bayes_eou.report.batch_figures import panel
+from bayes_eou.report.tables import csv_text
 from bayes_eou.studies import batch
 
 SHORT = ["--chains", "1", "--draws", "60", "--tune", "60", "--workers", "1"]
@@ -118,3 +123,36 @@ def test_the_report_of_a_large_batch_stays_small(windows):
     large = pd.concat([one.assign(id=number) for number in range(1000)], ignore_index=True)
     page = batch_report(large, eou.EOU(), [], {})
     assert "the first 200 of 1,000" in page and len(page) < 500_000
+
+
+def test_a_pattern_is_expanded_and_every_series_of_a_file_is_fitted():
+    tables = [pd.read_csv("a.csv").assign(buoy=name) for name in ("p", "q")]
+    pd.concat(tables).to_csv("c.csv", index=False)
+    main(["batch", "[ac].csv", "--out", "all", *SHORT])
+    assert pd.read_csv("all/summary.csv")["id"].unique().tolist() == [
+        "a.csv",
+        "c.csv: p",
+        "c.csv: q",
+    ]
+    main(["batch", "c*", "--select", "buoy=q", "--no-errors", "--out", "one", *SHORT])
+    assert pd.read_csv("one/summary.csv")["id"].unique().tolist() == ["c.csv"]
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_no_name_becomes_a_formula_whatever_the_separator(separator):
+    names = ["a;=4+4", "b\t@c", "=d"]
+    text = csv_text(pd.DataFrame({"id": names, "estimate": -1.5, "read": names}))
+    cells = [cell for row in csv.reader(text.splitlines(), delimiter=separator) for cell in row]
+    assert not [cell for cell in cells if cell.startswith(("=", "@"))]
+    table = pd.read_csv(io.StringIO(text))
+    assert (table["id"].tolist(), table["estimate"][0]) == ([*names[:2], "'=d"], -1.5)
+
+
+@pytest.mark.slow
+def test_a_home_folder_that_cannot_be_written_stops_no_command(tmp_path):
+    # A file in the folder's place stops even the superuser from writing there.
+    variables = {"HOME": str(tmp_path / "a.csv"), "PYTENSOR_FLAGS": ""}
+    command = [sys.executable, "-m", "bayes_eou", "batch", "a.csv", "--out", "out", *SHORT]
+    done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+    assert "Traceback" not in done.stderr
+    assert pd.read_csv("out/summary.csv")["estimate"].notna().all()

@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reading import LAYOUTS, read_noting, refusal, written
 
 import bayes_eou as eou
+from bayes_eou.data.options import Options
+from bayes_eou.studies.wobble_record import wobble_record
 
 SAVINGS = {
     "as published": str.encode,
@@ -164,3 +166,31 @@ def test_the_papers_files_and_the_drifter(real_data):
     drifter = eou.read(real_data / "drifter.csv")
     assert (len(drifter), drifter.z[0], drifter.time_unit) == (600, 2.016 - 27.149j, "day")
     assert (drifter.dt, drifter.epoch) == (pytest.approx(1 / 12), "2005-09-28T02:35:31Z")
+
+
+def test_c01_in_decimal_years_is_the_same_series(tmp_path):
+    whole = read_noting(written(tmp_path, reading.c01(700), "whole.txt"))
+    rows = [
+        f"{1900 + k / 20:.2f} {x / 1e3:.6f} 0.07 {y / 1e3:.6f} 0.09" + " 0.0" * 6
+        for k, (x, y) in enumerate(whole.xy[640:])
+    ]
+    path = written(tmp_path, "\n".join(['#an x(") x_er(") y(") y_er(") a b c d e f', *rows, ""]))
+    series = eou.read(path)
+    assert (series.layout, series.unit, series.polar_motion) == ("IERS C01", "mas", True)
+    for part in ("t", "z", "sigma"):
+        assert_allclose(getattr(series, part), getattr(whole, part)[640:], rtol=0, atol=1e-6)
+    assert eou.read(path, time=1, x=2, y=4).unit == "arcsec"
+    assert len(read_noting(eou.datasets._c01_in(tmp_path))) == 700
+
+
+def test_an_older_c04_goes_by_its_title_and_errors_can_be_left_out():
+    series = eou.read(io.StringIO("EOP (IERS) 05 C04\n" + reading.c04_14()), errors=False)
+    assert (series.layout, series.sigma) == ("IERS 05 C04", None)
+
+
+def test_wobble_takes_calendar_years_from_a_column_of_mjd(tmp_path):
+    mjd = 51544 + 18 * np.arange(400)
+    np.savetxt(tmp_path / "pole.txt", np.column_stack([mjd, *reading.pole(mjd)]))
+    with pytest.warns(eou.EOUWarning, match="arcsec"):
+        series = wobble_record(tmp_path / "pole.txt", Options(time_unit="mjd"), 2005, None)
+    assert_allclose(mjd_of(series), mjd[mjd >= 53371])

@@ -17,6 +17,7 @@ from typing import Any, NoReturn
 from bayes_eou import __version__
 from bayes_eou.cli.console import BAD_INPUT, INTERRUPTED, complain, plain_notices
 from bayes_eou.support.errors import EOUError
+from bayes_eou.support.files import ensure_compile_folder
 
 COMMANDS = (
     "wobble",
@@ -69,6 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = build_parser().parse_args(words)
         arguments.command_line = shlex.join(["bayes-eou", *words])
+        ensure_compile_folder()
         with plain_notices() as arguments.notices:
             return int(arguments.run(arguments))
     except EOUError as error:

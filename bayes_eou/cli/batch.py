@@ -5,7 +5,9 @@ only what is missing or has changed is fitted. The exit status is 3 if any serie
 diagnostics or could not be fitted, and 2 if none could be fitted.
 """
 
+import glob
 import itertools
+import os
 import shlex
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
@@ -75,9 +77,10 @@ def _fit(arguments: Namespace, model: "Model", checkpoint: Path) -> "pd.DataFram
     from bayes_eou.studies.batch import fit_many
 
     splitting = flags.given(arguments, "id_column", "window", "step")
+    files = [file for word in arguments.files for file in _matches(word)]
     with _executor(arguments) as executor:
         table = fit_many(
-            arguments.files[0] if splitting and len(arguments.files) == 1 else arguments.files,
+            files[0] if splitting and len(files) == 1 else files,
             model,
             seed=arguments.seed,
             executor=executor,
@@ -91,6 +94,13 @@ def _fit(arguments: Namespace, model: "Model", checkpoint: Path) -> "pd.DataFram
         first = table.iloc[0]
         raise EOUError(f"No series could be fitted. The first is {first['id']}: {first['message']}")
     return table
+
+
+def _matches(word: str) -> list[str]:
+    """The shells of Windows pass a pattern on as it was typed."""
+    if os.path.lexists(word):
+        return [word]
+    return sorted(glob.glob(word)) or [word]  # noqa: PTH207 (Path.glob takes no absolute pattern)
 
 
 def _what_was_read(table: "pd.DataFrame") -> list[str]:

@@ -57,13 +57,7 @@ def add_years(parser: ArgumentParser, scope: str = "") -> None:
 def add_reader(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file (needed only where it is ambiguous)")
     for name, option in READ_OPTIONS.items():
-        group.add_argument(
-            "--" + name.replace("_", "-"),
-            type=option.type,
-            choices=option.choices,
-            action="append" if option.repeatable else "store",
-            help=option.help,
-        )
+        group.add_argument("--" + name.replace("_", "-"), **option)
 
 
 def reader_options(arguments: Namespace) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Tables from npy, npz, MATLAB and netCDF files. Sizes are checked before values are loaded."""
+"""Arrays from npy, npz, MATLAB and netCDF files. Sizes are checked before values are loaded."""
 
 import io
 import math
@@ -6,46 +6,42 @@ import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import IO, Any
 
 import numpy as np
 
 from bayes_eou.data.content import check_bytes, check_rows
-from bayes_eou.data.objects import Variable, array_table, dataset_table, variables_table
-from bayes_eou.data.options import Options
-from bayes_eou.data.table import Table
+from bayes_eou.data.objects import Variable
 from bayes_eou.support.errors import EOUError
 
-_MAT_HEADER_BYTES = 128
-_MAT_MATRIX, _MAT_COMPRESSED = 14, 15
+_FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32015: "Zstandard (zstd)"}
+_MAT_HEADER_BYTES, _MAT_MATRIX, _MAT_COMPRESSED = 128, 14, 15
 _MAT_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 
 
-def binary_table(kind: str, data: bytes, options: Options, id_column: str | int | None) -> Table:
+def opened(kind: str, data: bytes) -> tuple[str, Any]:
+    """The name of the layout, and an array, a dictionary of them or an xarray dataset."""
     if kind == "npy":
-        return array_table("npy", _npy(io.BytesIO(data)))
+        return kind, _npy(io.BytesIO(data))
     if kind == "npz":
         archive = zipfile.ZipFile(io.BytesIO(data))
         arrays = {name[:-4]: _npy(archive.open(name)) for name in archive.namelist()}
-        if len(arrays) == 1:
-            return array_table("npz", *arrays.values())
-        return variables_table("npz", {name: Variable.of(array) for name, array in arrays.items()})
-    if kind == "mat":
-        return variables_table("MATLAB", _by_short_names(dict(_mat(data))))
-    if kind == "mat73":
-        return variables_table("MATLAB v7.3", _by_short_names(dict(_mat73(_hdf5(data)))))
+        return kind, arrays if len(arrays) != 1 else arrays.popitem()[1]
+    if kind.startswith("MATLAB"):
+        arrays = dict(_fields(_mat(data) if kind == "MATLAB" else _hdf5(data)))
+        # Fields of a structure go by their own names where those are unique.
+        short = [name.rpartition(".")[2] for name in arrays]
+        names = [k if short.count(k) == 1 else name for k, name in zip(short, arrays, strict=True)]
+        return kind, dict(zip(names, arrays.values(), strict=True))
     import xarray as xr
 
-    engine: dict[str, Any] = {"engine": "scipy"}
-    if kind == "netcdf4":
-        _hdf5(data).close()
-        engine = {"engine": "h5netcdf", "phony_dims": "access"}
-    # Times stay as counts, which are right in every calendar.
-    dataset = xr.open_dataset(
-        io.BytesIO(data), decode_times=False, decode_timedelta=False, **engine
-    )
-    return dataset_table("netCDF", dataset, options, id_column)
+    unreadable = dict(_lacking_filters(_hdf5(data))) if kind == "h5netcdf" else {}
+    how: Any = {"engine": kind} | ({"phony_dims": "access"} if kind == "h5netcdf" else {})
+    file = xr.open_dataset(io.BytesIO(data), decode_cf=False, create_default_indexes=False, **how)
+    for name in unreadable.keys() & file.variables.keys():
+        file.variables[name].encoding["unreadable"] = unreadable[name]
+    return "netCDF", file
 
 
 def _hdf5(data: bytes) -> Any:
@@ -58,13 +54,23 @@ def _hdf5(data: bytes) -> Any:
     return file
 
 
+def _lacking_filters(file: Any) -> Iterator[tuple[str, str]]:
+    """Each variable whose compression HDF5 cannot undo here, with the message for it."""
+    from h5py import Dataset, h5z
+
+    for name, item in file.items():
+        plist = item.id.get_create_plist() if isinstance(item, Dataset) else None
+        for code, *_ in map(plist.get_filter, range(plist.get_nfilters())) if plist else ():
+            if not h5z.filter_avail(code):
+                cause = f"'{name}' is compressed with the {_FILTERS.get(code, code)} filter"
+                yield name, f"{cause}; copy the file with nccopy -F none, or import hdf5plugin."
+
+
 def _check_heaps(data: bytes) -> None:
     """Walk the global heaps, because a wrong size in one sends HDF5 into an endless loop."""
     for heap in re.finditer(rb"GCOL\x01", data):
-        at, end = (
-            heap.start() + 16,
-            heap.start() + struct.unpack_from("<Q", data, heap.end() + 3)[0],
-        )
+        at = heap.start() + 16
+        end = heap.start() + struct.unpack_from("<Q", data, heap.end() + 3)[0]
         # A size beyond the file is refused by HDF5, or is data that happen to spell the mark.
         while at + 16 <= end <= len(data):
             index, size = struct.unpack_from("<H6xQ", data, at)
@@ -76,10 +82,8 @@ def _check_heaps(data: bytes) -> None:
 
 def _npy(stream: IO[bytes]) -> np.ndarray:
     npy = np.lib.format
-    first_version = npy.read_magic(stream) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(
-        stream
-    )
+    is_first = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(stream)
     if dtype.hasobject:
         raise EOUError("It holds pickled objects, which are unsafe to open; save plain numbers.")
     check_rows(max(shape, default=1))
@@ -88,87 +92,55 @@ def _npy(stream: IO[bytes]) -> np.ndarray:
     return np.asarray(npy.read_array(stream, allow_pickle=False))
 
 
-def _by_short_names(variables: dict[str, Variable]) -> dict[str, Variable]:
-    """Fields of a structure go by their own names where those are unique."""
-    short = [name.rpartition(".")[2] for name in variables]
-    return {
-        field if short.count(field) == 1 else name: variable
-        for field, (name, variable) in zip(short, variables.items(), strict=True)
-    }
-
-
-def _mat(data: bytes) -> Iterator[tuple[str, Variable]]:
+def _mat(data: bytes) -> dict[str, Any]:
     from scipy.io import loadmat
 
-    def numeric(prefix: str, fields: dict[str, Any]) -> Iterator[tuple[str, Variable]]:
-        for name, value in fields.items():
-            if isinstance(value, dict):
-                yield from numeric(f"{prefix}{name}.", value)
-            elif isinstance(value, float | int) or (
-                isinstance(value, np.ndarray) and value.dtype.kind in "fiuc" and name[:2] != "__"
-            ):
-                yield prefix + name, Variable.of(value)
-
-    order = "<" if data[126:128] == b"IM" else ">"
-    _check_mat(memoryview(data)[_MAT_HEADER_BYTES:], order, 0)
-    return numeric("", loadmat(io.BytesIO(data), simplify_cells=True))
+    _check_mat(memoryview(data)[_MAT_HEADER_BYTES:], "<" if data[126:128] == b"IM" else ">", 0)
+    return dict(loadmat(io.BytesIO(data), simplify_cells=True))
 
 
-def _check_mat(elements: memoryview, order: str, unpacked: int) -> int:
+def _check_mat(elements: memoryview, order: str, unpacked: int, parts: int | None = None) -> int:
     """Walk the tags, because SciPy trusts them and a wrong one crashes the interpreter."""
-    at = 0
+    at, kinds = 0, []
     while at < len(elements):
         kind, size = struct.unpack_from(f"{order}II", elements, at)
-        if kind >> 16:
-            kind, size = kind & 0xFFFF, 0
+        kind, size = (kind & 0xFFFF, 0) if kind >> 16 else (kind, size)
         body = elements[at + 8 : at + 8 + size]
         if len(body) < size or kind not in {*_MAT_PLAIN_TYPES, _MAT_MATRIX, _MAT_COMPRESSED}:
             raise ValueError("an element has a wrong tag")
         if kind == _MAT_COMPRESSED:
             inner_size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(body, 8))[1]
-            unpacked += inner_size
-            check_bytes(unpacked)
+            check_bytes(unpacked + inner_size)
             inner = zlib.decompressobj().decompress(body, inner_size + 8)
-            unpacked = _check_mat(memoryview(inner), order, unpacked)
+            unpacked = _check_mat(memoryview(inner), order, unpacked + inner_size)
         elif kind == _MAT_MATRIX and size:
-            _check_mat_matrix(body, order)
-            unpacked = _check_mat(body, order, unpacked)
+            flags, _, _, shape_bytes = struct.unpack_from(f"{order}4I", body, 8)
+            if (category := flags & 0xFF) <= 3:
+                check_rows(math.prod(struct.unpack_from(f"{order}{shape_bytes // 4}I", body, 24)))
+            # A numeric matrix is flags, shape, name and one to four runs of plain numbers.
+            expected = 4 + bool(flags & 0x800) + 2 * (category == 5)
+            unpacked = _check_mat(body, order, unpacked, expected if 4 <= category <= 15 else None)
+        kinds.append(kind)
         at += 8 + size + (0 if kind == _MAT_COMPRESSED else -size % 8)
+    if parts and (len(kinds) != parts or not set(kinds) <= _MAT_PLAIN_TYPES):
+        raise ValueError("a matrix has wrong parts")
     return unpacked
 
 
-def _check_mat_matrix(body: memoryview, order: str) -> None:
-    """A numeric matrix is flags, shape, name and one or two runs of plain numbers."""
-    flags = struct.unpack_from(f"{order}I", body, 8)[0]
-    category, is_complex = flags & 0xFF, bool(flags & 0x800)
-    kinds, at = [], 0
-    while at < len(body):
-        kind, size = struct.unpack_from(f"{order}II", body, at)
-        kinds.append(kind & 0xFFFF)
-        at += 8 if kind >> 16 else 8 + size + -size % 8
-    if 4 <= category <= 15:
-        expected = 4 + is_complex + 2 * (category == 5)
-        if len(kinds) != expected or not set(kinds) <= _MAT_PLAIN_TYPES:
-            raise ValueError("a matrix has wrong parts")
-    elif category <= 3:
-        rank = struct.unpack_from(f"{order}I", body, 20)[0] // 4
-        check_rows(math.prod(struct.unpack_from(f"{order}{rank}I", body, 24)))
+def _fields(structure: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The numeric arrays in nested dictionaries, or in the groups of an HDF5 file."""
+    from h5py import Dataset, Group, HardLink
 
-
-def _mat73(group: Any, prefix: str = "") -> Iterator[tuple[str, Variable]]:
-    import h5py
-
-    for name in group:
-        if name.startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
+    for name in (name for name in structure if not name.startswith(("#", "__"))):
+        if isinstance(structure, Group) and type(structure.get(name, getlink=True)) is not HardLink:
             continue
-        item = group[name]
-        kind = item.attrs.get("MATLAB_class", b"double")
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-        if isinstance(item, h5py.Group):
-            if prefix.count(".") < 8:
-                yield from _mat73(item, f"{prefix}{name}.")
-        elif (kind in ("double", "single") or "int" in kind) and "MATLAB_empty" not in item.attrs:
-            yield prefix + name, _mat73_variable(item)
+        if isinstance(item := structure[name], Mapping) and prefix.count(".") < 8:
+            yield from _fields(item, f"{prefix}{name}.")
+        elif isinstance(item, Dataset) and "MATLAB_empty" not in item.attrs:
+            if re.search("double|single|int", str(item.attrs.get("MATLAB_class", "double"))):
+                yield prefix + name, _mat73_variable(item)
+        elif isinstance(item, float | int | np.ndarray) and np.asarray(item).dtype.kind in "fiuc":
+            yield prefix + name, item
 
 
 def _mat73_variable(item: Any) -> Variable:
@@ -179,11 +151,7 @@ def _mat73_variable(item: Any) -> Variable:
         if in_parts and {2 * item.dtype[k].itemsize for k in (0, 1)} != {item.dtype.itemsize}:
             # HDF5 would write past the end of the array.
             raise ValueError("the real and imaginary parts overlap")
-        stored = item[()].T
-        if not in_parts:
-            return np.asarray(stored)
-        z = np.empty(stored.shape, dtype=complex)
-        z.real, z.imag = stored["real"], stored["imag"]
-        return z
+        stored = np.ascontiguousarray(item[()].T)
+        return stored.astype("f8,f8").view(complex) if in_parts else stored
 
     return Variable(item.shape[::-1], load, "c" if in_parts else item.dtype.kind)

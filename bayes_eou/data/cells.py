@@ -2,17 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_eou.data.options import Options, flag
-from bayes_eou.data.table import Column, Table, printable
+from bayes_eou.data.table import Column, Table
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
-
-Test = Callable[[str], object]
 
 INDEX = "index"
 ROW_LABELS = "row labels"
@@ -38,7 +35,8 @@ _THOUSANDS = r"[-+]?[1-9]\d{0,2}(?:MARK\d{3})+"
 
 
 def is_blank(text: str) -> bool:
-    return text.strip().lower() in BLANKS
+    """MM is the buoys' mark of a missing value, but in lower case it is a unit."""
+    return text.strip().lower() in BLANKS or text == "MM"
 
 
 def is_number(text: str) -> bool:
@@ -55,21 +53,23 @@ def is_date(text: str) -> bool:
 
 def is_day(text: str) -> bool:
     """A date with no time of day."""
-    return bool(re.fullmatch(rf"(?:{_DAY}|[12]\d{{7}})(?: 00:00:00)?", text.strip(), re.I))
+    return bool(re.fullmatch(rf"(?:{_DAY}|[12]\d{{6,7}})(?: 00:00:00)?", text.strip(), re.I))
 
 
 def is_clock(text: str) -> bool:
     return bool(re.fullmatch(_CLOCK, text.strip(), re.I))
 
 
-def is_total(text: str) -> bool:
-    return bool(re.fullmatch(r"(?i)(grand )?(totals?|sum|mean|average|count):?", text.strip()))
-
-
 def is_value(text: str) -> bool:
-    return len(text) < 400 and any(
-        test(text) for test in (is_number, is_date, is_clock, is_complex)
-    )
+    tests = (is_number, is_date, is_clock, is_complex)
+    return len(text) < 400 and any(test(text) for test in tests)
+
+
+def holds(column: Column, test: Callable[[str], object]) -> bool:
+    """Whether most of the first filled cells pass the test."""
+    texts = [str(cell) for cell in column.values.head(2000).dropna().head(30)]
+    passed = [test(text) for text in texts if not is_blank(text)]
+    return 2 * sum(map(bool, passed)) > len(passed)
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
@@ -82,90 +82,62 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
-def markers(options: Options) -> list[Any]:
-    given = options.missing
-    if given is None:
-        return []
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
 def stripped(values: pd.Series, options: Options) -> pd.Series:
     """The cells as text, with blank ones missing."""
     text = values.astype("string").str.strip().str.strip("\u00a0\u200b")
-    words = {marker.strip().lower() for marker in markers(options) if isinstance(marker, str)}
+    words = [m.strip().lower() for m in options.markers if isinstance(m, str) and not is_number(m)]
     # A marker that is a number is matched by its value, later, and never in the times.
-    return text.mask(text.str.lower().isin(BLANKS | {w for w in words if not is_number(w)}))
+    return text.mask(text.str.lower().isin(["mm", *BLANKS, *words]))
 
 
-def to_numbers(column: Column, table: Table, options: Options) -> Floats:
+def to_numbers(column: Column, table: Table) -> Floats:
     """A new array of floats, with NaN for blank cells."""
     values = column.values
     if values.dtype.kind in "fiu":
         return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
     if values.dtype.kind in "bcmM":
-        raise EOUError(
-            f"'{column}' holds {values.dtype}, not real numbers; choose with {flag('x', 'y')}."
-        )
+        raise EOUError(f"'{column}' holds {values.dtype}, not reals; choose with {flag('x', 'y')}.")
     numbers = np.full(len(values), np.nan)
     if values.dtype == object:
         ready = np.array([type(cell) in (float, int) for cell in values], dtype=bool)
         numbers[ready] = values[ready].to_numpy(dtype=float)
         values = values[~ready]
-    text = stripped(values, options).dropna()
+    text = stripped(values, table.options).dropna()
     plain = text.str.replace("[−–]", "-", regex=True).str.lstrip("'")
     plain = plain.str.replace(rf"(\d){_GROUPING}(\d{{3}})", r"\1\2", regex=True)
-    plain = _with_decimal_points(plain.str.replace("[dD]", "e", regex=True), column, table, options)
+    plain = _with_decimal_points(plain.str.replace("[dD]", "e", regex=True), column, table)
     unreadable = ~plain.str.fullmatch(_PLAIN) | ~plain.map(str.isascii).astype(bool)
-    if unreadable.any():
-        row = unreadable.idxmax()
-        raise EOUError(
-            f"'{printable(text[row])}' in {table.place(int(row))} of '{column}' is not a number; "
-            f"correct it, or declare it with {flag('missing')}."
-        )
+    problem = f"is not a number; correct it, or declare it with {flag('missing')}"
+    table.refuse(unreadable, text, problem, column)
     numbers[plain.index] = plain.to_numpy(dtype=object).astype(float)
     return numbers
 
 
-def to_complex(column: Column, table: Table, options: Options) -> Floats:
+def to_complex(column: Column, table: Table) -> Floats:
     """A new (n, 2) array of the real and imaginary parts."""
-    if column.values.dtype.kind == "c":
-        z = column.values.to_numpy(dtype=complex, copy=True)
-    else:
-        z = np.full(column.size, complex(np.nan, np.nan))
-        for row, text in stripped(column.values, options).dropna().items():
-            try:
-                z[row] = complex(text.replace(" ", "").replace("i", "j"))
-            except ValueError:
-                raise EOUError(
-                    f"'{printable(text)}' in {table.place(row)} is not complex; correct it."
-                ) from None
+    if (values := column.values).dtype.kind != "c":
+        text = stripped(values, table.options).fillna("nan")
+        readable = text.map(lambda cell: is_complex(cell) or is_number(cell) or cell == "nan")
+        table.refuse(~readable.astype(bool), text, "is not complex; correct it")
+        values = text.str.replace(" ", "").str.replace("i", "j").astype(object).map(complex)
+    z = values.to_numpy(dtype=complex, copy=True)
     # NumPy and MATLAB store a plain NaN in a complex array as NaN + 0i.
     z[np.isnan(z.real) & (z.imag == 0)] = complex(np.nan, np.nan)
     return z.view(float).reshape(-1, 2)
 
 
-def _with_decimal_points(
-    text: pd.Series, column: Column, table: Table, options: Options
-) -> pd.Series:
-    mark = options.decimal or decimal_mark(text.head(1000)) or table.decimal
+def _with_decimal_points(text: pd.Series, column: Column, table: Table) -> pd.Series:
+    mark = table.options.decimal or decimal_mark(text.head(1000)) or table.decimal
     if mark is None:
-        has_comma = text.str.fullmatch(_THOUSANDS.replace("MARK", ","))
-        if has_comma.any():
-            row = has_comma.idxmax()
-            raise EOUError(
-                f"The comma of '{printable(text[row])}' in {table.place(int(row))} of '{column}' "
-                f"may mark decimals or thousands; give the decimal mark with {flag('decimal')}."
-            )
+        problem = f"may have decimals or thousands; give the decimal mark with {flag('decimal')}"
+        table.refuse(text.str.fullmatch(_THOUSANDS.replace("MARK", ",")), text, problem, column)
         return text
     other = "," if mark == "." else "."
     grouped = text.str.fullmatch(_THOUSANDS.replace("MARK", f"[{other}]") + rf"(?:[{mark}]\d*)?")
     stray = text.str.contains(other, regex=False) & ~grouped
-    certain = options.decimal or (grouped & text.str.contains(mark, regex=False)).any()
-    doubtful = stray | (grouped & (not certain))
-    if doubtful.any() and is_number(text[row := doubtful.idxmax()]):
-        raise EOUError(
-            f"'{printable(text[row])}' in {table.place(int(row))} of '{column}' does not use the "
-            f"decimal mark '{mark}'; correct it, or confirm the mark with {flag('decimal')}."
-        )
+    certain = table.options.decimal or (grouped & text.str.contains(mark, regex=False)).any()
+    doubtful = text[stray | (grouped & (not certain))].head(1).map(is_number)
+    problem = f"lacks the decimal mark '{mark}'; correct it, or confirm it with {flag('decimal')}"
+    table.refuse(doubtful.astype(bool), text, problem, column)
     text = text.mask(grouped, text.str.replace(other, "", regex=False))
     return text.str.replace(",", ".", regex=False) if mark == "," else text

@@ -4,126 +4,118 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_eou.data import cells, fills, names, polar
-from bayes_eou.data.columns import Choice, choose, no_time_step
-from bayes_eou.data.options import Options, flag
+from bayes_eou.data import cells, conventions, fills, names, polar, vectors
+from bayes_eou.data.columns import Choice, choose
+from bayes_eou.data.options import flag
 from bayes_eou.data.rows import count, in_time_order
 from bayes_eou.data.series import Series
-from bayes_eou.data.table import Column, Table, printable
-from bayes_eou.data.times import finish, read_times
-from bayes_eou.data.units import time_unit_named
+from bayes_eou.data.table import Column, Table, listed
+from bayes_eou.data.times import finish, read_times, wanted_unit
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
 _UNIT_SPELLINGS = {'"': "arcsec", "''": "arcsec", "-": "", "1": ""}
+_UNIT_SPELLINGS |= {unit.upper(): unit for unit in names.UNITS}
+
+Timed = tuple[Floats, Floats, str, str]
+"""The values, their times, the unit of time and the epoch."""
 
 
-def to_series(table: Table, options: Options, name: str, id_column: Column | None = None) -> Series:
-    choice = choose(table, options, id_column)
-    notes = [*table.notes, *choice.notes]
-    values = _numbers(choice, table, options, notes)
-    if np.isnan(values[:, :2]).all():
-        raise EOUError(
-            f"There are no values in {' and '.join(map(str, choice.values))}; choose other "
-            f"columns with {flag('x', 'y')}."
-        )
-    for column, part in zip(choice.values, values.T, strict=False):
-        if np.isnan(part).all():
-            notes.append(f"'{column}' has no values, so only one coordinate is observed.")
-    if options.dt is not None:
-        values, t, time_unit, epoch = _at_given_step(values, choice, table, options, notes)
-    elif choice.time:
-        values, t, time_unit, epoch = _at_own_times(values, choice, table, options, notes)
-    elif table.dt is not None:
-        notes.append(f"Took the file's dt = {table.dt:g} as the time step.")
-        stepped = replace(options, dt=table.dt)
-        values, t, time_unit, epoch = _at_given_step(values, choice, table, stepped, notes)
+def to_series(table: Table, name: str) -> Series:
+    choice, notes = choose(table), table.notes
+    values = _numbers(choice, table)
+    empty = np.isnan(values[:, :2]).all(axis=0)
+    if empty.all():
+        remedy = f"choose other columns with {flag('x', 'y')}"
+        raise EOUError(f"There are no values in {listed(choice.values)}; {remedy}.")
+    if empty.any():
+        column = choice.values[-1 if empty[1] else 0]
+        notes.append(f"'{column}' has no values, so only one coordinate is observed.")
+    fills.note_zeros(values[:, :2], table)
+    conventions.note_unread_flags(choice.values, table)
+    if choice.time and table.options.dt is None:
+        values, t, time_unit, epoch = _at_own_times(values, choice, table)
     else:
-        raise no_time_step()
-    xy = values[:, :2]
+        values, t, time_unit, epoch = _at_given_step(values, choice, table)
+    xy, unit = values[:, :2], _unit(choice, table)
+    vectors.unwrap_longitude(xy[:, 0], choice.values[0], unit, table)
     sigma = polar.usable_errors(values[:, 2:], xy, notes) if choice.errors else None
-    used = [str(column) for column in choice.columns]
     return Series(
         xy,
         t=t,
         sigma=sigma,
-        unit=_unit(choice, options, notes),
+        unit=unit,
         time_unit=time_unit,
         name=name,
-        layout=f"{table.layout} ({', '.join(used)})",
+        layout=f"{table.layout} ({listed(choice.columns)})",
         epoch=epoch,
         notes=list(dict.fromkeys(notes)),
     )
 
 
-def _numbers(choice: Choice, table: Table, options: Options, notes: list[str]) -> Floats:
+def _numbers(choice: Choice, table: Table) -> Floats:
     """x, y and any errors, side by side."""
-    columns = [choice.values[0], choice.values[-1], *choice.errors]
-    values = np.empty((columns[0].size, len(columns)))
-    if len(choice.values) == 1:
-        values[:, :2] = cells.to_complex(columns[0], table, options)
-    for k, column in enumerate(columns):
-        if k > 1 or len(choice.values) == 2:
-            values[:, k] = cells.to_numbers(column, table, options)
-        part = values[:, k]
-        if k > 1:
-            part[np.isnan(values[:, k - 2])] = np.nan
-        fills.blank_declared(part, options)
-        fills.blank_invalid(part, column, notes)
-        fills.check_fills(part, column, table, options, notes)
-        wrong = np.isinf(part) | ((part < 0) & (k > 1))
-        if wrong.any():
-            row = int(wrong.argmax())
-            raise EOUError(
-                f"{part[row]:g} in {table.place(row)} of '{column}' is not a possible "
-                f"{'error' if k > 1 else 'value'}; correct it, or name it in {flag('missing')}."
-            )
+    x, y = choice.values[0], choice.values[-1]
+    values = np.empty((x.size, 2 + len(choice.errors)))
+    if table.options.speed is not None:
+        speed = _cleaned(cells.to_numbers(x, table), x, table, "speed")
+        values[:, :2] = vectors.components(speed, y, table)
+    else:
+        parts = cells.to_complex(x, table).T if x is y else None
+        for k, column in enumerate((x, y)):
+            part = cells.to_numbers(column, table) if parts is None else parts[k]
+            values[:, k] = _cleaned(part, column, table, "value")
+    for k, column in enumerate(choice.errors):
+        errors = np.where(np.isnan(values[:, k]), np.nan, cells.to_numbers(column, table))
+        errors = _cleaned(errors, column, table, "error")
+        values[:, k + 2] = conventions.standard_errors(errors, column, table)
     return values
 
 
-Timed = tuple[Floats, Floats, str, str]
+def _cleaned(numbers: Floats, column: Column, table: Table, noun: str) -> Floats:
+    fills.blank_declared(numbers, table.options)
+    conventions.blank_declared(numbers, column, table)
+    fills.check_fills(numbers, column, table, is_value=noun != "error")
+    remedy = "give errors=False (--no-errors)" if noun == "error" else "correct it"
+    problem = f"is not a possible {noun}; {remedy}, or name it in {flag('missing')}"
+    table.refuse(np.isinf(numbers) | ((numbers < 0) & (noun != "value")), numbers, problem, column)
+    return numbers
 
 
-def _at_own_times(
-    values: Floats, choice: Choice, table: Table, options: Options, notes: list[str]
-) -> Timed:
-    times = read_times(choice.time, table, options, notes)
+def _at_own_times(values: Floats, choice: Choice, table: Table) -> Timed:
+    times = read_times(choice.time, table)
     counts, place = times.counts, table.place
     timeless = np.isnan(counts)
     if timeless.all():
-        raise EOUError(
-            f"The time column is empty; choose another with {flag('time')}, or give {flag('dt')}."
-        )
+        raise EOUError(f"There are no times; choose with {flag('time')}, or give {flag('dt')}.")
     if timeless.any():
-        lost = timeless & ~np.isnan(values[:, :2]).all(axis=1)
-        if lost.any():
+        if (lost := timeless & ~np.isnan(values[:, :2]).all(axis=1)).any():
             first = place(int(lost.argmax()))
-            notes.append(f"Left out {count(lost.sum(), 'row')} with no time, first {first}.")
+            table.notes.append(f"Left out {count(lost.sum(), 'row')} with no time, first {first}.")
         rows = np.flatnonzero(~timeless)
         counts, values, place = counts[rows], values[rows], table.take(rows).place
-    remedy = f", read several series as a batch, or give the step with {flag('dt')}"
-    order = in_time_order(counts, values, place, notes, remedy)
-    return values[order], *finish(times, counts[order], options)
+    remedy = (
+        f", pick one series with {flag('select')}, choose another {flag('time')} or, if no row is "
+        f"absent, give the step with {flag('dt')}"
+    )
+    order = in_time_order(counts, values, place, table.notes, remedy)
+    return values[order], *finish(times, counts[order], table)
 
 
-def _at_given_step(
-    values: Floats, choice: Choice, table: Table, options: Options, notes: list[str]
-) -> Timed:
-    dt = float(options.dt or 0)
-    unit = time_unit_named(options.time_unit or "")
+def _at_given_step(values: Floats, choice: Choice, table: Table) -> Timed:
+    dt, notes, epoch = float(table.options.dt or table.dt or 0), table.notes, ""
+    if table.options.dt is None:
+        notes.append(f"Took the file's dt = {dt:g} as the time step.")
     if choice.time:
-        own_notes: list[str] = []
         try:
-            own = _at_own_times(values, choice, table, options, own_notes)
+            own = _at_own_times(values, choice, trial := replace(table, notes=[]))
         except EOUError:
             notes.append(f"Ignored the times, and took the rows as they stand, {dt:g} apart.")
         else:
-            notes += own_notes
-            values, t = own[:2]
+            notes += trial.notes
+            values, t, _, epoch = own
             steps = np.diff(t) / dt
-            if not steps.size or (
-                round(steps.min()) == 1 and np.allclose(steps, np.rint(steps), 1e-3)
-            ):
+            if len(t) < 2 or (round(steps.min()) == 1 and np.allclose(steps, np.rint(steps), 1e-3)):
                 return own
             if np.ptp(steps) > 0.5 * steps.min():
                 raise EOUError(
@@ -131,7 +123,7 @@ def _at_given_step(
                     f"leave out {flag('dt')}, or delete the time column."
                 )
             notes.append(f"Used dt = {dt:g} in place of the file's step of {steps.mean() * dt:g}.")
-            return values, np.arange(len(values), dtype=float) * dt, unit, own[3]
+            table = replace(table, typed=False, uneven=False)
     if table.typed:
         filled = np.flatnonzero(~np.isnan(values[:, :2]).all(axis=1))
         values = values[: filled[-1] + 1]
@@ -139,26 +131,22 @@ def _at_given_step(
             notes.append(f"Took {count(len(values) - len(filled), 'empty row')} as missing values.")
     if table.uneven:
         notes.append("The index skips rows, but the rows were taken as evenly spaced.")
-    return values, np.arange(len(values), dtype=float) * dt, unit, ""
+    return values, np.arange(len(values), dtype=float) * dt, wanted_unit(table.options), epoch
 
 
-def _unit(choice: Choice, options: Options, notes: list[str]) -> str:
-    units = {}
-    for column in [*choice.values, *choice.errors]:
-        unit = printable(column.unit or names.unit_in(column.name)).strip()
-        if unit := _UNIT_SPELLINGS.get(unit, unit):
+def _unit(choice: Choice, table: Table) -> str:
+    units, given = dict[Column, str](), table.options.unit
+    for column in [*choice.values[: 2 if table.options.speed is None else 1], *choice.errors]:
+        unit = column.stated_unit or names.unit_ending(column.name)
+        if (unit := _UNIT_SPELLINGS.get(unit, unit)) and not (units and "%" in unit):
             units[column] = unit
     # Degrees east and degrees north are one unit.
     kinds = {unit.lower().split("_")[0].replace(" ", "") for unit in units.values()}
     stated = next(iter(units.values()), "")
-    if options.unit is not None:
-        if kinds - {options.unit.lower().replace(" ", "")}:
-            notes.append(f"Labelled the values '{options.unit}', unconverted from '{stated}'.")
-        return options.unit
-    if len(kinds) > 1:
-        listed = ", ".join(f"{column} in {unit}" for column, unit in units.items())
-        raise EOUError(
-            f"The units differ ({listed}); convert them or, if they are the same, name the unit "
-            f"with {flag('unit')}."
-        )
-    return stated.removesuffix("_east")
+    if given is not None and kinds - {given.lower().replace(" ", "")}:
+        table.notes.append(f"Labelled the values '{given}', unconverted from '{stated}'.")
+    if given is None and len(kinds) > 1:
+        each = ", ".join(f"{column} in {unit}" for column, unit in units.items())
+        remedy = f"convert them or, if they are the same, name the unit with {flag('unit')}"
+        raise EOUError(f"The units differ ({each}); {remedy}.")
+    return stated.removesuffix("_east") if given is None else given

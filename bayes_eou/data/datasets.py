@@ -24,7 +24,6 @@ _C01_URLS = (
     "https://hpiers.obspm.fr/iers/eop/eopc01/eopc01.iau2000.1846-now",
 )
 _C01_NAMES = ("eopc01.iau2000.1846-now", "EOP_C01_IAU2000_1846-now.txt")
-_C01_FIRST_MJD = -4703.268
 _FOLDER_VARIABLE = "BAYES_EOU_DATA"
 _TIMEOUT_SECONDS = 20
 _LARGEST_C01_BYTES = 2**24
@@ -111,8 +110,8 @@ def _time_of(series: Series, year: float) -> float:
 
 
 def _paper_rows(c01: Series) -> np.ndarray:
-    steps = (c01.t - polar.julian_year(_C01_FIRST_MJD)) * polar.DAYS_PER_YEAR / polar.C01_STEP_DAYS
-    rows = np.isin(np.rint(steps), 2 * np.arange(_PAPER_ROWS))
+    days = (c01.t - polar.julian_year(polar.C01_FIRST_MJD)) * polar.DAYS_PER_YEAR
+    rows = np.isin(np.rint(days / polar.C01_STEP_DAYS), 2 * np.arange(_PAPER_ROWS))
     if rows.sum() != _PAPER_ROWS:
         raise EOUError(
             f"{c01.name} lacks some of the years 1846.0 to 2021.8; get the whole of {_C01_URLS[0]}."
@@ -150,7 +149,7 @@ def _holds_c01(file: Path) -> bool:
     with suppress(Exception):
         if file.is_file() and file.stat().st_size < _LARGEST_C01_BYTES:
             pole = polar.recognise(content.load(file)[1])
-            return pole is not None and pole.layout == polar.C01
+            return pole is not None and pole.layout == polar.C01 and not pole.is_table
     return False
 
 

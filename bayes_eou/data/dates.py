@@ -1,65 +1,84 @@
-"""Dates as people write them, turned into UTC."""
+"""Dates as people write them, turned into moments."""
 
 import numpy as np
 import pandas as pd
 
-from bayes_eou.data import cells
-from bayes_eou.data.options import Options, flag
+from bayes_eou.data import cells, zones
+from bayes_eou.data.options import flag
 from bayes_eou.data.table import Table, printable
 from bayes_eou.support.errors import EOUError
 
 _SHORT_DATE = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d),?(\D.*|)$"
 _NAMED_MONTH = r"^(\d\d?[-. ]*[A-Za-z]{3,}[-., ]*)(\d\d)(\D.*|)$"
 _ZONE = r":\d\d(?:\.\d+)? ?(?:[AaPp][Mm])? ?(?:Z|[-+]\d\d:?\d*)$"
+_NAMED_ZONE = r"(?P<zone> ?(?i:UTC?|GMT)(?:[-+][\d:]+)?| [A-Z]{3,5})$"
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_COMPACT[7] = "%Y%j"
 
 
-def to_dates(text: pd.Series, table: Table, options: Options, notes: list[str]) -> pd.Series:
-    """UTC dates for cells of text, none of them blank."""
+def to_dates(text: pd.Series, table: Table) -> pd.Series:
+    """Dates for cells of text, none of them blank. They are in UTC if they state a zone."""
     written = text
     _refuse(~text.str.fullmatch(cells.DATE), written, table)
     if text.str.match(_SHORT_DATE).any():
-        text = _year_first(text, table, options, notes)
+        text = _year_first(text, table)
     if text.head(100).str.match(_NAMED_MONTH).any():
         parts = text.str.extract(_NAMED_MONTH).dropna()
-        years = full_years(parts[1].astype(int), notes).astype("string")
+        years = full_years(parts[1].astype(int), table).astype("string")
         text = (parts[0] + years + parts[2]).reindex(text.index).fillna(text)
     text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
-    text = _with_plain_zones(text, notes)
-    zoned = text.str.contains(_ZONE) & text.str.contains(":")
-    if zoned.any() and not zoned.all():
-        raise EOUError(
-            f"The time in {table.place(int(zoned.idxmin()))} has no zone but that in "
-            f"{table.place(int(zoned.idxmax()))} has one; give all of them a zone, or none."
-        )
+    zoned, named = text.str.contains(_ZONE), None
+    if text.str.contains(r"[A-Za-z]{2}(?:[-+][\d:]+)?$").any():
+        # Left as it is, GMT+2 would be read with the POSIX sign, as two hours behind.
+        named = text.str.extract(_NAMED_ZONE)["zone"].str.strip()
+        zoned, text = zoned | named.notna(), text.str.replace(_NAMED_ZONE, "", regex=True)
+    problem = "has no zone, though other times have; give all of them a zone, or none"
+    table.refuse(~zoned & zoned.any(), written, problem)
     dates = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
     if dates.isna().any():
+        dates = _leniently(text, table)
         # The lenient parser would read 2020-13-01 as 13 January.
         month = text.str.extract(r"^\d{4}[-/.](\d\d?)")[0].astype(float)
-        _refuse(month > 12, written, table)
-        dates = pd.to_datetime(text, format="mixed", utc=True, errors="coerce")
-        _refuse(dates.isna(), written, table)
-    return dates
+        _refuse(dates.isna() | (month > 12), written, table)
+    if named is not None and named.notna().any():
+        return zones.in_utc(dates.dt.tz_localize(None), named, table)
+    return dates if zoned.any() else dates.dt.tz_localize(None)
+
+
+def _leniently(text: pd.Series, table: Table) -> pd.Series:
+    """Any spelling, with 24:00 as the next midnight and 60 as a second."""
+    midnight, sixty = r"([T_ ])24(:00(?::00(?:\.0+)?)?(?:[^:.\d]|$))", r"(\d:\d\d):60"
+    late, leap = text.str.contains(midnight).astype(int), text.str.contains(sixty).astype(bool)
+    text = text.str.replace(midnight, r"\g<1>00\2", regex=True).str.replace(
+        sixty, r"\1:59", regex=True
+    )
+    dates = pd.to_datetime(text, format="mixed", utc=True, errors="coerce")
+    seconds = 86400 * late + leap
+    for end in dates[leap].dropna().dt.floor("s").unique():
+        if end.strftime("%m%d%H%M") in ("06302359", "12312359"):
+            seconds += dates >= end + pd.Timedelta(seconds=1)
+            table.notes.append(f"Counted the leap second at the end of {end:%Y-%m-%d}.")
+    return dates + pd.to_timedelta(seconds, "s")
 
 
 def compact_dates(numbers: np.ndarray, table: Table) -> pd.Series | None:
-    """Dates written as 20200403 and the like, or None if the numbers are plain counts."""
+    """Dates written as 20200403, 2020094.5 and the like, or None if they are plain counts."""
     known = numbers[~np.isnan(numbers)]
     digits = len(f"{known[0]:.0f}")
-    if digits not in _COMPACT or (known % 1).any():
+    if digits not in _COMPACT or (digits not in (7, 8) and (known % 1).any()):
         return None
     years = known // 10 ** (digits - 4)
     # Ten digits that begin with 17 or 18 are more likely seconds since 1970.
     if years.min() < (1900 if digits == 10 else 1700) or years.max() > 2200:
         return None
-    text = pd.Series(numbers).astype("Int64").astype("string")
-    dates = pd.to_datetime(text, format=_COMPACT[digits], utc=True, errors="coerce")
+    text = pd.Series(numbers // 1).astype("Int64").astype("string")
+    dates = pd.to_datetime(text, format=_COMPACT[digits], errors="coerce")
     wrong = (dates.dt.strftime(_COMPACT[digits]).fillna("") != text).fillna(False)
     if wrong.mean() > 0.1:
         return None
     _refuse(wrong, text, table)
-    return dates
+    return dates + pd.to_timedelta(np.rint(numbers % 1 * 86400), "s")
 
 
 def date_order(text: pd.Series, table: Table) -> str:
@@ -106,49 +125,26 @@ def _is_sorted(values: np.ndarray) -> bool:
 
 
 def _refuse(bad: pd.Series, text: pd.Series, table: Table) -> None:
-    if bad.any():
-        row = bad.idxmax()
-        raise EOUError(
-            f"'{printable(text[row])}' in {table.place(int(row))} is not a date; correct it (as "
-            f"2020-04-03T12:00:00), or choose another column with {flag('time')}."
-        )
+    remedy = f"correct it (as 2020-04-03T12:00:00), or choose another column with {flag('time')}"
+    table.refuse(bad, text, f"is not a date; {remedy}")
 
 
-def _year_first(text: pd.Series, table: Table, options: Options, notes: list[str]) -> pd.Series:
-    order = options.date_order or date_order(text, table)
+def _year_first(text: pd.Series, table: Table) -> pd.Series:
+    order = table.options.date_order or date_order(text, table)
     parts = text.str.extract(_SHORT_DATE).dropna()
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     _refuse(day.str.len() > 2, text, table)
-    year = full_years(year.astype(int), notes).astype("string")
+    year = full_years(year.astype(int), table).astype("string")
     text = text.copy()
     text[parts.index] = year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[3]
     return text
 
 
-def full_years(years: pd.Series, notes: list[str]) -> pd.Series:
+def full_years(years: pd.Series, table: Table) -> pd.Series:
     short = years < 100
     if not short.any():
         return years
     if (years[short].between(59, 68)).any() and (years[short].between(69, 78)).any():
         raise EOUError("The two-digit years run through 68 and 69; write them with four digits.")
-    notes.append("Took two-digit years to lie in 1969 to 2068.")
+    table.notes.append("Took two-digit years to lie in 1969 to 2068.")
     return years + short * np.where(years < 69, 2000, 1900)
-
-
-def _with_plain_zones(text: pd.Series, notes: list[str]) -> pd.Series:
-    if not text.str.contains(r"[A-Za-z]{2}(?:[-+][\d:]+)?$").any():
-        return text
-    # Left as it is, GMT+2 would be read with the POSIX sign, as two hours behind.
-    text = text.str.replace(r"(?i) ?(?:UTC|GMT)([-+])(\d)$", r"\g<1>0\2:00", regex=True)
-    text = text.str.replace(r"(?i) ?(?:UTC|GMT)([-+])", r"\1", regex=True)
-    text = text.str.replace(r"(?i) ?(?:UTC|GMT|UT)$", "Z", regex=True)
-    zones = sorted(text.str.extract(r" ([A-Z]{3,5})$")[0].dropna().unique())
-    if len(zones) > 1:
-        raise EOUError(
-            f"The zones {' and '.join(zones[:2])} differ between countries; write offsets such as "
-            "+01:00 in their place."
-        )
-    if zones:
-        notes.append(f"Took the zone {zones[0]} as UTC, which shifts the epoch but no step.")
-        return text.str.removesuffix(f" {zones[0]}")
-    return text

@@ -1,85 +1,65 @@
-"""Numbers that stand for missing data."""
+"""Numbers that stand for missing data, though nothing in the file says so."""
 
 import numpy as np
 
-from bayes_eou.data import cells
 from bayes_eou.data.options import Options, flag
 from bayes_eou.data.rows import count
 from bayes_eou.data.table import Column, Table
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
-_NINES = [
-    float("9" * whole + "." + "9" * decimals) for whole in range(2, 11) for decimals in range(7)
-]
-_USUAL = np.array([*_NINES, 9.99, 9.999, 888, 8888, 32767, 32768, 65535, 2**31 - 1, 2**31, 1e10])
+_NINES = [float("9" * whole + "." + "9" * places) for whole in range(2, 11) for places in range(7)]
+# The ends of 16-bit integers, as they are and as instruments scale them.
+_ENDS = [end / 10**places for end in (32767, 32768, 65535) for places in range(4)]
+_USUAL = np.array([*_NINES, *_ENDS, 9.99, 9.999, 888, 8888, 2**31 - 1, 2**31, 1e10])
 _USUAL = np.union1d(_USUAL, _USUAL.astype(np.float32))
 _HUGE = 1e19
 
 
 def blank_declared(values: Floats, options: Options) -> None:
     """Set the values named by ``missing`` to NaN, in place."""
-    for marker in cells.markers(options):
+    for marker in options.markers:
         try:
             number = float(marker.replace(",", ".") if isinstance(marker, str) else marker)
         except ValueError:
             continue
         except TypeError:
             raise EOUError(f"{flag('missing')} takes a number, a word or a list of them.") from None
-        with np.errstate(over="ignore"):
-            values[(values == number) | (values == np.float32(number))] = np.nan
-        if _HUGE < abs(number) < np.inf:
-            values[np.isclose(values, number, rtol=1e-3)] = np.nan
+        # Messages print ten digits, and what they advise must match.
+        near = abs(values - number) <= abs(number) * (1e-3 if abs(number) > _HUGE else 1e-9)
+        values[(values == number) | (values == np.float32(number)) | near & np.isfinite(number)] = (
+            np.nan
+        )
 
 
-def blank_invalid(values: Floats, column: Column, notes: list[str]) -> None:
-    """Set what lies outside a netCDF variable's valid range to NaN, in place."""
-    stated = column.attributes
-    ends = np.ravel(stated.get("valid_range", []))
-    if len(ends) != 2:
-        ends = np.array([stated.get("valid_min", -np.inf), stated.get("valid_max", np.inf)])
-    if ends.shape != (2,) or ends.dtype.kind not in "iuf":
-        return
-    limits = [stated[key] for key in ("valid_range", "valid_min", "valid_max") if key in stated]
-    if "scale_factor" in stated and all(np.asarray(end).dtype.kind in "iu" for end in limits):
-        # Whole numbers are limits of the packed values; half a step allows for rounding.
-        packed = ends + np.array([-0.5, 0.5])
-        ends = np.sort(packed * stated["scale_factor"] + stated.get("add_offset", 0))
-    outside = (values < ends[0] - 1e-6 * abs(ends[0])) | (values > ends[1] + 1e-6 * abs(ends[1]))
-    if outside.any():
-        values[outside] = np.nan
-        found = count(outside.sum(), "value")
-        notes.append(f"Took {found} of '{column}' outside its valid range as missing.")
-
-
-def check_fills(
-    values: Floats, column: Column, table: Table, options: Options, notes: list[str] | None
-) -> None:
-    """Refuse a usual fill value far from the data; note one that is odd but among them."""
-    if any(str(marker).lower() == "none" for marker in cells.markers(options)):
+def check_fills(values: Floats, column: Column, table: Table, is_value: bool = False) -> None:
+    """Refuse a likely fill value far from the data; note one that is odd but among them."""
+    if table.options.all_real:
         return
     size = np.abs(values)
-    suspect = size >= _USUAL[0]
-    suspect[suspect] = np.isin(size[suspect], _USUAL)
+    suspect = _USUAL.take(np.searchsorted(_USUAL, size), mode="clip") == size
     huge = (size > _HUGE) & (size < np.inf)
     if len(np.unique(size[huge])) < 3:
         suspect |= huge
+    for end in (np.nanmin(values), np.nanmax(values)) if is_value else ():
+        # After a scale and an offset a fill can be any number, but it repeats, far from the rest.
+        if end and (at := values == end).sum() > 1:
+            rest = np.unique(values[~at & np.isfinite(values)])
+            suspect |= at & (rest.size > 9 and abs(rest - end).min() > 10 * np.ptp(rest))
     if not suspect.any():
         return
     rest = values[~suspect & np.isfinite(values)]
     low, high = (rest.min(), rest.max()) if rest.size else (np.inf, -np.inf)
     margin = (high - low) / 2 if rest.size else 0
-    fills, counts = np.unique(values[suspect], return_counts=True)
-    for fill, times in zip(fills, counts, strict=True):
-        found = f"{fill:.10g} in '{column}' ({count(times, 'row')}"
+    for fill, times in zip(*np.unique(values[suspect], return_counts=True), strict=True):
         remedy = f"declare it with missing={fill:.10g} (--missing={fill:.10g})"
+        rows = count(times, "row")
         if not low - margin <= fill <= high + margin:
-            raise EOUError(
-                f"{found}, first {table.place(int(np.argmax(values == fill)))}) looks like a fill "
-                f"value; {remedy}, or give missing='none' if it is real."
-            )
-        if notes is not None and _stands_out(fill, times, rest):
-            notes.append(f"{found}) was kept as data; if it is a fill value, {remedy}.")
+            problem = f"looks like a fill value ({rows}); {remedy}, or give missing='none' if real"
+            table.refuse(values == fill, values, problem, column)
+        if is_value and _stands_out(fill, times, rest):
+            found = f"{fill:.10g} in '{column}' ({rows})"
+            table.notes.append(f"{found} was kept as data; if it is a fill value, {remedy}.")
 
 
 def _stands_out(fill: float, times: int, rest: Floats) -> bool:
@@ -94,3 +74,19 @@ def _stands_out(fill: float, times: int, rest: Floats) -> bool:
         finest = min(finest, 0.1)
     expected = counts[near].sum() * finest / np.ptp(levels[near])
     return bool(times > 3 + 4 * expected or (abs(fill) >= 999 and expected < 0.05 * times))
+
+
+def note_zeros(xy: Floats, table: Table) -> None:
+    """Loggers fill gaps with zeros. Slack water gives them too, but mostly in one coordinate."""
+    x, y = (xy == 0).T
+    rows = np.flatnonzero(x & y)
+    if table.options.all_real or not 0 < rows.size < len(xy):
+        return
+    rest = xy[~(x & y)]
+    low, high = np.nanmin(rest, axis=0), np.nanmax(rest, axis=0)
+    far = len(rest) > 9 and (np.maximum(low, -high) > high - low).any()
+    if far or rows.size > 2 + (x ^ y).sum() or (rows[9:] - rows[:-9] == 9).any():
+        table.notes.append(
+            f"x and y are both exactly 0 in {count(rows.size, 'row')}, first "
+            f"{table.place(rows[0])}; if that marks a gap, give missing=0 (--missing=0)."
+        )

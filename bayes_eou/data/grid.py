@@ -86,8 +86,9 @@ def _on_grid(t: Floats, resolution: float, noise: float) -> Floats | None:
 
 def _tightest_step(elapsed: Floats, index: Floats, step: float, reach: float) -> float:
     """The step that minimises the range of the departures, which is convex in it."""
+    departure = np.empty_like(elapsed)
     for _ in range(32):
-        departure = elapsed - step * index
+        np.subtract(elapsed, np.multiply(step, index, out=departure), out=departure)
         reach /= 2
         step += reach if departure.argmax() > departure.argmin() else -reach
     return step

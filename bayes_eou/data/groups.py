@@ -1,5 +1,6 @@
-"""One table of many series, split by a column of ids."""
+"""One table of many series: picking one of them, or giving each in turn."""
 
+import shlex
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -8,50 +9,108 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_eou.data import cells, columns, content, dates
+from bayes_eou.data import cells, content, dates, names
+from bayes_eou.data.columns import choose
 from bayes_eou.data.convert import to_series
-from bayes_eou.data.options import Options
 from bayes_eou.data.rows import count
 from bayes_eou.data.series import Series
-from bayes_eou.data.table import Column, Table, printable
+from bayes_eou.data.table import Column, Table, listed, printable
+from bayes_eou.support.arrays import Integers
 from bayes_eou.support.errors import EOUError
 
 Group = tuple[Any, Series | EOUError]
 
 
-def split(table: Table, id_column: str | int, options: Options) -> Iterator[Group]:
+def _ids(column: Column) -> tuple[Integers, list[Any]]:
+    """Each row's place among the distinct ids (-1 for none), and those ids."""
+    codes, keys = pd.factorize(column.values)
+    if keys.dtype.kind == "f":
+        # Through text, so that a depth of 2.3 in single precision is still 2.3.
+        keys = keys.to_numpy().astype(str).astype(float) if (keys % 1).any() else keys.astype(int)
+    plain = [key.strip() or None if isinstance(key, str) else key for key in keys.tolist()]
+    merged, keys = pd.factorize(pd.Series([*plain, None], dtype=object))
+    return merged[codes], keys.tolist()
+
+
+def rows_with(column: Column, wanted: Any) -> Integers:
+    codes, keys = _ids(column)
+    text, number = str(wanted).strip(), pd.to_numeric(str(wanted), errors="coerce")
+    for same in (
+        lambda key: str(key) == text,
+        lambda key: str(key).casefold() == text.casefold() or text == "all",
+        lambda key: pd.to_numeric(str(key), errors="coerce") == number,
+    ):
+        if found := [k for k, key in enumerate(keys) if same(key)]:
+            return np.flatnonzero(np.isin(codes, found))
+    raise EOUError(f"'{column}' is never {printable(text)}; select one of: {listed(keys)}.")
+
+
+def selected(table: Table) -> Table:
+    for name, wanted in (table.options.select or {}).items():
+        label = table.find("select", name)
+        label.is_aside = True
+        table.columns = [column for column in table.columns if column.size == label.size]
+        table = table.take(rows_with(label, wanted))
+    return table
+
+
+def _label(table: Table) -> Column | None:
+    """The column that tells the table's series apart, if it holds several."""
+    free = [column for column in table.columns if column.named and not column.is_aside]
+    if declared := [column for column in free if column.ids and column.ids.size > 1]:
+        return max(declared, key=lambda column: names.is_id(column.name))
+    for column in free:
+        if names.is_id(column.name) and 1 < len(_ids(column)[1]) <= column.size / 2:
+            return column
+    choice = choose(replace(table, notes=[]))
+    free = [c for c in free if c not in choice.columns and c.size == choice.values[0].size]
+    levels = [column for column in free if names.LEVEL.match(column.key) or column.kind in "OSUT"]
+    if not (levels and choice.time):
+        return None
+    times = [column.values for column in choice.time.values()]
+    twins = np.all([t.eq(t[len(t) // 2]).fillna(False) for t in times], axis=0)
+    sizes = {c: c.values.nunique() for c in levels if c.values[twins].nunique() > 1}
+    return min((c for c in sizes if sizes[c] <= c.size / 2), key=sizes.__getitem__, default=None)
+
+
+def only_series(table: Table, name: str) -> Series:
+    if (label := _label(table)) is None:
+        return to_series(table, name)
+    keys = _ids(label.ids or label)[1]
+    word = shlex.quote(f"{label}={printable(keys[0])}")
+    raise EOUError(
+        f"It holds several series ({label}: {len(keys):,}, namely {listed(keys)}); pick one, as "
+        f"with select={{'{label}': {keys[0]!r:.60}}} (--select {word}), or fit each in a batch"
+        + ("." if label.ids else ". If they are one series, select 'all'.")
+    )
+
+
+def split(table: Table, id_column: str | int | None, name: str) -> Iterator[Group]:
     """Faults of the whole table are raised at once, and those of one group given in its turn."""
-    label = columns.find(table, "id_column", id_column)
-    choice = columns.choose(table, options, label)
-    if not choice.time and options.dt is None and table.dt is None:
-        raise columns.no_time_step()
-    if label in choice.columns or label.size != choice.values[0].size:
+    label = _label(table) if id_column is None else table.find("id_column", id_column)
+    if label is None:
+        return iter([(None, to_series(table, name))])
+    label.is_aside = True
+    choice = choose(replace(table, notes=[]))
+    if label in choice.values or label.size != choice.values[0].size:
         raise EOUError(f"'{label}' does not label the rows; choose another column of ids.")
     filled = np.any([column.values.notna() for column in choice.columns], axis=0)
-    time = choice.time.get("time")
-    if time and time.values.dtype.kind not in "fiumM":
-        options = _read_dates_together(time, table, options)
-    ids = label.values
-    if ids.dtype.kind not in "fiubmM":
-        ids = ids.map(lambda cell: cell.strip() or None if isinstance(cell, str) else cell)
-    elif ids.dtype.kind == "f" and (ids.dropna() % 1 == 0).all():
-        ids = ids.astype("Int64")
-    codes, keys = pd.factorize(ids)
+    if (time := choice.time.get("time")) and time.values.dtype.kind not in "fiumM":
+        _read_dates_together(time, table)
+    codes, keys = _ids(label)
     order = np.argsort(codes, kind="stable")
     unlabelled, *members = np.split(order, np.searchsorted(codes[order], np.arange(len(keys))))
     unlabelled = unlabelled[filled[unlabelled]]
-    position = table.columns.index(label)
+    table.columns = [column for column in table.columns if column.size == label.size]
 
     def each() -> Iterator[Group]:
-        for key, rows in zip(keys.tolist(), members, strict=True):
-            part = table.take(rows)
+        for key, rows in zip(keys, members, strict=True):
             try:
                 with content.own_errors("", is_file=False):
-                    series = to_series(part, options, printable(key), part.columns[position])
+                    parts = split(table.take(rows), None, printable(key))
             except EOUError as error:
-                yield key, error
-            else:
-                yield key, series
+                parts = iter([(None, error)])
+            yield from ((key if sub is None else f"{key}, {sub}", part) for sub, part in parts)
         if unlabelled.size:
             rows_named = f"{count(unlabelled.size, 'row')}, first {table.place(unlabelled[0])}"
             yield "", EOUError(f"There is no id in {rows_named}; fill in '{label}' there.")
@@ -59,17 +118,15 @@ def split(table: Table, id_column: str | int, options: Options) -> Iterator[Grou
     return each()
 
 
-def _read_dates_together(time: Column, table: Table, options: Options) -> Options:
+def _read_dates_together(time: Column, table: Table) -> None:
     """One group's 28/09 settles another's 03/04, and one pass is quicker than many.
 
     Where anything is wrong or assumed, each group reads its own dates and says so itself.
     """
-    text = cells.stripped(time.values, options).dropna()
-    notes: list[str] = []
+    text = cells.stripped(time.values, table.options).dropna()
     with suppress(EOUError):
-        if options.date_order is None and dates.has_short_dates(text):
-            options = replace(options, date_order=dates.date_order(text, table))
-        moments = dates.to_dates(text, table, options, notes)
-        if not notes:
-            time.values = moments.dt.tz_localize(None).reindex(time.values.index)
-    return options
+        if table.options.date_order is None and dates.has_short_dates(text):
+            table.options = replace(table.options, date_order=dates.date_order(text, table))
+        moments = dates.to_dates(text, trial := replace(table, notes=[]))
+        if not trial.notes:
+            time.values = moments.reindex(time.values.index)

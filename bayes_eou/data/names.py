@@ -10,16 +10,15 @@ Words = tuple[str, ...]
 _PAIRS = """
     x/y u/v east/north eastward/northward easting/northing e/n ew/ns zonal/meridional re/im
     real/imag real/imaginary xp/yp pmx/pmy xpole/ypole ve/vn vx/vy ux/uy uo/vo de/dn u10/v10
-    ucur/vcur uvel/vvel uwnd/vwnd ugos/vgos taux/tauy
+    ucur/vcur uvel/vvel uwnd/vwnd ugos/vgos taux/tauy uu/vv uwind/vwind veast/vnorth ewct/nsct
 """
 Y_WORD_OF = [tuple(pair.split("/")) for pair in _PAIRS.split()]
 LONGITUDES = {"lon", "long", "longitude"}
 LATITUDES = {"lat", "latitude"}
-ERROR_WORDS = {
-    *("err", "error", "errors", "er", "sigma", "sig", "σ", "sd", "std", "stdev", "stddev"),
-    *("se", "stderr", "unc", "uncertainty"),
-}
+ERROR_WORDS = {"err", "error", "errors", "er", "sigma", "sig", "σ", "sd", "std", "stdev", "stddev"}
+ERROR_WORDS |= {"se", "stderr", "unc", "uncertainty"}
 FLAG_WORDS = {"qc", "flag", "flags", "quality", "status"}
+UNITS = {"mas", "arcsec", "mm", "cm", "m", "km", "m/s", "cm/s", "mm/s", "deg"}
 CALENDAR_PARTS = {
     "year": {"year", "yr", "yyyy", "yy"},
     "month": {"month", "mon", "mo", "mm"},
@@ -29,19 +28,28 @@ CALENDAR_PARTS = {
     "minute": {"minute", "min", "mn", "mi", "mm"},
     "second": {"second", "sec", "ss"},
 }
+SINCE = re.compile(r"([^\W_]+)[\s_]+(?:since|after|from|ref)[\s_]+(.+)", re.I)
+# What tells the series of a file apart, where they share their times.
+LEVEL = re.compile(r"dep|bin|cell|l(ev|ayer|at|on)|z$|height|alt|pres|range|dist|sens|ins|serial")
 
+_ID = re.compile(
+    r"(.* )?ids?|name|(station|stn|site|buoy|drifter|float|platform|traj|trajectory|mooring|wmo"
+    r"|particle)s? ?(id|name|number|num|no|code)?"
+)
 _TIME_WORDS = {"t", "time", "times", "date", "dates", "datetime", "timestamp", "epoch", "elapsed"}
 _TIME_QUALIFIERS = {"utc", "gmt", "local", "iso", "stamp", "in", "obs", "valid", "unix", "posix"}
 _DAY_COUNTS = {"mjd": "mjd", "modifiedjuliandate": "mjd", "jd": "jd", "juliandate": "jd"}
+_DAY_COUNTS |= {"datenum": "datenum", "dnum": "datenum"}
 _DECIMAL_YEARS = {"decimalyear", "decyear", "decyr", "yeardecimal", "fractionalyear", "yyyyyyyy"}
-_UNIT_SUFFIXES = {"mas", "arcsec", "mm", "cm", "m", "km", "m/s", "cm/s", "mm/s", "deg"}
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*[^\d()\[\]][^()\[\]]*)[)\]]\s*")
 
 
 def split_unit(name: str) -> tuple[str, str]:
     """'u (m/s)' as 'u' and 'm/s'."""
     match = _BRACKETED.fullmatch(name[:200])
-    return (match[1], match[2].strip()) if match else (name, "")
+    if not match:
+        return name, ""
+    return match[1], re.sub(r"""(?i)^units? ?[=:] ?["']?(.+?)["']?$""", r"\1", match[2].strip())
 
 
 def words_of(name: str) -> Words:
@@ -54,11 +62,14 @@ def key_of(name: str) -> str:
     return "".join(words_of(name))
 
 
-def unit_in(name: str) -> str:
-    """The unit in 'u (m/s)' or 'u_cm_s'."""
+def unit_ending(name: str) -> str:
+    """The unit in 'u_cm_s'."""
     words = words_of(name)[1:]
-    suffixes = ["/".join(words[-2:]), "/".join(words[-1:])]
-    return split_unit(name)[1] or next((s for s in suffixes if s in _UNIT_SUFFIXES), "")
+    return next((s for k in (2, 1) if (s := "/".join(words[-k:])) in UNITS), "")
+
+
+def is_id(name: str) -> bool:
+    return bool(_ID.fullmatch(" ".join(words_of(name))))
 
 
 def time_meaning(name: str) -> tuple[int, str] | None:
@@ -68,9 +79,9 @@ def time_meaning(name: str) -> tuple[int, str] | None:
         return 1, _DAY_COUNTS[key]
     if key in _DECIMAL_YEARS:
         return 1, "yr"
-    if "since" in words[1:2] and time_unit_named(words[0]) in SECONDS_IN:
+    if (since := SINCE.match(name)) and time_unit_named(since[1]) in SECONDS_IN:
         return 1, name
-    if key in ("utc", "gmt"):
+    if key in ("utc", "gmt", "hhmm", "hhmmss"):
         return 1, ""
     rest = [time_unit_named(w) for w in words if w not in _TIME_WORDS | _TIME_QUALIFIERS]
     if len(rest) > 1 or (rest and rest[0] not in {*SECONDS_IN, "mjd", "jd"}):

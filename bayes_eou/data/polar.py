@@ -1,9 +1,11 @@
 """The published layouts of polar motion, recognised by their content."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +18,17 @@ from bayes_eou.support.errors import EOUError
 
 C01 = "IERS C01"
 C01_STEP_DAYS = 18.2621
+C01_FIRST_MJD = -4703.268
 DAYS_PER_YEAR = 365.25
 MAS_PER_ARCSEC = 1000.0
 
 _MJD_ZERO = date(1858, 11, 17).toordinal()
 _DATA_LINE = re.compile(r"\s*[-+]?\d[\d.]*,?(\s+[-+.\d]|\s*$)")
-_FINALS = re.compile(r"[ \d]{4,6} (\d{5}\.\d\d)(?: ([IP]) (.*)|\s*)$")
-_FINALS_NUMBER = re.compile(r"-?\d*\.\d{6}")
+_YEAR = r"(19|20)\d\d\."
+_FIELDS = r" *(-?\d*\.\d{6})(?!\d)" * 4
+_FINALS = re.compile(rf"[ \d]{{4,6}} (\d{{5}}\.\d\d)(?: ([IP]) {_FIELDS}|\s*$)")
+_CELESTRAK_BLOCK = r"^\s*(BEGIN|END) (OBSERVED|PREDICTED)\s+(?:(?:\d+\s+){3}(\d+))?"
+_AS_PUBLISHED = "so predictions cannot be told from observations; use the file as published"
 _JPL_LAST_DATUM = re.compile(r"LAST\s+UTPM\s+DAT(?:UM|A POINT)\s+(\d{4}-\d\d-\d\d)", re.I)
 # No pole has strayed an arcsecond, so a value past this many mas is a fill value or damage.
 _FARTHEST_POLE = 5000.0
@@ -40,6 +46,7 @@ class Pole:
     place: Callable[[int], str]
     predicted: np.ndarray | None = None
     mas_per_unit: float = MAS_PER_ARCSEC
+    is_table: bool = False  # It has a header, so options can have it read as any table is.
 
 
 def mjd_of(day: date) -> int:
@@ -62,188 +69,140 @@ def pole_series(pole: Pole, name: str, notes: list[str]) -> Series:
         raise EOUError(f"This {pole.layout} file has no observed rows; get one that has.")
     unusable = ~np.isfinite(pole.mjd[rows]) | (abs(pole.values[rows, :2]) > _FARTHEST_POLE).any(1)
     if unusable.any():
-        raise EOUError(
-            f"The date or pole in {pole.place(rows[unusable.argmax()])} is impossible (a fill "
-            "value?); correct or delete that row."
-        )
+        place = pole.place(rows[unusable.argmax()])
+        raise EOUError(f"The date or pole in {place} is impossible; correct or delete that row.")
     order = in_time_order(pole.mjd[rows], pole.values[rows], lambda i: pole.place(rows[i]), notes)
     mjd, values = pole.mjd[rows[order]], pole.values[rows[order]]
     xy, sigma = values[:, :2], values[:, 2:] if values.shape[1] == 4 else None
     if sigma is not None:
-        unobserved = (xy == 0) & (sigma == 0) & (sigma > 0).any(axis=0)
-        if unobserved.any():
+        if (unobserved := (xy == 0) & (sigma == 0) & (sigma > 0).any(axis=0)).any():
             xy[unobserved] = np.nan
             notes.append(f"Took {count(unobserved.sum(), 'zero')} with zero error as missing.")
         sigma = usable_errors(sigma, xy, notes)
-    return Series(
-        xy,
-        t=julian_year(snap(mjd)),
-        sigma=sigma,
-        unit="mas",
-        time_unit="yr",
-        name=name,
-        layout=pole.layout,
-        notes=notes,
-        polar_motion=True,
-    )
+    labels: Any = {"unit": "mas", "time_unit": "yr", "layout": pole.layout, "polar_motion": True}
+    return Series(xy, t=julian_year(snap(mjd)), sigma=sigma, name=name, notes=notes, **labels)
 
 
 def usable_errors(sigma: Floats, xy: Floats, notes: list[str]) -> Floats | None:
     """The errors, unless some observed value lacks one."""
     lacking = np.isnan(sigma) & ~np.isnan(xy)
-    if not lacking.any():
-        return sigma
-    if not np.isnan(sigma).all():
+    if lacking.any() and not np.isnan(sigma).all():
         notes.append(f"Left out the errors, which are absent for {count(lacking.sum(), 'value')}.")
-    return None
+    return None if lacking.any() else sigma
 
 
 def recognise(data: bytes) -> Pole | None:
     """The pole in a text file of a fixed layout, or None if it has no such layout."""
-    head = data[:65536].decode(errors="replace")
-    sample = [line for _, line in _data_lines(head.split("\n"))][:40]
-    reader = _reader(head, sample) if sample else None
-    if reader is None:
-        return None
-    check_rows(data.count(b"\n"))
-    return reader(data.decode())
-
-
-def _reader(head: str, sample: list[str]) -> Callable[[str], Pole] | None:
-    if re.search(r"^\s*EOP2\s*=", head, re.M | re.I):
-        return _jpl
-    if _most(_FINALS.match(line) for line in sample) and re.search(r"\.00 [IP] ", head):
-        return _finals
+    head = data[:65536].decode(errors="ignore")
+    sample = [line for _, line in _data_lines(head)][:40]
     rows = [line.split() for line in sample]
-    if _most(len(row) >= 21 and _is_dated(row, 4) for row in rows):
-        return lambda text: _columns("IERS 20 C04", text, (4, 5, 6, 13, 14))
-    if _most(len(row) >= 16 and _is_dated(row, 3) for row in rows):
-        layout = "IERS 20 C04 (old format)" if "20 C04" in head else "IERS 14 C04"
-        return lambda text: _columns(layout, text, (3, 4, 5, 10, 11))
-    if _most(len(row) == 13 and _is_dated(row, 3) and row[12].isdigit() for row in rows):
-        return _celestrak
-    if _has_c01_steps([row for row in rows if len(row) >= 11]):
-        return lambda text: _columns(C01, text, (0, 1, 2, 6, 7))
+    if sample and re.search(r"^\s*EOP2\s*=", head, re.M | re.I):
+        return _jpl(data.decode())
+    if _most(_FINALS.match, sample) and re.search(r"\.00 [IP] ", head):
+        return _finals(data.decode())
+    if _most(lambda row: len(row) >= 21 and _is_dated(row, 4), rows):
+        return _columns("IERS 20 C04", data.decode(), (4, 5, 6, 13, 14))
+    if _most(lambda row: len(row) >= 16 and _is_dated(row, 3), rows):
+        year = next(iter(re.findall(r"\b(\d\d)[ _]?C04", head)), "14")
+        layout = "IERS 20 C04 (old format)" if "20 C04" in head else f"IERS {year} C04"
+        return _columns(layout, data.decode(), (3, 4, 5, 10, 11))
+    if _most(lambda row: len(row) == 13 and _is_dated(row, 3) and row[12].isdigit(), rows):
+        return _celestrak(data.decode())
+    if _has_steps([row for row in rows if len(row) >= 11], C01_STEP_DAYS):
+        return _columns(C01, data.decode(), (0, 1, 2, 6, 7))
+    if _has_steps([row for row in rows if len(row) == 11 and re.match(_YEAR, row[0])], 0.05):
+        pole = _columns(C01, data.decode(), (0, 1, 3, 2, 4))
+        mjd = C01_FIRST_MJD + (pole.mjd - 1846) * 20 * C01_STEP_DAYS
+        return replace(pole, mjd=mjd, is_table=True)
     return None
 
 
-def _most(tests: Iterable[object]) -> bool:
-    passed = [bool(test) for test in tests]
-    return 2 * sum(passed) >= len(passed) > 0
+def _most(test: Callable[[Any], object], items: list[Any]) -> bool:
+    """Whether half of the items pass. One that cannot be read as numbers fails."""
+    passed = 0
+    for item in items:
+        with suppress(ValueError, OverflowError):
+            passed += bool(test(item))
+    return 2 * passed >= len(items) > 0
 
 
 def _is_dated(row: list[str], mjd: int) -> bool:
     """Whether a date, its MJD and a pole in arcseconds begin the row."""
-    try:
-        day = mjd_of(date(*map(int, row[:3])))
-        return 0 <= float(row[mjd]) - day < 1 and abs(float(row[mjd + 1])) < 1
-    except (ValueError, OverflowError):
-        return False
+    day = mjd_of(date(*map(int, row[:3])))
+    return 0 <= float(row[mjd]) - day < 1 and abs(float(row[mjd + 1])) < 1
 
 
-def _has_c01_steps(rows: list[list[str]]) -> bool:
-    def one_step_apart(before: list[str], after: list[str]) -> bool:
-        try:
-            step = abs(float(after[0]) - float(before[0]))
-            off = min(abs(step - C01_STEP_DAYS), abs(step - 2 * C01_STEP_DAYS))
-            return off < 0.015 and abs(float(after[1])) < 1
-        except ValueError:
-            return False
+def _has_steps(rows: list[list[str]], step: float) -> bool:
+    def apart(k: int) -> bool:
+        steps = abs(float(rows[k][0]) - float(rows[k - 1][0])) / step
+        return min(abs(steps - 1), abs(steps - 2)) < 8.2e-4 and abs(float(rows[k][1])) < 1
 
-    return _most(map(one_step_apart, rows, rows[1:]))
+    return _most(apart, list(range(1, len(rows))))
 
 
-def _data_lines(lines: list[str]) -> Iterator[tuple[int, str]]:
+def _data_lines(text: str) -> Iterator[tuple[int, str]]:
     """Numbered lines from the first row of data on, so that a damaged row is not passed over."""
     started = False
-    for number, line in enumerate(lines, 1):
-        if started:
-            words = line.split(None, 1)
-            is_comment = not words or words[0][0] in "#$%!"
-            if not is_comment and (not words[0][0].isalpha() or line.count(".") > 4):
-                yield number, line
-        elif _DATA_LINE.match(line) and line.count(".") > 1:
-            started = True
+    for number, line in enumerate(text.split("\n"), 1):
+        started = started or bool(_DATA_LINE.match(line) and line.count(".") > 1)
+        lead = line.lstrip()[:1]
+        if started and lead not in "#$%!" and (not lead.isalpha() or line.count(".") > 4):
             yield number, line
 
 
-def _damaged(layout: str, line: int, lines: Lines) -> EOUError:
-    if line == lines[-1][0]:
-        return cut_short(line)
-    return EOUError(f"Line {line:,} is not a row of {layout}; get the file again, or delete it.")
-
-
-def _pole(layout: str, lines: Lines, table: Floats) -> Pole:
+def _pole(layout: str, lines: Lines, numbers_in: Callable[[str], list[float]]) -> Pole:
+    check_rows(len(lines))
+    rows = []
+    for number, line in lines:
+        try:
+            rows.append(numbers_in(line))
+        except (ValueError, IndexError):
+            damaged = f"Line {number:,} is not a row of {layout}; get the file again, or delete it."
+            raise cut_short(number) if number == lines[-1][0] else EOUError(damaged) from None
+    table = np.array(rows)
     return Pole(layout, table[:, 0], table[:, 1:], lambda row: f"line {lines[row][0]:,}")
 
 
 def _columns(layout: str, text: str, columns: tuple[int, ...]) -> Pole:
-    lines = list(_data_lines(text.split("\n")))
-    if not lines:
-        raise EOUError(f"This {layout} file has no rows; get it again.")
-    width = max(len(lines[0][1].split()), max(columns) + 1)
-    table = []
-    for number, line in lines:
-        fields = line.split()
+    lines = list(_data_lines(text))
+    first, last, width = lines[0][1], lines[-1][1], len(lines[0][1].split())
+
+    def numbers_in(line: str) -> list[float]:
         # A later field that overflows its width joins its neighbour, which does no harm.
-        if len(fields) < width and (number == lines[-1][0] or len(line) != len(lines[0][1])):
-            raise _damaged(layout, number, lines)
-        try:
-            table.append([float(fields[column]) for column in columns])
-        except (ValueError, IndexError):
-            raise _damaged(layout, number, lines) from None
-    return _pole(layout, lines, np.array(table))
+        if len(fields := line.split()) < width and (line is last or len(line) != len(first)):
+            raise ValueError("too few fields")
+        return [float(fields[column]) for column in columns]
+
+    return _pole(layout, lines, numbers_in)
 
 
 def _celestrak(text: str) -> Pole:
     pole = _columns("CelesTrak EOP", text, (3, 4, 5))
-    blocks = re.findall(
-        r"^\s*(BEGIN|END) (OBSERVED|PREDICTED)\s+(?:(?:\d+\s+){3}(\d+))?", text, re.M
-    )
-    if not blocks:
-        raise EOUError(
-            "This CelesTrak file lacks its BEGIN OBSERVED line, so predictions cannot be told "
-            "from observations; use the file as published."
-        )
+    if not (blocks := re.findall(_CELESTRAK_BLOCK, text, re.M)):
+        raise EOUError(f"This CelesTrak file lacks its BEGIN OBSERVED line, {_AS_PUBLISHED}.")
     if blocks[-1][:2] == ("BEGIN", "OBSERVED"):
         raise EOUError("This CelesTrak file is cut short before END OBSERVED; get it again.")
     starts = [float(mjd) for *marker, mjd in blocks if marker == ["BEGIN", "PREDICTED"] and mjd]
-    pole.predicted = pole.mjd >= min(starts, default=np.inf)
-    return pole
+    return replace(pole, predicted=pole.mjd >= min(starts, default=np.inf))
 
 
 def _jpl(text: str) -> Pole:
-    last_datum = _JPL_LAST_DATUM.search(text)
-    if last_datum is None:
-        raise EOUError(
-            "This JPL EOP2 file does not date its last datum, so predictions cannot be told from "
-            "observations; use the file as published."
-        )
-    numbers = re.sub(r"\$.*", "", text).replace(",", " ")
-    pole = _columns("JPL EOP2", numbers, (0, 1, 2, 4, 5))
-    pole.mas_per_unit = 1.0
-    pole.predicted = pole.mjd >= mjd_of(date.fromisoformat(last_datum[1])) + 1
-    return pole
+    if not (last_datum := _JPL_LAST_DATUM.search(text)):
+        raise EOUError(f"This JPL EOP2 file does not date its last datum, {_AS_PUBLISHED}.")
+    pole = _columns("JPL EOP2", re.sub(r"\$.*", "", text).replace(",", " "), (0, 1, 2, 4, 5))
+    predicted = pole.mjd >= mjd_of(date.fromisoformat(last_datum[1])) + 1
+    return replace(pole, predicted=predicted, mas_per_unit=1.0)
 
 
 def _finals(text: str) -> Pole:
-    layout = "IERS finals"
-    lines = list(_data_lines(text.split("\n")))
-    table = np.full((len(lines), 5), np.nan)
-    predicted = np.zeros(len(lines), dtype=bool)
-    for row, (number, line) in enumerate(lines):
-        match = _FINALS.match(line)
-        if match is None:
-            raise _damaged(layout, number, lines)
-        if match[2]:
-            fields = match[3].replace("-", " -").split()[:4]
-            if len(fields) < 4 or not all(map(_FINALS_NUMBER.fullmatch, fields)):
-                raise _damaged(layout, number, lines)
-            x, x_error, y, y_error = map(float, fields)
-            table[row] = float(match[1]), x, y, x_error, y_error
-            predicted[row] = match[2] == "P"
-    if match and match[2] and not text.endswith("\n") and len(line.rstrip()) < 78:
+    def numbers_in(line: str) -> list[float]:
+        if not (match := _FINALS.match(line)):
+            raise ValueError("not a row")
+        mjd, kind, x, x_error, y, y_error = match.groups("nan")
+        return [*map(float, (mjd, x, y, x_error, y_error)), kind == "P"]
+
+    pole = _pole("IERS finals", lines := list(_data_lines(text)), numbers_in)
+    number, last = lines[-1]
+    if re.search(" [IP] ", last) and not text.endswith("\n") and len(last.rstrip()) < 78:
         raise cut_short(number)
-    pole = _pole(layout, lines, table)
-    pole.predicted = predicted
-    return pole
+    return replace(pole, values=pole.values[:, :4], predicted=pole.values[:, 4] == 1)

@@ -3,22 +3,21 @@
 import numpy as np
 
 from bayes_eou.data import cells, fills, names
-from bayes_eou.data.options import Options
 from bayes_eou.data.polar import MAS_PER_ARCSEC, Pole
-from bayes_eou.data.table import Column, Table
+from bayes_eou.data.table import Table
 from bayes_eou.support.errors import EOUError
 
 
-def recognise(table: Table, options: Options) -> Pole | None:
+def recognise(table: Table) -> Pole | None:
     """The pole in such a table, unless the options ask for other columns."""
-    called = {names.key_of(column.name): column for column in reversed(table.columns)}
+    options, called = table.options, {column.key: column for column in reversed(table.columns)}
     if {"mjd", "x", "y", "datatype"} <= called.keys():
         layout, keys, kind = "CelesTrak EOP CSV", ["x", "y"], called["datatype"]
     elif {"mjd", "xpole", "ypole", "type"} <= called.keys():
         layout, keys = "IERS data centre CSV", ["xpole", "ypole"]
         # Each quantity has its own column called Type, just before it.
         at = table.columns.index
-        types = [column for column in table.columns if names.words_of(column.name)[:1] == ("type",)]
+        types = [column for column in table.columns if column.words[:1] == ("type",)]
         kind = min(types, key=lambda column: abs(at(column) - at(called["xpole"])))
         if {"sigmaxpole", "sigmaypole"} <= called.keys():
             keys += ["sigmaxpole", "sigmaypole"]
@@ -31,15 +30,12 @@ def recognise(table: Table, options: Options) -> Pole | None:
             if predicted.any():
                 table.notes.append("Kept the predicted rows, as other columns were chosen.")
             return None
-
-    def numbers(column: Column) -> np.ndarray:
-        return cells.to_numbers(column, table, options)
-
-    values = np.column_stack([numbers(called[key]) for key in keys])
+    values = np.column_stack([cells.to_numbers(called[key], table) for key in keys])
     fills.blank_declared(values, options)
     sizes = np.abs(values[:, :2][~np.isnan(values[:, :2])])
     if not sizes.size:
         raise EOUError(f"This {layout} file has no values of the pole; get one that has.")
     # Bulletin B has the same columns in mas. The pole stays within an arcsecond.
     scale = MAS_PER_ARCSEC if np.median(sizes) < 1 else 1.0
-    return Pole(layout, numbers(called["mjd"]), values, table.place, predicted, scale)
+    mjd = cells.to_numbers(called["mjd"], table)
+    return Pole(layout, mjd, values, table.place, predicted, scale)

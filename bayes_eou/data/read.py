@@ -1,21 +1,23 @@
 """Reading a series from a file or an object."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_eou.data import content, polar
-from bayes_eou.data.options import READ_OPTIONS, Options, flag
+from bayes_eou.data.options import Name, Options, flag, options_from
 from bayes_eou.data.series import Series
 from bayes_eou.data.units import time_unit_named
-from bayes_eou.support.errors import EOUError, notice, unknown
+from bayes_eou.support.errors import EOUError, notice
 
 if TYPE_CHECKING:
     from bayes_eou.data.table import Table
 
 # pandas is imported only inside functions: the fixed layouts of polar motion do without it.
+
+_HARMLESS = ("missing", "decimal", "sheet", "date_order", "skip", "errors")
 
 
 def read(
@@ -33,6 +35,12 @@ def read(
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
+    select: Mapping[str, Any] | None = None,
+    speed: str | int | None = None,
+    direction: str | int | None = None,
+    heading: str | None = None,
+    skip: int | None = None,
+    errors: bool = True,
 ) -> Series:
     """Read a bivariate series, recognising the layout by its content.
 
@@ -46,63 +54,42 @@ def read(
     source
         A path or an open file (text table, xlsx, netCDF, npy, npz or MATLAB, compressed or not),
         or a NumPy, pandas or xarray object. A Series comes back as it is.
-    x, y, time, x_error, y_error
-        Columns, by name or by number counted from 1. ``x`` alone may be a complex column.
-    dt
-        The time step, for data without times.
-    time_unit
-        Dates, and times whose unit the file states, are converted to it ("s", "min", "hour",
-        "day", "week" or "yr"). For other times it is a label.
+    x, y, time, x_error, y_error, sheet
+        Columns, or a workbook's sheet, by name or by number from 1. ``x`` alone may be complex.
+    speed, direction, heading
+        Columns in place of x and y, and whether the flow goes "towards" or comes "from" them.
+    select
+        One of several series, by the value of a column or coordinate, as ``{"depth": 5}``.
+    dt, time_unit
+        The step of data without times, and the unit ("s", "hour", "day", "yr", ...) to convert
+        times to, or to label plain numbers with. "mjd" and "excel" say that the numbers are dates.
     missing
-        A number or word that marks missing data, or a list of them. "none" says that values
-        such as -999 are real.
+        A number or word for missing data, or a list. "none" says that -999 and its kin are real.
     unit
         A label for the unit of x and y. Nothing is converted.
-    date_order
-        "dmy", "mdy" or "ymd", for dates such as 03/04/2020.
-    decimal
-        "." or ",", for numbers such as 1,234.
-    sheet
-        The sheet of a workbook, by name or by number counted from 1.
+    date_order, decimal
+        "dmy", "mdy" or "ymd" for dates such as 03/04/2020; "." or "," for numbers such as 1,234.
+    skip, errors
+        The number of lines to pass over at the top, and whether to read the file's errors.
     """
-    options = Options(
-        x, y, time, dt, time_unit, missing, x_error, y_error, unit, date_order, decimal, sheet
-    )
-    if isinstance(source, Series):
-        if options.given:
-            notice(f"A Series is used as it is, so {flag(*options.given)} had no effect.")
-        return source
-    return announce(read_quietly(source, options))
+    options = Options(**{name: value for name, value in locals().items() if name != "source"})
+    if isinstance(source, Series) and options.given:
+        notice(f"A Series is used as it is, so {flag(*options.given)} had no effect.")
+    return source if isinstance(source, Series) else announce(read_quietly(source, options))
 
 
-def read_groups(
-    source: Any, id_column: str | int, **options: Any
-) -> Iterator[tuple[Any, Series | EOUError]]:
-    """Each id in order of appearance, with its Series or the error that it gave.
-
-    Notes are announced once each, however many groups share them.
-    """
+def read_groups(source: Any, id_column: Name, **options: Any) -> Iterator[tuple[Any, Any]]:
+    """Each id in turn, with its Series or the error it gave. A lone series has the id None."""
     from bayes_eou.data.groups import split
 
-    for option in options.keys() - READ_OPTIONS.keys():
-        raise unknown("option", option, READ_OPTIONS)
-    settings, name = Options(**options), _name_of(source)
+    name = _name_of(source)
     with content.own_errors(name, _is_file(source)):
-        table = _open(source, settings, id_column)
-        if isinstance(table, polar.Pole):
-            raise EOUError(f"It is {table.layout}, which is one series; give a table with ids.")
-        groups = split(table, id_column, settings)
-
-    def announced() -> Iterator[tuple[Any, Series | EOUError]]:
-        said: set[str] = set()
-        for key, series in groups:
-            for note in series.notes if isinstance(series, Series) else ():
-                if note not in said:
-                    said.add(note)
-                    notice(f"{key}: {note}")
-            yield key, series
-
-    return announced()
+        opened = _open(source, options_from(options), name, id_column)
+        if not isinstance(opened, Series):
+            return split(opened, id_column, name)
+        if id_column is not None:
+            raise EOUError(f"It is {opened.layout}, which is one series; give a table with ids.")
+        return iter([(None, opened)])
 
 
 def announce(series: Series) -> Series:
@@ -111,21 +98,16 @@ def announce(series: Series) -> Series:
     return series
 
 
-def read_quietly(
-    source: Any, options: Options | None = None, default_dt: float | None = None
-) -> Series:
+def read_quietly(source: Any, options: Options | None = None, default_dt: float = 0) -> Series:
     """As ``read``, with the notes only in the Series. ``default_dt`` serves where times lack."""
     options, name = options or Options(), _name_of(source)
     with content.own_errors(name, _is_file(source)):
-        opened = _open(source, options, None)
-        if not isinstance(opened, polar.Pole):
-            from bayes_eou.data import convert, polar_tables
+        opened = _open(source, options, name)
+        if isinstance(opened, Series):
+            return opened
+        from bayes_eou.data.groups import only_series
 
-            pole = polar_tables.recognise(opened, options)
-            if pole is None:
-                return convert.to_series(replace(opened, dt=opened.dt or default_dt), options, name)
-            return _pole_series(pole, replace(options, x=None, y=None), name, opened.notes)
-        return _pole_series(opened, options, name, [])
+        return only_series(replace(opened, dt=opened.dt or default_dt or None), name)
 
 
 def _is_file(source: Any) -> bool:
@@ -133,37 +115,46 @@ def _is_file(source: Any) -> bool:
 
 
 def _name_of(source: Any) -> str:
-    if not _is_file(source):
-        return ""
     path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", "")
-    name = Path(path).name if isinstance(path, str | os.PathLike) else ""
+    name = Path(path).name if isinstance(path, str | os.PathLike) and _is_file(source) else ""
     return "".join(letter if letter.isprintable() else "?" for letter in name[:120])
 
 
-def _open(source: Any, options: Options, id_column: str | int | None) -> "Table | polar.Pole":
-    if not _is_file(source):
-        from bayes_eou.data.objects import object_table
-
-        return object_table(source, options, id_column)
-    if isinstance(source, str | os.PathLike):
-        if "://" in str(source):
+def _open(source: Any, options: Options, name: str, id_column: Name = None) -> "Table | Series":
+    """The selected rows as a table, or the finished series if the layout is of polar motion."""
+    kind, data = "object", source
+    if _is_file(source):
+        if isinstance(source, str | os.PathLike) and "://" in str(source):
             raise EOUError("That is a web address; download the file and give its path.")
-        source = Path(source).expanduser()
-    kind, data = content.load(source)
-    if kind == "text":
-        pole = polar.recognise(data)
-        if pole is not None:
-            return pole
-        from bayes_eou.data.text import text_table
-
-        return text_table(data, options, id_column)
+        kind, data = content.load(source if hasattr(source, "read") else Path(source).expanduser())
     if kind == "xlsx":
-        from bayes_eou.data.workbook import workbook_table
+        from bayes_eou.data.workbook import sheet_text
 
-        return workbook_table(data, options)
-    from bayes_eou.data.binary import binary_table
+        data = sheet_text(data, options.sheet)
+    if kind in ("text", "xlsx") and (skip := options.skip):
+        # Blank lines take their place, so that messages number lines as the file does.
+        data = b"\n" * skip + b"".join(data.split(b"\n", skip)[skip:])
+    pole = polar.recognise(data) if kind == "text" else None
+    if pole and not (pole.is_table and _conflicts(options)):
+        return _pole_series(pole, options, name, [])
+    from bayes_eou.data import binary, groups, objects, polar_tables, text
 
-    return binary_table(kind, data, options, id_column)
+    if kind in ("text", "xlsx"):
+        table = text.text_table(data, options, id_column, is_sheet=kind == "xlsx")
+    else:
+        layout, data = ("", data) if kind == "object" else binary.opened(kind, data)
+        table = objects.object_table(layout, data, options, id_column)
+    table.options = options
+    if pole := polar_tables.recognise(table):
+        return _pole_series(pole, replace(options, x=None, y=None), name, table.notes)
+    return groups.selected(table)
+
+
+def _conflicts(options: Options) -> list[str]:
+    """The options that a layout of polar motion would have to ignore."""
+    agreeing = {"x": "x", "y": "y", "time": "mjd", "unit": "mas", "time_unit": "yr"}
+    given = {k: str(getattr(options, k)).lower() for k in options.given if k not in _HARMLESS}
+    return [k for k, text in given.items() if agreeing.get(k) not in (text, time_unit_named(text))]
 
 
 def _pole_series(pole: polar.Pole, options: Options, name: str, notes: list[str]) -> Series:
@@ -171,20 +162,8 @@ def _pole_series(pole: polar.Pole, options: Options, name: str, notes: list[str]
         from bayes_eou.data.fills import blank_declared
 
         blank_declared(pole.values, options)
-    agreeing = {"x": "x", "y": "y", "time": "mjd", "unit": "mas", "time_unit": "yr"}
-    conflicts = [
-        option
-        for option in options.given
-        if option not in ("missing", "decimal", "sheet", "date_order")
-        and agreeing.get(option) not in _spellings(str(getattr(options, option)))
-    ]
-    if conflicts:
-        raise EOUError(
-            f"It is {pole.layout}, which always gives the pole in mas at its own times in years; "
-            f"leave out {flag(*conflicts)}."
-        )
-    return polar.pole_series(pole, name, notes)
-
-
-def _spellings(text: str) -> tuple[str, str]:
-    return text.lower(), time_unit_named(text)
+    if conflicts := _conflicts(options):
+        cause = f"It is {pole.layout}, which always gives the pole in mas at its own times in years"
+        raise EOUError(f"{cause}; leave out {flag(*conflicts)}.")
+    series = polar.pole_series(pole, name, notes)
+    return series if options.errors else Series(series.z, t=series.t, **series.labels)

@@ -1,6 +1,6 @@
 """Named columns: what every kind of file and object becomes on its way to a Series."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,8 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_eou.data import names
 from bayes_eou.data.content import check_rows
+from bayes_eou.data.options import Options, flag
 from bayes_eou.support.arrays import Integers
+from bayes_eou.support.errors import EOUError
+from bayes_eou.support.text import decode
 
 
 @dataclass(eq=False)
@@ -21,32 +25,42 @@ class Column:
     load: Callable[[], Any]
     unit: str = ""
     named: bool = True
-    kind: str = "f"
-    """NumPy's letter for the type of the values."""
-    is_padding: bool = False
-    """Without a name or values, and kept only so that columns keep their numbers."""
+    kind: str = "f"  # NumPy's letter for the type of the values.
     attributes: dict[str, Any] = field(default_factory=dict)
+    is_aside: bool = False  # Empty, or an id already used. It stays so that numbers do not shift.
+    is_coordinate: bool = False
+    ids: "Column | None" = None  # Where the file declares it a label of series, those labels.
+
+    def __post_init__(self) -> None:
+        self.words = names.words_of(self.name) if self.named else ()
+        self.key = "".join(self.words)
 
     @classmethod
     def of(cls, name: str, values: Any, unit: str = "", named: bool = True) -> "Column":
         return cls(name, len(values), lambda: values, unit, named, values.dtype.kind)
 
-    @property
-    def is_complex(self) -> bool:
-        return self.kind == "c"
-
     @cached_property
     def values(self) -> pd.Series:
         check_rows(self.size)
         values = self.load()
-        if isinstance(values, pd.Series):
-            if isinstance(values.dtype, pd.CategoricalDtype):
-                values = values.astype(object)
-            return values.reset_index(drop=True)
-        if np.ma.isMaskedArray(values):
-            blank = complex(np.nan, np.nan) if self.is_complex else np.nan
-            return _series(values.data).mask(np.ma.getmaskarray(values), blank)
-        return _series(np.asarray(values))
+        if isinstance(values, pd.Series | pd.Index):
+            plain = values.astype(object) if values.dtype == "category" else values
+            return pd.Series(plain).reset_index(drop=True)
+        array = np.asarray(values).reshape(-1)
+        if array.dtype.kind == "S":
+            array = np.array(decode(b"\n".join(np.char.replace(array, b"\n", b" "))).split("\n"))
+        series = pd.Series(array if array.dtype.isnative else array.astype(array.dtype.str[1:]))
+        blank = complex(np.nan, np.nan) if self.kind == "c" else np.nan
+        return series.mask(values.mask.reshape(-1), blank) if np.ma.is_masked(values) else series
+
+    @property
+    def stated_unit(self) -> str:
+        unit = self.unit if self.unit.strip("- ") else names.split_unit(self.name)[1]
+        return printable(unit).strip()
+
+    def described(self, *attributes: str) -> str:
+        """Its name and those attributes, in lower case."""
+        return " ".join([self.name, *(str(self.attributes.get(k, "")) for k in attributes)]).lower()
 
     def __str__(self) -> str:
         return printable(self.name)
@@ -58,22 +72,42 @@ class Table:
     columns: list[Column]
     place: Callable[[int], str] = lambda row: f"row {row + 1:,}"
     decimal: str | None = None
-    typed: bool = False
-    """Whether people edit such tables by hand, so that blank rows may mean nothing."""
-    uneven: bool = False
-    """Whether an index shows that rows were taken out."""
+    typed: bool = False  # People edit such tables by hand, so blank rows may mean nothing.
+    uneven: bool = False  # An index shows that rows were taken out.
     dt: float | None = None
     notes: list[str] = field(default_factory=list)
+    options: Options = field(default_factory=Options)
 
     def take(self, rows: Integers) -> "Table":
         def part(column: Column) -> Column:
             return replace(column, size=len(rows), load=lambda: column.values.iloc[rows])
 
-        return replace(
-            self,
-            columns=[part(column) for column in self.columns],
-            place=lambda row: self.place(int(rows[row])),
-        )
+        taken = replace(self, columns=list(map(part, self.columns)), notes=list(self.notes))
+        return replace(taken, place=lambda row: self.place(int(rows[row])))
+
+    def find(self, option: str, wanted: object) -> Column:
+        """The column with that name, or failing that with that number."""
+        text = str(wanted).strip()
+        for form in (str, str.casefold, names.key_of):
+            found = [k for k, c in enumerate(self.columns) if form(c.name) == form(text) != ""]
+            if len(found) > 1:
+                remedy = f"give {flag(option)} as {' or '.join(str(k + 1) for k in found)}"
+                raise EOUError(f"Several columns are called {text!r}; {remedy}.")
+            if found:
+                return self.columns[found[0]]
+        if text.isdecimal() and 1 <= int(text) <= len(self.columns):
+            return self.columns[int(text) - 1]
+        remedy = f"give a number counted from 1, or one of: {listed(self.columns)}"
+        raise EOUError(f"There is no column '{printable(text)}' for {flag(option)}; {remedy}.")
+
+    def refuse(self, bad: Any, cells: Any, problem: str, column: Column | None = None) -> None:
+        """Raise the problem for the first of the cells that is bad, if any is."""
+        if bad.any():
+            row = int(bad.idxmax() if isinstance(bad, pd.Series) else bad.argmax())
+            cell = cells[row]
+            shown = f"'{printable(cell)}'" if isinstance(cell, str) else f"{cell:.10g}"
+            where = self.place(row) + (f" of '{column}'" if column else "")
+            raise EOUError(f"{shown} in {where} {problem}.")
 
 
 def printable(text: object) -> str:
@@ -82,9 +116,6 @@ def printable(text: object) -> str:
     return line if len(line) <= 60 else line[:57] + "..."
 
 
-def _series(array: np.ndarray) -> pd.Series:
-    if array.dtype.kind == "S":
-        array = np.char.decode(array, "utf-8", "replace")
-    if not array.dtype.isnative:
-        array = array.astype(array.dtype.newbyteorder("="))
-    return pd.Series(array, copy=False)
+def listed(items: Iterable[object]) -> str:
+    items = list(items)
+    return ", ".join(map(printable, items[:20])) + (", ..." if len(items) > 20 else "")

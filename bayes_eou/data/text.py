@@ -5,13 +5,14 @@ import io
 import re
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import pandas as pd
 
 from bayes_eou.data import cells, names
-from bayes_eou.data.content import check_cells, cut_short
-from bayes_eou.data.header import COMMENT, SAMPLE_ROWS, Header, Row, find_header
-from bayes_eou.data.options import Options
+from bayes_eou.data.content import check_rows, cut_short
+from bayes_eou.data.header import COMMENT, SAMPLE_ROWS, Header, Row, begins_bin, find_header
+from bayes_eou.data.options import Name, Options, flag
 from bayes_eou.data.rows import count
 from bayes_eou.data.table import Table, printable
 from bayes_eou.support.errors import EOUError
@@ -23,47 +24,59 @@ _MOST_COMMENTS = 5000
 _MOST_FOOTER_LINES = 20
 _WORD = re.compile(r'"[^"]+"(?!\S)|[(\[][^)\]]*[)\]](?!\S)|\S+')
 _OPEN_CELL = re.compile(rb'(?:^|[,;\t])"[^"#,;\t\n][^"]*$')
-_NOT_NUMBERS = ["NaN", "nan", "NA", "N/A", "#N/A", "null", "NULL"]
+_SINGLE_QUOTED = rb"(?<![^\s,;])'(\d[^'\"\n]*:\d\d[^'\"\n]*)'(?![^\s,;])"
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|count):?", re.I)
+_BLANKS = ["NaN", "nan", "NA", "N/A", "#N/A", "null", "NULL"]
 
 
-def text_table(data: bytes, options: Options, id_column: str | int | None = None) -> Table:
+def text_table(data: bytes, options: Options, id_column: Name, is_sheet: bool) -> Table:
+    if re.search(_SINGLE_QUOTED, data[:65536]):
+        data = re.sub(_SINGLE_QUOTED, rb'"\1"', data)
     lines = list(_first_lines(data))
-    delimiter = _delimiter([line for _, line in lines if not re.match(COMMENT, line)])
-    rows = [_row(number, line, delimiter) for number, line in lines]
-    rows = [row for row in rows if row.width]
-    header = find_header(rows, options, "line")
-    body_rows = [row for row in rows if row.number >= header.first.number and not row.is_comment]
-    decimal = options.decimal or cells.decimal_mark(c for row in body_rows for c in row.cells[:50])
-    if decimal is None and delimiter == ";":
-        has_commas = any("," in c and cells.is_number(c) for row in body_rows for c in row.cells)
-        decimal = "," if has_commas else None
-    notes: list[str] = []
-    stream = io.BytesIO(data)
-    above = list(islice(stream, header.first.number - 1))
-    start = stream.tell()
-    repeated = above[header.row.number - 1 :] if header.row else []
-    data = _without_asides(data, start, repeated, delimiter)
-    end = _end_of_rows(data, start, delimiter, header, notes)
-    width = max(len(row.cells) for row in body_rows)
-    if delimiter == _SPACES:
-        width = max(header.width, len(header.first.cells))
-    check_cells(data.count(b"\n", start, end) + 1, width)
-    if data[end:].strip():
-        data = data[:end]
+    delimiter = "\t" if is_sheet else _delimiter([line for _, line in lines])
+    rows = [row for number, line in lines if (row := _row(number, line, delimiter)).width]
+    header = find_header(rows, options)
+    first = header.first.number
+    body = [row.cells for row in rows if row.number >= first and not row.is_comment]
+    decimal = options.decimal or cells.decimal_mark(cell for row in body for cell in row[:50])
+    if delimiter == ";" and any("," in c and cells.is_number(c) for row in body for c in row):
+        decimal = decimal or ","
 
     def place(row: int) -> str:
-        numbered = enumerate(io.BytesIO(data), 1)
-        filled = (
-            number
-            for number, line in numbered
-            if number >= header.first.number and line.strip(b" \n" if delimiter == "\t" else None)
-        )
-        return f"line {next(islice(filled, row, None), header.first.number + row):,}"
+        blank = b" \n" if delimiter == "\t" else None
+        filled = (k for k, line in enumerate(io.BytesIO(data), first) if line.strip(blank))
+        return f"{'row' if is_sheet else 'line'} {next(islice(filled, row, None), first + row):,}"
 
-    frame = _parse(data, start, delimiter, width, decimal, header, id_column)
-    table = Table(_LAYOUTS[delimiter], [], place, decimal, typed=True, notes=notes)
-    _check_shape(frame, data, start, delimiter, header, table)
-    table.columns = header.columns(frame)
+    layout = "Excel workbook" if is_sheet else _LAYOUTS[delimiter]
+    table = Table(layout, [], place, None if is_sheet else decimal, typed=True)
+    *above, data = data.split(b"\n", first - 1)
+    data = _without_asides(data, above[header.number - 1 :][:2], delimiter)
+    data = _without_footer(data, delimiter, header, table.notes)
+    spaced = delimiter == _SPACES
+    width = max(header.width, len(body[0]), len(header.names)) if spaced else max(map(len, body))
+    check_rows(data.count(b"\n") + (not data.endswith(b"\n")), width)
+    # Ids stay text, or 007 and 7 would be one group.
+    wanted = names.key_of(str(id_column or "")) or None
+    ids = [k for k, n in enumerate(header.names) if names.is_id(n) or names.key_of(n) == wanted]
+    ids += [int(wanted) - 1] if wanted and wanted.isdecimal() else []
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(data),
+            sep=r"\s+" if spaced else delimiter,
+            names=range(width),
+            dtype=dict.fromkeys(ids, str),
+            decimal="," if table.decimal == "," != delimiter else ".",
+            skipinitialspace=True,
+            keep_default_na=False,
+            na_values={k: _BLANKS * (k not in ids) + [""] * (not spaced) for k in range(width)},
+            float_precision="round_trip",
+        )
+    except pd.errors.ParserError as error:
+        if long := re.search(r"fields in line (\d+)", str(error)):
+            raise _misshapen(f"line {first + int(long[1]) - 1:,}", "more") from error
+        raise EOUError("A quotation is left open or cut short; close it with a mark.") from error
+    _check_shape(frame, data, delimiter, header, table)
+    table.columns = [header.column(k, frame[k]) for k in frame]
     return table
 
 
@@ -71,22 +84,16 @@ def _first_lines(data: bytes) -> Iterator[tuple[int, str]]:
     plain = comments = 0
     lines = enumerate(io.BytesIO(data), 1)
     for number, raw in lines:
-        if _OPEN_CELL.search(raw[:_LONGEST_LINE]) and raw.count(b'"') % 2:
-            # A spreadsheet cell may hold line breaks.
-            for _, more in islice(lines, 10):
-                raw = raw.rstrip() + b" " + more
-                if raw.count(b'"') % 2 == 0:
-                    break
+        # A spreadsheet cell may hold line breaks.
+        for _ in range(10 if _OPEN_CELL.search(raw[:_LONGEST_LINE]) else 0):
+            if raw.count(b'"') % 2:
+                raw = raw.rstrip() + b" " + next(lines, (0, b""))[1]
         if len(raw) > _LONGEST_LINE:
             raise EOUError(f"Line {number:,} is too long for a table; write one row for each time.")
-        line = raw.decode(errors="replace").rstrip("\n")
-        if re.match(COMMENT, line):
-            comments += 1
-        elif line.strip():
-            plain += 1
-        else:
-            continue
-        yield number, line
+        if (line := raw.decode().rstrip("\n")).strip():
+            yield number, line
+            is_comment = bool(re.match(COMMENT, line))
+            plain, comments = plain + (not is_comment), comments + is_comment
         if plain == SAMPLE_ROWS or comments == _MOST_COMMENTS:
             return
 
@@ -94,11 +101,9 @@ def _first_lines(data: bytes) -> Iterator[tuple[int, str]]:
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == _SPACES:
         return [word.strip('"') or word for word in _WORD.findall(line)]
-    if '"' in line and line.count('"') % 2 == 0:
-        parts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    else:
-        parts = line.split(delimiter)
-    return [part.strip() for part in parts]
+    quoting: Any = csv.QUOTE_NONE if line.count('"') % 2 else csv.QUOTE_MINIMAL
+    rows = csv.reader([line], delimiter=delimiter, skipinitialspace=True, quoting=quoting)
+    return [part.strip() for part in next(rows)]
 
 
 def _inline_comment(delimiter: str) -> str:
@@ -106,11 +111,10 @@ def _inline_comment(delimiter: str) -> str:
 
 
 def _row(number: int, line: str, delimiter: str) -> Row:
-    marker = re.match(COMMENT, line)
-    if marker:
+    if marker := re.match(COMMENT, line):
         line = re.sub(r"^[#%! ]*(?:\w+: )?", "", line[marker.end() :])
     line = re.sub(_inline_comment(delimiter), "", line)
-    parts = _split(line, delimiter)
+    parts = _split(line.removesuffix("|") if delimiter == _SPACES else line, delimiter)
     if delimiter == _SPACES and not any(map(cells.is_value, parts)):
         # In a header, "u (m/s)" is one name; in a row of units, "(s) (m/s)" is two.
         joined: list[str] = []
@@ -124,7 +128,7 @@ def _row(number: int, line: str, delimiter: str) -> Row:
 
 
 def _delimiter(lines: list[str]) -> str:
-    sample = [line for line in lines if re.search(r"\d", line)]
+    sample = [line for line in lines if re.search(r"\d", line) and not re.match(COMMENT, line)]
     sample = sample[len(sample) // 2 :][:40]
 
     def splits_well(line: str, delimiter: str) -> bool:
@@ -134,72 +138,54 @@ def _delimiter(lines: list[str]) -> str:
             if all(re.fullmatch(r"[-+−]?\d[\d.]*,\d+([eE][-+]?\d+)?", w) for w in with_commas):
                 return False
         parts = _split(line, delimiter)
-        run_together = any(
-            len(words := part.split()) > 1
-            and all(map(cells.is_number, words))
-            and not cells.is_number(part)
-            for part in parts
-        )
+        spaced = [part.split() for part in parts if not cells.is_number(part)]
+        run_together = any(len(words) > 1 and all(map(cells.is_number, words)) for words in spaced)
         return len(parts) > 1 and any(map(cells.is_value, parts)) and not run_together
 
     for delimiter in "\t;|,":
         if 2 * sum(splits_well(line, delimiter) for line in sample) > len(sample):
             spaced = {len(line.split()) for line in sample}
             tabbed = {len(line.rstrip().split("\t")) for line in sample}
-            if delimiter == "\t" and len(spaced) == 1 < len(tabbed):
-                # Tabs that only line the columns up.
-                return _SPACES
-            return delimiter
+            # Tabs may only line the columns up.
+            return _SPACES if delimiter == "\t" and len(spaced) == 1 < len(tabbed) else delimiter
     return _SPACES
 
 
-def _without_asides(data: bytes, start: int, header_lines: list[bytes], delimiter: str) -> bytes:
+def _without_asides(data: bytes, header_lines: list[bytes], delimiter: str) -> bytes:
     """Comments and repeats of the header become blank lines, so that lines keep their numbers."""
-    patterns = []
-    if any(data.find(mark, start) >= 0 for mark in (b"#", b"%", b"//", b"!")):
+    repeated = [line for line in header_lines if line.strip() and b"\n" + line + b"\n" in data]
+    patterns = [b"^" + re.escape(line) + b"$" for line in repeated]
+    if any(mark in data for mark in (b"#", b"%", b"//", b"!")):
         patterns += [f"^{COMMENT}.*".encode(), _inline_comment(delimiter).encode()]
-    for line in header_lines[:2]:
-        if line.strip() and data.find(b"\n" + line, start) >= 0:
-            patterns.append(b"^" + re.escape(line.rstrip(b"\n")) + b"$")
-    if not patterns:
-        return data
-    return data[:start] + re.sub(b"|".join(patterns), b"", memoryview(data)[start:], flags=re.M)
+    return re.sub(b"|".join(patterns), b"", data, flags=re.M) if patterns else data
 
 
-def _end_of_rows(data: bytes, start: int, delimiter: str, header: Header, notes: list[str]) -> int:
-    """Where the rows end and any footer begins. Refuses a last row that is cut short."""
-    tail_start = max(start, len(data) - 2 * _LONGEST_LINE)
-    lines = data[tail_start:].split(b"\n")
-    end = len(data)
-    footer: list[str] = []
+def _without_footer(data: bytes, delimiter: str, header: Header, notes: list[str]) -> bytes:
+    """Refuses a last row that is cut short."""
+    lines = data[data.rfind(b"\n", 0, -2 * _LONGEST_LINE) + 1 :].split(b"\n")
+    end, footer = len(data), list[str]()
     while len(lines) > 1 and len(footer) < _MOST_FOOTER_LINES:
-        line = lines[-1].decode(errors="replace")
-        parts = _split(line[:_LONGEST_LINE], delimiter)
-        if any(parts) and not _is_footer(parts, header):
-            break
-        if any(parts):
-            footer.append(line)
+        if any(parts := _split((line := lines[-1].decode())[:_LONGEST_LINE], delimiter)):
+            if not _is_footer(parts, header):
+                break
+            footer.append(printable(line.strip()))
         end -= len(lines.pop()) + 1
     if footer:
-        first = printable(footer[-1].strip())
-        notes.append(f"Left out {count(len(footer), 'line')} below the table, from '{first}'.")
-    texts = [line.decode(errors="replace")[:_LONGEST_LINE] for line in lines[-200:]]
+        notes.append(f"Left out {count(len(footer), 'line')} below the table, from '{footer[-1]}'.")
+    texts = [line.decode()[:_LONGEST_LINE] for line in lines[-200:]]
     *before, last = [_split(text, delimiter) for text in texts if text.strip()] or [[]]
     before = [parts for parts in before[len(before) > 20 :] if any(parts)]
-    unended = end == len(data)
-    if before and _is_cut(last, before, unended, header, notes):
-        raise cut_short(data.count(b"\n", 0, end) + 1)
-    return end
+    if before and _is_cut(last, before, end == len(data), header, notes):
+        raise cut_short(data.count(b"\n", 0, end) + header.first.number)
+    return data[: end + 1] if data[end:].strip() else data
 
 
 def _is_footer(parts: list[str], header: Header) -> bool:
     lead = next(part for part in parts if part)
-    if cells.is_total(lead):
-        return True
     begins_with_value = cells.is_value(next(cell for cell in header.first.cells if cell))
     few_values = sum(map(cells.is_value, parts)) < 2
-    is_text = not re.match(r'"?[-+.]?\d', lead) and not cells.is_blank(lead)
-    return is_text and begins_with_value and few_values and not cells.is_value(lead)
+    is_text = not (re.match(r'"?[-+.]?\d', lead) or cells.is_blank(lead) or cells.is_value(lead))
+    return bool(_TOTAL.fullmatch(lead)) or (is_text and begins_with_value and few_values)
 
 
 def _is_cut(
@@ -207,7 +193,7 @@ def _is_cut(
 ) -> bool:
     shortest = min(map(len, before))
     if len(last) < min(shortest, max(header.width, len(header.names))):
-        return True
+        return unended or not begins_bin(header.names, len(last))
     if not unended or len(last) > shortest:
         return False
     # With no final newline, only the look of the last cell tells whether it is whole.
@@ -219,90 +205,39 @@ def _is_cut(
     places = [len(re.sub(r"^[-+]?\d*", "", text)) for text in [*column, cell]]
     if places[-1] >= min(places[:-1]) or (cell and cells.is_blank(cell)):
         return False
-    padded = len(set(places[:-1])) == 1 and (
-        len(column) >= 30 or any(text.endswith("0") and not text.endswith(".0") for text in column)
-    )
-    if padded and cell:
+    padded = len(column) >= 30 or any(re.search(r"(?<!\.)0$", text) for text in column)
+    if cell and padded and len(set(places[:-1])) == 1:
         return True
     if not cell or places[-1] < min(places[:-1]) - 2 or (len(column) >= 30 and places[-1] < 8):
         notes.append(f"The last line may be cut short: it ends in '{printable(cell)}'.")
     return False
 
 
-def _parse(
-    data: bytes,
-    start: int,
-    delimiter: str,
-    width: int,
-    decimal: str | None,
-    header: Header,
-    id_column: str | int | None,
-) -> pd.DataFrame:
-    # Ids stay text, or 007 and 7 would be one group.
-    wanted = names.key_of(str(id_column))
-    labels = [k for k, name in enumerate(header.names[:width]) if names.key_of(name) == wanted]
-    if not labels and wanted.isdecimal():
-        labels = [int(wanted) - 1]
-    stream = io.BytesIO(data)
-    stream.seek(start)
-    try:
-        return pd.read_csv(
-            stream,
-            sep=r"\s+" if delimiter == _SPACES else delimiter,
-            header=None,
-            names=range(width),
-            dtype=dict.fromkeys(labels if id_column is not None else [], str),
-            decimal="," if decimal == "," != delimiter else ".",
-            skipinitialspace=True,
-            keep_default_na=False,
-            na_values={
-                k: ([] if k in labels else _NOT_NUMBERS) + ([] if delimiter == _SPACES else [""])
-                for k in range(width)
-            },
-            float_precision="round_trip",
-            encoding_errors="replace",
-        )
-    except pd.errors.ParserError as error:
-        long = re.search(r"Expected (\d+) fields in line (\d+), saw (\d+)", str(error))
-        if long:
-            line = header.first.number + int(long[2]) - 1
-            raise _misshapen(f"line {line:,}", "more") from error
-        raise EOUError(
-            "A quotation mark is never closed, so the last line may be cut short; get the file "
-            "again, or close the quotation."
-        ) from error
-
-
 def _misshapen(place: str, comparison: str) -> EOUError:
     return EOUError(
         f"There are {comparison} cells in {place} than the table has columns, so they cannot be "
-        "told apart; correct that line (NaN marks a missing value)."
+        f"told apart; correct that line (NaN marks a missing value), or give {flag('skip')}."
     )
 
 
-def _check_shape(
-    frame: pd.DataFrame, data: bytes, start: int, delimiter: str, header: Header, table: Table
-) -> None:
+def _check_shape(frame: pd.DataFrame, data: bytes, mark: str, header: Header, table: Table) -> None:
     """Rows of another width would put values under the wrong names."""
     width = max(header.width, len(header.names))
     if not isinstance(frame.index, pd.RangeIndex):
         raise _misshapen(table.place(0), "more")
     for k in frame.columns[width:] if header.names else []:
-        extra = frame[k].dropna().astype(str).map(cells.is_number)
-        if extra.any():
+        if (extra := frame[k].dropna().astype(str).map(cells.is_number)).any():
             raise _misshapen(table.place(int(extra.idxmax())), "more")
-    if delimiter == _SPACES:
-        last = frame[frame.columns[-1]]
-        short = last == ""
-        if short.any() and any(map(cells.is_value, map(str, last.head(SAMPLE_ROWS)))):
-            raise _misshapen(table.place(int(short.idxmax())), "fewer")
-    elif data.count(delimiter.encode(), start) < len(frame) * (header.width - 1):
+    if mark == _SPACES:
+        short = frame[frame[frame.columns[-1]] == ""]
+        widths = (short != "").sum(axis=1)
+        # A profiler leaves out the bins that are out of range.
+        shifted = ~widths.isin([k for k in set(widths) if begins_bin(header.names, k)])
+        if shifted.any() and any(map(cells.is_value, map(str, frame.iloc[:SAMPLE_ROWS, -1]))):
+            raise _misshapen(table.place(int(shifted.idxmax())), "fewer")
+    whole = len(frame) * (header.width - 1)
+    if (~shifted).any() if mark == _SPACES else data.count(mark.encode()) < whole:
         table.notes.append("Some lines have too few cells; their last were taken as missing.")
-    if data.find(b'"', start) >= 0:
-        for k in frame.select_dtypes(exclude="number"):
-            swallowed = frame[k].astype(str).str.contains(rf"\n[-+\d][^\n]*{re.escape(delimiter)}")
-            if swallowed.any():
-                raise EOUError(
-                    f"A quotation mark in {table.place(int(swallowed.idxmax()))} swallows the rows "
-                    "after it; close or remove it."
-                )
+    for k in frame.select_dtypes(exclude="number") if b'"' in data else ():
+        swallowed = frame[k].astype(str).str.contains(rf"\n[-+\d][^\n]*{re.escape(mark)}")
+        table.refuse(swallowed, frame[k], "has a quotation mark that swallows rows; close it")

@@ -1,234 +1,145 @@
 """The time of each row, from numbers, dates or the parts of dates."""
 
-import re
-from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
-from bayes_eou.data import cells, dates, fills, names
+from bayes_eou.data import cells, dates, zones
+from bayes_eou.data.counts import Times, clock_seconds, read_counts
 from bayes_eou.data.grid import snap
 from bayes_eou.data.options import Options, flag
 from bayes_eou.data.table import Column, Table, printable
-from bayes_eou.data.units import SECONDS_IN, time_unit_named
+from bayes_eou.data.time_columns import SINCE_MIDNIGHT
+from bayes_eou.data.units import ORIGINS, SECONDS_IN, time_unit_named
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
-_COUNTS_SINCE = {
-    "mjd": "days since 1858-11-17",
-    "jd": "days since 1858-11-17",
-    "unix": "seconds since 1970-01-01",
-}
-_JD_OF_MJD_ZERO = 2400000.5
-_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _CLOCK_RESOLUTIONS = (86400.0, 60.0, 1.0, 1e-1, 1e-2, 1e-3)
+_REMEDY = f"correct it, or choose the time with {flag('time')}"
 
 
-@dataclass
-class Times:
-    """Counts of ``unit``, NaN where blank. They are ``dated`` if they count from some date."""
-
-    counts: Floats
-    unit: str = ""
-    dated: bool = False
-    origin: pd.Timestamp | None = None
-    resolution: float | None = None
-
-
-def read_times(roles: dict[str, Column], table: Table, options: Options, notes: list[str]) -> Times:
-    if "year" in roles:
-        days = _days_from_parts(roles, table, options, notes)
-    else:
-        parsed = _one_column(roles["time"], table, options, notes)
-        if isinstance(parsed, Times):
-            return parsed
-        days = parsed
+def read_times(roles: dict[str, Column], table: Table) -> Times:
+    days = _days_from_parts(roles, table) if "year" in roles else _one_column(roles["time"], table)
+    if isinstance(days, Times):
+        if days.origin is None or "clock" not in roles:
+            return days
+        days = pd.Series(days.origin + (days.counts * SECONDS_IN[days.unit]).astype("m8[s]"))
+    if days.dtype.kind == "m":
+        return _durations(days)
     if "clock" in roles:
-        clock = cells.stripped(roles["clock"].values, options)
-        text = (days.dt.strftime("%Y-%m-%d").astype("string") + " " + clock).dropna()
-        days = dates.to_dates(text, table, options, notes).reindex(days.index)
-    elif "hour" in roles and roles.get("time") and (days.dropna().dt.hour != 0).any():
-        return _since_first(days)
-    for part in ("hour", "minute", "second"):
-        if part in roles and "clock" not in roles:
-            amounts = cells.to_numbers(roles[part], table, options)
-            _check_range(amounts, 0, 24 if part == "hour" else 60, roles[part], table)
-            seconds = amounts * SECONDS_IN[time_unit_named(part)]
-            days = days + pd.to_timedelta(np.rint(seconds * 1e6), unit="us")
-    return _since_first(days)
-
-
-def finish(times: Times, counts: Floats, options: Options) -> tuple[Floats, str, str]:
-    """From increasing counts: the times on their grid, their unit and their epoch."""
-    t = snap(counts, times.resolution)
-    wanted = time_unit_named(options.time_unit or "")
-    epoch = ""
-    if times.dated:
-        t = t - t[0]
-        epoch = _epoch(times, float(counts[0]))
-    if times.unit not in SECONDS_IN:
-        return t, wanted or times.unit, epoch
-    unit = wanted or ("day" if times.dated else times.unit)
-    if unit not in SECONDS_IN:
-        raise EOUError(
-            f"These times cannot be converted to '{printable(unit)}'; give {flag('time_unit')} as "
-            f"one of: {', '.join(SECONDS_IN)}."
-        )
-    if unit != times.unit:
-        t = t / (SECONDS_IN[unit] / SECONDS_IN[times.unit])
-    return t, unit, epoch
-
-
-def _epoch(times: Times, first: float) -> str:
-    if times.origin is None:
-        return ""
-    try:
-        seconds = first * SECONDS_IN[times.unit]
-        start = times.origin + pd.Timedelta(np.timedelta64(round(seconds * 1e3), "ms"))
-        return str(start.tz_localize(None).to_pydatetime(warn=False).isoformat()) + "Z"
-    except (ValueError, OverflowError):
-        return ""
-
-
-def _one_column(
-    column: Column, table: Table, options: Options, notes: list[str]
-) -> Times | pd.Series:
-    values = column.values
-    if isinstance(values.dtype, pd.PeriodDtype):
-        values = values.dt.to_timestamp()
-    if values.dtype.kind == "M":
-        return pd.to_datetime(values, utc=True)
-    if values.dtype.kind == "m":
-        return _durations(values)
-    if values.dtype.kind not in "fiu":
-        text = cells.stripped(values, options).dropna()
-        sample = text.head(30).tolist()
-        if 2 * sum(map(cells.is_clock, sample)) > len(sample):
-            return _clock_times(text, table).reindex(values.index).pipe(_durations)
-        if 2 * sum(map(cells.is_number, sample)) < len(sample) or any(map(cells.is_date, sample)):
-            return dates.to_dates(text, table, options, notes).reindex(values.index)
-    return _counts(column, table, options, notes)
-
-
-def _counts(column: Column, table: Table, options: Options, notes: list[str]) -> Times | pd.Series:
-    counts = cells.to_numbers(column, table, options)
-    if np.isinf(counts).any():
-        row = int(np.isinf(counts).argmax())
-        raise EOUError(f"The time in {table.place(row)} is infinite; correct or delete that row.")
-    if np.isnan(counts).all():
-        return Times(counts)
-    try:
-        fills.check_fills(counts, column, table, options, None)
-    except EOUError:
-        # Only then does a declared marker apply: a time of 0 or 999 is real.
-        fills.blank_declared(counts, options)
-        fills.check_fills(counts, column, table, options, None)
-    stated = column.unit or names.split_unit(column.name)[1]
-    implied = (names.time_meaning(column.name) or (0, ""))[1] if column.named else ""
-    unit = time_unit_named(stated)
-    if implied in _COUNTS_SINCE and "since" not in unit and unit not in ("ms", "us", "ns"):
-        unit = implied
-    elif unit not in SECONDS_IN and "since" not in unit:
-        unit = implied or ("" if unit.lower() in ("utc", "gmt", "-", "1") else unit)
-    low, high = np.nanmin(counts), np.nanmax(counts)
-    called_date = bool({"date", "epoch"} & set(names.words_of(column.name)))
-    if not unit and called_date and low > 1600 and high < 2200:
-        unit = "yr"
-    elif not unit and called_date and low > 1e4 and high < 8e4 and options.time_unit is None:
-        unit = "day"
-        notes.append(f"Took the numbers in '{column}' as days, as spreadsheets count dates.")
-    if unit not in SECONDS_IN and unit.lower() not in _COUNTS_SINCE and "since" not in unit:
-        compact = dates.compact_dates(counts, table)
-        if compact is not None:
-            return compact
-    single = column.values.dtype == np.float32
-    times = Times(counts, unit)
-    if single:
-        times.resolution = float(np.spacing(np.float32(max(-low, high))))
-    if unit.lower() == "jd" and low < _JD_OF_MJD_ZERO / 2:
-        # Oceanographers call the day of the year a Julian day.
-        times.unit = "day"
-    elif since := re.fullmatch(r"(\w+)[ _]since[ _](.+)", _COUNTS_SINCE.get(unit.lower(), unit)):
-        times.unit, times.dated = time_unit_named(since[1]), True
-        times.origin = _origin(since[2], times.unit, column)
-        if unit.lower() == "jd":
-            times.origin = pd.Timestamp(np.datetime64("-4713-11-24T12", "s"))
+        days = _with_clock(days, roles["clock"], table)
+    elif "hour" in roles and ("year" in roles or not days.dt.hour.any()):
+        for part, highest in (("hour", 24), ("minute", 60), ("second", 60)):
+            if part in roles:
+                seconds = _part(roles[part], 0, highest, table) * SECONDS_IN[time_unit_named(part)]
+                days = days + pd.to_timedelta(np.rint(seconds * 1e6), unit="us")
+    stated = next(iter(roles.values())).stated_unit
+    if days.dt.tz is None and "zone" in roles:
+        days = zones.in_utc(days, cells.stripped(roles["zone"].values, table.options), table)
+    elif days.dt.tz is None and (
+        stated in zones.HOURS or stated[:4] in ("UTC+", "UTC-", "GMT+", "GMT-")
+    ):
+        days = zones.in_utc(days, pd.Series(stated, days.index), table)
+    times = _durations(days - days.min())
+    times.origin = days.min().to_datetime64()
     return times
 
 
-def _origin(text: str, unit: str, column: Column) -> pd.Timestamp | None:
-    """None where the date cannot be placed in our calendar; the steps do not depend on it."""
-    calendar = str(column.attributes.get("calendar", "standard")).lower()
-    if unit not in SECONDS_IN or calendar not in _REAL_CALENDARS or not re.match(r"\d{4}-", text):
-        return None
-    origin = pd.to_datetime(text, utc=True, errors="coerce")
-    return None if pd.isna(origin) or origin.year < 1583 else origin
+def wanted_unit(options: Options) -> str:
+    unit = time_unit_named(options.time_unit or "")
+    return "day" if unit in ORIGINS else unit
 
 
-def _check_range(values: Floats, low: int, high: int, column: Column, table: Table) -> None:
-    outside = (values < low) | (values > high)
-    if outside.any():
-        row = int(outside.argmax())
-        raise EOUError(
-            f"{values[row]:g} in {table.place(row)} is not a possible '{column}'; correct it, or "
-            f"choose the time with {flag('time')}."
-        )
+def finish(times: Times, counts: Floats, table: Table) -> tuple[Floats, str, str]:
+    """From increasing counts: the times on their grid, their unit and their epoch."""
+    t, wanted, epoch = snap(counts, times.resolution), wanted_unit(table.options), ""
+    if times.dated:
+        t = t - t[0]
+    if times.origin is not None and abs(seconds := counts[0] * SECONDS_IN[times.unit]) < 1e12:
+        start = (times.origin.astype("M8[us]") + np.timedelta64(round(seconds * 1e3), "ms")).item()
+        epoch = f"{start.isoformat()}Z" if isinstance(start, datetime) else ""
+    if times.unit not in SECONDS_IN:
+        if times.unit and wanted not in ("", times.unit):
+            table.notes.append(f"Labelled the times '{wanted}', unconverted from '{times.unit}'.")
+        return t, wanted or times.unit, epoch
+    unit = wanted or ("day" if times.dated and times.unit != "month" else times.unit)
+    if unit not in SECONDS_IN:
+        remedy = f"give {flag('time_unit')} as one of: {', '.join(SECONDS_IN)}"
+        raise EOUError(f"These times cannot be converted to '{printable(unit)}'; {remedy}.")
+    return t / (SECONDS_IN[unit] / SECONDS_IN[times.unit]), unit, epoch
 
 
-def _days_from_parts(
-    roles: dict[str, Column], table: Table, options: Options, notes: list[str]
-) -> pd.Series:
+def _one_column(column: Column, table: Table) -> Times | pd.Series:
+    """Counts, or a series of dates or of durations."""
+    values = column.values
+    if isinstance(values.dtype, pd.PeriodDtype):
+        values = values.dt.to_timestamp()
+    if values.dtype.kind in "mM":
+        return values
+    if values.dtype.kind not in "fiu":
+        text = cells.stripped(values, table.options).dropna()
+        sample = text.head(30).tolist()
+        if 2 * sum(map(cells.is_clock, sample)) > len(sample):
+            full = text.str.replace(",", ".").str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True)
+            elapsed = pd.to_timedelta(full.mask(full.str.contains("(?i)[ap]m")), errors="coerce")
+            return _in_order(elapsed, column).reindex(values.index)
+        if 2 * sum(map(cells.is_number, sample)) < len(sample) or any(map(cells.is_date, sample)):
+            return dates.to_dates(text, table).reindex(values.index)
+    times = read_counts(column, table)
+    if isinstance(times, pd.Series) and times.dtype.kind == "m":
+        _in_order(times.dropna(), column)
+    return times
+
+
+def _in_order(clock: pd.Series, column: Column) -> pd.Series:
+    if clock.isna().any() or not (clock.is_monotonic_increasing or clock.is_monotonic_decreasing):
+        remedy = f"add the dates, or give the step with {flag('dt')}"
+        raise EOUError(f"The times of day in '{column}' have no order without dates; {remedy}.")
+    return clock
+
+
+def _with_clock(days: pd.Series, column: Column, table: Table) -> pd.Series:
+    if not cells.holds(column, cells.is_number):
+        clock = cells.stripped(column.values, table.options)
+        text = (days.dt.strftime("%Y-%m-%d").astype("string") + " " + clock).dropna()
+        return dates.to_dates(text, table).reindex(days.index)
+    numbers, since = cells.to_numbers(column, table), SINCE_MIDNIGHT.match(column.unit)
+    unit = time_unit_named(since[1] if since else column.stated_unit)
+    seconds = numbers * SECONDS_IN[unit] if unit in SECONDS_IN else clock_seconds(numbers)
+    # Numbers that stay below 100 are as likely to be hours as HHMM.
+    doubtful = ~(seconds < 90000) | (unit not in SECONDS_IN and 0 < np.nanmax(numbers) < 100)
+    table.refuse(doubtful & ~np.isnan(numbers), numbers, f"is no time of day; {_REMEDY}", column)
+    return days + pd.to_timedelta(np.rint(seconds * 1e6), unit="us")
+
+
+def _part(column: Column, low: int, high: int, table: Table) -> Floats:
+    values = cells.to_numbers(column, table)
+    problem = f"is not a possible '{column}'; {_REMEDY}"
+    table.refuse((values < low) | (values > high), values, problem)
+    return values
+
+
+def _days_from_parts(roles: dict[str, Column], table: Table) -> pd.Series:
     parts = pd.DataFrame({"year": np.nan, "month": 1.0, "day": 1.0}, range(roles["year"].size))
     for part, highest in (("year", 9999), ("month", 12), ("day", 31), ("doy", 367)):
         if part in roles:
-            parts[part] = cells.to_numbers(roles[part], table, options)
-            _check_range(parts[part].to_numpy(), int(part != "year"), highest, roles[part], table)
-    parts["year"] = dates.full_years(parts["year"], notes)
+            parts[part] = _part(roles[part], int(part != "year"), highest, table)
+    parts["year"] = dates.full_years(parts["year"], table)
     known = parts.dropna()
-    days = pd.to_datetime(known[["year", "month"]].assign(day=1), utc=True, errors="coerce")
+    days = pd.to_datetime(known[["year", "month"]].assign(day=1), errors="coerce")
     offset = known["doy" if "doy" in known else "day"] - 1
     wrong = days.isna() | (known["year"] % 1 != 0) | (known["month"] % 1 != 0)
-    wrong |= known["day"] >= days.dt.days_in_month + 1
-    if wrong.any():
-        raise EOUError(
-            f"The date in {table.place(int(wrong.idxmax()))} does not exist; correct it, or "
-            f"choose one column as the time with {flag('time')}."
-        )
+    if (wrong := wrong | (known["day"] >= days.dt.days_in_month + 1)).any():
+        raise EOUError(f"The date in {table.place(int(wrong.idxmax()))} does not exist; {_REMEDY}.")
     return (days + pd.to_timedelta(np.rint(offset * 86400e3), unit="ms")).reindex(parts.index)
-
-
-def _clock_times(text: pd.Series, table: Table) -> pd.Series:
-    full = text.str.replace(",", ".").str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True)
-    elapsed = pd.to_timedelta(full.mask(full.str.contains("(?i)[ap]m")), errors="coerce")
-    if elapsed.isna().any() or not (
-        elapsed.is_monotonic_increasing or elapsed.is_monotonic_decreasing
-    ):
-        row = int(elapsed.isna().idxmax())
-        raise EOUError(
-            f"Times of day such as '{printable(text[row])}' in {table.place(row)} cannot be put in "
-            f"order without dates; add the dates, or give the step with {flag('dt')}."
-        )
-    return elapsed
 
 
 def _durations(values: pd.Series) -> Times:
     seconds = (values / pd.Timedelta(seconds=1)).to_numpy(dtype=float, na_value=np.nan)
-    return Times(seconds, "s", dated=True, resolution=_clock_resolution(seconds))
-
-
-def _since_first(moments: pd.Series) -> Times:
-    first = moments.min()
-    if pd.isna(first):
-        return Times(np.full(len(moments), np.nan))
-    times = _durations(moments - first)
-    times.origin = first
-    return times
-
-
-def _clock_resolution(seconds: Floats) -> float:
     known = seconds[~np.isnan(seconds)]
     for resolution in _CLOCK_RESOLUTIONS:
         ticks = known / resolution
         if (np.abs(ticks - np.rint(ticks)) * resolution < 5e-7).all():
-            return resolution
-    return 1e-6
+            return Times(seconds, "s", dated=True, resolution=resolution)
+    return Times(seconds, "s", dated=True, resolution=1e-6)

@@ -160,12 +160,12 @@ def fit_many(
     Parameters
     ----------
     series
-        A list or other iterable of Series or files, or a dict of them by id; or a table, with
-        ``id_column``; or one series, with ``window``.
+        A list or other iterable of Series or files, or a dict of them by id; or one file or table
+        of many series; or one series, with ``window``. Every series of a file is fitted.
     model, likelihood, band, aliasing, draws, tune, chains, target_accept
         As in ``fit``. Default priors scale to each series.
     id_column
-        The column that says which series a row of the table belongs to.
+        The column that says which series a row belongs to, if its name is not a usual one.
     window, step
         The length of sliding windows and the distance between them, in the units of t. Left
         out, ``step`` equals ``window``. A window's id is its centre.

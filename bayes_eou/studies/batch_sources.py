@@ -1,5 +1,6 @@
 """The series of a batch, one at a time: from files, a table with ids, or sliding windows."""
 
+import itertools
 import math
 import numbers
 import os
@@ -9,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_eou.data.options import READ_OPTIONS, Options
-from bayes_eou.data.read import announce, read, read_groups, read_quietly
+from bayes_eou.data.options import options_from
+from bayes_eou.data.read import announce, read_groups
 from bayes_eou.data.series import Series
-from bayes_eou.support.errors import EOUError, collected_notices, unknown
+from bayes_eou.support.errors import EOUError
 from bayes_eou.support.limits import MAX_REPLICATES
 
 Member = tuple[Any, Series | EOUError]
@@ -20,6 +21,8 @@ Member = tuple[Any, Series | EOUError]
 
 # A point that lies on a window's edge must fall on the same side in every window.
 _ROUNDING = 1e-4
+# Each of a few files may hold thousands of series, so their count says nothing of the work.
+_FEW_FILES = 8
 
 
 class Members(NamedTuple):
@@ -34,22 +37,24 @@ def members_of(
     step: float | None,
     read_options: Mapping[str, Any],
 ) -> Members:
-    for option in read_options.keys() - READ_OPTIONS.keys():
-        raise unknown("option", option, READ_OPTIONS)
-    options = Options(**read_options)
+    options_from(read_options)
     _check_windows(window, step)
-    if id_column is not None:
-        members = Members(_quietly(_groups(source, id_column, read_options)), None)
-    elif _is_collection(source):
-        each = ((key, _read(item, options)) for key, item in _named(source))
-        members = Members(each, len(source) if isinstance(source, Sized) else None)
-    elif window is not None:
-        return _windows(read(source, **read_options), window, step or window)
-    else:
-        raise EOUError(
-            "This is one series or table; give a list of them, id_column= (--id-column) to split "
-            "a table, or window= (--window) to slide along a series."
+    paths = isinstance(source, list | tuple) and source and all(map(_is_path, source))
+    if paths or (id_column is None and _is_collection(source)):
+        members = Members(
+            _series_of_each(source, id_column, read_options), None if id_column else _count(source)
         )
+    else:
+        groups = _series_in(source, id_column, read_options)
+        first = list(itertools.islice(groups, 1))
+        if first and first[0][0] is None and isinstance(lone := first[0][1], Series):
+            if window is None:
+                raise EOUError(
+                    "This is one series; give a list of them, id_column= (--id-column) to split "
+                    "a table, or window= (--window) to slide along a series."
+                )
+            return _windows(lone if lone is source else announce(lone), window, step or window)
+        members = Members(itertools.chain(first, groups), None)
     if window is not None:
         members = Members(_windows_of_each(members.each, window, step or window), None)
     return Members(_distinct(members.each), members.total)
@@ -84,39 +89,32 @@ def _named(collection: Iterable[Any]) -> Iterable[tuple[Any, Any]]:
     )
 
 
-def _read(source: Any, options: Options) -> Series | EOUError:
-    try:
-        return source if isinstance(source, Series) else read_quietly(source, options)
-    except EOUError as error:
-        return error
+def _count(collection: Iterable[Any]) -> int | None:
+    if not isinstance(collection, Sized):
+        return None
+    few_files = len(collection) <= _FEW_FILES and any(map(_is_path, collection))
+    return None if few_files else len(collection)
 
 
-def _groups(source: Any, id_column: str | int, options: Mapping[str, Any]) -> Iterator[Member]:
-    if isinstance(source, list | tuple) and source and all(map(_is_path, source)):
-        return _groups_of_each(source, id_column, options)
+def _series_in(
+    source: Any, id_column: str | int | None, options: Mapping[str, Any]
+) -> Iterator[Member]:
+    """A source that holds one series gives it with the id None."""
+    if isinstance(source, Series) and id_column is None:
+        return iter([(None, source)])
     return read_groups(source, id_column, **options)
 
 
-def _quietly(members: Iterator[Member]) -> Iterator[Member]:
-    """A reader's notes go in the table, and not on the screen for each of a thousand series."""
-    while True:
-        with collected_notices():
-            member = next(members, None)
-        if member is None:
-            return
-        yield member
-
-
-def _groups_of_each(
-    paths: Iterable[Any], id_column: str | int, options: Mapping[str, Any]
+def _series_of_each(
+    collection: Iterable[Any], id_column: str | int | None, options: Mapping[str, Any]
 ) -> Iterator[Member]:
-    for path in paths:
+    for name, source in _named(collection):
         try:
-            groups = read_groups(path, id_column, **options)
+            groups = _series_in(source, id_column, options)
         except EOUError as error:
-            yield _id_of(path), error
+            yield name, error
         else:
-            yield from ((f"{_id_of(path)}: {key}", series) for key, series in groups)
+            yield from ((name if key is None else f"{name}: {key}", part) for key, part in groups)
 
 
 def _distinct(members: Iterator[Member]) -> Iterator[Member]:

@@ -39,7 +39,7 @@ def wobble_record(
     elif series.time_unit in SECONDS_IN.keys() - {"yr"} and (start, end) != (None, None):
         raise EOUError(
             "--start and --end are calendar years, and this file's times have no known origin; "
-            "give dates, MJD or decimal years."
+            "give dates or decimal years, or --time-unit mjd."
         )
     else:
         series = datasets.calendar_span(_in_years(series), start, end)
@@ -69,7 +69,9 @@ def _in_years(series: Series) -> Series:
     if series.time_unit in SECONDS_IN:
         t = t * (SECONDS_IN[series.time_unit] / SECONDS_IN["yr"])
     elif series.time_unit or len(t) < 2 or np.median(np.diff(t)) > _LONGEST_STEP:
-        raise EOUError(f"The unit of time is unknown; give --time-unit day or yr, {_ELSEWHERE}.")
+        raise EOUError(
+            f"The unit of time is unknown; give --time-unit mjd, day or yr, {_ELSEWHERE}."
+        )
     else:
         notice("The times have no unit; took them as years.")
     if series.epoch:

@@ -1,0 +1,153 @@
+"""Times that a file gives as numbers: their unit, and the date that they count from."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_eou.data import cells, dates, fills, names
+from bayes_eou.data.options import flag
+from bayes_eou.data.table import Column, Table
+from bayes_eou.data.units import ORIGINS, SECONDS_IN, time_unit_named
+from bayes_eou.support.arrays import Floats
+from bayes_eou.support.errors import EOUError
+
+_SERIAL_DATES = {"excel": (1e4, 8e4, "a spreadsheet"), "datenum": (6.8e5, 7.8e5, "MATLAB")}
+
+
+@dataclass
+class Times:
+    """Counts of ``unit``, NaN where blank. They are ``dated`` if they count from some date."""
+
+    counts: Floats
+    unit: str = ""
+    dated: bool = False
+    origin: np.datetime64 | None = None
+    resolution: float | None = None
+
+
+def read_counts(column: Column, table: Table) -> Times | pd.Series:
+    """The counts, or the dates or times of day that their digits spell."""
+    counts = cells.to_numbers(column, table)
+    table.refuse(np.isinf(counts), counts, "is not a possible time; correct or delete that row")
+    if np.isnan(counts).all():
+        return Times(counts)
+    try:
+        fills.check_fills(counts, column, table)
+    except EOUError:
+        # Only then does a declared marker apply: a time of 0 or 999 is real.
+        fills.blank_declared(counts, table.options)
+        fills.check_fills(counts, column, table)
+    low, high = np.nanmin(counts), np.nanmax(counts)
+    _check_order(counts[~np.isnan(counts)], column, table)
+    unit = _unit(column, table, low, high)
+    times = Times(counts, unit)
+    if column.values.dtype == np.float32:
+        times.resolution = float(np.spacing(np.float32(max(-low, high))))
+    if unit in ORIGINS:
+        times.unit, times.dated = "s" if unit == "unix" else "day", True
+        times.origin = np.datetime64(ORIGINS[unit], "us")
+    elif since := names.SINCE.fullmatch(unit):
+        times.unit, times.dated = time_unit_named(since[1]), True
+        calendar = str(column.attributes.get("calendar", "standard")).lower()
+        if times.unit == "month" and calendar == "360_day":
+            times.unit, times.counts, low, high = "day", 30 * counts, 30 * low, 30 * high
+        times.origin = _origin(since[2], times.unit, calendar, np.array([low, high]))
+    elif unit not in SECONDS_IN:
+        if (spelt := dates.compact_dates(counts, table)) is not None:
+            return spelt
+        if _runs_as_a_clock(counts, column):
+            table.notes.append(f"Took '{column}' as times of day, such as 0915 for 09:15.")
+            return pd.to_timedelta(pd.Series(clock_seconds(counts)), "s")
+        if "date" in column.words:
+            table.notes.append(f"'{column}' holds no known dates; took it as plain numbers.")
+    return times
+
+
+def _unit(column: Column, table: Table, low: float, high: float) -> str:
+    unit, given = (
+        time_unit_named(column.stated_unit),
+        time_unit_named(table.options.time_unit or ""),
+    )
+    implied = (names.time_meaning(column.name) or (0, ""))[1] if column.named else ""
+    if names.SINCE.fullmatch(unit):
+        return unit
+    if (implied in ORIGINS and unit not in ("ms", "us", "ns")) or unit not in SECONDS_IN | ORIGINS:
+        unit = implied or ("" if unit.lower() in ("utc", "gmt", "-", "1") else unit)
+    if (unit == "jd" and low < 1e6) or column.key in names.CALENDAR_PARTS["doy"]:
+        # Oceanographers call the day of the year a Julian day.
+        unit = "day"
+    if given in ORIGINS and unit in ("", "s" if given == "unix" else "day"):
+        return given
+    called_date = {"date", "epoch"} & set(column.words)
+    if not unit and called_date and low > 1600 and high < 2200:
+        return "yr"
+    for serial, (first, last, writer) in _SERIAL_DATES.items():
+        if not unit and first < low <= high < last:
+            remedy = f"{flag('time_unit')} may be '{serial}' or 'mjd'"
+            if "date" in column.words or column.key in ("datetime", "num", "mtime"):
+                table.notes.append(f"Took '{column}' as dates as {writer} counts them; {remedy}.")
+                return serial
+            if called_date:
+                table.notes.append(f"Took the numbers in '{column}' as days; {remedy}.")
+                return "day"
+            if column.key == "time" and given not in ("s", "day") and (table.typed or given):
+                table.notes.append(
+                    f"Took '{column}' as plain numbers; if they are dates, {remedy}."
+                )
+    return unit
+
+
+def _origin(text: str, unit: str, calendar: str, ends: Floats) -> np.datetime64 | None:
+    """None where the file's calendar parts from ours within the record. No step depends on it."""
+    import cftime
+
+    try:
+        if re.match(r"(1[7-9]|2[01])\d\d\D", text):
+            text = pd.to_datetime(text.replace("_", " "), utc=True).tz_localize(None).isoformat()
+        seconds = np.rint(ends * SECONDS_IN[unit])
+        dated = cftime.num2date(seconds, f"seconds since {text}", calendar)
+        zeros = np.array([day.isoformat() for day in dated], "M8[us]") - seconds.astype("m8[s]")
+    except (ValueError, TypeError, KeyError, OverflowError):
+        return None
+    return zeros[0] if zeros[0] == zeros[1] else None
+
+
+def _check_order(counts: Floats, column: Column, table: Table) -> None:
+    steps = np.diff(counts)
+    turns = min((steps > 0).sum(), (steps < 0).sum())
+    if turns and column.key in names.CALENDAR_PARTS["doy"] and np.abs(steps).max() > 300:
+        raise EOUError(f"'{column}' starts again at New Year; add a column called year.")
+    if table.options.time is None and len(counts) > 9 and turns > len(steps) / 10:
+        # Rows sorted by something else still have times, but those lie on an even grid.
+        gaps = np.diff(np.sort(counts))
+        if not (middle := np.median(gaps)) or np.isclose(gaps, middle, 0.05).mean() < 0.7:
+            raise EOUError(
+                f"'{column}' is in no order, so may not be the time; name the time with "
+                f"{flag('time')}, from: {', '.join(map(str, table.columns[:20]))}."
+            )
+
+
+def clock_seconds(numbers: Floats) -> Floats:
+    """From HHMM or HHMMSS, with NaN for a number that is neither."""
+    hours, rest = np.divmod(numbers * (1 if np.nanmax(numbers) > 2400 else 100), 10000)
+    minutes, seconds = np.divmod(rest, 100)
+    valid = (numbers >= 0) & (hours <= 24) & (minutes < 60) & (seconds < 60) & (numbers % 1 == 0)
+    return np.where(valid, 3600 * hours + 60 * minutes + seconds, np.nan)
+
+
+def _runs_as_a_clock(counts: Floats, column: Column) -> bool:
+    """Whether the numbers are called HHMM, or are more evenly spaced when read so."""
+    known = counts[~np.isnan(counts)]
+    if (
+        np.isnan(clock_seconds(known[:100])).any()
+        or np.isnan(seconds := clock_seconds(known)).any()
+    ):
+        return False
+    plain, clock = (
+        np.unique(steps, return_counts=True)[1].max(initial=0)
+        for steps in (np.diff(known), np.diff(seconds) % 86400)
+    )
+    declared = "hhmm" in f"{column.key} {column.stated_unit}".lower()
+    return declared or bool(clock > plain and clock >= 0.8 * (len(known) - 1))
