@@ -62,7 +62,7 @@ def test_an_assumed_heading_is_said(name, angle, sign):
     ("options", "cause"),
     [
         ({"speed": "u"}, "Give both"),
-        ({"speed": "u", "direction": "v", "x": "u"}, "not both"),
+        ({"speed": "u", "direction": "v", "x": "u"}, "in place of x"),
         ({"speed": "u", "direction": "v"}, "not a possible speed"),
         ({"speed": "u", "direction": "v", "heading": "north"}, "towards"),
         ({"select": "depth"}, "a name and a value"),

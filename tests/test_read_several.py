@@ -98,6 +98,11 @@ def test_two_dimensions_of_series_give_every_pair():
     assert_array_equal(eou.read(both, select={"station": "B", "depth": 15}).z, Z[1])
 
 
+def test_series_keep_the_ids_of_the_chosen_column():
+    members = members_of(SOURCES["stations"][0], "n", None, None, {})
+    assert [key for key, _ in members.each] == [0, 1]
+
+
 def test_many_short_tracks_run_along_their_observations():
     times = np.tile(DATES[:3], (4, 1))
     parts = {"u": Z[0].real.reshape(4, 3), "v": Z[0].imag.reshape(4, 3), "time": times}

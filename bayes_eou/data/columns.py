@@ -28,15 +28,11 @@ class Choice(NamedTuple):
 
 def choose(table: Table) -> Choice:
     options = table.options
-    asked = {
-        option: table.find(option, getattr(options, option))
-        for option in options.given
-        if option in ("time", "x_error", "y_error")
-    }
+    given = {name: getattr(options, name) for name in ("time", "x_error", "y_error")}
+    asked = {name: table.find(name, each) for name, each in given.items() if each is not None}
     values = named_values(table)
-    free = [
-        c for c in table.columns if not (c.is_aside or c.ids or c in [*values, *asked.values()])
-    ]
+    taken = [*values, *asked.values()]
+    free = [c for c in table.columns if not (c.is_aside or c.ids or c in taken)]
     time = named_time(table, asked.get("time"), free)
     if not time and (not values or options.dt is None):
         time = unnamed_time(table, free, 0 if values else 2)
@@ -47,7 +43,10 @@ def choose(table: Table) -> Choice:
         table.notes.append(f"{values[0]} looks like the time, not x; columns are counted from 1.")
     elif options.speed is None and all(map(any, _polar(values))):
         table.notes.append(f"Took a speed and an angle as x and y; see {flag('speed')}.")
-    choice = Choice(values, _errors(values, asked, free, table) if options.errors else [], time)
+    errors = [asked[name] for name in ("x_error", "y_error") if name in asked and options.errors]
+    if options.errors and options.speed is None:
+        errors = errors or _errors(values, free, table)
+    choice = Choice(values, errors, time)
     roles = [*time.values(), *values, *dict.fromkeys(choice.errors)]
     for twice in (column for column in roles if roles.count(column) > 1):
         raise EOUError(f"'{twice}' is chosen twice; column numbers are counted from 1.")
@@ -105,23 +104,17 @@ def _polar(columns: list[Column]) -> list[list[Column]]:
 
 
 def _remaining_values(table: Table, free: list[Column]) -> list[Column]:
-    numeric = [
-        c for c in free[:50] if c.name != cells.ROW_LABELS and cells.holds(c, cells.is_number)
-    ]
+    numeric = [c for c in free[:50] if cells.holds(c, cells.is_number)]
+    numeric = [column for column in numeric if column.name != cells.ROW_LABELS]
     speeds, directions = _polar(free)
     if (speeds and directions) or (len(numeric) == 2 and sum(map(len, _polar(numeric))) == 1):
-        raise EOUError(
-            f"It seems to hold a size and an angle ({listed(speeds + directions)}); name them with "
-            f"{flag('speed', 'direction')} and their sense with {flag('heading')}, or {_CHOOSE}."
-        )
+        cause = f"It seems to hold a size and an angle ({listed(speeds + directions)})"
+        raise EOUError(f"{cause}; give {flag('speed', 'direction', 'heading')}, or {_CHOOSE}.")
     if len(numeric) < 2:
-        raise EOUError(
-            f"Two columns of numbers (or one complex) are needed besides the time, but there "
-            f"{'is one' if numeric else 'are none'}; the columns are: {listed(table.columns)}."
-        )
+        cause = "Two columns of numbers (or one complex) are needed besides the time"
+        raise EOUError(f"{cause}, not {len(numeric)}; the columns are: {listed(table.columns)}.")
     if len(numeric) > 2:
-        among = listed(table.columns)
-        raise EOUError(f"Cannot tell which columns are x and y; {_CHOOSE} from: {among}.")
+        raise EOUError(f"Cannot tell which are x and y; {_CHOOSE} from: {listed(table.columns)}.")
     x, y = numeric[::-1] if _lies_east_of(*numeric[::-1]) > _lies_east_of(*numeric) else numeric
     if {*x.words, *y.words} & {"x", "y", "u", "v", "east", "north", "id", *names.ERROR_WORDS}:
         raise EOUError(f"'{x}' and '{y}' are not a usual pair; {_CHOOSE}.")
@@ -134,7 +127,7 @@ def _remaining_values(table: Table, free: list[Column]) -> list[Column]:
 
 def _lies_east_of(x: Column, y: Column) -> int:
     """How many signs there are that these two are x and y, as in BHE and BHN."""
-    east, north = (names.words_of(c.described("standard_name", "long_name")) for c in (x, y))
+    east, north = (re.findall("[a-z]+", c.described("standard_name", "long_name")) for c in (x, y))
     signs = [any(map(_EAST.search, east)), any(map(_NORTH.search, north))]
     for a, b in names.Y_WORD_OF:
         places = (found.span() for found in re.finditer(a, x.key))
@@ -142,27 +135,20 @@ def _lies_east_of(x: Column, y: Column) -> int:
     return sum(signs)
 
 
-def _errors(
-    values: list[Column], asked: dict[str, Column], free: list[Column], table: Table
-) -> list[Column]:
-    given = [asked[option] for option in ("x_error", "y_error") if option in asked]
-    if len(given) == 1:
-        raise EOUError(f"Give both {flag('x_error', 'y_error')}; they may name the same column.")
-    if given or table.options.speed is not None:
-        return given
+def _errors(values: list[Column], free: list[Column], table: Table) -> list[Column]:
     found = [_errors_of(*pair, free, table) for pair in zip(values, values[::-1], strict=True)]
     if not any(found):
         found = [[column for column in free if column.key in names.ERROR_WORDS]]
-        if len(found[0]) == 1 and _is_signed(shared := found[0][0], table):
-            table.notes.append(f"Left out '{shared}': it has both signs, so is no standard error.")
-            return []
         if len(found[0]) == 1:
+            numbers = cells.to_numbers(shared := found[0][0], table)
+            # An ADCP's error velocity is signed. One negative number alone may be a fill value.
+            if len(set(numbers[numbers < 0][:1000])) > 1:
+                table.notes.append(f"Left out '{shared}', which is signed, so no standard error.")
+                return []
             table.notes.append(f"Took '{shared}' as the standard error of both x and y.")
     if any(len(candidates) > 1 for candidates in found):
-        raise EOUError(
-            f"Several columns could be the errors ({listed(c for f in found for c in f)}); "
-            f"choose with {flag('x_error', 'y_error')}, or give errors=False (--no-errors)."
-        )
+        cause = f"Several columns could be the errors ({listed(c for f in found for c in f)})"
+        raise EOUError(f"{cause}; choose with {flag('x_error', 'y_error')}, or give errors=False.")
     if any(found) and not all(found):
         table.notes.append(f"Left out '{max(found, key=len)[0]}': only one coordinate has errors.")
     return [found[0][0], found[-1][0]] if all(found) else []
@@ -175,14 +161,7 @@ def _errors_of(value: Column, other: Column, free: list[Column], table: Table) -
         return declared
     stems = {value.key, *(set(value.words) - set(other.words))}
     stems |= {stem[0] for stem in stems & {"east", "north"}}
-    spellings = {
-        key for a in names.ERROR_WORDS for b in stems if b for key in (a + b, b + a, "s" + b)
-    }
+    spellings = {key for a in names.ERROR_WORDS for b in stems for key in (a + b, b + a, "s" + b)}
     bare = {c: tuple(word for word in c.words if word not in names.ERROR_WORDS) for c in free}
-    return [c for c in free if c.key in spellings or c.words != bare[c] == value.words != ()]
-
-
-def _is_signed(column: Column, table: Table) -> bool:
-    """As an ADCP's error velocity is. One negative number alone may be a fill value."""
-    numbers = cells.to_numbers(column, table)
-    return len(set(numbers[numbers < 0][:1000])) > 1
+    found = [c for c in free if c.key in spellings or c.words != bare[c] == value.words]
+    return found if value.named else []

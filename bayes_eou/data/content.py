@@ -8,7 +8,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any
 
@@ -83,14 +83,10 @@ def own_errors(name: str, is_file: bool) -> Iterator[None]:
 def load(source: Path | IO[Any]) -> tuple[str, bytes]:
     """The kind of content ("text", "xlsx", "npz", ...) and its unpacked bytes."""
     try:
-        if isinstance(source, Path) and source.is_file():
+        if isinstance(source, Path):
             check_bytes(source.stat().st_size)
-            data = source.read_bytes()
-        elif isinstance(source, Path):
-            with source.open("rb") as stream:
-                data = b"".join(_blocks(stream))
-        else:
-            data = b"".join(_blocks(source))
+        with source.open("rb") if isinstance(source, Path) else nullcontext(source) as stream:
+            data = b"".join(_blocks(stream))
     except FileNotFoundError:
         raise EOUError("There is no such file; check the name and the folder.") from None
     except OSError as error:

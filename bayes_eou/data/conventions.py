@@ -56,7 +56,7 @@ def _flagged_bad(flags: Column) -> np.ndarray:
         np.array(re.findall(r"-?\d+", each) if isinstance(each, str) else each, int, ndmin=1)
         for each in (stated.get("flag_values", ""), stated.get("flag_masks", ""))
     )
-    meanings = " ".join(np.ravel(stated.get("flag_meanings", ""))).split()
+    meanings = re.findall(r"[^\s,]+", " ".join(np.ravel(stated.get("flag_meanings", ""))))
     if meanings and len(meanings) == max(len(codes), len(masks)):
         found = flags.values.replace(r"^\s*$", None, regex=True).astype(float)
         for k in np.flatnonzero([bool(_BAD.search(meaning)) for meaning in meanings]):
@@ -79,13 +79,11 @@ def note_unread_flags(chosen: list[Column], table: Table) -> None:
 
 def standard_errors(errors: Floats, column: Column, table: Table) -> Floats:
     """The errors as standard errors, where the file gives a multiple of them."""
-    described = column.described("long_name", "comment", "description") + " " + column.unit
+    described = column.described("long_name", "comment", "description")
     level = re.search(r"(?<![\d.])([5-9]\d(?:\.\d+)?) ?(?:%|per ?cent)", described)
     multiple = float(column.attributes.get("standard_error_multiplier", 1))
     if level and "standard_error_multiplier" not in column.attributes:
         multiple = NormalDist().inv_cdf(0.5 + float(level[1]) / 200)
-        table.notes.append(
-            f"Took '{column}' as half the width of a {level[1]}% interval, and divided it by "
-            f"{multiple:.3g} for the standard error."
-        )
+        meaning = f"half the width of a {level[1]}% interval, or {multiple:.3g} standard errors"
+        table.notes.append(f"Took '{column}' as {meaning}.")
     return errors / multiple

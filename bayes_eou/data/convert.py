@@ -1,6 +1,7 @@
 """From a table to a Series."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from bayes_eou.support.errors import EOUError
 
 _UNIT_SPELLINGS = {'"': "arcsec", "''": "arcsec", "-": "", "1": ""}
 _UNIT_SPELLINGS |= {unit.upper(): unit for unit in names.UNITS}
+_REMEDY = f", give {flag('select')} or {flag('time')}, or if no row is absent {flag('dt')}"
 
-Timed = tuple[Floats, Floats, str, str]
-"""The values, their times, the unit of time and the epoch."""
+Timed = tuple[Floats, Floats, str, str]  # The values, their times, the unit and the epoch.
 
 
 def to_series(table: Table, name: str) -> Series:
@@ -33,24 +34,14 @@ def to_series(table: Table, name: str) -> Series:
         notes.append(f"'{column}' has no values, so only one coordinate is observed.")
     fills.note_zeros(values[:, :2], table)
     conventions.note_unread_flags(choice.values, table)
-    if choice.time and table.options.dt is None:
-        values, t, time_unit, epoch = _at_own_times(values, choice, table)
-    else:
-        values, t, time_unit, epoch = _at_given_step(values, choice, table)
+    timed = _at_own_times if choice.time and table.options.dt is None else _at_given_step
+    values, t, time_unit, epoch = timed(values, choice, table)
     xy, unit = values[:, :2], _unit(choice, table)
     vectors.unwrap_longitude(xy[:, 0], choice.values[0], unit, table)
     sigma = polar.usable_errors(values[:, 2:], xy, notes) if choice.errors else None
-    return Series(
-        xy,
-        t=t,
-        sigma=sigma,
-        unit=unit,
-        time_unit=time_unit,
-        name=name,
-        layout=f"{table.layout} ({listed(choice.columns)})",
-        epoch=epoch,
-        notes=list(dict.fromkeys(notes)),
-    )
+    layout, notes = f"{table.layout} ({listed(choice.columns)})", list(dict.fromkeys(notes))
+    labels: Any = {"unit": unit, "time_unit": time_unit, "layout": layout, "epoch": epoch}
+    return Series(xy, t=t, sigma=sigma, name=name, notes=notes, **labels)
 
 
 def _numbers(choice: Choice, table: Table) -> Floats:
@@ -93,12 +84,8 @@ def _at_own_times(values: Floats, choice: Choice, table: Table) -> Timed:
             first = place(int(lost.argmax()))
             table.notes.append(f"Left out {count(lost.sum(), 'row')} with no time, first {first}.")
         rows = np.flatnonzero(~timeless)
-        counts, values, place = counts[rows], values[rows], table.take(rows).place
-    remedy = (
-        f", pick one series with {flag('select')}, choose another {flag('time')} or, if no row is "
-        f"absent, give the step with {flag('dt')}"
-    )
-    order = in_time_order(counts, values, place, table.notes, remedy)
+        counts, values, place = counts[rows], values[rows], lambda k: table.place(rows[k])
+    order = in_time_order(counts, values, place, table.notes, _REMEDY)
     return values[order], *finish(times, counts[order], table)
 
 
@@ -118,10 +105,8 @@ def _at_given_step(values: Floats, choice: Choice, table: Table) -> Timed:
             if len(t) < 2 or (round(steps.min()) == 1 and np.allclose(steps, np.rint(steps), 1e-3)):
                 return own
             if np.ptp(steps) > 0.5 * steps.min():
-                raise EOUError(
-                    f"The file's own times are unevenly spaced, and do not follow dt = {dt:g}; "
-                    f"leave out {flag('dt')}, or delete the time column."
-                )
+                cause = f"The file's own times are unevenly spaced, and do not follow dt = {dt:g}"
+                raise EOUError(f"{cause}; leave out {flag('dt')}, or delete the time column.")
             notes.append(f"Used dt = {dt:g} in place of the file's step of {steps.mean() * dt:g}.")
             table = replace(table, typed=False, uneven=False)
     if table.typed:

@@ -8,12 +8,13 @@ import pandas as pd
 
 from bayes_eou.data import cells, dates, fills, names
 from bayes_eou.data.options import flag
-from bayes_eou.data.table import Column, Table
+from bayes_eou.data.table import Column, Table, listed
 from bayes_eou.data.units import ORIGINS, SECONDS_IN, time_unit_named
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
-_SERIAL_DATES = {"excel": (1e4, 8e4, "a spreadsheet"), "datenum": (6.8e5, 7.8e5, "MATLAB")}
+# Where such counts begin. From 51544 on, a date is more likely an MJD than a day after 2040.
+_SERIAL_DATES = {"excel": (1e4, 51544), "datenum": (6.8e5, 7.8e5)}
 
 
 @dataclass
@@ -66,10 +67,7 @@ def read_counts(column: Column, table: Table) -> Times | pd.Series:
 
 
 def _unit(column: Column, table: Table, low: float, high: float) -> str:
-    unit, given = (
-        time_unit_named(column.stated_unit),
-        time_unit_named(table.options.time_unit or ""),
-    )
+    unit, given = map(time_unit_named, (column.stated_unit, table.options.time_unit or ""))
     implied = (names.time_meaning(column.name) or (0, ""))[1] if column.named else ""
     if names.SINCE.fullmatch(unit):
         return unit
@@ -80,23 +78,24 @@ def _unit(column: Column, table: Table, low: float, high: float) -> str:
         unit = "day"
     if given in ORIGINS and unit in ("", "s" if given == "unix" else "day"):
         return given
-    called_date = {"date", "epoch"} & set(column.words)
-    if not unit and called_date and low > 1600 and high < 2200:
+    return unit or _likely_unit(column, table, low, high, given)
+
+
+def _likely_unit(column: Column, table: Table, low: float, high: float, given: str) -> str:
+    is_date = "date" in column.words or column.key in ("datetime", "num", "mtime")
+    if {"date", "epoch"} & set(column.words) and 1600 < low <= high < 2200:
         return "yr"
-    for serial, (first, last, writer) in _SERIAL_DATES.items():
-        if not unit and first < low <= high < last:
-            remedy = f"{flag('time_unit')} may be '{serial}' or 'mjd'"
-            if "date" in column.words or column.key in ("datetime", "num", "mtime"):
-                table.notes.append(f"Took '{column}' as dates as {writer} counts them; {remedy}.")
-                return serial
-            if called_date:
-                table.notes.append(f"Took the numbers in '{column}' as days; {remedy}.")
-                return "day"
-            if column.key == "time" and given not in ("s", "day") and (table.typed or given):
-                table.notes.append(
-                    f"Took '{column}' as plain numbers; if they are dates, {remedy}."
-                )
-    return unit
+    unit = next((name for name, (a, b) in _SERIAL_DATES.items() if a < low < b), "")
+    remedy = f"{flag('time_unit')} may be 'excel', 'datenum' or 'mjd'"
+    if is_date and unit:
+        table.notes.append(f"Took '{column}' as serial dates of the kind '{unit}'; {remedy}.")
+        return unit
+    if (is_date or ("epoch" in column.words and not given)) and 1e4 < low <= high < 8e4:
+        table.notes.append(f"Took the numbers in '{column}' as days; {remedy}.")
+        return "day"
+    if unit and column.key == "time" and given not in ("s", "day") and (table.typed or given):
+        table.notes.append(f"Took '{column}' as plain numbers; if they are dates, {remedy}.")
+    return ""
 
 
 def _origin(text: str, unit: str, calendar: str, ends: Floats) -> np.datetime64 | None:
@@ -123,10 +122,8 @@ def _check_order(counts: Floats, column: Column, table: Table) -> None:
         # Rows sorted by something else still have times, but those lie on an even grid.
         gaps = np.diff(np.sort(counts))
         if not (middle := np.median(gaps)) or np.isclose(gaps, middle, 0.05).mean() < 0.7:
-            raise EOUError(
-                f"'{column}' is in no order, so may not be the time; name the time with "
-                f"{flag('time')}, from: {', '.join(map(str, table.columns[:20]))}."
-            )
+            remedy = f"name the time with {flag('time')}, from: {listed(table.columns)}"
+            raise EOUError(f"'{column}' is in no order, so may not be the time; {remedy}.")
 
 
 def clock_seconds(numbers: Floats) -> Floats:
@@ -140,14 +137,9 @@ def clock_seconds(numbers: Floats) -> Floats:
 def _runs_as_a_clock(counts: Floats, column: Column) -> bool:
     """Whether the numbers are called HHMM, or are more evenly spaced when read so."""
     known = counts[~np.isnan(counts)]
-    if (
-        np.isnan(clock_seconds(known[:100])).any()
-        or np.isnan(seconds := clock_seconds(known)).any()
-    ):
+    if np.isnan(clock_seconds(known[:100])).any():
         return False
-    plain, clock = (
-        np.unique(steps, return_counts=True)[1].max(initial=0)
-        for steps in (np.diff(known), np.diff(seconds) % 86400)
-    )
-    declared = "hhmm" in f"{column.key} {column.stated_unit}".lower()
-    return declared or bool(clock > plain and clock >= 0.8 * (len(known) - 1))
+    steps = np.diff(known), np.diff(seconds := clock_seconds(known)) % 86400
+    plain, clock = (np.unique(each, return_counts=True)[1].max(initial=0) for each in steps)
+    is_even = clock > plain and clock >= 0.8 * (len(known) - 1)
+    return not np.isnan(seconds).any() and (is_even or "hhmm" in column.described())

@@ -16,7 +16,7 @@ from bayes_eou.support.errors import EOUError
 _UNDECODED = {"scale_factor", "add_offset", "_FillValue", "missing_value", "coordinates"}
 
 
-def dataset_table(layout: str, dataset: Any, options: Options, id_column: Name = None) -> Table:
+def dataset_table(layout: str, dataset: Any, options: Options, id_column: Name) -> Table:
     """The variables that lie along the dimensions of x."""
     if isinstance(dataset, xr.DataArray):
         dataset = dataset.to_dataset(name=dataset.name or "z")
@@ -49,8 +49,8 @@ def dataset_table(layout: str, dataset: Any, options: Options, id_column: Name =
         if set(variable.dims) <= set(sizes) and (exists or is_asked):
             table.columns.append(column := _column(dataset, name, sizes))
             if name in labels and variable.ndim:
-                column.ids = Column.of(column.name, pd.unique(variable.values))
-            if name == along and (column.kind in "mM" or names.SINCE.match(column.unit)):
+                column.ids = _column(dataset, name, variable.sizes)
+            if name == along and (column.kind in "mM" or "since" in column.unit.lower()):
                 column.attributes["standard_name"] = "time"
     return table
 
@@ -68,9 +68,8 @@ def _column(dataset: Any, name: Any, sizes: Any) -> Column:
 
     unit, named = str(variable.attrs.get("units", "")), not str(name).startswith("column ")
     size, attributes = math.prod(sizes.values()), {**variable.encoding, **variable.attrs}
-    column = Column(str(name), size, load, unit, named, variable.dtype.kind, attributes)
-    column.is_coordinate = name not in dataset.data_vars
-    return column
+    kind, is_coordinate = variable.dtype.kind, name not in dataset.data_vars
+    return Column(str(name), size, load, unit, named, kind, attributes, is_coordinate)
 
 
 def _as_stored(variable: Any) -> Any:
@@ -119,11 +118,8 @@ def _label_of(dataset: Any, dim: Any) -> Any:
 
 def _timeliness(dataset: Any, dim: Any) -> tuple[bool, bool, bool, int]:
     """Greatest for the dimension that time runs along."""
-    timed = [
-        name
-        for name, each in dataset.variables.items()
-        if dim in each.dims and (each.dtype.kind in "mM" or "since" in str(each.attrs.get("units")))
-    ]
+    along = {name: each for name, each in dataset.variables.items() if dim in each.dims}
+    timed = [k for k, v in along.items() if v.dtype.kind in "mM" or " since " in str(v.attrs)]
     is_time = dim in timed or names.time_meaning(str(dim)) is not None
     is_id = _label_of(dataset, dim) != dim or names.is_id(str(dim))
     return is_time, not is_id, bool(timed), dataset.sizes[dim]

@@ -4,6 +4,7 @@ import calendar
 import math
 import numbers
 import os
+import tempfile
 from contextlib import suppress
 from datetime import date, datetime
 from pathlib import Path
@@ -73,15 +74,8 @@ def paper_polar_motion(path: PathLike | None = None) -> Series:
             f"{file.name} is neither IERS C01 nor the paper's {_PAPER_ROWS:,} values at 0.1 yr; "
             f"get {_C01_URLS[0]}."
         )
-    return Series(
-        xy,
-        t=1846.0 + 0.1 * np.arange(_PAPER_ROWS),
-        unit="mas",
-        time_unit="yr",
-        name=series.name,
-        layout=_PAPER_LAYOUT,
-        polar_motion=True,
-    )
+    t = 1846.0 + 0.1 * np.arange(_PAPER_ROWS)
+    return Series(xy, t=t, name=series.name, layout=_PAPER_LAYOUT, **polar.LABELS)
 
 
 def calendar_span(series: Series, start: float | None, end: float | None) -> Series:
@@ -126,18 +120,14 @@ def _c01_file(path: PathLike | None) -> Path:
     if os.environ.get(_FOLDER_VARIABLE):
         return _c01_in(Path(os.environ[_FOLDER_VARIABLE]).expanduser())
     cache = _cache_folder()
-    for file in (cache / name for name in _C01_NAMES):
-        if _holds_c01(file):
-            return file
-    return _download(cache / _C01_NAMES[0])
+    kept = filter(_holds_c01, (cache / name for name in _C01_NAMES))
+    return next(kept, None) or _download(cache / _C01_NAMES[0])
 
 
 def _c01_in(folder: Path) -> Path:
-    for name in _C01_NAMES:
-        if (folder / name).is_file():
-            return folder / name
-    for file in [folder, *sorted(folder.glob("*"))]:
-        if _holds_c01(file):
+    usual = [folder / name for name in _C01_NAMES if (folder / name).is_file()]
+    for file in [*usual, folder, *sorted(folder.glob("*"))]:
+        if file in usual or _holds_c01(file):
             return file
     raise EOUError(
         f"There is no IERS C01 file in {folder}; get {_C01_URLS[0]} and put it there, or unset "
@@ -160,8 +150,6 @@ def _cache_folder() -> Path:
 
 
 def _download(target: Path) -> Path:
-    import tempfile
-
     import pooch
 
     fetch = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)

@@ -5,23 +5,23 @@ import pandas as pd
 
 from bayes_eou.data import cells, zones
 from bayes_eou.data.options import flag
+from bayes_eou.data.rows import is_sorted
 from bayes_eou.data.table import Table, printable
 from bayes_eou.support.errors import EOUError
 
-_SHORT_DATE = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d),?(\D.*|)$"
+SHORT_DATE = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d),?(\D.*|)$"
 _NAMED_MONTH = r"^(\d\d?[-. ]*[A-Za-z]{3,}[-., ]*)(\d\d)(\D.*|)$"
 _ZONE = r":\d\d(?:\.\d+)? ?(?:[AaPp][Mm])? ?(?:Z|[-+]\d\d:?\d*)$"
 _NAMED_ZONE = r"(?P<zone> ?(?i:UTC?|GMT)(?:[-+][\d:]+)?| [A-Z]{3,5})$"
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-_COMPACT[7] = "%Y%j"
+_COMPACT = {7: "%Y%j"} | {digits: "%Y%m%d%H%M%S"[: digits - 2] for digits in range(6, 15, 2)}
 
 
 def to_dates(text: pd.Series, table: Table) -> pd.Series:
     """Dates for cells of text, none of them blank. They are in UTC if they state a zone."""
     written = text
     _refuse(~text.str.fullmatch(cells.DATE), written, table)
-    if text.str.match(_SHORT_DATE).any():
+    if text.str.match(SHORT_DATE).any():
         text = _year_first(text, table)
     if text.head(100).str.match(_NAMED_MONTH).any():
         parts = text.str.extract(_NAMED_MONTH).dropna()
@@ -50,9 +50,8 @@ def _leniently(text: pd.Series, table: Table) -> pd.Series:
     """Any spelling, with 24:00 as the next midnight and 60 as a second."""
     midnight, sixty = r"([T_ ])24(:00(?::00(?:\.0+)?)?(?:[^:.\d]|$))", r"(\d:\d\d):60"
     late, leap = text.str.contains(midnight).astype(int), text.str.contains(sixty).astype(bool)
-    text = text.str.replace(midnight, r"\g<1>00\2", regex=True).str.replace(
-        sixty, r"\1:59", regex=True
-    )
+    text = text.str.replace(midnight, r"\g<1>00\2", regex=True)
+    text = text.str.replace(sixty, r"\1:59", regex=True)
     dates = pd.to_datetime(text, format="mixed", utc=True, errors="coerce")
     seconds = 86400 * late + leap
     for end in dates[leap].dropna().dt.floor("s").unique():
@@ -83,7 +82,7 @@ def compact_dates(numbers: np.ndarray, table: Table) -> pd.Series | None:
 
 def date_order(text: pd.Series, table: Table) -> str:
     """The only order in which dates such as 28/09/2005 can all be read."""
-    parts = text.str.extract(_SHORT_DATE).dropna()
+    parts = text.str.extract(SHORT_DATE).dropna()
     first, second, third = (parts[k].astype(int).to_numpy() for k in range(3))
     readings = {"dmy": (third, second, first), "mdy": (third, first, second)}
     if (parts[2].str.len() == 2).all() and (parts[0].str.len() == 2).all():
@@ -94,34 +93,21 @@ def date_order(text: pd.Series, table: Table) -> str:
         if month.max() <= 12 and day.max() <= 31 and min(month.min(), day.min()) > 0
     }
     if "ymd" in serials:
-        steady = {order: days for order, days in serials.items() if _is_sorted(days)}
+        steady = {order: days for order, days in serials.items() if is_sorted(days)}
         if steady and "ymd" not in steady:
             del serials["ymd"]
         elif list(steady) == ["ymd"]:
             serials = steady
     if not serials:
-        row = parts.index[np.argmax((first > 12) | (second > 12))]
-        raise EOUError(
-            f"No one order of day and month fits every date (see '{printable(text[row])}' in "
-            f"{table.place(int(row))}); correct them, or write them as 2020-04-03."
-        )
+        odd = text[parts.index[np.argmax((first > 12) | (second > 12))]]
+        cause = f"No one order of day and month fits every date (see '{printable(odd)}')"
+        raise EOUError(f"{cause}; correct them, or write them as 2020-04-03.")
     days = list(serials.values())
     if any((other != days[0]).any() for other in days):
         orders = " or ".join(f"{order} ({_ORDER_NAMES[order]})" for order in serials)
-        raise EOUError(
-            f"Dates such as '{printable(text[parts.index[0]])}' are ambiguous throughout; give "
-            f"{flag('date_order')} as {orders}."
-        )
+        cause = f"Dates such as '{printable(text[parts.index[0]])}' are ambiguous throughout"
+        raise EOUError(f"{cause}; give {flag('date_order')} as {orders}.")
     return next(iter(serials))
-
-
-def has_short_dates(text: pd.Series) -> bool:
-    return bool(text.head(100).str.match(_SHORT_DATE).any())
-
-
-def _is_sorted(values: np.ndarray) -> bool:
-    steps = np.diff(values)
-    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _refuse(bad: pd.Series, text: pd.Series, table: Table) -> None:
@@ -131,18 +117,16 @@ def _refuse(bad: pd.Series, text: pd.Series, table: Table) -> None:
 
 def _year_first(text: pd.Series, table: Table) -> pd.Series:
     order = table.options.date_order or date_order(text, table)
-    parts = text.str.extract(_SHORT_DATE).dropna()
+    parts = text.str.extract(SHORT_DATE).dropna()
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     _refuse(day.str.len() > 2, text, table)
     year = full_years(year.astype(int), table).astype("string")
-    text = text.copy()
-    text[parts.index] = year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[3]
-    return text
+    rewritten = year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[3]
+    return rewritten.reindex(text.index).fillna(text)
 
 
 def full_years(years: pd.Series, table: Table) -> pd.Series:
-    short = years < 100
-    if not short.any():
+    if not (short := years < 100).any():
         return years
     if (years[short].between(59, 68)).any() and (years[short].between(69, 78)).any():
         raise EOUError("The two-digit years run through 68 and 69; write them with four digits.")

@@ -26,10 +26,8 @@ def blank_declared(values: Floats, options: Options) -> None:
         except TypeError:
             raise EOUError(f"{flag('missing')} takes a number, a word or a list of them.") from None
         # Messages print ten digits, and what they advise must match.
-        near = abs(values - number) <= abs(number) * (1e-3 if abs(number) > _HUGE else 1e-9)
-        values[(values == number) | (values == np.float32(number)) | near & np.isfinite(number)] = (
-            np.nan
-        )
+        near = np.isclose(values, number, 1e-3 if abs(number) > _HUGE else 6e-10, atol=0)
+        values[near | (values == np.float32(number))] = np.nan
 
 
 def check_fills(values: Floats, column: Column, table: Table, is_value: bool = False) -> None:
@@ -44,8 +42,9 @@ def check_fills(values: Floats, column: Column, table: Table, is_value: bool = F
     for end in (np.nanmin(values), np.nanmax(values)) if is_value else ():
         # After a scale and an offset a fill can be any number, but it repeats, far from the rest.
         if end and (at := values == end).sum() > 1:
-            rest = np.unique(values[~at & np.isfinite(values)])
-            suspect |= at & (rest.size > 9 and abs(rest - end).min() > 10 * np.ptp(rest))
+            rest = values[~at & np.isfinite(values)]
+            if rest.size and abs(rest - end).min() > 10 * np.ptp(rest) and len(np.unique(rest)) > 9:
+                suspect |= at
     if not suspect.any():
         return
     rest = values[~suspect & np.isfinite(values)]
@@ -65,13 +64,11 @@ def check_fills(values: Floats, column: Column, table: Table, is_value: bool = F
 def _stands_out(fill: float, times: int, rest: Floats) -> bool:
     """Whether chance would seldom give exactly this value so often."""
     levels, counts = np.unique(rest, return_counts=True)
-    at = int(np.searchsorted(levels, fill))
-    near = slice(max(at - 50, 0), at + 50)
     if len(levels) < 2:
         return True
-    finest = float(np.diff(levels[near]).min())
-    if (levels[near] % 1).any():
-        finest = min(finest, 0.1)
+    at = int(np.searchsorted(levels, fill))
+    near = slice(max(at - 50, 0), at + 50)
+    finest = np.diff(levels[near]).min(initial=0.1 if (levels[near] % 1).any() else np.inf)
     expected = counts[near].sum() * finest / np.ptp(levels[near])
     return bool(times > 3 + 4 * expected or (abs(fill) >= 999 and expected < 0.05 * times))
 
@@ -86,7 +83,5 @@ def note_zeros(xy: Floats, table: Table) -> None:
     low, high = np.nanmin(rest, axis=0), np.nanmax(rest, axis=0)
     far = len(rest) > 9 and (np.maximum(low, -high) > high - low).any()
     if far or rows.size > 2 + (x ^ y).sum() or (rows[9:] - rows[:-9] == 9).any():
-        table.notes.append(
-            f"x and y are both exactly 0 in {count(rows.size, 'row')}, first "
-            f"{table.place(rows[0])}; if that marks a gap, give missing=0 (--missing=0)."
-        )
+        found = f"x and y are both 0 in {count(rows.size, 'row')}, first {table.place(rows[0])}"
+        table.notes.append(f"{found}; if that marks a gap, give missing=0 (--missing=0).")

@@ -25,8 +25,7 @@ def snap(t: Floats, resolution: float | None = None) -> Floats:
     noise = 4 * float(np.spacing(max(abs(t[0]), abs(t[-1]))))
     if resolution < 4 * noise:
         return t
-    whole = _on_grid(t, resolution, noise)
-    if whole is not None:
+    if (whole := _on_grid(t, resolution, noise)) is not None:
         return whole
     changes = np.flatnonzero(np.abs(np.diff(t, 2)) > 1.5 * resolution) + 1
     if not 0 < len(changes) < _MOST_PIECES:
@@ -34,8 +33,7 @@ def snap(t: Floats, resolution: float | None = None) -> Floats:
     snapped = t.copy()
     for first, last in pairwise([0, *changes, len(t) - 1]):
         if last - first >= _SHORTEST_PIECE:
-            piece = _on_grid(t[first : last + 1], resolution, noise)
-            if piece is None:
+            if (piece := _on_grid(t[first : last + 1], resolution, noise)) is None:
                 return t
             snapped[first : last + 1] = piece
     return snapped

@@ -12,6 +12,7 @@ import pandas as pd
 from bayes_eou.data import cells, content, dates, names
 from bayes_eou.data.columns import choose
 from bayes_eou.data.convert import to_series
+from bayes_eou.data.options import Name
 from bayes_eou.data.rows import count
 from bayes_eou.data.series import Series
 from bayes_eou.data.table import Column, Table, listed, printable
@@ -34,30 +35,26 @@ def _ids(column: Column) -> tuple[Integers, list[Any]]:
 
 def rows_with(column: Column, wanted: Any) -> Integers:
     codes, keys = _ids(column)
-    text, number = str(wanted).strip(), pd.to_numeric(str(wanted), errors="coerce")
-    for same in (
-        lambda key: str(key) == text,
-        lambda key: str(key).casefold() == text.casefold() or text == "all",
-        lambda key: pd.to_numeric(str(key), errors="coerce") == number,
-    ):
-        if found := [k for k, key in enumerate(keys) if same(key)]:
+    text = str(wanted).strip()
+    for form in (str, str.casefold, lambda text: pd.to_numeric(text, errors="coerce")):
+        if found := [k for k, key in enumerate(keys) if form(str(key)) == form(text)]:
             return np.flatnonzero(np.isin(codes, found))
+    if text == "all":
+        return np.arange(column.size)
     raise EOUError(f"'{column}' is never {printable(text)}; select one of: {listed(keys)}.")
 
 
 def selected(table: Table) -> Table:
     for name, wanted in (table.options.select or {}).items():
-        label = table.find("select", name)
-        label.is_aside = True
-        table.columns = [column for column in table.columns if column.size == label.size]
-        table = table.take(rows_with(label, wanted))
+        (label := table.find("select", name)).is_aside = True
+        table = table.take(rows_with(label, wanted), label.size)
     return table
 
 
 def _label(table: Table) -> Column | None:
     """The column that tells the table's series apart, if it holds several."""
     free = [column for column in table.columns if column.named and not column.is_aside]
-    if declared := [column for column in free if column.ids and column.ids.size > 1]:
+    if declared := [c for c in free if c.ids and len(_ids(c.ids)[1]) > 1]:
         return max(declared, key=lambda column: names.is_id(column.name))
     for column in free:
         if names.is_id(column.name) and 1 < len(_ids(column)[1]) <= column.size / 2:
@@ -85,7 +82,7 @@ def only_series(table: Table, name: str) -> Series:
     )
 
 
-def split(table: Table, id_column: str | int | None, name: str) -> Iterator[Group]:
+def split(table: Table, id_column: Name, name: str) -> Iterator[Group]:
     """Faults of the whole table are raised at once, and those of one group given in its turn."""
     label = _label(table) if id_column is None else table.find("id_column", id_column)
     if label is None:
@@ -101,13 +98,12 @@ def split(table: Table, id_column: str | int | None, name: str) -> Iterator[Grou
     order = np.argsort(codes, kind="stable")
     unlabelled, *members = np.split(order, np.searchsorted(codes[order], np.arange(len(keys))))
     unlabelled = unlabelled[filled[unlabelled]]
-    table.columns = [column for column in table.columns if column.size == label.size]
 
     def each() -> Iterator[Group]:
         for key, rows in zip(keys, members, strict=True):
             try:
                 with content.own_errors("", is_file=False):
-                    parts = split(table.take(rows), None, printable(key))
+                    parts = split(table.take(rows, label.size), None, printable(key))
             except EOUError as error:
                 parts = iter([(None, error)])
             yield from ((key if sub is None else f"{key}, {sub}", part) for sub, part in parts)
@@ -119,13 +115,10 @@ def split(table: Table, id_column: str | int | None, name: str) -> Iterator[Grou
 
 
 def _read_dates_together(time: Column, table: Table) -> None:
-    """One group's 28/09 settles another's 03/04, and one pass is quicker than many.
-
-    Where anything is wrong or assumed, each group reads its own dates and says so itself.
-    """
+    """One group's 28/09 settles another's 03/04. After any doubt, each group reads its own."""
     text = cells.stripped(time.values, table.options).dropna()
     with suppress(EOUError):
-        if table.options.date_order is None and dates.has_short_dates(text):
+        if table.options.date_order is None and text.head(100).str.match(dates.SHORT_DATE).any():
             table.options = replace(table.options, date_order=dates.date_order(text, table))
         moments = dates.to_dates(text, trial := replace(table, notes=[]))
         if not trial.notes:

@@ -13,6 +13,7 @@ from bayes_eou.support.errors import EOUError
 
 SAMPLE_ROWS = 300
 COMMENT = r"""[ \t]*"?(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)"""
+_is_rule = re.compile(r"[-=_:+]{2,}").fullmatch
 _UNIT = r'[(\[].*[)\]]|.* since .*|[ck]?m ?(/ ?s(ec)?| s\^?-1)|[ck]?m|mas|arcsec|deg\w*|["°]|utc'
 
 
@@ -99,8 +100,10 @@ def find_header(rows: list[Row], options: Options) -> Header:
     headed = {row.number + 1 for row in fitting if familiar(row) >= 2}
     of_units = [row for row in above if _is_units(row, row.number in headed)]
     best = max(fitting[::-1], key=lambda r: (r not in of_units, familiar(r), not r.is_comment))
-    below = [row for row in above if row.number > best.number]
-    below = [row for row in below if (row in of_units if row.is_comment else _has_words(row))]
+    below = [row for row in above if row.number > best.number and sum(map(bool, row.cells)) > 1]
+    below = [
+        r for r in below if (r in of_units if r.is_comment else not any(map(_is_rule, r.cells)))
+    ]
     units = (_aligned(below[0], first, width) or below[0].cells) if below else []
     if below and below[0].is_comment and below[0] not in fitting and len(units) != width:
         units = []
@@ -130,11 +133,6 @@ def begins_bin(names: list[str], k: int) -> bool:
     parts = [re.fullmatch(r"(\D+)(\d+)(\D*)", name) for name in names[: k + 1]]
     stems = [part[1] for part in parts if part]
     return k < len(names) and bool(parts[k]) and len(stems) > 2 and stems[-1] == stems[0]
-
-
-def _has_words(row: Row) -> bool:
-    filled = [cell for cell in row.cells if cell]
-    return len(filled) > 1 and not any(re.fullmatch(r"[-=_:+]{2,}", cell) for cell in filled)
 
 
 def _is_units(row: Row, follows_names: bool) -> bool:

@@ -41,15 +41,14 @@ _TIME_QUALIFIERS = {"utc", "gmt", "local", "iso", "stamp", "in", "obs", "valid",
 _DAY_COUNTS = {"mjd": "mjd", "modifiedjuliandate": "mjd", "jd": "jd", "juliandate": "jd"}
 _DAY_COUNTS |= {"datenum": "datenum", "dnum": "datenum"}
 _DECIMAL_YEARS = {"decimalyear", "decyear", "decyr", "yeardecimal", "fractionalyear", "yyyyyyyy"}
+_QUOTED = re.compile(r"""^units? ?[=:] ?["']?(.+?)["']?$""", re.I)
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*[^\d()\[\]][^()\[\]]*)[)\]]\s*")
 
 
 def split_unit(name: str) -> tuple[str, str]:
     """'u (m/s)' as 'u' and 'm/s'."""
     match = _BRACKETED.fullmatch(name[:200])
-    if not match:
-        return name, ""
-    return match[1], re.sub(r"""(?i)^units? ?[=:] ?["']?(.+?)["']?$""", r"\1", match[2].strip())
+    return (match[1], _QUOTED.sub(r"\1", match[2].strip())) if match else (name, "")
 
 
 def words_of(name: str) -> Words:

@@ -56,10 +56,11 @@ class Options:
             elif "choices" in option and value not in option["choices"]:
                 raise unknown(name, value, map(repr, option["choices"]))
         given = set(self.given)
-        if given & {"speed", "direction", "heading"} and given & {"x", "y"}:
-            raise EOUError(f"Give {flag('speed', 'direction')} or {flag('x', 'y')}, not both.")
-        if given & {"speed", "direction", "heading"} and {"speed", "direction"} - given:
-            raise EOUError(f"Give both {flag('speed', 'direction')}.")
+        polar = given & {"speed", "direction", "heading"}
+        if polar and (given & {"x", "y"} or {"speed", "direction"} - given):
+            raise EOUError(f"Give both {flag('speed', 'direction')}, in place of x and y.")
+        if len(given & {"x_error", "y_error"}) == 1:
+            raise EOUError(f"Give both {flag('x_error', 'y_error')}; they may name one column.")
         if not isinstance(self.select, Mapping):
             pairs = [str(text).partition("=") for text in _several(self.select)]
             if not all(name and value for name, _, value in pairs):

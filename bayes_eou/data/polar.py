@@ -21,6 +21,7 @@ C01_STEP_DAYS = 18.2621
 C01_FIRST_MJD = -4703.268
 DAYS_PER_YEAR = 365.25
 MAS_PER_ARCSEC = 1000.0
+LABELS: dict[str, Any] = {"unit": "mas", "time_unit": "yr", "polar_motion": True}
 
 _MJD_ZERO = date(1858, 11, 17).toordinal()
 _DATA_LINE = re.compile(r"\s*[-+]?\d[\d.]*,?(\s+[-+.\d]|\s*$)")
@@ -79,8 +80,8 @@ def pole_series(pole: Pole, name: str, notes: list[str]) -> Series:
             xy[unobserved] = np.nan
             notes.append(f"Took {count(unobserved.sum(), 'zero')} with zero error as missing.")
         sigma = usable_errors(sigma, xy, notes)
-    labels: Any = {"unit": "mas", "time_unit": "yr", "layout": pole.layout, "polar_motion": True}
-    return Series(xy, t=julian_year(snap(mjd)), sigma=sigma, name=name, notes=notes, **labels)
+    t = julian_year(snap(mjd))
+    return Series(xy, t=t, sigma=sigma, name=name, layout=pole.layout, notes=notes, **LABELS)
 
 
 def usable_errors(sigma: Floats, xy: Floats, notes: list[str]) -> Floats | None:

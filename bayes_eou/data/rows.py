@@ -12,29 +12,29 @@ def count(number: int | np.integer, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def is_sorted(values: np.ndarray) -> bool:
+    """Either way, with repeats allowed."""
+    return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
+
+
 def in_time_order(
     t: Floats, values: Floats, place: Callable[[int], str], notes: list[str], remedy: str = ""
 ) -> Integers | slice:
     """The rows to keep, oldest first. ``place`` names a row as the user's file counts it."""
     steps = np.diff(t)
-    if (steps > 0).all():
-        return slice(None)
-    if (steps < 0).all():
-        return slice(None, None, -1)
+    if (steps > 0).all() or (steps < 0).all():
+        return slice(None, None, 1 if t[0] <= t[-1] else -1)
     order = np.argsort(t, kind="stable")
     repeats = np.flatnonzero(np.diff(t[order]) == 0)
     first, second = values[order[repeats]], values[order[repeats + 1]]
     differ = ~((first == second) | (np.isnan(first) & np.isnan(second))).all(axis=1)
     if differ.any():
         at = repeats[differ.argmax()]
-        raise EOUError(
-            f"Duplicate times: {place(order[at])} and {place(order[at + 1])} have the same time "
-            f"but different values; remove one of them{remedy}."
-        )
+        cause = f"{place(order[at])} and {place(order[at + 1])} have the same time but other values"
+        raise EOUError(f"Duplicate times: {cause}; remove one of them{remedy}.")
     if repeats.size:
         notes.append(f"Left out {count(repeats.size, 'duplicate row')}, the same in every value.")
     order = np.delete(order, repeats + 1)
-    moves = np.diff(order)
-    if (moves > 0).any() and (moves < 0).any():
+    if not is_sorted(order):
         notes.append("The rows were not in the order of time, and have been sorted.")
     return order

@@ -27,8 +27,8 @@ class Column:
     named: bool = True
     kind: str = "f"  # NumPy's letter for the type of the values.
     attributes: dict[str, Any] = field(default_factory=dict)
-    is_aside: bool = False  # Empty, or an id already used. It stays so that numbers do not shift.
     is_coordinate: bool = False
+    is_aside: bool = False  # Empty, or an id already used. It stays so that numbers do not shift.
     ids: "Column | None" = None  # Where the file declares it a label of series, those labels.
 
     def __post_init__(self) -> None:
@@ -59,8 +59,9 @@ class Column:
         return printable(unit).strip()
 
     def described(self, *attributes: str) -> str:
-        """Its name and those attributes, in lower case."""
-        return " ".join([self.name, *(str(self.attributes.get(k, "")) for k in attributes)]).lower()
+        """Its name, its unit and those attributes, in lower case."""
+        stated = (str(self.attributes.get(key, "")) for key in attributes)
+        return " ".join([self.name, self.unit, *stated]).lower()
 
     def __str__(self) -> str:
         return printable(self.name)
@@ -78,12 +79,13 @@ class Table:
     notes: list[str] = field(default_factory=list)
     options: Options = field(default_factory=Options)
 
-    def take(self, rows: Integers) -> "Table":
+    def take(self, rows: Integers, size: int) -> "Table":
         def part(column: Column) -> Column:
-            return replace(column, size=len(rows), load=lambda: column.values.iloc[rows])
+            taken = replace(column, size=len(rows), load=lambda: column.values.iloc[rows])
+            return replace(taken, ids=column.ids and taken)
 
-        taken = replace(self, columns=list(map(part, self.columns)), notes=list(self.notes))
-        return replace(taken, place=lambda row: self.place(int(rows[row])))
+        new = [part(column) if column.size == size else column for column in self.columns]
+        return replace(self, columns=new, notes=self.notes[:], place=lambda k: self.place(rows[k]))
 
     def find(self, option: str, wanted: object) -> Column:
         """The column with that name, or failing that with that number."""

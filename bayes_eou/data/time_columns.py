@@ -1,12 +1,13 @@
 """Which columns hold the time, by role: "time" or the parts of a date, "clock" and "zone"."""
 
 import re
-from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
 from bayes_eou.data import cells, names, zones
 from bayes_eou.data.options import flag
+from bayes_eou.data.rows import is_sorted
 from bayes_eou.data.table import Column, Table, listed
 from bayes_eou.support.errors import EOUError
 
@@ -17,13 +18,10 @@ SINCE_MIDNIGHT = re.compile(r"(\w+) since (0?0:00|midnight)", re.I)
 
 def named_time(table: Table, asked: Column | None, free: list[Column]) -> dict[str, Column]:
     time = _roles(table, asked, free)
-    if any(
-        {"utc", "gmt"} & set(names.words_of(f"{c.key} {c.name} {c.stated_unit}"))
-        for c in time.values()
-    ):
+    if any(re.search("utc|gmt", column.described()) for column in time.values()):
         return time
     zone = [c for c in free if c.key in ("tz", "tzcd", "timezone", "utcoffset")]
-    zone += [c for c in free if c.key == "zone" and cells.holds(c, zones.HOURS.__contains__)]
+    zone += [c for c in free if c.key == "zone" and cells.holds(c, zones.is_zone)]
     return time | {"zone": zone[0]} if time and zone else time
 
 
@@ -52,9 +50,9 @@ def _rank(column: Column) -> int | None:
     """How surely the column is the time. The lowest is preferred."""
     if column.attributes.get("standard_name") == "time":
         return 0
-    meaning = names.time_meaning(column.name) or names.time_meaning(column.unit)
-    is_time = column.named and meaning and not _TEMPERATURE.match(column.stated_unit)
-    return meaning[0] if meaning and is_time else None
+    counted = names.SINCE.match(column.unit) and names.time_meaning(column.unit)
+    meaning = column.named and (names.time_meaning(column.name) or counted)
+    return meaning[0] if meaning and not _TEMPERATURE.match(column.stated_unit) else None
 
 
 def _is_clock(column: Column) -> bool:
@@ -71,20 +69,18 @@ def _with_clock(table: Table, day: Column, free: list[Column]) -> dict[str, Colu
     beside = table.columns[table.columns.index(day) + 1 :][:1]
     for column in others:
         likely = column in beside or _rank(column) is not None
-        if (likely and _is_clock(column)) or (
-            column.key == "time" and not day.values.dropna().is_unique
-        ):
+        splits_days = column.key == "time" and not day.values.dropna().is_unique
+        if splits_days or (likely and _is_clock(column)):
             return time | {"clock": column}
     return time | _parts_among(others, _CLOCK_PARTS)
 
 
-def _parts_among(columns: list[Column], parts: Iterable[str]) -> dict[str, Column]:
+def _parts_among(columns: list[Column], parts: tuple[str, ...]) -> dict[str, Column]:
     """The leading parts that are present. 'mm' is the month if it comes first."""
     found: dict[str, Column] = {}
     for part in parts:
-        matches = [c for c in columns if c.key in names.CALENDAR_PARTS[part]]
-        matches = [column for column in matches if column not in found.values()]
-        if not matches:
+        free = [column for column in columns if column not in found.values()]
+        if not (matches := [column for column in free if column.key in names.CALENDAR_PARTS[part]]):
             break
         found[part] = matches[0]
     return found
@@ -93,17 +89,14 @@ def _parts_among(columns: list[Column], parts: Iterable[str]) -> dict[str, Colum
 def unnamed_time(table: Table, free: list[Column], needed: int) -> dict[str, Column]:
     """The first column, if it only rises or only falls and enough others remain for values."""
     for column in free:
-        if (column.name == cells.INDEX and column.kind == "f") or (
-            column.kind == "m" and (column.name == cells.INDEX or not column.named)
-        ):
+        if column.kind in ("fm" if column.name == cells.INDEX else "" if column.named else "m"):
             return {"time": column}
     if len(free) <= needed or (free[0].named and not table.typed):
         return {}
     first, head = free[0], free[0].values.head(100).tolist()
     counts_rows = any(head == list(range(start, start + len(head))) for start in (0, 1))
-    if (counts_rows and (first.named or first.name == cells.ROW_LABELS)) or not steadily_runs(
-        first, table
-    ):
+    is_labelled = first.named or first.name == cells.ROW_LABELS
+    if (counts_rows and is_labelled) or not steadily_runs(first, table):
         return {}
     if first.named:
         leftmost = next(column for column in table.columns if not column.is_aside)
@@ -114,11 +107,8 @@ def unnamed_time(table: Table, free: list[Column], needed: int) -> dict[str, Col
 
 
 def steadily_runs(column: Column, table: Table) -> bool:
-    if column.kind == "c" or not cells.holds(column, cells.is_number):
-        return False
-    try:
-        numbers = cells.to_numbers(column, table)
-    except EOUError:
-        return False
-    steps = np.diff(numbers[~np.isnan(numbers)])
-    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
+    with suppress(EOUError):
+        if column.kind != "c" and cells.holds(column, cells.is_number):
+            numbers = cells.to_numbers(column, table)
+            return is_sorted(known := numbers[~np.isnan(numbers)]) and known[0] != known[-1]
+    return False

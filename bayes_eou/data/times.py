@@ -1,5 +1,6 @@
 """The time of each row, from numbers, dates or the parts of dates."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -35,15 +36,10 @@ def read_times(roles: dict[str, Column], table: Table) -> Times:
                 seconds = _part(roles[part], 0, highest, table) * SECONDS_IN[time_unit_named(part)]
                 days = days + pd.to_timedelta(np.rint(seconds * 1e6), unit="us")
     stated = next(iter(roles.values())).stated_unit
-    if days.dt.tz is None and "zone" in roles:
-        days = zones.in_utc(days, cells.stripped(roles["zone"].values, table.options), table)
-    elif days.dt.tz is None and (
-        stated in zones.HOURS or stated[:4] in ("UTC+", "UTC-", "GMT+", "GMT-")
-    ):
-        days = zones.in_utc(days, pd.Series(stated, days.index), table)
-    times = _durations(days - days.min())
-    times.origin = days.min().to_datetime64()
-    return times
+    if days.dt.tz is None and ("zone" in roles or zones.is_zone(stated)):
+        zone = roles["zone"].values if "zone" in roles else pd.Series(stated, days.index)
+        days = zones.in_utc(days, cells.stripped(zone, table.options), table)
+    return replace(_durations(days - days.min()), origin=days.min().to_datetime64())
 
 
 def wanted_unit(options: Options) -> str:
@@ -138,8 +134,5 @@ def _days_from_parts(roles: dict[str, Column], table: Table) -> pd.Series:
 def _durations(values: pd.Series) -> Times:
     seconds = (values / pd.Timedelta(seconds=1)).to_numpy(dtype=float, na_value=np.nan)
     known = seconds[~np.isnan(seconds)]
-    for resolution in _CLOCK_RESOLUTIONS:
-        ticks = known / resolution
-        if (np.abs(ticks - np.rint(ticks)) * resolution < 5e-7).all():
-            return Times(seconds, "s", dated=True, resolution=resolution)
-    return Times(seconds, "s", dated=True, resolution=1e-6)
+    exact = (r for r in _CLOCK_RESOLUTIONS if (abs(known - r * np.rint(known / r)) < 5e-7).all())
+    return Times(seconds, "s", dated=True, resolution=next(exact, 1e-6))

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bayes_eou.data import cells, fills, names
+from bayes_eou.data import cells, conventions, fills, names
 from bayes_eou.data.options import flag
 from bayes_eou.data.table import Column, Table
 from bayes_eou.support.arrays import Floats
@@ -12,25 +12,22 @@ from bayes_eou.support.arrays import Floats
 
 def components(speed: Floats, column: Column, table: Table) -> Floats:
     """East and north, from speeds and the column of their directions."""
-    in_radians = column.stated_unit.lower().startswith("rad")
     written = cells.to_numbers(column, table)
-    angle = np.degrees(written) if in_radians else written.copy()
+    conventions.blank_declared(written, column, table)
+    angle = written * (180 / np.pi if column.stated_unit.lower().startswith("rad") else 1)
     # A marker such as 99 is meant for the speed: it is a real bearing.
     fills.blank_declared(written, table.options)
     angle[np.isnan(written) & ((angle < 0) | (angle > 360))] = np.nan
     lowest = 0 if np.nanmax(angle[angle <= 360.1], initial=0) > 180.1 else -180.1
     problem = f"is not a direction; correct it, or declare it with {flag('missing')}"
     table.refuse((angle < lowest) | (angle > 360.1), written, problem, column)
-    described, heading = column.described("standard_name", "long_name"), table.options.heading
-    stated = set(
-        re.findall(r"(?<![a-z])(from|to)(?:wards?)?(?![a-z]|.(true |mag\w* )?north)", described)
-    )
-    if heading is None and len(stated) == 1:
-        heading = stated.pop()[0]
-    elif heading is None:
-        heading = "from" if re.search("wind|wdir|^wd$", described.strip()) else "towards"
-        sense = "comes from" if heading == "from" else "goes towards"
-        table.notes.append(f"Took '{column}' as where the flow {sense}; {flag('heading')} says.")
+    words = (*column.words, *names.words_of(str(column.attributes.get("standard_name"))))
+    heading = table.options.heading or next((w for w in words if w in ("from", "to")), None)
+    if heading is None:
+        heading = "from" if {"wind", "wdir", "wd"} & set(words) else "towards"
+        table.notes.append(
+            f"Took the flow to be '{heading}' the directions; see {flag('heading')}."
+        )
     angle = np.radians(np.where(speed == 0, 0, angle))
     size = -speed if heading == "from" else speed
     return np.column_stack([size * np.sin(angle), size * np.cos(angle)])

@@ -10,7 +10,11 @@ from bayes_eou.support.errors import EOUError
 HOURS = {"AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6}
 HOURS |= {"PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10, "WET": 0, "WEST": 1, "BST": 1}
 HOURS |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
-OFFSET = re.compile(r"(?:UTC?|GMT|Z)? ?(?:([-+]?)(\d\d?(?:\.\d+)?)(?::?(\d\d))?)?", re.I)
+_OFFSET = re.compile(r"(?:UTC?|GMT|Z)? ?(?:([-+]?)(\d\d?(?:\.\d+)?)(?::?(\d\d))?)?", re.I)
+
+
+def is_zone(text: str) -> bool:
+    return text in HOURS or bool(re.fullmatch(r"(UTC|GMT)[-+][\d:]+", text))
 
 
 def in_utc(local: pd.Series, zones: pd.Series, table: Table) -> pd.Series:
@@ -18,7 +22,7 @@ def in_utc(local: pd.Series, zones: pd.Series, table: Table) -> pd.Series:
     zones, moments = zones.where(local.notna()), local.copy()
     for zone in (named := zones.dropna().unique()):
         rows = zones.eq(zone).fillna(False).astype(bool)
-        if offset := OFFSET.fullmatch(zone):
+        if offset := _OFFSET.fullmatch(zone):
             hours = float(offset[2] or 0) + float(offset[3] or 0) / 60
             moments[rows] -= pd.Timedelta(hours=-hours if offset[1] == "-" else hours)
         elif zone.upper() in HOURS:
