@@ -1,6 +1,7 @@
 """Time and peak memory of ``eou.read`` at 10^6 and 10^7 rows. Linear growth gives ratios of 10.
 
-Run as ``python benchmarks/reading.py``. Each read has a process of its own.
+Run as ``python benchmarks/reading.py``. Each read has a process of its own. It also times a
+workbook with a formatted cell in its last column against the same one without.
 """
 
 import multiprocessing
@@ -8,10 +9,12 @@ import os
 import resource
 import sys
 import tempfile
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 
 import bayes_eou as eou
 
@@ -19,6 +22,7 @@ SIZES = (10**6, 10**7)
 KINDS = ("rounded times", "ISO dates")
 BLOCK = 10**5
 WORST_RATIO = 15
+WORST_STRAY_RATIO = 2
 
 
 def write(path: Path, kind: str, rows: int) -> None:
@@ -52,6 +56,20 @@ def measure(path: Path, small: Path, rows: int) -> tuple[float, float, float]:
     return cost
 
 
+def stray_cell_ratio() -> float:
+    book = openpyxl.Workbook()
+    for row in [("t", "x", "y"), *((k, np.sin(k), np.cos(k)) for k in range(10_000))]:
+        book.active.append(row)
+    seconds = []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "book.xlsx")
+        for _ in range(2):
+            book.save(path)
+            seconds.append(min(timeit.repeat(lambda: eou.read(path), number=1, repeat=3)))
+            book.active["XFD5"].number_format = "0.0"
+    return seconds[1] / seconds[0]
+
+
 def main() -> int:
     worst = 0.0
     for kind in KINDS:
@@ -69,7 +87,9 @@ def main() -> int:
         ratios = np.divide(costs[1], costs[0])
         print(f"{kind}: time ratio {ratios[0]:.1f}, memory ratio {ratios[1]:.1f}")
         worst = max(worst, *ratios)
-    return int(worst > WORST_RATIO)
+    stray = stray_cell_ratio()
+    print(f"workbook with a stray cell: time ratio {stray:.1f}")
+    return int(worst > WORST_RATIO or stray > WORST_STRAY_RATIO)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import bz2
 import io
+from datetime import timedelta
 
 import numpy as np
 import openpyxl
@@ -218,6 +219,7 @@ def test_times_of_day_without_colons(style):
 def test_the_day_of_the_year_is_not_sorted_across_new_year():
     days = pd.date_range("2020-12-20", periods=N)
     assert eou.read(csv(date=days.strftime("%Y%j"))).dt == 1
+    assert eou.read(csv(t=2000001 + np.arange(N))).t[0] == 2000001
     assert "New Year" in refusal(csv(yday=days.day_of_year), time="yday")
 
 
@@ -248,6 +250,16 @@ def test_bzip2_of_any_level_is_read_and_xml_is_named():
     assert len(eou.read(io.BytesIO(bz2.compress(csv(time=DATES).read().encode(), 1)))) == N
     assert "It is XML" in refusal(text('<?xml version="1.0"?>|<eop><x>1</x></eop>'))
     assert "HTML" in refusal(text('<?xml version="1.0"?>|<!DOCTYPE html>|<html>'))
+
+
+def test_a_workbook_of_durations_and_of_text_with_decimal_commas(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(("t", "u", "v"))
+    for k in range(N):
+        book.active.append((timedelta(hours=6 * k), str(U[k]).replace(".", ","), V[k]))
+    book.save(tmp_path / "a.xlsx")
+    series = eou.read(tmp_path / "a.xlsx")
+    assert (series.z.tolist(), series.dt) == (Z.tolist(), 0.25)
 
 
 @pytest.mark.parametrize("stray", [None, "checked"])

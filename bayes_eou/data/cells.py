@@ -61,8 +61,7 @@ def is_clock(text: str) -> bool:
 
 
 def is_value(text: str) -> bool:
-    tests = (is_number, is_date, is_clock, is_complex)
-    return len(text) < 400 and any(test(text) for test in tests)
+    return len(text) < 400 and any(f(text) for f in (is_number, is_date, is_clock, is_complex))
 
 
 def holds(column: Column, test: Callable[[str], object]) -> bool:
@@ -92,8 +91,7 @@ def stripped(values: pd.Series, options: Options) -> pd.Series:
 
 def to_numbers(column: Column, table: Table) -> Floats:
     """A new array of floats, with NaN for blank cells."""
-    values = column.values
-    if values.dtype.kind in "fiu":
+    if (values := column.values).dtype.kind in "fiu":
         return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
     if values.dtype.kind in "bcmM":
         raise EOUError(f"'{column}' holds {values.dtype}, not reals; choose with {flag('x', 'y')}.")

@@ -1,6 +1,7 @@
 """Which columns hold x, y, their errors and the time."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from bayes_eou.data import cells, names
@@ -72,7 +73,8 @@ def named_values(table: Table) -> list[Column]:
     data = [column for column in table.columns if not column.is_coordinate]
     pool = table.columns if x or y or sum(1 + (c.kind == "c") for c in data) < 2 else data
     standard = {c: names.words_of(str(c.attributes.get("standard_name", ""))) for c in pool}
-    pairs = _pairs({column: column.words for column in pool}) or _pairs(standard)
+    words, usual = {column: column.words for column in pool}, names.Y_WORD_OF
+    pairs = _pairs(words, usual) or _pairs(standard, usual) or _pairs(words, names.RARER_PAIRS)
     pairs = [pair for pair in pairs if x in (None, pair[0]) and y in (None, pair[1])]
     if (x or y) and len(pairs) != 1:
         raise EOUError(f"Give both {flag('x', 'y')}, from: {listed(table.columns)}.")
@@ -83,14 +85,14 @@ def named_values(table: Table) -> list[Column]:
     return pairs[0] if pairs else []
 
 
-def _pairs(words: dict[Column, names.Words]) -> list[list[Column]]:
+def _pairs(words: dict[Column, names.Words], known: Sequence[names.Words]) -> list[list[Column]]:
     """Columns whose names differ only as x does from y. 'u' is preferred to 'u_filtered'."""
     called: dict[names.Words, list[Column]] = {}
     for column, name in words.items():
         if not (names.ERROR_WORDS | names.FLAG_WORDS) & set(name):
             called.setdefault(name, []).append(column)
     pairs = []
-    for x_word, y_word in names.Y_WORD_OF:
+    for x_word, y_word in known:
         bare = (x_word,) in called and (y_word,) in called
         for name in [(x_word,)] if bare else [name for name in called if x_word in name]:
             partner = tuple(y_word if word == x_word else word for word in name)

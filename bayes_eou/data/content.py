@@ -86,7 +86,8 @@ def load(source: Path | IO[Any]) -> tuple[str, bytes]:
         if isinstance(source, Path):
             check_bytes(source.stat().st_size)
         with source.open("rb") if isinstance(source, Path) else nullcontext(source) as stream:
-            data = b"".join(_blocks(stream))
+            is_whole = isinstance(source, Path) and source.is_file()
+            data = stream.read() if is_whole else b"".join(_blocks(stream))
     except FileNotFoundError:
         raise EOUError("There is no such file; check the name and the folder.") from None
     except OSError as error:

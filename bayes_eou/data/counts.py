@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+import cftime
 import numpy as np
 import pandas as pd
 
@@ -41,7 +42,7 @@ def read_counts(column: Column, table: Table) -> Times | pd.Series:
         fills.blank_declared(counts, table.options)
         fills.check_fills(counts, column, table)
     low, high = np.nanmin(counts), np.nanmax(counts)
-    _check_order(counts[~np.isnan(counts)], column, table)
+    _check_order(counts, column, table)
     unit = _unit(column, table, low, high)
     times = Times(counts, unit)
     if column.values.dtype == np.float32:
@@ -56,7 +57,7 @@ def read_counts(column: Column, table: Table) -> Times | pd.Series:
             times.unit, times.counts, low, high = "day", 30 * counts, 30 * low, 30 * high
         times.origin = _origin(since[2], times.unit, calendar, np.array([low, high]))
     elif unit not in SECONDS_IN:
-        if (spelt := dates.compact_dates(counts, table)) is not None:
+        if (spelt := dates.compact_dates(counts, column.name, table)) is not None:
             return spelt
         if _runs_as_a_clock(counts, column):
             table.notes.append(f"Took '{column}' as times of day, such as 0915 for 09:15.")
@@ -82,7 +83,7 @@ def _unit(column: Column, table: Table, low: float, high: float) -> str:
 
 
 def _likely_unit(column: Column, table: Table, low: float, high: float, given: str) -> str:
-    is_date = "date" in column.words or column.key in ("datetime", "num", "mtime")
+    is_date = "date" in column.words or column.key in ("datetime", "timestamp", "num", "mtime")
     if {"date", "epoch"} & set(column.words) and 1600 < low <= high < 2200:
         return "yr"
     unit = next((name for name, (a, b) in _SERIAL_DATES.items() if a < low < b), "")
@@ -100,8 +101,6 @@ def _likely_unit(column: Column, table: Table, low: float, high: float, given: s
 
 def _origin(text: str, unit: str, calendar: str, ends: Floats) -> np.datetime64 | None:
     """None where the file's calendar parts from ours within the record. No step depends on it."""
-    import cftime
-
     try:
         if re.match(r"(1[7-9]|2[01])\d\d\D", text):
             text = pd.to_datetime(text.replace("_", " "), utc=True).tz_localize(None).isoformat()
@@ -114,7 +113,7 @@ def _origin(text: str, unit: str, calendar: str, ends: Floats) -> np.datetime64 
 
 
 def _check_order(counts: Floats, column: Column, table: Table) -> None:
-    steps = np.diff(counts)
+    steps = np.diff(counts := counts[~np.isnan(counts)])
     turns = min((steps > 0).sum(), (steps < 0).sum())
     if turns and column.key in names.CALENDAR_PARTS["doy"] and np.abs(steps).max() > 300:
         raise EOUError(f"'{column}' starts again at New Year; add a column called year.")
@@ -141,5 +140,5 @@ def _runs_as_a_clock(counts: Floats, column: Column) -> bool:
         return False
     steps = np.diff(known), np.diff(seconds := clock_seconds(known)) % 86400
     plain, clock = (np.unique(each, return_counts=True)[1].max(initial=0) for each in steps)
-    is_even = clock > plain and clock >= 0.8 * (len(known) - 1)
+    is_even = bool(clock > plain and clock >= 0.8 * (len(known) - 1))
     return not np.isnan(seconds).any() and (is_even or "hhmm" in column.described())

@@ -1,5 +1,7 @@
 """Dates as people write them, turned into moments."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -61,15 +63,16 @@ def _leniently(text: pd.Series, table: Table) -> pd.Series:
     return dates + pd.to_timedelta(seconds, "s")
 
 
-def compact_dates(numbers: np.ndarray, table: Table) -> pd.Series | None:
+def compact_dates(numbers: np.ndarray, name: str, table: Table) -> pd.Series | None:
     """Dates written as 20200403, 2020094.5 and the like, or None if they are plain counts."""
     known = numbers[~np.isnan(numbers)]
     digits = len(f"{known[0]:.0f}")
     if digits not in _COMPACT or (digits not in (7, 8) and (known % 1).any()):
         return None
     years = known // 10 ** (digits - 4)
+    unsure = digits == 7 and not (np.ptp(years) or re.search("(?i)da[ty]|doy|yyyy|jul", name))
     # Ten digits that begin with 17 or 18 are more likely seconds since 1970.
-    if years.min() < (1900 if digits == 10 else 1700) or years.max() > 2200:
+    if unsure or years.min() < (1900 if digits == 10 else 1700) or years.max() > 2200:
         return None
     text = pd.Series(numbers // 1).astype("Int64").astype("string")
     dates = pd.to_datetime(text, format=_COMPACT[digits], errors="coerce")

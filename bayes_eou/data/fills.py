@@ -1,6 +1,7 @@
 """Numbers that stand for missing data, though nothing in the file says so."""
 
 import numpy as np
+import pandas as pd
 
 from bayes_eou.data.options import Options, flag
 from bayes_eou.data.rows import count
@@ -35,20 +36,20 @@ def check_fills(values: Floats, column: Column, table: Table, is_value: bool = F
     if table.options.all_real:
         return
     size = np.abs(values)
-    suspect = _USUAL.take(np.searchsorted(_USUAL, size), mode="clip") == size
+    suspect = pd.Index(size, copy=False).isin(_USUAL)
     huge = (size > _HUGE) & (size < np.inf)
     if len(np.unique(size[huge])) < 3:
         suspect |= huge
     for end in (np.nanmin(values), np.nanmax(values)) if is_value else ():
         # After a scale and an offset a fill can be any number, but it repeats, far from the rest.
         if end and (at := values == end).sum() > 1:
-            rest = values[~at & np.isfinite(values)]
-            if rest.size and abs(rest - end).min() > 10 * np.ptp(rest) and len(np.unique(rest)) > 9:
+            rest = values[~at & (size < np.inf)]
+            if rest.size and abs(rest[0] - end) > 11 * np.ptp(rest) and len(np.unique(rest)) > 9:
                 suspect |= at
     if not suspect.any():
         return
     rest = values[~suspect & np.isfinite(values)]
-    low, high = (rest.min(), rest.max()) if rest.size else (np.inf, -np.inf)
+    low, high = rest.min(initial=np.inf), rest.max(initial=-np.inf)
     margin = (high - low) / 2 if rest.size else 0
     for fill, times in zip(*np.unique(values[suspect], return_counts=True), strict=True):
         remedy = f"declare it with missing={fill:.10g} (--missing={fill:.10g})"

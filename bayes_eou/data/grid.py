@@ -60,8 +60,7 @@ def _on_grid(t: Floats, resolution: float, noise: float) -> Floats | None:
         return None
     if (len(t) - 2) * np.log(step / resolution) < np.log(_ODDS):
         return None
-    counts = np.rint(steps / step)
-    longest = 1
+    counts, longest = np.rint(steps / step), 1
     while longest < counts.max():
         # Each pass sharpens the step enough to count the steps in longer gaps.
         longest *= 4
@@ -70,9 +69,9 @@ def _on_grid(t: Floats, resolution: float, noise: float) -> Floats | None:
         counts = np.rint(steps / step)
     if counts.min() < 1 or np.abs(steps - counts * step).max() > 2 * resolution:
         return None
-    index = np.concatenate([[0.0], np.cumsum(counts)])
-    elapsed = t - t[0]
+    index, elapsed = np.concatenate([[0.0], np.cumsum(counts, out=counts)]), t - t[0]
     step = elapsed[-1] / index[-1]
+    del steps, counts
     if np.ptp(elapsed - step * index) <= 2 * noise:
         return t
     step = _tightest_step(elapsed, index, step, 2 * resolution / index[-1])
@@ -84,9 +83,13 @@ def _on_grid(t: Floats, resolution: float, noise: float) -> Floats | None:
 
 def _tightest_step(elapsed: Floats, index: Floats, step: float, reach: float) -> float:
     """The step that minimises the range of the departures, which is convex in it."""
-    departure = np.empty_like(elapsed)
-    for _ in range(32):
-        np.subtract(elapsed, np.multiply(step, index, out=departure), out=departure)
+    for turn in range(32):
+        departure = elapsed - step * index
         reach /= 2
         step += reach if departure.argmax() > departure.argmin() else -reach
+        if turn == 5:
+            # The moves that remain are too small to make any other row an extreme.
+            slack = 2.5 * reach * index[-1]
+            near = (departure >= departure.max() - slack) | (departure <= departure.min() + slack)
+            elapsed, index = elapsed[near], index[near]
     return step

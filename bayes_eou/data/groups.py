@@ -28,7 +28,7 @@ def _ids(column: Column) -> tuple[Integers, list[Any]]:
     if keys.dtype.kind == "f":
         # Through text, so that a depth of 2.3 in single precision is still 2.3.
         keys = keys.to_numpy().astype(str).astype(float) if (keys % 1).any() else keys.astype(int)
-    plain = [key.strip() or None if isinstance(key, str) else key for key in keys.tolist()]
+    plain = [" ".join(k.split()) or None if isinstance(k, str) else k for k in keys.tolist()]
     merged, keys = pd.factorize(pd.Series([*plain, None], dtype=object))
     return merged[codes], keys.tolist()
 
@@ -56,8 +56,9 @@ def _label(table: Table) -> Column | None:
     free = [column for column in table.columns if column.named and not column.is_aside]
     if declared := [c for c in free if c.ids and len(_ids(c.ids)[1]) > 1]:
         return max(declared, key=lambda column: names.is_id(column.name))
-    for column in free:
-        if names.is_id(column.name) and 1 < len(_ids(column)[1]) <= column.size / 2:
+    rows = max(column.size for column in table.columns)
+    for column in (column for column in free if column.size == rows and names.is_id(column.name)):
+        if 1 < len(_ids(column)[1]) <= rows / 2:
             return column
     choice = choose(replace(table, notes=[]))
     free = [c for c in free if c not in choice.columns and c.size == choice.values[0].size]
@@ -66,7 +67,7 @@ def _label(table: Table) -> Column | None:
         return None
     times = [column.values for column in choice.time.values()]
     twins = np.all([t.eq(t[len(t) // 2]).fillna(False) for t in times], axis=0)
-    sizes = {c: c.values.nunique() for c in levels if c.values[twins].nunique() > 1}
+    sizes = {c: c.values.nunique() for c in levels if len(set(map(str, c.values[twins]))) > 1}
     return min((c for c in sizes if sizes[c] <= c.size / 2), key=sizes.__getitem__, default=None)
 
 

@@ -10,11 +10,11 @@ Words = tuple[str, ...]
 _PAIRS = """
     x/y u/v east/north eastward/northward easting/northing e/n ew/ns zonal/meridional re/im
     real/imag real/imaginary xp/yp pmx/pmy xpole/ypole ve/vn vx/vy ux/uy uo/vo de/dn u10/v10
-    ucur/vcur uvel/vvel uwnd/vwnd ugos/vgos taux/tauy uu/vv uwind/vwind veast/vnorth ewct/nsct
+    ucur/vcur uvel/vvel uwnd/vwnd ugos/vgos taux/tauy
 """
 Y_WORD_OF = [tuple(pair.split("/")) for pair in _PAIRS.split()]
+RARER_PAIRS = [("uu", "vv"), ("uwind", "vwind"), ("veast", "vnorth"), ("ewct", "nsct")]
 LONGITUDES = {"lon", "long", "longitude"}
-LATITUDES = {"lat", "latitude"}
 ERROR_WORDS = {"err", "error", "errors", "er", "sigma", "sig", "σ", "sd", "std", "stdev", "stddev"}
 ERROR_WORDS |= {"se", "stderr", "unc", "uncertainty"}
 FLAG_WORDS = {"qc", "flag", "flags", "quality", "status"}
@@ -96,7 +96,7 @@ def is_usual(name: str) -> bool:
     words = {key, *words_of(name)[:1], *words_of(name)[-1:]} if len(words_of(name)) < 4 else {key}
     return (
         time_meaning(name) is not None
-        or key in LONGITUDES | LATITUDES
+        or key in {*LONGITUDES, "lat", "latitude"}
         or any(key in spellings for spellings in CALENDAR_PARTS.values())
         or any(words.intersection(pair) for pair in Y_WORD_OF)
     )

@@ -5,7 +5,6 @@ import numpy as np
 from bayes_eou.data import cells, fills, names
 from bayes_eou.data.polar import MAS_PER_ARCSEC, Pole
 from bayes_eou.data.table import Table
-from bayes_eou.support.errors import EOUError
 
 
 def recognise(table: Table) -> Pole | None:
@@ -32,10 +31,7 @@ def recognise(table: Table) -> Pole | None:
             return None
     values = np.column_stack([cells.to_numbers(called[key], table) for key in keys])
     fills.blank_declared(values, options)
-    sizes = np.abs(values[:, :2][~np.isnan(values[:, :2])])
-    if not sizes.size:
-        raise EOUError(f"This {layout} file has no values of the pole; get one that has.")
     # Bulletin B has the same columns in mas. The pole stays within an arcsecond.
-    scale = MAS_PER_ARCSEC if np.median(sizes) < 1 else 1.0
+    scale = MAS_PER_ARCSEC if np.nanmedian(np.abs(values[:, :2])) < 1 else 1.0
     mjd = cells.to_numbers(called["mjd"], table)
     return Pole(layout, mjd, values, table.place, predicted, scale)

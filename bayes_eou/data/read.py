@@ -82,8 +82,7 @@ def read_groups(source: Any, id_column: Name, **options: Any) -> Iterator[tuple[
     """Each id in turn, with its Series or the error it gave. A lone series has the id None."""
     from bayes_eou.data.groups import split
 
-    name = _name_of(source)
-    with content.own_errors(name, _is_file(source)):
+    with content.own_errors(name := _name_of(source), _is_file(source)):
         opened = _open(source, options_from(options), name, id_column)
         if not isinstance(opened, Series):
             return split(opened, id_column, name)
@@ -100,9 +99,8 @@ def announce(series: Series) -> Series:
 
 def read_quietly(source: Any, options: Options | None = None, default_dt: float = 0) -> Series:
     """As ``read``, with the notes only in the Series. ``default_dt`` serves where times lack."""
-    options, name = options or Options(), _name_of(source)
-    with content.own_errors(name, _is_file(source)):
-        opened = _open(source, options, name)
+    with content.own_errors(name := _name_of(source), _is_file(source)):
+        opened = _open(source, options or Options(), name)
         if isinstance(opened, Series):
             return opened
         from bayes_eou.data.groups import only_series
@@ -130,7 +128,7 @@ def _open(source: Any, options: Options, name: str, id_column: Name = None) -> "
     if kind == "xlsx":
         from bayes_eou.data.workbook import sheet_text
 
-        data = sheet_text(data, options.sheet)
+        data = sheet_text(data, options)
     if kind in ("text", "xlsx") and (skip := options.skip):
         # Blank lines take their place, so that messages number lines as the file does.
         data = b"\n" * skip + b"".join(data.split(b"\n", skip)[skip:])

@@ -25,6 +25,7 @@ _MOST_FOOTER_LINES = 20
 _WORD = re.compile(r'"[^"]+"(?!\S)|[(\[][^)\]]*[)\]](?!\S)|\S+')
 _OPEN_CELL = re.compile(rb'(?:^|[,;\t])"[^"#,;\t\n][^"]*$')
 _SINGLE_QUOTED = rb"(?<![^\s,;])'(\d[^'\"\n]*:\d\d[^'\"\n]*)'(?![^\s,;])"
+_MARKS = (b"#", b"%", b"//", b"!")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|count):?", re.I)
 _BLANKS = ["NaN", "nan", "NA", "N/A", "#N/A", "null", "NULL"]
 
@@ -48,7 +49,7 @@ def text_table(data: bytes, options: Options, id_column: Name, is_sheet: bool) -
         return f"{'row' if is_sheet else 'line'} {next(islice(filled, row, None), first + row):,}"
 
     layout = "Excel workbook" if is_sheet else _LAYOUTS[delimiter]
-    table = Table(layout, [], place, None if is_sheet else decimal, typed=True)
+    table = Table(layout, [], place, decimal, typed=True)
     *above, data = data.split(b"\n", first - 1)
     data = _without_asides(data, above[header.number - 1 :][:2], delimiter)
     data = _without_footer(data, delimiter, header, table.notes)
@@ -153,9 +154,10 @@ def _delimiter(lines: list[str]) -> str:
 
 def _without_asides(data: bytes, header_lines: list[bytes], delimiter: str) -> bytes:
     """Comments and repeats of the header become blank lines, so that lines keep their numbers."""
-    repeated = [line for line in header_lines if line.strip() and b"\n" + line + b"\n" in data]
-    patterns = [b"^" + re.escape(line) + b"$" for line in repeated]
-    if any(mark in data for mark in (b"#", b"%", b"//", b"!")):
+    # One byte is found many times faster than several.
+    found = [t for t in (*header_lines, *_MARKS) if t.strip() and t[:1] in data and t in data]
+    patterns = [b"^" + re.escape(line) + b"$" for line in found if line in header_lines]
+    if set(found) & set(_MARKS):
         patterns += [f"^{COMMENT}.*".encode(), _inline_comment(delimiter).encode()]
     return re.sub(b"|".join(patterns), b"", data, flags=re.M) if patterns else data
 

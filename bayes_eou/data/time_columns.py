@@ -52,7 +52,8 @@ def _rank(column: Column) -> int | None:
         return 0
     counted = names.SINCE.match(column.unit) and names.time_meaning(column.unit)
     meaning = column.named and (names.time_meaning(column.name) or counted)
-    return meaning[0] if meaning and not _TEMPERATURE.match(column.stated_unit) else None
+    is_other = _TEMPERATURE.match(column.stated_unit) or column.key in names.CALENDAR_PARTS["month"]
+    return meaning[0] if meaning and not is_other else None
 
 
 def _is_clock(column: Column) -> bool:

@@ -7,16 +7,16 @@ import openpyxl
 
 from bayes_eou.data import cells
 from bayes_eou.data.header import SAMPLE_ROWS
-from bayes_eou.data.options import Name, flag
+from bayes_eou.data.options import Options, flag
 from bayes_eou.data.table import listed
 from bayes_eou.support.errors import EOUError
 
 _WIDEST_GAP = 200
 
 
-def sheet_text(data: bytes, wanted: Name) -> bytes:
+def sheet_text(data: bytes, options: Options) -> bytes:
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    samples = {}
+    samples, wanted = {}, options.sheet
     for number, sheet in enumerate(book.worksheets, 1):
         # Some writers state a wrong size, and rows beyond it would be lost.
         sheet.reset_dimensions()
@@ -32,8 +32,11 @@ def sheet_text(data: bytes, wanted: Name) -> bytes:
     # A stray cell may lie in the last of the 16,384 columns.
     used = sorted(set().union(*samples[sheet]))
     width = max((k + 1 for place, k in enumerate(used) if k < place + _WIDEST_GAP), default=1)
+    # Numbers take the decimal mark of any that were typed as text.
+    typed = (cell for row in samples[sheet] for cell in row.values() if isinstance(cell, str))
+    mark = options.decimal or cells.decimal_mark(typed) or "."
     rows = sheet.iter_rows(max_col=width, values_only=True)
-    lines = "".join("\t".join(map(_text, row)) + "\n" for row in rows)
+    lines = "".join("\t".join(_text(cell, mark) for cell in row) + "\n" for row in rows)
     return (lines[: lines.find("\n", len(lines.rstrip()))] + "\n").encode()
 
 
@@ -41,10 +44,7 @@ def _is_data(row: dict[int, Any]) -> bool:
     return sum(cells.is_value(str(cell)) for cell in row.values()) > 1
 
 
-def _text(cell: Any) -> str:
-    if not isinstance(cell, str):
-        return "" if cell is None else str(cell)
-    # Numbers have a decimal point here, so those typed as text must have one too.
-    if cells.decimal_mark([cell]) == ",":
-        return cell.replace(".", "").replace(",", ".")
-    return " ".join(cell.replace('"', "''").split()).replace(" # ", " #")
+def _text(cell: Any, mark: str) -> str:
+    if isinstance(cell, str):
+        return " ".join(cell.replace('"', "''").split()).replace(" # ", " #")
+    return "" if cell is None else str(cell).replace(",", "").replace(".", mark)

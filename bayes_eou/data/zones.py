@@ -19,8 +19,8 @@ def is_zone(text: str) -> bool:
 
 def in_utc(local: pd.Series, zones: pd.Series, table: Table) -> pd.Series:
     """``zones`` holds offsets, abbreviations, or names such as Europe/Paris."""
-    zones, moments = zones.where(local.notna()), local.copy()
-    for zone in (named := zones.dropna().unique()):
+    moments = local.copy()
+    for zone in (named := zones[local.notna()].dropna().unique()):
         rows = zones.eq(zone).fillna(False).astype(bool)
         if offset := _OFFSET.fullmatch(zone):
             hours = float(offset[2] or 0) + float(offset[3] or 0) / 60
