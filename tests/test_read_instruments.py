@@ -208,11 +208,13 @@ def test_a_known_unit_is_converted_and_an_unknown_one_is_not_relabelled_in_silen
 def test_times_of_day_without_colons(style):
     def clock(start):
         return csv(
-            time=pd.date_range(f"2021-01-01 {start}", periods=N, freq="20min").strftime(style)
+            time=pd.date_range(f"2021-01-01 {start}", periods=N, freq="15min").strftime(style)
         )
 
-    assert read_noting(clock("08:20"), time_unit="min").dt == 20
-    assert "without dates" in refusal(clock("20:20"))
+    assert read_noting(clock("08:15"), time_unit="min").dt == 15
+    gappy = "".join(np.delete(clock("08:15").readlines(), [2, 5, 8, 9, 14, 17, 20]))
+    assert read_noting(io.StringIO(gappy), time_unit="min").t[:3].tolist() == [0, 30, 45]
+    assert "without dates" in refusal(clock("20:15"))
     assert eou.read(csv(time=100 * np.arange(N))).dt == 100
 
 

@@ -103,6 +103,12 @@ def test_series_keep_the_ids_of_the_chosen_column():
     assert [key for key, _ in members.each] == [0, 1]
 
 
+def test_a_number_that_two_drifters_share_does_not_label_them():
+    tracks = ragged(slice(None), rowsize=("track", [12, 12]), WMO=("track", [0, 0]))
+    members = members_of(tracks.drop_vars("code"), None, None, None, {})
+    assert [(key, len(series)) for key, series in members.each] == [(0, 12), (1, 12)]
+
+
 def test_many_short_tracks_run_along_their_observations():
     times = np.tile(DATES[:3], (4, 1))
     parts = {"u": Z[0].real.reshape(4, 3), "v": Z[0].imag.reshape(4, 3), "time": times}

@@ -12,8 +12,8 @@ from bayes_eou.data.time_columns import named_time, steadily_runs, unnamed_time
 from bayes_eou.support.errors import EOUError
 
 _CHOOSE = f"choose with {flag('x', 'y')}"
-_SPEED = re.compile(r"spe?e?d|^(amplitude|magnitude)$")
-_DIRECTION = re.compile(r"dir(ection)?\d*$|^(dir|bearing$|phase$)")
+_SPEED = re.compile(r"spe?e?d|^(amplitude|mag|magnitude|sog|hcsp)$")
+_DIRECTION = re.compile(r"dir(ection)?\d*$|^dir|^(bearing|phase|heading|course|cog|hcdt)$")
 _EAST, _NORTH = re.compile(r"east|^(ost|lon|zonal)"), re.compile(r"nor(th|d)|^(lat|merid)")
 
 

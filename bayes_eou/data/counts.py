@@ -41,10 +41,9 @@ def read_counts(column: Column, table: Table) -> Times | pd.Series:
         # Only then does a declared marker apply: a time of 0 or 999 is real.
         fills.blank_declared(counts, table.options)
         fills.check_fills(counts, column, table)
-    low, high = np.nanmin(counts), np.nanmax(counts)
     _check_order(counts, column, table)
-    unit = _unit(column, table, low, high)
-    times = Times(counts, unit)
+    low, high = np.nanmin(counts), np.nanmax(counts)
+    times = Times(counts, unit := _unit(column, table, low, high))
     if column.values.dtype == np.float32:
         times.resolution = float(np.spacing(np.float32(max(-low, high))))
     if unit in ORIGINS:
@@ -140,5 +139,6 @@ def _runs_as_a_clock(counts: Floats, column: Column) -> bool:
         return False
     steps = np.diff(known), np.diff(seconds := clock_seconds(known)) % 86400
     plain, clock = (np.unique(each, return_counts=True)[1].max(initial=0) for each in steps)
-    is_even = bool(clock > plain and clock >= 0.8 * (len(known) - 1))
+    off_grid = [len(known) > 5 and (each % each.min()).any() for each in steps]
+    is_even = bool(plain < clock >= 0.8 * (len(known) - 1) or off_grid == [True, False])
     return not np.isnan(seconds).any() and (is_even or "hhmm" in column.described())

@@ -112,8 +112,9 @@ def _without_ragged_arrays(dataset: Any) -> tuple[Any, list[Any]]:
 def _label_of(dataset: Any, dim: Any) -> Any:
     """The variable that names each series along the dimension, or else the dimension itself."""
     along = {name: each for name, each in dataset.variables.items() if each.dims == (dim,)}
-    declared = [name for name, variable in along.items() if "cf_role" in variable.attrs]
-    return next(iter(declared or [n for n in along if dim not in along and names.is_id(n)]), dim)
+    ids = [name for name, variable in along.items() if "cf_role" in variable.attrs]
+    ids += sorted((name for name in along if dim not in along and names.is_id(str(name))), key=len)
+    return next((name for name in ids if pd.Series(along[name].values).is_unique), dim)
 
 
 def _timeliness(dataset: Any, dim: Any) -> tuple[bool, bool, bool, int]:

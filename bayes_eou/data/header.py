@@ -105,8 +105,8 @@ def find_header(rows: list[Row], options: Options) -> Header:
         r for r in below if (r in of_units if r.is_comment else not any(map(_is_rule, r.cells)))
     ]
     units = (_aligned(below[0], first, width) or below[0].cells) if below else []
-    if below and below[0].is_comment and below[0] not in fitting and len(units) != width:
-        units = []
+    if below and below[0].is_comment and below[0] not in fitting:
+        units = units if len(units) in (width, best.width) else []
     return Header(first, width, best.number, _aligned(best, first, width) or [], units)
 
 

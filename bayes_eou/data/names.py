@@ -34,7 +34,7 @@ LEVEL = re.compile(r"dep|bin|cell|l(ev|ayer|at|on)|z$|height|alt|pres|range|dist
 
 _ID = re.compile(
     r"(.* )?ids?|name|(station|stn|site|buoy|drifter|float|platform|traj|trajectory|mooring|wmo"
-    r"|particle)s? ?(id|name|number|num|no|code)?"
+    r"|particle|sta|imei|ptt|deployment)s? ?(id|name|number|num|no|code)?"
 )
 _TIME_WORDS = {"t", "time", "times", "date", "dates", "datetime", "timestamp", "epoch", "elapsed"}
 _TIME_QUALIFIERS = {"utc", "gmt", "local", "iso", "stamp", "in", "obs", "valid", "unix", "posix"}

@@ -22,8 +22,7 @@ def recognise(table: Table) -> Pole | None:
             keys += ["sigmaxpole", "sigmaypole"]
     else:
         return None
-    predicted = cells.stripped(kind.values, options).str.lower().str.startswith("p")
-    predicted = predicted.fillna(False).to_numpy(dtype=bool)
+    predicted = cells.stripped(kind.values, options).str[:1].isin(["p", "P"]).to_numpy(dtype=bool)
     for asked, key in zip((options.x, options.y), keys, strict=False):
         if asked is not None and names.key_of(str(asked)) not in (key, key[0]):
             if predicted.any():

@@ -28,8 +28,7 @@ def components(speed: Floats, column: Column, table: Table) -> Floats:
         table.notes.append(
             f"Took the flow to be '{heading}' the directions; see {flag('heading')}."
         )
-    angle = np.radians(np.where(speed == 0, 0, angle))
-    size = -speed if heading == "from" else speed
+    angle, size = np.radians(np.where(speed == 0, 0, angle)), -speed if heading == "from" else speed
     return np.column_stack([size * np.sin(angle), size * np.cos(angle)])
 
 
