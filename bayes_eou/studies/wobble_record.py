@@ -32,6 +32,10 @@ def wobble_record(
     if start is not None and end is not None and start >= end:
         raise EOUError(f"--start {start:g} is not before --end {end:g}; swap them.")
     series = datasets.polar_motion() if file is None else announce(_read(file, options))
+    if any("as serial dates" in note for note in series.notes):
+        # Beside the pole, such numbers are as likely to be MJD as a spreadsheet's dates.
+        labels: dict[str, Any] = series.labels | {"epoch": ""}
+        series = Series(series.z, t=series.t, sigma=series.sigma, **labels)
     if series.polar_motion:
         series = datasets.calendar_span(series, start, end)
     elif series.epoch:
@@ -39,7 +43,7 @@ def wobble_record(
     elif series.time_unit in SECONDS_IN.keys() - {"yr"} and (start, end) != (None, None):
         raise EOUError(
             "--start and --end are calendar years, and this file's times have no known origin; "
-            "give dates or decimal years, or --time-unit mjd."
+            "give dates or decimal years, or --time-unit mjd or excel."
         )
     else:
         series = datasets.calendar_span(_in_years(series), start, end)
