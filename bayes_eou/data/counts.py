@@ -134,9 +134,9 @@ def clock_seconds(numbers: Floats) -> Floats:
 
 def _runs_as_a_clock(counts: Floats, column: Column) -> bool:
     """Whether the numbers are called HHMM, or are more evenly spaced when read so."""
-    known = counts[~np.isnan(counts)]
-    if np.isnan(clock_seconds(known[:100])).any():
+    if (np.isnan(clock_seconds(counts[:100])) & ~np.isnan(counts[:100])).any():
         return False
+    known = counts[~np.isnan(counts)]
     steps = np.diff(known), np.diff(seconds := clock_seconds(known)) % 86400
     plain, clock = (np.unique(each, return_counts=True)[1].max(initial=0) for each in steps)
     off_grid = [len(known) > 5 and (each % each.min()).any() for each in steps]

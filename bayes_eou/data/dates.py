@@ -65,11 +65,10 @@ def _leniently(text: pd.Series, table: Table) -> pd.Series:
 
 def compact_dates(numbers: np.ndarray, name: str, table: Table) -> pd.Series | None:
     """Dates written as 20200403, 2020094.5 and the like, or None if they are plain counts."""
-    known = numbers[~np.isnan(numbers)]
-    digits = len(f"{known[0]:.0f}")
-    if digits not in _COMPACT or (digits not in (7, 8) and (known % 1).any()):
+    digits = len(f"{np.nanmin(numbers):.0f}")
+    if digits not in _COMPACT or (digits not in (7, 8) and (numbers % 1 > 0).any()):
         return None
-    years = known // 10 ** (digits - 4)
+    years = numbers[~np.isnan(numbers)] // 10 ** (digits - 4)
     unsure = digits == 7 and not (np.ptp(years) or re.search("(?i)da[ty]|doy|yyyy|jul", name))
     # Ten digits that begin with 17 or 18 are more likely seconds since 1970.
     if unsure or years.min() < (1900 if digits == 10 else 1700) or years.max() > 2200:

@@ -42,10 +42,9 @@ def check_fills(values: Floats, column: Column, table: Table, is_value: bool = F
         suspect |= huge
     for end in (np.nanmin(values), np.nanmax(values)) if is_value else ():
         # After a scale and an offset a fill can be any number, but it repeats, far from the rest.
-        if end and (at := values == end).sum() > 1:
-            rest = values[~at & (size < np.inf)]
-            if rest.size and abs(rest[0] - end) > 11 * np.ptp(rest) and len(np.unique(rest)) > 9:
-                suspect |= at
+        rests = (v[(v != end) & np.isfinite(v)] for v in (values[::97], values))  # A sample first.
+        if end and all(not r.size or abs(r[0] - end) > 11 * np.ptp(r) for r in rests):
+            suspect |= (at := values == end) & (at.sum() > 1 and len(np.unique(values)) > 10)
     if not suspect.any():
         return
     rest = values[~suspect & np.isfinite(values)]

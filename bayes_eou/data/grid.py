@@ -67,15 +67,15 @@ def _on_grid(t: Floats, resolution: float, noise: float) -> Floats | None:
         counted = counts <= longest
         step = steps[counted].sum() / counts[counted].sum()
         counts = np.rint(steps / step)
-    if counts.min() < 1 or np.abs(steps - counts * step).max() > 2 * resolution:
+    if counts.min() < 1 or np.abs(counts * -step + steps).max() > 2 * resolution:
         return None
     index, elapsed = np.concatenate([[0.0], np.cumsum(counts, out=counts)]), t - t[0]
     step = elapsed[-1] / index[-1]
     del steps, counts
-    if np.ptp(elapsed - step * index) <= 2 * noise:
+    if np.ptp(index * -step + elapsed) <= 2 * noise:
         return t
     step = _tightest_step(elapsed, index, step, 2 * resolution / index[-1])
-    departure = elapsed - step * index
+    departure = index * -step + elapsed
     if np.ptp(departure) > resolution * (1 + 1e-6) + noise:
         return None
     return t[0] + (departure.max() + departure.min()) / 2 + step * index
@@ -84,7 +84,7 @@ def _on_grid(t: Floats, resolution: float, noise: float) -> Floats | None:
 def _tightest_step(elapsed: Floats, index: Floats, step: float, reach: float) -> float:
     """The step that minimises the range of the departures, which is convex in it."""
     for turn in range(32):
-        departure = elapsed - step * index
+        departure = index * -step + elapsed  # In this order NumPy needs one new array, not two.
         reach /= 2
         step += reach if departure.argmax() > departure.argmin() else -reach
         if turn == 5:
