@@ -25,8 +25,7 @@ def snap(t: Floats, resolution: float | None = None) -> Floats:
     noise = 4 * float(np.spacing(max(abs(t[0]), abs(t[-1]))))
     if resolution < 4 * noise:
         return t
-    whole = _on_grid(t, resolution, noise)
-    if whole is not None:
+    if (whole := _on_grid(t, resolution, noise)) is not None:
         return whole
     changes = np.flatnonzero(np.abs(np.diff(t, 2)) > 1.5 * resolution) + 1
     if not 0 < len(changes) < _MOST_PIECES:
@@ -34,8 +33,7 @@ def snap(t: Floats, resolution: float | None = None) -> Floats:
     snapped = t.copy()
     for first, last in pairwise([0, *changes, len(t) - 1]):
         if last - first >= _SHORTEST_PIECE:
-            piece = _on_grid(t[first : last + 1], resolution, noise)
-            if piece is None:
+            if (piece := _on_grid(t[first : last + 1], resolution, noise)) is None:
                 return t
             snapped[first : last + 1] = piece
     return snapped
@@ -62,23 +60,22 @@ def _on_grid(t: Floats, resolution: float, noise: float) -> Floats | None:
         return None
     if (len(t) - 2) * np.log(step / resolution) < np.log(_ODDS):
         return None
-    counts = np.rint(steps / step)
-    longest = 1
+    counts, longest = np.rint(steps / step), 1
     while longest < counts.max():
         # Each pass sharpens the step enough to count the steps in longer gaps.
         longest *= 4
         counted = counts <= longest
         step = steps[counted].sum() / counts[counted].sum()
         counts = np.rint(steps / step)
-    if counts.min() < 1 or np.abs(steps - counts * step).max() > 2 * resolution:
+    if counts.min() < 1 or np.abs(counts * -step + steps).max() > 2 * resolution:
         return None
-    index = np.concatenate([[0.0], np.cumsum(counts)])
-    elapsed = t - t[0]
+    index, elapsed = np.concatenate([[0.0], np.cumsum(counts, out=counts)]), t - t[0]
     step = elapsed[-1] / index[-1]
-    if np.ptp(elapsed - step * index) <= 2 * noise:
+    del steps, counts
+    if np.ptp(index * -step + elapsed) <= 2 * noise:
         return t
     step = _tightest_step(elapsed, index, step, 2 * resolution / index[-1])
-    departure = elapsed - step * index
+    departure = index * -step + elapsed
     if np.ptp(departure) > resolution * (1 + 1e-6) + noise:
         return None
     return t[0] + (departure.max() + departure.min()) / 2 + step * index
@@ -86,8 +83,13 @@ def _on_grid(t: Floats, resolution: float, noise: float) -> Floats | None:
 
 def _tightest_step(elapsed: Floats, index: Floats, step: float, reach: float) -> float:
     """The step that minimises the range of the departures, which is convex in it."""
-    for _ in range(32):
-        departure = elapsed - step * index
+    for turn in range(32):
+        departure = index * -step + elapsed  # In this order NumPy needs one new array, not two.
         reach /= 2
         step += reach if departure.argmax() > departure.argmin() else -reach
+        if turn == 5:
+            # The moves that remain are too small to make any other row an extreme.
+            slack = 2.5 * reach * index[-1]
+            near = (departure >= departure.max() - slack) | (departure <= departure.min() + slack)
+            elapsed, index = elapsed[near], index[near]
     return step
