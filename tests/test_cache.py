@@ -45,6 +45,16 @@ def test_two_first_runs_at_once_and_a_later_one_give_the_same_draws(tmp_path):
     assert kernels == {file: file.stat().st_mtime for file in (tmp_path / "numba").rglob("*.nbc")}
 
 
+def test_pytensors_settings_change_no_draw(tmp_path):
+    (tmp_path / "file").touch()
+    single, homeless = (
+        {"PYTENSOR_FLAGS": "floatX=float32"},
+        {"HOME": str(tmp_path / "file" / "home")},
+    )
+    settings = [{}, single, homeless | {"PYTENSOR_FLAGS": ""}]
+    assert len({output_of(start(FIT, tmp_path, **each)) for each in settings}) == 1
+
+
 @pytest.mark.parametrize("home_is_writable", [True, False])
 def test_a_read_only_install_works(tmp_path, home_is_writable):
     package = tmp_path / "bayes_eou"

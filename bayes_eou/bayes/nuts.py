@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, whole_number
+from bayes_eou.support.files import ensure_compile_folder
 from bayes_eou.support.limits import MAX_CHAINS, MAX_DRAWS
 
 _STATISTICS = ("diverging", "energy", "n_steps", "step_size", "depth", "maxdepth_reached")
@@ -43,6 +44,7 @@ class Sampling:
 @cache
 def _compiled(dimension: int) -> Any:
     """The data, the model and its priors are all in ``packed``, so one graph serves them all."""
+    ensure_compile_folder()
     # These libraries remark on their own set-up (BLAS, coming changes), none of which applies.
     with warnings.catch_warnings(action="ignore"):
         import nutpie
