@@ -158,15 +158,16 @@ def test_a_name_stays_text_in_a_notebook():
     assert "<b>" not in eou.EOU("<b>")._repr_html_()
 
 
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_a_model_file_says_the_same_as_python(tmp_path, encoding):
+def test_a_model_file_says_the_same_as_python(tmp_path, encoding, newline):
     lines = [
         "# Houle, mesurée à 90°W",
         'likelihood = "exact"',
         "band = [-0.3, 0.3]",
         "[[eou]]",
         'name = "houle"',
-        "period = 6",
+        "period =\N{NO-BREAK SPACE}6",
     ]
     lines += [
         'rotation = "clockwise"',
@@ -175,7 +176,7 @@ def test_a_model_file_says_the_same_as_python(tmp_path, encoding):
         "[trend]",
         "slope = [0, 1]",
     ]
-    (tmp_path / "m.toml").write_text("\r\n".join(lines), encoding=encoding, newline="")
+    (tmp_path / "m.toml").write_text(newline.join(lines), encoding=encoding, newline="")
     model = eou.read_model(tmp_path / "m.toml")
     swell = eou.EOU("houle", period=6, rotation="clockwise", rho="Beta(2, 2)")
     assert str(model).startswith(str(swell + eou.Noise() + eou.Trend(slope=1j)))

@@ -19,6 +19,11 @@ def test_a_title_in_another_code_page_spoils_only_itself(title, encoding):
     assert decode(f"# {title}\nt,x,y\n0,1,2\n".encode(encoding)).endswith("\nt,x,y\n0,1,2\n")
 
 
+@pytest.mark.parametrize("text", ["a." * 2000, "1.00e+00\t-2.50e-01\t3.00e+00\n" * 4])
+def test_plain_text_that_is_no_prose_is_not_taken_for_utf_16(text):
+    assert decode(text.encode()) == text
+
+
 def test_noise_is_not_text():
     with pytest.raises(eou.EOUError, match="binary"):
         decode(np.random.default_rng(0).bytes(3001))

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,9 @@ def _read_toml(source: PathLike) -> tuple[Path, dict[str, Any]]:
     try:
         if path.stat().st_size > _LARGEST_FILE:
             raise EOUError("it is over 1 MB")
-        text = decode(path.read_bytes())
+        # As a word processor or an old Mac leaves it.
+        lines = decode(path.read_bytes()).replace("\N{NO-BREAK SPACE}", " ").splitlines()
+        text = unicodedata.normalize("NFC", "\n".join(lines))
         if _DEEP_KEY.search(text):
             raise EOUError("a key has dozens of dots")
         document = tomllib.loads(text)

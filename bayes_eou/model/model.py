@@ -2,6 +2,7 @@
 
 import dataclasses
 import html
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -12,6 +13,9 @@ from bayes_eou.model.priors import Prior
 from bayes_eou.model.settings import as_setting
 from bayes_eou.support.errors import EOUError, unknown
 from bayes_eou.support.limits import MAX_COMPONENTS
+
+# netCDF takes "/" for a group. The rest are control characters, line breaks and half characters.
+_NOT_IN_A_NAME = re.compile("[/\\x00-\\x1f\\x7f-\\x9f\\u2028\\u2029\\ud800-\\udfff]")
 
 
 class Model:
@@ -107,7 +111,7 @@ class OneComponent(Model):
     """The base of the public constructors: a component from its arguments, and what drives it."""
 
     def __init__(self, part: Component, given: Mapping[str, Any], driven_by: Any = None) -> None:
-        if not isinstance(part.name, str) or "/" in part.name or not part.name.isprintable():
+        if not isinstance(part.name, str) or _NOT_IN_A_NAME.search(part.name):
             raise EOUError(
                 f"A component's name must be one line of text without '/', not {part.name!r}."
             )

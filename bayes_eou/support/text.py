@@ -12,9 +12,11 @@ _MOST_MESS = 3.0
 
 def decode(content: bytes) -> str:
     """The text, without any byte-order mark. Line endings stay as they are."""
-    match = from_bytes(
+    matches = from_bytes(
         content, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False
-    ).best()
+    )
+    # Pairs of digits can pass for Chinese, so UTF-16 without its mark is the last choice.
+    match = min(matches, key=lambda each: each.encoding.endswith(("_le", "_be")), default=None)
     if match is None:
         raise EOUError("It is binary data, or text in an unusual encoding; save it as UTF-8 text.")
     return str(match)
