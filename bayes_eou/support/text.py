@@ -8,6 +8,8 @@ from bayes_eou.support.errors import EOUError
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 # The default suits prose, and would refuse a table of numbers for one odd title.
 _MOST_MESS = 3.0
+# Valid UTF-8 is rarely anything else, and pairs of digits can pass for Chinese in UTF-16.
+_PREFERENCE = {"utf_8": -1, "utf_16_le": 1, "utf_16_be": 1}
 
 
 def decode(content: bytes) -> str:
@@ -15,8 +17,7 @@ def decode(content: bytes) -> str:
     matches = from_bytes(
         content, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False
     )
-    # Pairs of digits can pass for Chinese, so UTF-16 without its mark is the last choice.
-    match = min(matches, key=lambda each: each.encoding.endswith(("_le", "_be")), default=None)
+    match = min(matches, key=lambda each: _PREFERENCE.get(each.encoding, 0), default=None)
     if match is None:
         raise EOUError("It is binary data, or text in an unusual encoding; save it as UTF-8 text.")
     return str(match)
