@@ -157,6 +157,29 @@ def test_shaped_noise_does_not_make_a_circle_an_ellipse():
     assert factors[1] < 1 < 100 < factors[0]
 
 
+def test_a_steep_spectrum_gets_the_exact_likelihood_or_a_caution():
+    series = eou.simulate(eou.Matern("m", 1, 20), np.arange(1000.0), seed=1)
+    fit = quiet_fit(series, eou.Matern("m"))
+    assert (fit.likelihood, fit.verdict.cautions) == ("exact", ())
+    assert np.median(fit.samples["m_timescale"]) == pytest.approx(20, rel=0.25)
+    assert "leakage" in quiet_fit(series, eou.Matern("m"), "whittle").verdict.cautions[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cascade_that_fits_in_either_order_fails_its_verdict(seed):
+    truth = eou.EOU(
+        "a",
+        alpha=0.03,
+        beta=-1,
+        rho=1,
+        A2=0,
+        driven_by=eou.EOU("b", alpha=0.2, beta=0.5, rho=1, A2=1),
+    )
+    series = eou.simulate(truth + eou.Noise(0.2), np.arange(1000.0), seed=seed)
+    model = eou.EOU("a", rho=1, A2=0, driven_by=eou.EOU("b", beta="Normal(0, 2)", rho=1))
+    assert "another mode" in " ".join(quiet_fit(series, model + eou.Noise()).verdict.failures)
+
+
 def test_default_priors_follow_the_units():
     def priors(size, pace):
         model = eou.Line("a", period=3.1 * pace) + eou.Matern("b") + eou.Noise(rho="default")
@@ -190,6 +213,13 @@ def lines(*periods):
         (lambda: eou.EOU(A2=0, forcing_rho="default", driven_by=WIND), {}, "no white forcing"),
         (lambda: eou.EOU(beta=0, forcing_rho="default"), {}, "rho cannot be identified.*rho=1"),
         (lambda: eou.EOU(A2=0, driven_by=eou.Line(period=5)) + eou.Noise(), {}, "Nothing random"),
+        (lambda: eou.EOU(A2=0, driven_by=eou.EOU("b")), {}, "either order.*different priors"),
+        (
+            lambda: eou.EOU(driven_by=eou.Line(period=5)),
+            {"likelihood": "marginal"},
+            "only the power",
+        ),
+        (lambda: eou.EOU(driven_by=[WIND]), {}, "joined with \\+.*not a list"),
         (lambda: eou.Line(period=5), {}, "nothing random.*Noise"),
         (lambda: eou.Line(), {}, "its period or its beta"),
         (lambda: eou.Line(period="Uniform(4, 5)"), {}, "needs a number.*EOU"),

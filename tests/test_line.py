@@ -86,6 +86,42 @@ def test_its_path_and_its_forecast_continue_the_ellipse():
     np.testing.assert_allclose(fit.forecast(T[100:])["y"], ELLIPSE[100:].imag, atol=0.02)
 
 
+def test_the_summary_doubts_an_ellipse_or_a_line_that_is_not_there():
+    series = eou.Series(ELLIPSE + np.exp(2j * np.pi * T / 3) + 0.5 * NOISE, t=T)
+    lines = (eou.Line(name, period=p) for name, p in (("a", PERIOD), ("round", 3), ("none", 4.4)))
+    notes = quiet_fit(series, sum(lines, eou.Noise())).summary()["note"]
+    assert dict(notes[notes.str.startswith("may")]) == {
+        "round_eccentricity": "may be a circle",
+        "none_semi_major": "may be absent",
+    }
+
+
+def test_a_flat_line_has_a_steady_phase():
+    series = eou.Series(np.cos(ANGLE) + 0.2 * (NOISE.real + 1j * (-1) ** np.arange(len(T))), t=T)
+    fit = quiet_fit(series, eou.Line("a", period=PERIOD) + eou.Noise())
+    assert 0.2 < (fit.samples["a_semi_minor"] > 0).mean() < 0.8
+    assert np.ptp(fit.decompose(T[:20])["phase"].sel(component="a").values) < 0.3
+
+
+def test_the_default_prior_of_a_driver_allows_for_a_small_gain():
+    line = eou.Line("a", period=12, cos=10 + 0j, sin=10j)
+    truth = eou.EOU(alpha=0.02, beta=0, rho=1, A2=0.002, driven_by=line) + eou.Noise(0.1)
+    model = eou.EOU(beta=0, rho=1, driven_by=eou.Line("a", period=12)) + eou.Noise()
+    fit = quiet_fit(eou.simulate(truth, np.arange(1000.0), seed=1), model, "exact")
+    lower, upper = fit.summary().loc["a_semi_major", ["lower", "upper"]]
+    assert lower < 10 < upper < 10 * lower
+
+
+def test_a_density_needs_something_random_and_a_power_spectrum_round_noise():
+    series = eou.Series(ELLIPSE + NOISE, t=T)
+    with pytest.raises(eou.EOUError, match="nothing random"):
+        eou.loglik(series, eou.Line(period=PERIOD, cos=1, sin=1))
+    model = eou.Line("a", period=PERIOD) + eou.Noise(rho=0.4, psi=0)
+    assert "not calibrated" in quiet_fit(series, model, "marginal").verdict.cautions[0]
+    boot = eou.bootstrap(series, model, likelihood="marginal", replicates=10, seed=1, executor=1)
+    assert "no interval" in boot.summary().at["a_semi_major", "note"]
+
+
 @pytest.mark.filterwarnings("ignore::bayes_eou.EOUWarning")
 def test_the_tides_have_the_axes_of_a_harmonic_analysis(real_data):
     """UTide 0.4's semi-major axes and 95% half-widths, by least squares on the same five."""

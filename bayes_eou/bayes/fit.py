@@ -16,7 +16,7 @@ from bayes_eou.bayes.convergence import convergence
 from bayes_eou.bayes.verdict import Verdict, judge
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import priors_of
+from bayes_eou.model.model import parts_of, priors_of
 from bayes_eou.model.structure import theta_of
 from bayes_eou.process.geometry import stretch
 from bayes_eou.results import storage
@@ -83,10 +83,16 @@ class Fit(Result):
         """The median and an equal-tailed interval of every quantity, with its diagnostics.
 
         psi is summarised on its circle, so an end of its interval may lie beyond ±pi/2. The
-        note says "fixed", "not informed by the data" or "cut off by its prior" where that holds.
+        note says "fixed", "not informed by the data" or "cut off by its prior" where that holds,
+        and of a line that it "may be absent" or "may be a circle".
         """
         table = interval_table(self.model, self.series, self._posterior, level)
-        notes = dict.fromkeys(self.verdict.uninformed, "not informed by the data")
+        notes = {
+            part.key(role): note
+            for part in parts_of(self.model)
+            for role, note in part.notes(part.own(self._posterior)).items()
+        }
+        notes |= dict.fromkeys(self.verdict.uninformed, "not informed by the data")
         notes |= dict.fromkeys(self.verdict.cut_off, "cut off by its prior")
         notes |= {name: "fixed" for name, draws in self._posterior.items() if is_constant(draws)}
         return table.join(self._convergence).assign(note=[notes.get(n, "") for n in table.index])

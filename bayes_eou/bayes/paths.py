@@ -16,6 +16,7 @@ from bayes_eou.linear.simulation import noise_path, path_of
 from bayes_eou.linear.system import Signal
 from bayes_eou.model.band import describe_band
 from bayes_eou.model.model import orbiting, settings_of
+from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.structure import assemble_as_compiled, mean_functions
 from bayes_eou.model.survey import midpoint
 from bayes_eou.process.geometry import stretch
@@ -121,7 +122,12 @@ def decompose(
         aligned = paths[:, index] * np.exp(-1j * orbit.psi)
         circle = aligned.real * orbit.rho + 1j * aligned.imag / orbit.rho
         table[2, index] = _quantiles(abs(circle) * np.sqrt(np.cosh(stretch(orbit.rho))), marks)
-        turn = np.median(orbit.beta) * (times - midpoint(series.t))
+        beta = np.median(orbit.beta)
+        if not isinstance(part, Oscillator):
+            # A nearly flat line turns either way from draw to draw, with one phase along its axis.
+            beta = np.copysign(np.abs(orbit.beta).max(), beta)
+            circle = np.where(orbit.beta * beta < 0, circle.conj(), circle)
+        turn = beta * (times - midpoint(series.t))
         steady = circle * np.exp(1j * orbit.psi) * np.exp(-1j * turn)
         typical = steady.mean(axis=0)
         departure = np.angle(steady * typical.conj())

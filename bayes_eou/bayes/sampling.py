@@ -57,7 +57,8 @@ def fit(
         Components joined with +. Left out, it is one ``EOU()`` with default priors.
     likelihood
         "whittle", "marginal", "debiased", "exact" or "kalman". Left out, it is "whittle" for a
-        regular, complete series and "kalman" for any other.
+        regular, complete series ("exact" if the model has ``driven_by`` or a Matérn slope over 2),
+        and "kalman" for any other.
     band
         One inclusive (low, high) in signed cycles per unit of time, a list of them, or None
         for every frequency. It is mirrored when the likelihood needs both signs.

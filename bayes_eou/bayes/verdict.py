@@ -10,7 +10,7 @@ from bayes_eou.bayes import information
 from bayes_eou.bayes.aliases import unsampled_aliases
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.linear.blocks import is_zero
-from bayes_eou.model.model import is_circular, oscillators_of, priors_of
+from bayes_eou.model.model import has_random_ellipse, oscillators_of, priors_of
 from bayes_eou.model.structure import outline, structure_of
 from bayes_eou.support.arrays import Floats
 
@@ -135,13 +135,18 @@ def _cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
             f"The record holds only {damping_times[fewest]:.2g} damping times of {fewest!r}, too "
             f'few for "{name}" to give sound intervals; use likelihood="exact".'
         )
-    ellipses = (not is_circular(problem.model, part) for part in oscillators_of(problem.model))
-    if not likelihood.SEES_ORIENTATION and any(ellipses):
+    system = outline(structure_of(problem.model))
+    if system.coupling and not likelihood.IS_EXACT:
+        cautions.append(
+            "A driven oscillation or a Matérn process can have so steep a spectrum that leakage "
+            f'makes the intervals of "{name}" wrong at any length; use likelihood="exact".'
+        )
+    if not likelihood.SEES_ORIENTATION and has_random_ellipse(problem.model):
         cautions.append(
             f'"{name}" treats opposite frequencies as independent, which they are not for an '
             'ellipse, so its intervals are not calibrated; use likelihood="exact".'
         )
-    noiseless = is_zero(outline(structure_of(problem.model)).noise.direct)
+    noiseless = is_zero(system.noise.direct)
     if not likelihood.IN_TIME and problem.series.sigma is not None and noiseless:
         cautions.append(
             f'"{name}" does not use the series\'s errors, and the model has no noise; add '

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import special
 
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.band import Band, in_band
@@ -14,7 +15,7 @@ from bayes_eou.model.model import OneComponent
 from bayes_eou.model.priors import Prior
 from bayes_eou.model.settings import as_pair
 from bayes_eou.model.survey import Survey
-from bayes_eou.support.arrays import Floats
+from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError, unknown
 
 _COEFFICIENTS = ("cos_x", "cos_y", "sin_x", "sin_y")
@@ -56,7 +57,9 @@ class LineComponent(Component):
 
     def defaults(self, scales: Scales) -> dict[str, Prior]:
         reach = 3 * np.sqrt(scales.survey.raw_variance)
-        return dict.fromkeys(_COEFFICIENTS, default("Normal", 0, reach))
+        # A driver reaches the series through a gain, which may be far below 1.
+        prior = default("Normal", 0, reach) if self.added else default("StudentT", 1, 0, 3 * reach)
+        return dict.fromkeys(_COEFFICIENTS, prior)
 
     def reported(self, settings: Settings) -> tuple[str, ...]:
         return tuple(self.ROLES)
@@ -83,6 +86,14 @@ class LineComponent(Component):
         ratio = found["semi_minor"] / np.maximum(found["semi_major"], 1e-300)
         rho = np.sqrt(np.maximum(abs(ratio), 1e-12))
         return Orbit(np.copysign(found["beta"], ratio), rho, found["psi"])
+
+    def notes(self, draws: Values) -> dict[str, str]:
+        """An interval for a length never holds 0, so it is no evidence that there is one."""
+        cosine, sine = (np.ravel(each) for each in self._coefficients(draws))
+        rotary = cosine - 1j * sine, cosine + 1j * sine
+        if _may_be_zero(*rotary):
+            return {"semi_major": "may be absent"}
+        return {"eccentricity": "may be a circle"} if any(map(_may_be_zero, rotary)) else {}
 
     def is_circular(self, settings: Settings) -> bool:
         return False
@@ -116,6 +127,14 @@ class LineComponent(Component):
         if len(stated) > 1:
             raise EOUError(f"Give {self.key('beta')} or {self.key('period')}, not both.")
         return dataclasses.replace(self, roles=(*(stated or self.roles[:1]), *self.roles[1:]))
+
+
+def _may_be_zero(*draws: Complexes) -> bool:
+    """Whether 0 lies in the 99% region of a normal with the draws' moments."""
+    parts = np.vstack([np.real(draws), np.imag(draws)])
+    mean, covariance = parts.mean(axis=1), np.cov(parts)
+    covariance += 1e-12 * np.mean(parts**2) * np.eye(len(parts))
+    return bool(mean @ np.linalg.pinv(covariance) @ mean < special.chdtri(len(parts), 0.01))
 
 
 class Line(OneComponent):

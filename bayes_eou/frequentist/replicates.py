@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_eou.frequentist.maximum import Maximum, as_html, as_text, doubts
-from bayes_eou.model.model import is_circular, oscillators_of, priors_of
+from bayes_eou.model.model import has_random_ellipse, priors_of
 from bayes_eou.model.structure import structure_of
 from bayes_eou.results import storage
 from bayes_eou.results.intervals import interval_table
@@ -89,8 +89,7 @@ class Bootstrap(Result):
 
     def _blind_to_the_mean(self) -> set[str]:
         """A resampled power spectrum scatters x and y alike, which an ellipse does not."""
-        circular = all(is_circular(self.model, part) for part in oscillators_of(self.model))
-        if circular or self.method == "parametric":
+        if self.method == "parametric" or not has_random_ellipse(self.model):
             return set()
         factors = {f"{name}_{axis}" for name in structure_of(self.model).functions for axis in "xy"}
         means = (each for each in quantities_of(self.model) if factors & {*each.part.keys})

@@ -1,5 +1,7 @@
 """Combinations of components that no amount of such data could tell apart."""
 
+import itertools
+
 import numpy as np
 
 from bayes_eou.likelihood.base import Likelihood
@@ -8,6 +10,7 @@ from bayes_eou.model.component import Component
 from bayes_eou.model.model import (
     Model,
     coupled_with,
+    is_circular,
     orbiting,
     oscillators_of,
     parts_of,
@@ -26,14 +29,16 @@ def check_identified(likelihood: Likelihood, survey: Survey) -> None:
     model = likelihood.model
     for part in parts_of(model):
         part.check_against(part.own(settings_of(model)), survey, likelihood.method.band)
-    _check_forcing(likelihood)
+    check_random(likelihood)
+    _check_forcing(model)
+    _check_order(model)
     _check_mean(likelihood)
     if not likelihood.SEES_ORIENTATION:
         _check_shapes(model, likelihood.NAME)
 
 
-def _check_forcing(likelihood: Likelihood) -> None:
-    model, settings = likelihood.model, settings_of(likelihood.model)
+def _check_forcing(model: Model) -> None:
+    settings = settings_of(model)
     random = [part for part in oscillators_of(model) if settings[part.key(part.strength)] != 0]
     for part in oscillators_of(model):
         reached: list[Component] = [part]
@@ -44,9 +49,27 @@ def _check_forcing(likelihood: Likelihood) -> None:
                 f"Nothing random forces {part.title!r}, so it cannot be identified; leave "
                 f"{part.key(part.strength)} free, or add what drives it to the model with +."
             )
-    system = outline(structure_of(model))
+
+
+def check_random(likelihood: Likelihood) -> None:
+    system = outline(structure_of(likelihood.model))
     if not system.poles and is_zero(system.noise.direct) and likelihood.template.sigma is None:
         raise EOUError("The model has nothing random in it; add eou.Noise() or a background.")
+
+
+def _check_order(model: Model) -> None:
+    """Without forcing between them, two filters in a row give one spectrum in either order."""
+    settings, priors = settings_of(model), priors_of(model)
+    for outer, inner in itertools.permutations(oscillators_of(model), 2):
+        unforced = settings[outer.key(outer.strength)] == 0 and outer.driven_by == (inner.name,)
+        poles = [outer.keys[:2], inner.keys[:2]]
+        alike = [settings[key] for key in poles[0]] == [settings[key] for key in poles[1]]
+        if unforced and alike and not inner.added and priors.keys() & set(poles[0]):
+            raise EOUError(
+                f"{outer.title!r} and {inner.title!r} cannot be identified: with "
+                f"{outer.key(outer.strength)} = 0 they fit as well in either order; give them "
+                "different priors on their frequencies or dampings."
+            )
 
 
 def _check_mean(likelihood: Likelihood) -> None:
@@ -77,12 +100,12 @@ def _check_shapes(model: Model, name: str) -> None:
     """A spectrum shows one ellipse's stretch, and nothing of how it lies against another's."""
     priors, settings = priors_of(model), settings_of(model)
     for part in parts_of(model):
-        shapes = [
-            s for each in coupled_with(model, part) for s in each.shapes if settings[s.rho] != 1
-        ]
+        shapes = [shape for shape in part.shapes if settings[shape.rho] != 1]
         own = part.shapes[:1] if part in oscillators_of(model) else []
         free = [key for shape in part.shapes for key in shape if key in priors]
-        if free and (len(shapes) > 1 or shapes != own):
+        group = coupled_with(model, part)
+        others = any(not is_circular(model, each) for each in group if each is not part)
+        if free and (others or shapes != own):
             raise EOUError(
                 f'{free[0]} cannot be identified under "{name}", which sees only the power '
                 'spectrum; use likelihood="whittle" or "exact".'

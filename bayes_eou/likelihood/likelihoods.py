@@ -10,10 +10,11 @@ from bayes_eou.data.series import Series
 from bayes_eou.data.units import time_unit_named
 from bayes_eou.likelihood.base import Likelihood, Method
 from bayes_eou.likelihood.fourier import Debiased, Exact, Marginal, Whittle
+from bayes_eou.likelihood.identifiability import check_random
 from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.model.band import as_band, mirrored
 from bayes_eou.model.model import Model, is_circular, options_of, orbiting, with_circles_held
-from bayes_eou.model.structure import theta_of
+from bayes_eou.model.structure import outline, structure_of, theta_of
 from bayes_eou.model.values import fixed_values
 from bayes_eou.process.eou import alias_count
 from bayes_eou.support.errors import EOUError, notice, unknown
@@ -72,7 +73,9 @@ def choose_method(
     likelihood = options.get("likelihood") if likelihood is None else likelihood
     if likelihood is None:
         even = len(series) < 2 or (series.dt is not None and not series.missing)
-        likelihood = Whittle.NAME if even or band is not None else Kalman.NAME
+        # A cascade's spectrum is steep enough for leakage to swamp its tails.
+        steep = outline(structure_of(model)).coupling and aliasing is True
+        likelihood = (Exact if steep else Whittle).NAME if even or band is not None else Kalman.NAME
         if likelihood == Kalman.NAME:
             notice('The series is irregular or has missing values, so "kalman" is the likelihood.')
     kind = _kind(likelihood)
@@ -107,5 +110,6 @@ def loglik(
     values = fixed_values(model, "loglik")
     method = choose_method(series, model, likelihood, band, aliasing)
     chosen, theta = likelihood_for(series, model, method, keep_zero=True), theta_of(model, values)
+    check_random(chosen)
     chosen.check_precision(theta)
     return float(chosen.kernel.evaluate(theta)[0][0])

@@ -146,6 +146,10 @@ class Component:
         words = {role: self.ROLES[role].words for role in self.reported(settings)}
         return {role: text for role, text in words.items() if text}
 
+    def notes(self, draws: Values) -> dict[str, str]:
+        """What a summary should say beside some of its quantities, given posterior draws."""
+        return {}
+
     def remarks(self) -> dict[str, str]:
         """Words to print after some of its settings."""
         return {}

@@ -124,7 +124,8 @@ class OneComponent(Model):
             return
         if not isinstance(driven_by, Model):
             raise EOUError(
-                f'driven_by takes components, such as eou.EOU("slow", beta=0), not {driven_by!r}.'
+                'driven_by takes components joined with +, such as eou.EOU("slow", beta=0), not a '
+                f"{type(driven_by).__name__}."
             )
         if any(each.name == part.name for each in orbiting(driven_by)):
             raise _cycle([part.title, part.title])
@@ -249,6 +250,11 @@ def is_circular(model: Model, part: Component | None = None) -> bool:
     """Of one component, with its forcing; or of the whole system."""
     parts = model._parts if part is None else (part,)
     return all(each.is_circular(each.own(model._settings)) for each in parts)
+
+
+def has_random_ellipse(model: Model) -> bool:
+    """Whether opposite frequencies are correlated. A line is not circular, but nor is it random."""
+    return any(model._settings[shape.rho] != 1 for shape in shapes_of(model))
 
 
 def coupled_with(model: Model, part: Component) -> list[Component]:

@@ -66,7 +66,9 @@ def shape_sentences(findings: Findings, part: Component) -> list[str]:
         axis = f"its major axis lies {amount(psi, 180 / np.pi, '°')} from x towards y"
     eccentricity = amount(summary.loc[part.key("eccentricity")])
     sentences = [f"Its eccentricity is {eccentricity}, and {axis}."]
-    if part.key("eccentricity") in findings.maybe_circular:
+    if "may be absent" in summary["note"].reindex(map(part.key, part.ROLES)).to_list():
+        sentences.append("That takes it to be there; the data do not rule out its absence.")
+    if "may be a circle" in summary.at[part.key("eccentricity"), "note"]:
         sentences.append(
             "That takes it to be an ellipse; this analysis does not rule out a circle."
         )

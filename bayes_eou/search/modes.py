@@ -92,7 +92,12 @@ def _swapped(
     values = _values(objective, summit)
     exchanged = dict(values)
     for source, target in ((first, second), (second, first)):
-        stated = target.named(target.stated(source.peak(source.own(values))))
+        peak, earlier = source.peak(source.own(values)), target.peak(target.own(values))
+        if not peak.A2:
+            # A driver keeps its forcing, less the change in the gain of what it drives.
+            gain = math.hypot(peak.alpha, peak.beta) / math.hypot(earlier.alpha, earlier.beta)
+            peak = peak._replace(A2=earlier.A2 * gain**2)
+        stated = target.named(target.stated(peak))
         exchanged |= {key: min(float(value), 1e100) for key, value in stated.items()}
     return exchanged
 
