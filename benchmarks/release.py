@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import medians, meets, table_2_series
+from measuring import meets, seconds, table_2_series
 
 import bayes_eou as eou
 
 RELEASE, ROOT = "be437c3", Path(__file__).parents[1]
-ROUNDS = 3
+SECONDS_EACH = 3.0
 
 
 def works(models: Path) -> dict[str, Callable[[], Any]]:
@@ -54,14 +54,17 @@ def works(models: Path) -> dict[str, Callable[[], Any]]:
 
 
 def measure(models: Path) -> None:
-    """Print each work's seconds, and the log likelihood at the maximum of its problem."""
+    """Print each work's least seconds, and the log likelihood at the maximum of its problem."""
     warnings.simplefilter("ignore")
     found = {}
     for name, work in works(models).items():
         result = work()
         method = {key: getattr(result, key) for key in ("likelihood", "band", "aliasing")}
         loglik = eou.mle(result.series, result.model, **method).loglik
-        found[name] = medians(work, rounds=ROUNDS)[0], loglik
+        times = [seconds(work)]
+        while sum(times) < SECONDS_EACH:
+            times.append(seconds(work))
+        found[name] = min(times), loglik
     print(json.dumps(found))
 
 
