@@ -8,7 +8,6 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from bayes_eou.bayes.fit import Fit as Fit
     from bayes_eou.bayes.potential import potential as potential
-    from bayes_eou.bayes.sampling import fit as fit
     from bayes_eou.components.eou import EOU as EOU
     from bayes_eou.components.line import Line as Line
     from bayes_eou.components.matern import Matern as Matern
@@ -28,11 +27,13 @@ if TYPE_CHECKING:
     from bayes_eou.model.values import simulate as simulate
     from bayes_eou.process.eou import Process as Process
     from bayes_eou.report import plot as plot
+    from bayes_eou.selection.suggestion import suggest as suggest
     from bayes_eou.studies.batch import fit_many as fit_many
     from bayes_eou.studies.calibration import calibrate as calibrate
     from bayes_eou.studies.checks import check as check
     from bayes_eou.studies.compare import compare as compare
     from bayes_eou.studies.ellipticity import ellipticity as ellipticity
+    from bayes_eou.studies.fitting import fit as fit
     from bayes_eou.studies.load import load as load
     from bayes_eou.studies.predictive import prior_predictive as prior_predictive
     from bayes_eou.studies.ranking import compare_models as compare_models
@@ -61,7 +62,7 @@ _HOME_OF = {
     "compare": "studies.compare",
     "compare_models": "studies.ranking",
     "ellipticity": "studies.ellipticity",
-    "fit": "bayes.sampling",
+    "fit": "studies.fitting",
     "fit_many": "studies.batch",
     "load": "studies.load",
     "loglik": "likelihood.likelihoods",
@@ -73,6 +74,7 @@ _HOME_OF = {
     "read_model": "formats.model_files",
     "sensitivity": "studies.sensitivity",
     "simulate": "model.values",
+    "suggest": "selection.suggestion",
 }
 _MODULES = {"datasets": "data.datasets", "plot": "report.plot"}
 

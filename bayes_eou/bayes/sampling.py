@@ -1,28 +1,31 @@
 """From a series and a model to a posterior."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from bayes_eou.bayes.fit import Fit, Run
+from bayes_eou.bayes.fit import Fit, Run, run_of, statistics_of
 from bayes_eou.bayes.nuts import Sampling, run_nuts
 from bayes_eou.bayes.verdict import MASS_THAT_MATTERS, MOST_DIVERGENT
-from bayes_eou.data.series import Series
-from bayes_eou.likelihood.likelihoods import Unset
-from bayes_eou.likelihood.problem import Problem, pose
-from bayes_eou.model.model import Model, oscillators_of, priors_of
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.results.quantities import derive
+from bayes_eou.results.result import problem_of
 from bayes_eou.results.storage import current_versions
 from bayes_eou.search.climb import Summit, spread_about
 from bayes_eou.search.objective import Objective
 from bayes_eou.search.senses import Found, search_both_senses
 from bayes_eou.support.arrays import Floats
-from bayes_eou.support.errors import notice
-from bayes_eou.support.seeds import as_seed, generator
+from bayes_eou.support.limits import MAX_DRAWS
+from bayes_eou.support.seeds import generator
 
 TARGETS = (0.9, 0.98)
+_USUAL_DRAWS, _LONGER = 4000, 4
+# In gradients times the numbers in each: roughly a minute.
+_MOST_WORK = 1e9
 
 
 class _Basin(NamedTuple):
@@ -33,57 +36,9 @@ class _Basin(NamedTuple):
     factor: Floats
     log_mass: float
 
-
-def fit(
-    series: Series,
-    model: Model | None = None,
-    *,
-    likelihood: str | None = None,
-    band: Any = Unset.BAND,
-    aliasing: bool | int | None = None,
-    draws: int = 1000,
-    tune: int = 500,
-    chains: int = 4,
-    seed: int | None = None,
-    cores: int | None = None,
-    target_accept: float | None = None,
-    progress: bool = True,
-) -> Fit:
-    """Sample the posterior with NUTS, and say whether it can be trusted.
-
-    Parameters
-    ----------
-    model
-        Components joined with +. Left out, it is one ``EOU()`` with default priors.
-    likelihood
-        "whittle", "marginal", "debiased", "exact" or "kalman". Left out, it is "whittle" for a
-        regular, complete series ("exact" if the model has ``driven_by`` or a Matérn slope over 2),
-        and "kalman" for any other.
-    band
-        One inclusive (low, high) in signed cycles per unit of time, a list of them, or None
-        for every frequency. It is mirrored when the likelihood needs both signs.
-    aliasing
-        True for all aliases in closed form (the default), False, or the number on each side.
-    draws, tune, chains
-        Kept and discarded draws in each chain, and the number of chains.
-    seed
-        The same seed gives the same draws, whatever ``cores`` is. Left out, one is drawn and
-        kept as ``Fit.seed``.
-    target_accept
-        NUTS's acceptance rate. Left out it is 0.9, and 0.98 in a second run if over 0.5% of
-        the first run's draws diverge.
-    progress
-        Show a progress bar (on a terminal or in a notebook) and print the verdict. Failed
-        diagnostics and cautions are warnings in either case.
-    """
-    sampling = Sampling(as_seed(seed), draws, tune, chains, cores, target_accept, progress)
-    result = sample_posterior(pose(series, model, likelihood, band, aliasing), sampling)
-    verdict = result.verdict
-    if progress:
-        print(*verdict.account(), sep="\n")
-    for message in (*verdict.failures, *verdict.cautions):
-        notice(message)
-    return result
+    @property
+    def packed(self) -> Floats:
+        return self.objective.in_frame(self.mode.point, self.factor.T)
 
 
 def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
@@ -96,22 +51,49 @@ def sample_from_modes(best: Found, others: list[Found], sampling: Sampling) -> F
     basins = [_basin(found.objective, mode) for found in (best, *others) for mode in found.modes]
     shares = special.softmax([basin.log_mass for basin in basins])
     main = basins[int(np.argmax(shares))]
-    objective, problem = main.objective, main.objective.problem
-    centre, axes = main.mode.point, main.factor.T
-    packed = objective.in_frame(centre, axes)
-    for target in TARGETS if sampling.target_accept is None else (sampling.target_accept,):
-        framed, statistics = run_nuts(packed, objective.dimension, sampling, target)
-        if statistics["diverging"].mean() < MOST_DIVERGENT:
-            break
-    shape = framed.shape[:2]
-    points = centre + framed.reshape(-1, objective.dimension) @ axes
+    targets = list(TARGETS if sampling.target_accept is None else (sampling.target_accept,))
+    thinning, rivals = 1, [pair for pair in zip(basins, shares, strict=True) if pair[0] is not main]
+    while True:
+        longer = replace(sampling, draws=sampling.draws * thinning)
+        framed, statistics = run_nuts(main.packed, main.objective.dimension, longer, targets[0])
+        if statistics["diverging"].mean() >= MOST_DIVERGENT and len(targets) > 1:
+            del targets[0]
+            continue
+        kept = {name: each[:, ::thinning] for name, each in statistics.items()}
+        fit = _fit_of(main, rivals, framed[:, ::thinning], kept, sampling, targets[0])
+        if not _lacks_only_draws(fit, longer, statistics["n_steps"].sum()):
+            return fit
+        thinning *= _LONGER
+
+
+def _lacks_only_draws(fit: Fit, sampling: Sampling, steps: int) -> bool:
+    """Whether to run longer chains. A small run is a trial, and a costly one is the user's call."""
+    kept, drawn = statistics_of(fit)["loglik"].size, sampling.draws * sampling.chains
+    if kept < _USUAL_DRAWS or drawn * _LONGER > min(kept * _LONGER**2, MAX_DRAWS):
+        return False
+    if drawn > kept and steps * problem_of(fit).likelihood.observations > _MOST_WORK:
+        return False
+    diverged = fit.verdict.divergences >= MOST_DIVERGENT * kept
+    return not (fit.verdict.ok or diverged or run_of(fit).missed_modes)
+
+
+def _fit_of(
+    main: _Basin,
+    rivals: list[tuple[_Basin, float]],
+    framed: Floats,
+    statistics: dict[str, np.ndarray],
+    sampling: Sampling,
+    target: float,
+) -> Fit:
+    objective, problem, shape = main.objective, main.objective.problem, framed.shape[:2]
+    points = main.mode.point + framed.reshape(-1, objective.dimension) @ main.factor.T
     values, joint = objective.values_at(points)
     for key in objective.absent:
         values[key] = priors_of(problem.model)[key].draw(generator(sampling.seed, 0), len(points))
     missed = [
         _describe(basin, share)
-        for basin, share in zip(basins, shares, strict=True)
-        if basin is not main and share > MASS_THAT_MATTERS
+        for basin, share in rivals
+        if share > MASS_THAT_MATTERS
         if basin.objective is not objective or not _visited(points, basin)
     ]
     run = Run(

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayes_eou.bayes import information
 from bayes_eou.bayes.aliases import unsampled_aliases
-from bayes_eou.likelihood.problem import Problem
+from bayes_eou.likelihood.problem import Problem, damping_times
 from bayes_eou.linear.blocks import is_zero
-from bayes_eou.model.model import has_random_ellipse, oscillators_of, priors_of
+from bayes_eou.model.model import has_random_ellipse, priors_of
 from bayes_eou.model.structure import outline, structure_of
 from bayes_eou.support.arrays import Floats
 
@@ -125,14 +125,11 @@ def _alias_cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[s
 
 def _cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
     likelihood, name, cautions = problem.likelihood, problem.method.likelihood, []
-    damping_times = {
-        part.title: float(np.median(part.peak(part.own(posterior)).alpha)) * problem.survey.duration
-        for part in oscillators_of(problem.model)
-    }
-    fewest = min(damping_times, key=damping_times.__getitem__, default="")
-    if fewest and not likelihood.IS_EXACT and damping_times[fewest] < _FEW_DAMPING_TIMES:
+    held = damping_times(problem, posterior)
+    fewest = min(held, key=held.__getitem__, default="")
+    if fewest and not likelihood.IS_EXACT and held[fewest] < _FEW_DAMPING_TIMES:
         cautions.append(
-            f"The record holds only {damping_times[fewest]:.2g} damping times of {fewest!r}, too "
+            f"The record holds only {held[fewest]:.2g} damping times of {fewest!r}, too "
             f'few for "{name}" to give sound intervals; use likelihood="exact".'
         )
     system = outline(structure_of(problem.model))

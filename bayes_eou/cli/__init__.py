@@ -45,7 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
         prog="bayes-eou",
         description="Bayesian inference for the elliptical Ornstein-Uhlenbeck process.",
         epilog="Exit status: 0 success, 2 bad input, 3 failed sampling diagnostics (the results "
-        "are still written), 130 interrupted.",
+        "are still written), 4 a failed model check under --strict, 130 interrupted.",
     )
     parser.add_argument("--version", action="version", version=f"bayes-eou {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)

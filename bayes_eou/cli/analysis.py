@@ -6,12 +6,14 @@ from bayes_eou.bayes.fit import Fit
 from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.bayes.sampling import sample_posterior
 from bayes_eou.cli import flags
-from bayes_eou.cli.console import say
+from bayes_eou.cli.console import exit_status, say
+from bayes_eou.cli.folder import SUGGESTED, Folder
 from bayes_eou.data.options import Options
 from bayes_eou.data.series import Series
-from bayes_eou.likelihood.problem import Problem, pose
+from bayes_eou.likelihood.problem import Problem
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.sections import Origin
+from bayes_eou.selection.suggestion import announcement, pose_or_suggest
 from bayes_eou.studies.wobble import wobble_posterior
 from bayes_eou.studies.wobble_record import wobble_record
 from bayes_eou.support.errors import EOUError, notice
@@ -23,9 +25,14 @@ def sampling_of(arguments: Namespace, seed: int | None = None) -> Sampling:
     return Sampling(seed, progress=True, **flags.sampling_options(arguments))
 
 
-def problem_from(arguments: Namespace) -> Problem:
-    model = flags.read_model_flag(arguments)
-    return pose(flags.read_series(arguments), model, **flags.likelihood_options(arguments))
+def problem_from(arguments: Namespace, folder: Folder) -> Problem:
+    """A model that the search chose is kept as a file, to edit and to give as --model."""
+    model, stated = flags.read_model_flag(arguments), flags.likelihood_options(arguments)
+    problem, found = pose_or_suggest(flags.read_series(arguments), model, **stated, progress=True)
+    if found:
+        say(announcement(problem, found))
+        folder.write(SUGGESTED, f"{found}\n")
+    return problem
 
 
 def sample(problem: Problem, arguments: Namespace) -> Fit:
@@ -44,16 +51,19 @@ def polar_series(arguments: Namespace) -> Series:
 
 def sample_wobble(series: Series, arguments: Namespace) -> Fit:
     say("Sampling the posterior of both wobbles")
-    return wobble_posterior(series, sampling_of(arguments), may_extend=arguments.draws is None)
+    return wobble_posterior(series, sampling_of(arguments))
 
 
 def say_verdict(findings: Findings) -> None:
     verdict, check = findings.fit.verdict, findings.check
     say(*verdict.account(), *([check] if check and check.ok else []), f"Seed {findings.fit.seed}")
-    for message in (*verdict.failures, *verdict.cautions):
+    for message in filter(None, (*verdict.failures, *verdict.cautions, findings.misfit)):
         notice(message)
-    if check and not check.ok:
-        notice(str(check))
+
+
+def status_of(findings: Findings, arguments: Namespace, *, refitted: bool = True) -> int:
+    sampled = findings.fit.verdict.ok and refitted
+    return exit_status(sampled=sampled, fits=not findings.misfit, strict=arguments.strict)
 
 
 def origin_of(arguments: Namespace, seed: int) -> Origin:

@@ -1,8 +1,9 @@
-"""Fit one model to many series: files, a table with ids, or sliding windows.
+"""Fit many series: files, a table with ids, or sliding windows.
 
 Each series is kept in the output folder as it finishes. Run again with the same --out to resume:
 only what is missing or has changed is fitted. The exit status is 3 if any series failed its
-diagnostics or could not be fitted, and 2 if none could be fitted.
+diagnostics or could not be fitted, 2 if none could be fitted, and under --strict 4 if any failed
+the model's checks.
 """
 
 import glob
@@ -17,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_eou import __version__
 from bayes_eou.cli import flags
-from bayes_eou.cli.console import FAILED_DIAGNOSTICS, SUCCESS, say, say_table
+from bayes_eou.cli.console import exit_status, say, say_table
 from bayes_eou.cli.folder import output_folder
 from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.files import write_atomically
@@ -56,24 +57,26 @@ def run(arguments: Namespace) -> int:
     earlier = None if arguments.overwrite else _earlier_summary(arguments.out)
     arguments.overwrite |= earlier is not None
     with output_folder(arguments) as folder, _saying_how_to_resume(folder.path):
-        from bayes_eou.components import as_model
         from bayes_eou.report import batch as report
 
-        model = as_model(flags.read_model_flag(arguments))
+        model = flags.read_model_flag(arguments)
         table = _fit(arguments, model, folder.path / _CHECKPOINT)
         summary = report.batch_csv(table)
         if earlier is not None and earlier != summary.encode():
             _set_aside(earlier, folder.path)
         folder.write(_SUMMARY, summary)
         say(*_what_was_read(table))
+        if choices := report.choices(table):
+            say("No model was given. The search chose, for", *choices)
         say_table(report.overview(table, model))
         say(report.tally(table), f"Seed {table.attrs['seed']}")
         facts = {"Command": arguments.command_line, "Version": f"bayes-eou {__version__}"}
         folder.write("report.html", report.batch_report(table, model, arguments.notices, facts))
-    return SUCCESS if (table["status"] == "ok").all() else FAILED_DIAGNOSTICS
+    sampled, fits = (table["status"] == "ok").all(), (table["check"] != "failed").all()
+    return exit_status(sampled=sampled, fits=fits, strict=arguments.strict)
 
 
-def _fit(arguments: Namespace, model: "Model", checkpoint: Path) -> "pd.DataFrame":
+def _fit(arguments: Namespace, model: "Model | None", checkpoint: Path) -> "pd.DataFrame":
     from bayes_eou.studies.batch import fit_many
 
     splitting = flags.given(arguments, "id_column", "window", "step")

@@ -12,7 +12,13 @@ from bayes_eou.support.errors import EOUWarning
 if TYPE_CHECKING:
     import pandas as pd
 
-SUCCESS, BAD_INPUT, FAILED_DIAGNOSTICS, INTERRUPTED = 0, 2, 3, 130
+SUCCESS, BAD_INPUT, FAILED_DIAGNOSTICS, FAILED_CHECK, INTERRUPTED = 0, 2, 3, 4, 130
+
+
+def exit_status(*, sampled: bool, fits: bool, strict: bool) -> int:
+    if not sampled:
+        return FAILED_DIAGNOSTICS
+    return FAILED_CHECK if strict and not fits else SUCCESS
 
 
 def say(*lines: object, stream: TextIO | None = None) -> None:

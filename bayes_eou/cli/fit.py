@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from bayes_eou.cli import flags
-from bayes_eou.cli.console import FAILED_DIAGNOSTICS, SUCCESS, say_table
+from bayes_eou.cli.console import say_table
 from bayes_eou.cli.folder import output_folder
 
 
@@ -24,7 +24,7 @@ def run(arguments: Namespace) -> int:
         from bayes_eou.report.tables import summary_csv
         from bayes_eou.report.words import estimates_table
 
-        fit = analysis.sample(analysis.problem_from(arguments), arguments)
+        fit = analysis.sample(analysis.problem_from(arguments, folder), arguments)
         fit.save(folder.file("posterior.nc"))
         folder.write("summary.csv", summary_csv({"posterior": fit.summary()}))
         findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
@@ -32,4 +32,4 @@ def run(arguments: Namespace) -> int:
         say_table(estimates_table(findings.summary, names, "median"))
         analysis.say_verdict(findings)
         folder.write("report.html", fit_report(findings, origin))
-    return SUCCESS if fit.verdict.ok else FAILED_DIAGNOSTICS
+    return analysis.status_of(findings, arguments)

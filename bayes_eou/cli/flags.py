@@ -88,7 +88,7 @@ def add_model(parser: ArgumentParser) -> None:
     group.add_argument(
         "--model",
         metavar="M.toml",
-        help="model file, or a shipped model's name (default: one oscillation, default priors)",
+        help="model file, or a shipped model's name (default: a search chooses one)",
     )
     group.add_argument("--likelihood", help="whittle, marginal, debiased, exact or kalman")
     group.add_argument(
@@ -123,6 +123,9 @@ def add_sampling(parser: ArgumentParser) -> None:
         "--tune", type=whole(20, limits.MAX_DRAWS), help="warm-up draws a chain (default: 500)"
     )
     group.add_argument("--chains", type=whole(1, limits.MAX_CHAINS), help="chains (default: 4)")
+    group.add_argument(
+        "--strict", action="store_true", help="exit with status 4 if the model fails its checks"
+    )
 
 
 def sampling_options(arguments: Namespace) -> dict[str, Any]:

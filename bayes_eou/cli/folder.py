@@ -14,8 +14,16 @@ from bayes_eou.cli.console import say
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.files import write_atomically
 
+SUGGESTED = "suggested-model.toml"
 # In the order in which they appear, so that a folder with a report is a finished one.
-_RESULT_FILES = ("posterior.nc", "bootstrap.nc", "sensitivity.csv", "summary.csv", "report.html")
+_RESULT_FILES = (
+    SUGGESTED,
+    "posterior.nc",
+    "bootstrap.nc",
+    "sensitivity.csv",
+    "summary.csv",
+    "report.html",
+)
 
 
 class Folder:

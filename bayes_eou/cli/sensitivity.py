@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_eou.cli import flags
-from bayes_eou.cli.console import FAILED_DIAGNOSTICS, SUCCESS, say, say_table
+from bayes_eou.cli.console import say, say_table
 from bayes_eou.cli.folder import Folder, output_folder
 from bayes_eou.data.options import READ_OPTIONS
 from bayes_eou.support.errors import EOUError, notice
@@ -52,7 +52,7 @@ def run(arguments: Namespace) -> int:
         from bayes_eou.report.words import estimates_table, side_by_side
         from bayes_eou.studies.wobble import HEADLINE
 
-        fit, alternatives = _fit_and_alternatives(arguments)
+        fit, alternatives = _fit_and_alternatives(arguments, folder)
         fit.save(folder.file("posterior.nc"))
         folder.write("summary.csv", summary_csv({"posterior": readable(fit.summary(), fit.series)}))
         findings = examine(fit, priors_only=True)
@@ -70,8 +70,7 @@ def run(arguments: Namespace) -> int:
         analysis.say_verdict(findings)
         page = report.sensitivity_report(findings, refits, alternatives, names, origin)
         folder.write("report.html", page)
-    sound = fit.verdict.ok and (refits is None or refits["ok"].all())
-    return SUCCESS if sound else FAILED_DIAGNOSTICS
+    return analysis.status_of(findings, arguments, refitted=refits is None or refits["ok"].all())
 
 
 def _refit(
@@ -87,7 +86,7 @@ def _refit(
     return refits
 
 
-def _fit_and_alternatives(arguments: Namespace) -> tuple["Fit", Alternatives]:
+def _fit_and_alternatives(arguments: Namespace, folder: Folder) -> tuple["Fit", Alternatives]:
     from bayes_eou.bayes.fit import Fit
     from bayes_eou.cli import analysis
     from bayes_eou.formats.model_files import read_model
@@ -100,7 +99,7 @@ def _fit_and_alternatives(arguments: Namespace) -> tuple["Fit", Alternatives]:
         return analysis.sample_wobble(analysis.polar_series(arguments), arguments), alternatives
     _refuse(arguments, ("start", "end"), "belongs to the wobble study; leave it or FILE out")
     if not _is_saved_result(Path(arguments.file).expanduser()):
-        problem = analysis.problem_from(arguments)
+        problem = analysis.problem_from(arguments, folder)
         alternatives = _alternatives(arguments, problem.model, arguments.model)
         return analysis.sample(problem, arguments), alternatives
     settled = ("likelihood", "band", "aliasing", *flags.SAMPLING_FLAGS, *READ_OPTIONS)

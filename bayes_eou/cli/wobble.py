@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
 from bayes_eou.cli import flags
-from bayes_eou.cli.console import FAILED_DIAGNOSTICS, SUCCESS, say, say_table
+from bayes_eou.cli.console import say, say_table
 from bayes_eou.cli.folder import output_folder
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.limits import MAX_REPLICATES
@@ -46,13 +46,7 @@ def run(arguments: Namespace) -> int:
         folder.write("summary.csv", summary_csv(headline))
         say("Comparing other methods, and checking the model")
         sampling = analysis.sampling_of(arguments, fit.seed)
-        beside = compare_methods(
-            fit,
-            sampling,
-            arguments.replicates,
-            arguments.workers,
-            may_extend=arguments.draws is None,
-        )
+        beside = compare_methods(fit, sampling, arguments.replicates, arguments.workers)
         folder.write("summary.csv", summary_csv(headline | beside.summaries()))
         findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
         say_table(_table({"posterior": findings.summary} | beside.summaries()))
@@ -65,7 +59,7 @@ def run(arguments: Namespace) -> int:
         )
         analysis.say_verdict(findings)
         folder.write("report.html", wobble_report(findings, beside, origin))
-    return SUCCESS if fit.verdict.ok else FAILED_DIAGNOSTICS
+    return analysis.status_of(findings, arguments)
 
 
 def _table(summaries: dict[str, "pd.DataFrame"]) -> "pd.DataFrame":

@@ -15,10 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import binding
 
+from bayes_eou.compiler import objects
 from bayes_eou.compiler.graph import AFTER, BEFORE, EACH_ROW, Node, ancestors
 from bayes_eou.support.arrays import Floats
 
 _FEATURES = binding.get_host_cpu_features()
+_PROCESSOR = binding.get_host_cpu_name(), _FEATURES.flatten()
 LANES = 8 if _FEATURES.get("avx512f") else 4
 _VECTOR = f"<{LANES} x double>"
 _INSTRUCTIONS = {"absolute": "llvm.fabs", "sqrt": "llvm.sqrt"}
@@ -64,7 +66,7 @@ def compile_function(*ports: Port) -> int:
     """The address of a function that takes one array for each port."""
     arrays = "".join(f", double* noalias %port{index}" for index in range(len(ports)))
     body = "\n".join(_Writer(ports).body())
-    return _load(f"define void @function(i64 %groups{arrays}) {{\n{body}\n}}")
+    return _load(f"define void @function(i64 %groups{arrays}) {{\n{body}\n}}", cached=True)
 
 
 def bind_first_argument(function: int, pointer: int) -> int:
@@ -85,15 +87,18 @@ def _target() -> Any:
     return binding.Target.from_triple(binding.get_process_triple())
 
 
-def _load(definition: str) -> int:
+def _load(definition: str, *, cached: bool = False) -> int:
     with _LOCK:
-        machine = _target().create_target_machine(
-            binding.get_host_cpu_name(), _FEATURES.flatten(), opt=1, jit=True
-        )
+        machine = _target().create_target_machine(*_PROCESSOR, opt=1, jit=True)
         text = "\n".join([*_DECLARATIONS, definition])
         engine = binding.create_mcjit_compiler(
             binding.parse_assembly(text, binding.create_context()), machine
         )
+        if cached:
+            recipe = repr([binding.llvm_version_info, *_PROCESSOR, text])
+            engine.set_object_cache(
+                lambda _, code: objects.keep(recipe, code), lambda _: objects.recall(recipe)
+            )
         engine.finalize_object()
         _ENGINES.append(engine)
         return int(engine.get_function_address("function"))

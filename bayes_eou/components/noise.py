@@ -8,7 +8,7 @@ from bayes_eou.linear.blocks import IDENTITY
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.component import Component, Domain, Role, Values, shape_roles
 from bayes_eou.model.defaults import Scales, log_normal
-from bayes_eou.model.model import OneComponent
+from bayes_eou.model.model import Model, OneComponent, settings_of
 from bayes_eou.model.priors import Prior
 
 
@@ -45,3 +45,16 @@ class Noise(OneComponent):
     def __init__(self, sd: Any = None, rho: Any = None, psi: Any = None) -> None:
         roles = ("sd",) if rho is None and psi is None else ("sd", "rho", "psi")
         super().__init__(NoiseComponent("noise", roles), {"sd": sd, "rho": rho, "psi": psi})
+
+
+def has_noise(model: Model) -> bool:
+    return "noise_sd" in settings_of(model)
+
+
+def with_shaped_noise(model: Model) -> Model | None:
+    """None if the noise has a shape already, or was stated to be round or absent."""
+    if not has_noise(model):
+        return model + Noise(rho="default")
+    if "noise_rho" in settings_of(model) or not settings_of(model)["noise_sd"]:
+        return None
+    return model.replace(noise_rho="default")

@@ -168,6 +168,10 @@ def times_in(series: Series, times: Any) -> Floats:
     return seconds / SECONDS_IN[series.time_unit]
 
 
+def time_in_words(series: Series, row: int) -> str:
+    return f"t = {series.t[row]:.6g} (row {row + 1:,})"
+
+
 def _numbers(what: str, values: Any) -> np.ndarray:
     if hasattr(values, "__len__") and getattr(values, "ndim", True) and len(values) > MAX_ROWS:
         raise EOUError(f"{what} has {len(values):,} rows; the limit is {MAX_ROWS:,}. Fit a part.")

@@ -13,13 +13,14 @@ from bayes_eou.frequentist.refit import Plan, Refitter, plan_refits
 from bayes_eou.frequentist.replicates import Bootstrap
 from bayes_eou.likelihood.base import Replicate
 from bayes_eou.likelihood.likelihoods import Unset
-from bayes_eou.likelihood.problem import Problem, pose
+from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model, options_of, orbiting
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.result import problem_of
 from bayes_eou.results.storage import current_versions
 from bayes_eou.search.climb import Summit
 from bayes_eou.search.objective import Objective
+from bayes_eou.selection.suggestion import pose_or_suggest
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice, unknown, whole_number
 from bayes_eou.support.limits import MAX_REPLICATES
@@ -88,7 +89,7 @@ def bootstrap(
         raise unknown("bootstrap method", method, METHODS)
     if likelihood is None and method not in (None, "parametric"):
         likelihood = options_of(as_model(model)).get("likelihood", "marginal")
-    problem = pose(series, model, likelihood, band, aliasing)
+    problem, _ = pose_or_suggest(series, model, likelihood, band, aliasing, progress=progress)
     method = method or ("parametric" if problem.likelihood.SEES_ORIENTATION else "periodogram")
     _check_method(problem, method)
     result = resample(*maximise(problem), method, replicates, seed, executor, progress)

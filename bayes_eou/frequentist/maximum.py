@@ -10,13 +10,14 @@ from bayes_eou.frequentist.boundary import Edges
 from bayes_eou.frequentist.nonparametric import orientations
 from bayes_eou.likelihood.base import Coefficients
 from bayes_eou.likelihood.likelihoods import Unset
-from bayes_eou.likelihood.problem import Problem, pose
+from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model
 from bayes_eou.results.quantities import derive, quantities_of
 from bayes_eou.results.result import Result
 from bayes_eou.search.climb import Summit
 from bayes_eou.search.objective import Objective, unseen_orientations
 from bayes_eou.search.senses import search_both_senses
+from bayes_eou.selection.suggestion import pose_or_suggest
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
 
@@ -99,7 +100,7 @@ def values_of(
     objective: Objective, point: Floats, replicate: Coefficients | None = None
 ) -> dict[str, float]:
     """The model's parameters at one point, with any psi that the likelihood lacks filled in."""
-    values = {key: float(value[0]) for key, value in objective.finite_values(point).items()}
+    values = objective.values_of(point)
     if objective.absent:
         values |= orientations(objective.problem, objective.absent, values, replicate)
     return values
@@ -126,11 +127,12 @@ def mle(
 ) -> Maximum:
     """The global maximum of a likelihood; the arguments are those of ``fit``.
 
-    A prior gives only its range, a place to start looking and the choice between maxima of one
-    height. Under "marginal", psi is the non-parametric estimate at the component's peak. It warns
-    when the search does not converge, and when the maximum lies on a boundary.
+    Without a model it takes that of ``suggest``. A prior gives only its range, a place to start
+    looking and the choice between maxima of one height. Under "marginal", psi is the
+    non-parametric estimate at the component's peak. It warns when the search does not converge,
+    and when the maximum lies on a boundary.
     """
-    maximum, _ = maximise(pose(series, model, likelihood, band, aliasing))
+    maximum, _ = maximise(pose_or_suggest(series, model, likelihood, band, aliasing)[0])
     for sentence in doubts(maximum):
         notice(sentence)
     return maximum

@@ -53,6 +53,21 @@ def _check_time_unit(series: Series, stated: str) -> None:
         )
 
 
+def _span_without_gaps(series: Series) -> str:
+    """The longest, as a remedy, if it is a fair part of the record."""
+    t = series.t[~np.isnan(series.z)]
+    steps = np.diff(t)
+    if len(t) < 3:
+        return ""
+    ends = np.r_[-1, np.flatnonzero(np.abs(steps / np.median(steps) - 1) > 1e-3), len(steps)]
+    longest = int(np.argmax(np.diff(ends)))
+    first, last = ends[longest] + 1, ends[longest + 1]
+    if 5 * (last - first) < len(t):
+        return ""
+    start, end = t[first] - steps[first] / 2, t[last] + steps[first] / 2
+    return f", or take the {last - first + 1:,} even rows of series.between({start:.9g}, {end:.9g})"
+
+
 def choose_method(
     series: Series, model: Model, likelihood: str | None, band: Any, aliasing: bool | int | None
 ) -> Method:
@@ -71,11 +86,16 @@ def choose_method(
     band = as_band(options.get("band") if band is Unset.BAND else band)
     aliasing = options.get("aliasing", True) if aliasing is None else aliasing
     likelihood = options.get("likelihood") if likelihood is None else likelihood
+    even = len(series) < 2 or (series.dt is not None and not series.missing)
+    if band is not None and not even:
+        raise EOUError(
+            "A band needs even steps, and the series has a gap or an uneven step; use "
+            f'likelihood="kalman" with no band{_span_without_gaps(series)}.'
+        )
     if likelihood is None:
-        even = len(series) < 2 or (series.dt is not None and not series.missing)
         # A cascade's spectrum is steep enough for leakage to swamp its tails.
         steep = outline(structure_of(model)).coupling and aliasing is True
-        likelihood = (Exact if steep else Whittle).NAME if even or band is not None else Kalman.NAME
+        likelihood = (Exact if steep else Whittle).NAME if even else Kalman.NAME
         if likelihood == Kalman.NAME:
             notice('The series is irregular or has missing values, so "kalman" is the likelihood.')
     kind = _kind(likelihood)

@@ -1,6 +1,6 @@
 """One estimation problem: checked data, a model with its defaults filled in, and a likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,8 +18,16 @@ from bayes_eou.likelihood.likelihoods import (
     likelihood_for,
 )
 from bayes_eou.model.band import describe_band, in_band
+from bayes_eou.model.component import Values
 from bayes_eou.model.defaults import with_defaults
-from bayes_eou.model.model import Model, parts_of, priors_of, settings_of, with_circles_held
+from bayes_eou.model.model import (
+    Model,
+    oscillators_of,
+    parts_of,
+    priors_of,
+    settings_of,
+    with_circles_held,
+)
 from bayes_eou.model.structure import mean_functions
 from bayes_eou.model.survey import Survey, midpoint
 from bayes_eou.support.errors import EOUError, notice
@@ -101,6 +109,19 @@ def pose(
         raise EOUError("Every parameter is fixed; free one, or use eou.loglik for the density.")
     check_identified(problem.likelihood, survey)
     return problem
+
+
+def with_model(problem: Problem, model: Model) -> Problem:
+    """The same data and method, for a model that was made from the problem's own."""
+    return replace(problem, model=with_defaults(model, problem.survey, problem.method.band))
+
+
+def damping_times(problem: Problem, values: Values) -> dict[str, float]:
+    """How many the record holds, for each oscillator; of draws, their median."""
+    return {
+        part.title: float(np.median(part.peak(part.own(values)).alpha)) * problem.survey.duration
+        for part in oscillators_of(problem.model)
+    }
 
 
 def survey_of(series: Series, model: Model) -> Survey:

@@ -6,11 +6,14 @@ import reprlib
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayes_eou.model import prior_text
 from bayes_eou.model.component import Domain, Role
 from bayes_eou.model.priors import Prior, Setting
-from bayes_eou.support.errors import EOUError
+from bayes_eou.support.errors import EOUError, notice
+
+_NEGLIGIBLE = 1e-3
 
 
 def as_setting(name: str, role: Role, given: Any) -> Setting:
@@ -25,6 +28,7 @@ def as_setting(name: str, role: Role, given: Any) -> Setting:
     if isinstance(given, prior_text.Call):
         given = Prior(given)
     if isinstance(given, Prior):
+        given = _truncated(name, role, given)
         _check_prior(name, role, given)
         return given
     if isinstance(given, bool) or not isinstance(given, numbers.Real) or not _is_finite(given):
@@ -69,6 +73,25 @@ def _check_radians(name: str, angle: float) -> None:
             f"{name} is in radians, and {angle:g} is more than a full turn; "
             "if it is in degrees, multiply by pi/180."
         )
+
+
+def _truncated(name: str, role: Role, prior: Prior) -> Prior:
+    """Cut to the parameter's range, if next to none of its mass lies outside."""
+    if not role.is_scale and role.domain is not Domain.RHO:
+        return prior
+    (low, high), top = prior.support, 1.0 if role.domain is Domain.RHO else math.inf
+    first, last = prior.ppf([_NEGLIGIBLE, 1 - _NEGLIGIBLE])
+    if (low >= 0 and high <= top) or first <= 0 or last >= top or prior.parts:
+        return prior
+    call, ends = prior.call, (max(low, 0.0), min(high, top))
+    if call.family == "Normal":
+        below, median = prior.ppf([special.ndtr(-1), 0.5])
+        moments = (float(f"{each:.12g}") for each in (median, median - below))
+        cut = Prior(prior_text.Call("TruncatedNormal", (*moments, *ends)))
+    else:
+        cut = Prior(prior_text.Call("Truncated", (call, *ends)))
+    notice(f"The prior {prior} gives {name} a negligible mass outside its range; it is now {cut}.")
+    return cut
 
 
 def _check_prior(name: str, role: Role, prior: Prior) -> None:

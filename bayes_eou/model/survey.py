@@ -8,10 +8,31 @@ import numpy as np
 from bayes_eou.data.series import Series
 from bayes_eou.support.arrays import Complexes, Floats
 
+# In steps. Over times that keep to their grid this well, the nearest aliases lose nothing.
+_OFF_GRID = 1e-4
+
 
 def midpoint(t: Floats) -> float:
     """The time at which a trend equals its offset."""
     return float(t[0] + t[-1]) / 2
+
+
+def grid_step(series: Series) -> float | None:
+    """The step of the even grid on which all the times lie, gaps or no gaps."""
+    if series.dt is not None:
+        return series.dt
+    steps = np.diff(series.t)
+    counts = np.r_[0, np.cumsum(np.rint(steps / steps.min()))]
+    elapsed = series.t - series.t[0]
+    step = float(elapsed[-1] / counts[-1])
+    return step if np.abs(elapsed / step - counts).max() < _OFF_GRID else None
+
+
+def mean_step(series: Series) -> float:
+    """The step of the grid about which the times jitter, more precisely than their median."""
+    steps = np.diff(series.t)
+    counts = np.r_[0, np.cumsum(np.rint(steps / np.median(steps)))]
+    return float(np.polyfit(counts, series.t - series.t[0], 1)[0])
 
 
 def _short_step(t: Floats, median: float) -> float:

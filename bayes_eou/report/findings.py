@@ -13,9 +13,10 @@ from bayes_eou.bayes.fit import Fit
 from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.report.names import readable
 from bayes_eou.report.plot.paths import sparse_decomposition
-from bayes_eou.studies.checks import Check, check
+from bayes_eou.studies.checks import Check, check, misfit
 from bayes_eou.studies.ellipticity import ellipticity
-from bayes_eou.studies.sensitivity import INSENSITIVE, sensitivity
+from bayes_eou.studies.sensitivity import sensitivity
+from bayes_eou.studies.sensitivity.scaling import INSENSITIVE
 from bayes_eou.support.errors import collected_notices
 from bayes_eou.support.parallel import describe_failure
 
@@ -37,6 +38,13 @@ class Findings:
     evidence: pd.DataFrame | None
     paths: xr.Dataset | None
     remarks: dict[str, list[str]]
+
+    @cached_property
+    def misfit(self) -> str:
+        """What the model's checks found, if anything."""
+        if self.check is None:
+            return misfit(self.fit)
+        return "" if self.check.ok else str(self.check)
 
     @cached_property
     def maybe_circular(self) -> list[str]:

@@ -22,7 +22,7 @@ from bayes_eou.report.style import page_figure
 from bayes_eou.report.tables import interval_texts
 from bayes_eou.report.words import estimates_table, listed
 from bayes_eou.results.result import Result, problem_of
-from bayes_eou.studies.sensitivity import INSENSITIVE, THRESHOLD
+from bayes_eou.studies.sensitivity.scaling import INSENSITIVE, THRESHOLD
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,9 @@ def panel(
 
 
 def alerts(page: Page, findings: Findings) -> None:
-    judged, check = findings.fit.verdict, findings.check
+    judged = findings.fit.verdict
     page.alert("Sampling failed its diagnostics. Do not use these intervals.", judged.failures)
-    doubts = [*judged.cautions, *([] if check is None or check.ok else [str(check)])]
+    doubts = list(filter(None, [findings.misfit, *judged.cautions]))
     page.alert("Read these intervals with care.", doubts)
 
 
@@ -118,8 +118,8 @@ def priors(page: Page, findings: Findings, names: Sequence[str]) -> None:
         table[title] = interval_texts(pd.DataFrame(marks))
     page.table(table.assign(unit=rows["unit"], verdict=rows["verdict"].map(short_verdict)))
     page.aside(
-        "This varies the strength of the priors, not their shape. Priors of another shape can "
-        "move an interval further; bayes-eou sensitivity refits with those."
+        "The weaker priors are twice as wide, or flat within a range, and the stronger ones 0.7 "
+        "times as wide. bayes-eou sensitivity refits with priors of your own."
     )
     shown = [quantity.name for quantity in free_quantities(findings.fit)]
     most = rows["prior"].idxmax()

@@ -10,7 +10,7 @@ from bayes_eou.report.findings import Findings
 from bayes_eou.report.page import Page
 from bayes_eou.report.posterior import INTERVALS
 from bayes_eou.report.words import side_by_side
-from bayes_eou.studies.sensitivity import BASELINE
+from bayes_eou.studies.sensitivity.refits import BASELINE
 
 _MOVES = ["shift", "lower_shift", "upper_shift"]
 

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.structure import theta_of
+from bayes_eou.model.survey import grid_step, mean_step
 from bayes_eou.search.climb import Summit, climb, climb_afresh, covariance_at
 from bayes_eou.search.objective import Objective
 from bayes_eou.search.starts import Starts
@@ -17,6 +18,9 @@ _ROUGHLY = 1e-4
 _SAME_HEIGHT = 1e-3
 _CONTENDERS = 12.0
 _MOST_SWEEPS = 4
+_NEAR_THE_CIRCLE = 0.05
+_AROUND = np.exp(0.25j * np.pi * np.arange(8)).view(float).reshape(-1, 2)
+_ALIASES_EACH_SIDE, _ALIASES_CLIMBED = 30, 4
 
 
 def find_modes(objective: Objective) -> list[Summit]:
@@ -28,19 +32,19 @@ def find_modes(objective: Objective) -> list[Summit]:
     for part in sorted(parts, key=lambda part: _freedom(objective, part)):
         values |= starts.for_component(part, placed, values, weigh_prior=True)[0]
         placed.append(part)
-    summits = [_rough_climb(objective, values)]
+    summits = [rough_climb(objective, values)]
     for sweep in range(1 if len(parts) <= 1 else _MOST_SWEEPS):
         before = _highest(summits).value
         for part in placed:
             # A component that has faded away would stay so; its first guess can bring it back.
-            current = _values(objective, _highest(summits)) if len(parts) > 1 else values
+            current = objective.values_of(_highest(summits).point) if len(parts) > 1 else values
             if not sweep:
                 current |= starts.background()
             others = [other for other in parts if other != part]
             for guess in starts.for_component(part, others, current, objective.with_priors):
-                summits.append(_rough_climb(objective, values | current | guess))
+                summits.append(rough_climb(objective, values | current | guess))
         for pair in itertools.combinations(parts, 2):
-            summits.append(_rough_climb(objective, _swapped(objective, _highest(summits), *pair)))
+            summits.append(rough_climb(objective, _swapped(objective, _highest(summits), *pair)))
         if _highest(summits).value < before + _SAME_HEIGHT:
             break
     if _highest(summits).value == -math.inf:
@@ -48,17 +52,38 @@ def find_modes(objective: Objective) -> list[Summit]:
             "The likelihood is zero at every starting point; check that fixed values and priors "
             "are in the units of the series."
         )
+    for part in parts:
+        summits += _at_near_aliases(objective, _highest(summits), part)
     if objective.with_priors:
         summits += _under_each_peak_of_a_prior(objective, _highest(summits))
     modes = _distinct(objective, summits)
-    problem.likelihood.check_precision(theta_of(problem.model, _values(objective, modes[0])))
+    problem.likelihood.check_precision(theta_of(problem.model, objective.values_of(modes[0].point)))
     return modes
+
+
+def _at_near_aliases(objective: Objective, summit: Summit, part: Oscillator) -> list[Summit]:
+    """Times that jitter about a grid tell aliases apart, beyond the periodogram's reach."""
+    problem, key = objective.problem, part.key(part.frequency)
+    prior, values = priors_of(problem.model).get(key), objective.values_of(summit.point)
+    if prior is None or grid_step(problem.series) is not None:
+        return []
+    peak = part.peak(part.own(values))
+    counts = np.arange(-_ALIASES_EACH_SIDE, _ALIASES_EACH_SIDE + 1)
+    betas = peak.beta + 2 * np.pi / mean_step(problem.series) * counts[counts != 0]
+    # An ellipse shows at the opposite frequency too, where a period's one sense may have found it.
+    betas = np.r_[betas, betas - 2 * peak.beta]
+    allowed = betas[part.beta_logpdf(prior, betas) > -np.inf]
+    starts = [values | part.named(part.stated(peak._replace(beta=beta))) for beta in allowed]
+    if not starts:
+        return []
+    heights = objective.evaluate(np.array([objective.locate(start) for start in starts]))[0]
+    return [rough_climb(objective, starts[i]) for i in np.argsort(-heights)[:_ALIASES_CLIMBED]]
 
 
 def _under_each_peak_of_a_prior(objective: Objective, summit: Summit) -> list[Summit]:
     """A mixture can make modes of its own, which the periodogram does not hint at."""
     return [
-        _rough_climb(objective, _values(objective, summit) | {key: float(part.ppf(0.5))})
+        rough_climb(objective, objective.values_of(summit.point) | {key: float(part.ppf(0.5))})
         for key, prior in priors_of(objective.problem.model).items()
         for part in prior.parts
     ]
@@ -77,19 +102,25 @@ def _highest(summits: list[Summit]) -> Summit:
     return max(summits, key=lambda summit: summit.value)
 
 
-def _values(objective: Objective, summit: Summit) -> dict[str, float]:
-    return {key: float(v[0]) for key, v in objective.finite_values(summit.point).items()}
-
-
-def _rough_climb(objective: Objective, values: dict[str, float]) -> Summit:
+def rough_climb(objective: Objective, values: dict[str, float]) -> Summit:
     start = objective.locate(values)
-    return climb(objective, start, covariance_at(objective, start), _ROUGHLY)
+    summit = climb(objective, start, covariance_at(objective, start), _ROUGHLY)
+    for at in objective.discs:
+        # The circle can be a saddle, which stops a climb that comes from the wrong orientation.
+        if np.hypot(*summit.point[at : at + 2]) < _NEAR_THE_CIRCLE:
+            around = np.tile(summit.point, (len(_AROUND), 1))
+            around[:, at : at + 2] = _NEAR_THE_CIRCLE * _AROUND
+            heights = objective.evaluate(around)[0]
+            if heights.max() > summit.value:
+                start = around[heights.argmax()]
+                summit = climb(objective, start, covariance_at(objective, start), _ROUGHLY)
+    return summit
 
 
 def _swapped(
     objective: Objective, summit: Summit, first: Oscillator, second: Oscillator
 ) -> dict[str, float]:
-    values = _values(objective, summit)
+    values = objective.values_of(summit.point)
     exchanged = dict(values)
     for source, target in ((first, second), (second, first)):
         peak, earlier = source.peak(source.own(values)), target.peak(target.own(values))
@@ -125,14 +156,14 @@ def _labelling(objective: Objective, summit: Summit) -> tuple[float, ...]:
     parts, suited = oscillators_of(objective.problem.model), suitability(objective, summit)
     if len(parts) == 1:
         return suited, summit.value
-    values = _values(objective, summit)
+    values = objective.values_of(summit.point)
     return suited, *(part.peak(part.own(values)).variance for part in parts)
 
 
 def suitability(objective: Objective, summit: Summit) -> float:
     """The log prior density of the betas, rounded so that near ties are ties."""
     model = objective.problem.model
-    values, priors = _values(objective, summit), priors_of(model)
+    values, priors = objective.values_of(summit.point), priors_of(model)
     densities = (
         part.beta_logpdf(priors[key], part.beta(values[key]))
         for part in oscillators_of(model)

@@ -72,6 +72,13 @@ class Objective:
         """This objective's own copy of the kernel's data, which a bootstrap may overwrite."""
         return self.data[int(self.data[layout.LIKELIHOOD_START]) :]
 
+    @property
+    def discs(self) -> list[int]:
+        """The first coordinate of each."""
+        return [
+            self.first_coordinate[k] for k, each in self.maps.items() if each.kind == layout.DISC
+        ]
+
     def in_frame(self, centre: Floats, axes: Floats) -> Floats:
         """The kernel's data for coordinates x that stand for centre + x @ axes."""
         data, frame = self.data.copy(), np.vstack([axes, centre])
@@ -106,6 +113,9 @@ class Objective:
                 if each.ROLES[role].is_scale or each.ROLES[role].domain is Domain.RHO:
                     values[each.key(role)] = np.clip(values[each.key(role)], 1e-100, 1e100)
         return values
+
+    def values_of(self, point: Floats) -> dict[str, float]:
+        return {key: float(value[0]) for key, value in self.finite_values(point).items()}
 
     def locate(self, values: Values) -> Floats:
         """The point with these values, each moved just inside its range if it lies outside."""

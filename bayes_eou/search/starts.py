@@ -52,7 +52,18 @@ class Starts:
         for other in others:
             alone = assemble((dataclasses.replace(other, added=True),), values).system
             explained += spectrum(alone, self._omega, self._survey.short_step)
-        totals = np.r_[0.0, np.cumsum(self._power / explained)]
+        return self.at_peaks(
+            part, (self._omega / (2 * np.pi), self._power / explained), weigh_prior
+        )
+
+    def at_peaks(
+        self, part: Oscillator, excess: tuple[Floats, Floats] | None, weigh_prior: bool
+    ) -> list[dict[str, float]]:
+        """``excess`` has rising frequencies, and the power at each over what is explained."""
+        ratios = self._power / self._floor
+        if excess is not None:
+            ratios = np.interp(self._omega / (2 * np.pi), *excess)
+        totals = np.r_[0.0, np.cumsum(ratios)]
         frequency = self._settings[part.key(part.frequency)]
         found: list[tuple[float, float, int]] = []
         if isinstance(frequency, Prior):

@@ -19,9 +19,9 @@ from bayes_eou.components import as_model
 from bayes_eou.data.series import Series, fingerprint
 from bayes_eou.formats.model_record import write_record
 from bayes_eou.likelihood.likelihoods import Unset, choose_method
-from bayes_eou.likelihood.problem import pose
 from bayes_eou.model.band import as_band
 from bayes_eou.model.model import Model
+from bayes_eou.selection.suggestion import pose_or_suggest
 from bayes_eou.studies.batch_checkpoint import Checkpoint, Recipe
 from bayes_eou.studies.batch_sources import Members, members_of
 from bayes_eou.studies.batch_table import Entry, account_of, entry_of, failed_entry, tidy_table
@@ -34,7 +34,7 @@ from bayes_eou.support.seeds import as_seed
 
 @dataclass(frozen=True)
 class _Fitter:
-    model: Model
+    model: Model | None
     options: dict[str, Any]
     sampling: Sampling
 
@@ -43,9 +43,9 @@ class _Fitter:
         seed = int(_digest([self.sampling.seed, key])[:8], 16)
         # A long sum rounds differently on more threads, and NUTS magnifies the last digit.
         with collected_notices() as notices, threadpool_limits(1):
-            problem = pose(series, self.model, **self.options)
+            problem, found = pose_or_suggest(series, self.model, **self.options)
             fit = sample_posterior(problem, replace(self.sampling, seed=seed))
-            return entry_of(fit, notices)
+            return entry_of(fit, notices, found.words if found else "")
 
     def recipe(self, series: Series) -> Recipe:
         """What goes into each digest is part of the checkpoint's format."""
@@ -59,7 +59,7 @@ class _Fitter:
         }
         return Recipe(
             data=_digest([fingerprint(series), series.unit, series.time_unit, series.epoch]),
-            model=_digest(write_record(self.model)),
+            model=_digest("suggested" if self.model is None else write_record(self.model)),
             options=_digest([options, sizes, sampling.seed, sampling.target_accept]),
             version=__version__,
         )
@@ -159,11 +159,13 @@ def fit_many(
     progress: bool = True,
     **read_options: Any,
 ) -> pd.DataFrame:
-    """Fit one model to many series, and return a row for each series and parameter.
+    """Fit many series, and return a row for each series and parameter.
 
     Beside the columns of ``Fit.summary`` are the series's ``id``, its ``status`` ("ok",
-    "unreliable" when its diagnostics failed, or "failed" with a single row) and a ``message``.
-    No series stops the others. ``fit`` with a row's ``seed`` repeats that series in full.
+    "unreliable" when its diagnostics failed, or "failed" with a single row), the model's
+    ``check`` ("passed" or "failed"), the model that was ``suggested`` if none was given, and a
+    ``message``. No series stops the others. ``fit`` with a row's ``seed`` repeats that series in
+    full.
 
     Parameters
     ----------
@@ -171,7 +173,7 @@ def fit_many(
         A list or other iterable of Series or files, or a dict of them by id; or one file or table
         of many series; or one series, with ``window``. Every series of a file is fitted.
     model, likelihood, band, aliasing, draws, tune, chains, target_accept
-        As in ``fit``. Default priors scale to each series.
+        As in ``fit``. Default priors scale to each series, and without a model each gets its own.
     id_column
         The column that says which series a row belongs to, if its name is not a usual one.
     window, step
@@ -189,8 +191,7 @@ def fit_many(
     **read_options
         Those of ``read``, such as ``x="u"`` or ``dt=3600``.
     """
-    model = as_model(model)
-    options = _checked_options(model, likelihood, band, aliasing)
+    options = _checked_options(as_model(model), likelihood, band, aliasing)
     sampling = Sampling(as_seed(seed), draws, tune, chains, 1, target_accept)
     members = members_of(series, id_column, window, step, read_options)
     kept = None if checkpoint is None else Checkpoint(checkpoint, seed)

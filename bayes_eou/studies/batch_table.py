@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_eou.bayes.fit import Fit
+from bayes_eou.studies.checks import misfit
 from bayes_eou.support.arrays import Floats
 
 _LABELS = ("parameter", "unit", "note")
@@ -24,8 +25,10 @@ _FACTS = (
     "seed",
     "read",
 )
+# Checkpoints of the first release lack these.
+_LATER_FACTS = ("check", "suggested")
 _COUNTS = ("divergences", "n", "seed")
-_COLUMNS = ("id", "parameter", *_NUMBERS[:4], "unit", *_NUMBERS[4:], "note", *_FACTS)
+_COLUMNS = ("id", "parameter", *_NUMBERS[:4], "unit", *_NUMBERS[4:], "note", *_FACTS, *_LATER_FACTS)
 
 
 class Entry(NamedTuple):
@@ -41,17 +44,21 @@ class Entry(NamedTuple):
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Entry":
         return cls(
-            {name: plain[name] for name in _FACTS},
+            {name: plain[name] for name in _FACTS}
+            | {name: plain.get(name, "") for name in _LATER_FACTS},
             {name: [sys.intern(text) for text in plain[name]] for name in _LABELS},
             np.array([plain[name] for name in _NUMBERS], dtype=float),
         )
 
 
-def entry_of(fit: Fit, notices: Sequence[str]) -> Entry:
-    verdict, series = fit.verdict, fit.series
+def entry_of(fit: Fit, notices: Sequence[str], suggested: str) -> Entry:
+    verdict, series, complaint = fit.verdict, fit.series, misfit(fit)
+    messages = [*verdict.failures, complaint, *verdict.cautions, *notices, *series.notes]
     facts = {
         "status": "ok" if verdict.ok else "unreliable",
-        "message": " ".join([*verdict.failures, *verdict.cautions, *notices, *series.notes]),
+        "message": " ".join(filter(None, messages)),
+        "check": "failed" if complaint else "passed",
+        "suggested": suggested,
         "divergences": verdict.divergences,
         "likelihood": fit.likelihood,
         "n": len(series),
@@ -66,7 +73,7 @@ def entry_of(fit: Fit, notices: Sequence[str]) -> Entry:
 
 def failed_entry(message: str) -> Entry:
     words = {"status": "failed", "message": message, "likelihood": "", "epoch": "", "read": ""}
-    facts = dict.fromkeys(_FACTS) | words
+    facts = dict.fromkeys(_FACTS) | words | dict.fromkeys(_LATER_FACTS, "")
     return Entry(facts, {name: [""] for name in _LABELS}, np.full((len(_NUMBERS), 1), np.nan))
 
 
@@ -82,11 +89,17 @@ def tidy_table(ids: Sequence[Any], entries: Sequence[Entry]) -> pd.DataFrame:
     return facts.loc[owners].reset_index(drop=True).assign(**columns)[list(_COLUMNS)]
 
 
+def outcome(status: str, check: str) -> str:
+    """The status, or "misfit" for sound draws from a model that failed its checks."""
+    return "misfit" if (status, check) == ("ok", "failed") else status
+
+
 def account_of(ids: Sequence[Any], entries: Sequence[Entry]) -> list[str]:
     """A sentence for each kind of trouble, with its first case, in place of one for each series."""
     kinds = {
         "failed": "could not be fitted",
         "unreliable": "failed their diagnostics, so their intervals should not be used",
+        "misfit": "are not described by their model, so their intervals may mislead",
         "ok": "passed with a remark",
     }
     sentences = []
@@ -94,7 +107,8 @@ def account_of(ids: Sequence[Any], entries: Sequence[Entry]) -> list[str]:
         cases = [
             (key, entry.facts["message"])
             for key, entry in zip(ids, entries, strict=True)
-            if entry.facts["status"] == status and entry.facts["message"]
+            if outcome(entry.facts["status"], entry.facts["check"]) == status
+            and entry.facts["message"]
         ]
         if cases:
             sentences.append(

@@ -9,6 +9,9 @@ from scipy import special
 
 from bayes_eou.bayes.fit import Fit, as_fit, draws_of
 from bayes_eou.bayes.importance import effective_size, log_evidence
+from bayes_eou.components.noise import with_shaped_noise
+from bayes_eou.likelihood.problem import Problem, with_model
+from bayes_eou.model.component import Component
 from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.model.priors import Prior
 from bayes_eou.results.result import problem_of
@@ -21,6 +24,9 @@ _EVERY_FACTOR = np.geomspace(1e-3, 1e3, 37)
 _FEWEST_EFFECTIVE = 100
 # Kass and Raftery's scale.
 _STRENGTHS = ((150, "very strong"), (20, "strong"), (3, "some"))
+_BY_NOISE = (
+    '; noise that differs between x and y can explain the shape, so fit eou.Noise(rho="default")'
+)
 
 
 def ellipticity(fit: Fit) -> pd.DataFrame:
@@ -31,6 +37,9 @@ def ellipticity(fit: Fit) -> pd.DataFrame:
     three times as large (NaN if too few draws reach there), and ``best_prior`` is the largest
     that any width gives: a wide prior always flatters the circle. Where the factor cannot be
     resolved, ``bound`` is True and the value is a lower bound, or NaN if the draws give none.
+
+    Round noise would credit the oscillation with any difference between x and y. Where allowing
+    the noise a shape weakens the verdict, the factor allows for it and the verdict says so.
     """
     problem, rng = problem_of(as_fit(fit)), generator(fit.seed, 1)
     priors = priors_of(fit.model)
@@ -45,13 +54,16 @@ def ellipticity(fit: Fit) -> pd.DataFrame:
     ellipse, rows = log_evidence(problem, rng), {}
     for part in parts:
         key = part.key("rho")
-        round_model = fit.model.replace(**{key: 1.0, part.key("psi"): 0.0})
-        circular = dataclasses.replace(problem, model=round_model)
-        circle = log_evidence(circular, rng)
+        circle = log_evidence(_circular(problem, part), rng)
         rho, resolved = draws_of(fit)[key].ravel(), ellipse.trusted and circle.trusted
         log_factor = ellipse.log - circle.log
         if not resolved:
             log_factor = _lower_bound(priors[key], rho, fit.summary().loc[key, "ess_tail"])
+        by_noise = False
+        if log_factor > 0 and (rivals := _with_shaped_noise(problem, part, rng)):
+            allowing = np.logaddexp(ellipse.log, rivals[0]) - np.logaddexp(circle.log, rivals[1])
+            by_noise = bool(allowing < min(math.log(_STRENGTHS[0][0]), log_factor - 1))
+            log_factor = float(allowing) if by_noise else log_factor
         narrower, wider = (
             log_factor + _log_change(priors[key], rho, factor)
             for factor in (1 / _PRIOR_FACTOR, _PRIOR_FACTOR)
@@ -67,9 +79,24 @@ def ellipticity(fit: Fit) -> pd.DataFrame:
                 "narrower_prior": np.exp(narrower),
                 "wider_prior": np.exp(wider),
                 "best_prior": np.exp(best),
-                "verdict": _verdict(log_factor, [narrower, wider, best], resolved),
+                "verdict": _verdict(log_factor, [narrower, wider, best], resolved)
+                + _BY_NOISE * by_noise,
             }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("component")
+
+
+def _circular(problem: Problem, part: Component) -> Problem:
+    circle = problem.model.replace(**{part.key("rho"): 1.0, part.key("psi"): 0.0})
+    return dataclasses.replace(problem, model=circle)
+
+
+def _with_shaped_noise(problem: Problem, part: Component, rng: np.random.Generator) -> list[float]:
+    """The log evidence of the ellipse and of the circle, if the noise could have a shape."""
+    model = with_shaped_noise(problem.model)
+    if model is None or not problem.likelihood.SEES_ORIENTATION:
+        return []
+    shaped = with_model(problem, model)
+    return [log_evidence(each, rng).log for each in (shaped, _circular(shaped, part))]
 
 
 def _lower_bound(prior: Prior, rho: Floats, effective: float) -> float:

@@ -18,27 +18,19 @@ from bayes_eou.frequentist.replicates import Bootstrap
 from bayes_eou.likelihood.problem import pose
 from bayes_eou.results.result import problem_of
 from bayes_eou.studies.paper.narrow_bands import WOBBLES, narrow_band_fit
-from bayes_eou.support.errors import EOUError, collected_notices, notice
+from bayes_eou.support.errors import EOUError, collected_notices
 
 MODEL, DRIVEN_MODEL = "wobble", "wobble-driven"
 HEADLINE = ("chandler_period", "chandler_Q", "chandler_eccentricity", "annual_eccentricity")
 _REPLICATES, _NARROW_BAND_REPLICATES = 500, 2000
-_MORE_DRAWS = 3
 
 
-def wobble_posterior(
-    series: Series, sampling: Sampling, name: str = MODEL, *, may_extend: bool = True
-) -> Fit:
+def wobble_posterior(series: Series, sampling: Sampling, name: str = MODEL) -> Fit:
     """The exact likelihood of the band; for C01 or a record with gaps, the Kalman filter."""
     filtered = series.layout == C01 or not _is_even(series)
     model = read_model(name)
     problem = pose(series, model, "kalman", band=None) if filtered else pose(series, model)
-    fit = sample_posterior(problem, sampling)
-    if may_extend and not fit.verdict.ok:
-        draws = _MORE_DRAWS * sampling.draws
-        notice(f"A first run failed its diagnostics, so a second takes {draws:,} draws a chain.")
-        fit = sample_posterior(problem, dataclasses.replace(sampling, draws=draws))
-    return fit
+    return sample_posterior(problem, sampling)
 
 
 def _is_even(series: Series) -> bool:
@@ -77,8 +69,6 @@ def compare_methods(
     sampling: Sampling,
     replicates: int | None = None,
     executor: Any = None,
-    *,
-    may_extend: bool = True,
 ) -> Comparisons:
     """The driven model, the Whittle posterior, the bootstrap, and the paper's narrow-band fits.
 
@@ -89,7 +79,7 @@ def compare_methods(
     beside.attempt(
         "driven",
         "The driven model: ",
-        lambda: wobble_posterior(series, sampling, DRIVEN_MODEL, may_extend=may_extend),
+        lambda: wobble_posterior(series, sampling, DRIVEN_MODEL),
     )
     if _is_even(series):
         beside.attempt(

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from bayes_eou.components import KINDS
 from bayes_eou.report.plot.canvas import axes, is_lopsided, legend, logarithmic
 from bayes_eou.report.style import BLACK, BLUE, COLOURS, GREY, MARKERS, ORANGE, label, plain
-from bayes_eou.studies.sensitivity import BASELINE, THRESHOLD
+from bayes_eou.studies.sensitivity.refits import BASELINE
+from bayes_eou.studies.sensitivity.scaling import THRESHOLD
 from bayes_eou.support.errors import EOUError, unknown
 
 _RESTATING = tuple(

@@ -1,0 +1,207 @@
+"""The stepwise search: change one piece at a time, for as long as the evidence supports it."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from bayes_eou.model.survey import grid_step, mean_step, midpoint
+from bayes_eou.selection.candidate import Candidate, Trials
+from bayes_eou.selection.sketch import BACKGROUND, LINE, NOISE, OSCILLATION, TREND, Piece, Sketch
+from bayes_eou.selection.smoothing import narrower_or_wider
+from bayes_eou.support.progress import progress_bar
+
+# What a piece must add to the log evidence. A peak is a claim, and the rest only protect one.
+_NEEDS = {OSCILLATION: 3.0, LINE: 3.0, BACKGROUND: 1.5, NOISE: 1.0, TREND: 2.0}
+_FIRST_PEAK_NEEDS, _SHAPE_NEEDS, _SLOPE_NEEDS, _BAND_NEEDS = 2.0, 1.0, 1.0, 3.0
+# Less than this is the optimiser's and Laplace's own noise.
+_LEAST_GAIN = 0.1
+_MOST = {OSCILLATION: 4, LINE: 7}
+_MOST_STEPS = 60
+_DAMPING_TIMES_OF_A_LINE = 4.0
+_ALIASES_TRIED, _LINES_TRIED = 4, 3
+_NEARLY_ROUND = {"rho": 0.9, "psi": 0.0}
+
+Proposals = Iterator[Candidate | None]
+
+
+class Step(NamedTuple):
+    change: str
+    candidate: Candidate
+    taken: bool
+
+
+def score(candidate: Candidate) -> float:
+    """The log evidence, less what the pieces need: in effect, a prior that favours few."""
+    sketch = candidate.sketch
+    needs = _BAND_NEEDS * (sketch.edge is not None)
+    needs += (_FIRST_PEAK_NEEDS - _NEEDS[OSCILLATION]) * bool(sketch.every(OSCILLATION))
+    for piece in sketch.pieces:
+        needs += _NEEDS[piece.kind] + _SHAPE_NEEDS * piece.is_shaped
+        needs += _SLOPE_NEEDS * (piece.arguments.get("slope") == 4)
+    return candidate.log_evidence - needs
+
+
+class Search:
+    """``may_shape`` is False where a likelihood cannot see the shape of the noise."""
+
+    def __init__(self, trials: Trials, *, may_narrow: bool, may_shape: bool) -> None:
+        self._trials, self._may_narrow, self._may_shape = trials, may_narrow, may_shape
+        self.steps: list[Step] = []
+
+    def run(self, *, progress: bool) -> Candidate | None:
+        """It starts from noise over a background, so that no oscillation has to play their part."""
+        current = self._trials.fit(Sketch((Piece(BACKGROUND, {"slope": 2}), Piece(NOISE))))
+        if current is None:
+            return None
+        self.steps.append(Step("start", current, True))
+        moves: dict[str, Callable[[Candidate], Proposals]] = {
+            "add an oscillation": self._further_oscillation,
+            "change the band": self._band,
+            "take a peak for a line": self._peak_as_line,
+            "add a line": self._further_line,
+            "remove a part": self._removals,
+            "take a peak for background": self._peak_as_background,
+            "take the background for noise": self._background_as_noise,
+            "take an alias": self._aliases,
+            "add noise": self._noise,
+            "add a background": self._background,
+            "add a trend": self._trend,
+            "change a slope": self._slope,
+            "change a shape": self._shapes,
+        }
+        order, idle = itertools.cycle(moves), 0
+        change = next(order)
+        with progress_bar(None, "Models tried", wanted=progress) as bar:
+            while idle < len(moves) and sum(step.taken for step in self.steps) < _MOST_STEPS:
+                tried = [each for each in moves[change](current) if each is not None]
+                bar.update(len(tried))
+                best = max(tried, key=score, default=current)
+                better = score(best) > score(current) + _LEAST_GAIN
+                self.steps += [Step(change, each, better and each is best) for each in tried]
+                current, idle = (self._trials.retuned(best), 0) if better else (current, idle + 1)
+                if not better or change == "change the band":
+                    change = next(order)
+        return current
+
+    def _with(self, current: Candidate, old: Piece | None, new: Piece | None) -> Candidate | None:
+        return self._trials.fit(current.sketch.changed(old, new), current)
+
+    def _further_oscillation(self, current: Candidate) -> Proposals:
+        if len(current.sketch.every(OSCILLATION)) < _MOST[OSCILLATION]:
+            yield self._with(current, None, Piece(OSCILLATION))
+
+    def _further_line(self, current: Candidate) -> Proposals:
+        frequency, power = current.residual_power
+        tops = signal.find_peaks(power, height=math.log(len(power)), distance=3)[0]
+        for top in tops[np.argsort(-power[tops])[:_LINES_TRIED]]:
+            if current.sketch.every(OSCILLATION):
+                yield self._line(current, None, 2 * math.pi * frequency[top])
+
+    def _peak_as_line(self, current: Candidate) -> Proposals:
+        """The strongest peak stays an oscillation, for its period and Q are what people ask for."""
+        duration = current.problem.survey.duration
+        for piece in sorted(current.sketch.every(OSCILLATION), key=current.strength)[:-1]:
+            peak = current.peak(piece)
+            if peak.alpha * duration < _DAMPING_TIMES_OF_A_LINE and (
+                line := self._line(current, piece, peak.beta)
+            ):
+                yield line
+                # It may have stood for two lines that beat.
+                yield from self._further_line(line)
+
+    def _line(self, current: Candidate, old: Piece | None, beta: float) -> Candidate | None:
+        if len(current.sketch.every(LINE)) >= _MOST[LINE]:
+            return None
+        # The default would be wide enough for a line that outweighs the whole series.
+        prior = f"Normal(0, {math.sqrt(current.problem.survey.raw_variance) / 2:.2g})"
+        arguments = {"beta": abs(float(beta)), "cos": prior, "sin": prior}
+        arguments["epoch"] = float(f"{midpoint(self._trials.series.t):.12g}")
+        found = self._with(current, old, Piece(LINE, arguments))
+        if found is None:
+            return None
+        found = self._trials.retuned(found)
+        peaks, lines = found.sketch.every(OSCILLATION), found.sketch.every(LINE)
+        return found if max([*peaks, *lines], key=found.strength) in peaks else None
+
+    def _background_as_noise(self, current: Candidate) -> Proposals:
+        sketch = current.sketch
+        for piece in sketch.every(BACKGROUND) if sketch.every(OSCILLATION) else ():
+            if piece.values["timescale"] < 2 * current.problem.survey.step:
+                noise = Piece(NOISE, {"rho": "default"} if piece.is_shaped else {}, piece.values)
+                cleared = sketch.changed(next(iter(sketch.every(NOISE)), None), None)
+                yield self._trials.fit(cleared.changed(piece, noise))
+
+    def _band(self, current: Candidate) -> Proposals:
+        if self._may_narrow:
+            yield from narrower_or_wider(self._trials, current)
+
+    def _removals(self, current: Candidate) -> Proposals:
+        """A model needs something that is neither white nor fixed, and lines need a leader."""
+        sketch = current.sketch
+        for piece in sketch.pieces:
+            rest = sketch.changed(piece, None)
+            if rest.every(OSCILLATION) or (rest.every(BACKGROUND) and not rest.every(LINE)):
+                yield self._trials.fit(rest)
+
+    def _peak_as_background(self, current: Candidate) -> Proposals:
+        sketch = current.sketch
+        if len(sketch.every(OSCILLATION)) == 1 and sketch.every(LINE):
+            return
+        for piece in sketch.every(OSCILLATION):
+            peak = current.peak(piece)
+            if abs(peak.beta) < 2 * peak.alpha + 3 * current.frequency_sd(piece):
+                values = {"timescale": 1 / peak.alpha, "sd": math.sqrt(peak.A2 / (4 * peak.alpha))}
+                values |= {"rho": peak.rho, "psi": peak.psi}
+                cleared = sketch.changed(next(iter(sketch.every(BACKGROUND)), None), None)
+                for shape in ({}, {"rho": "default"})[: 1 + self._may_shape]:
+                    background = Piece(BACKGROUND, {"slope": 2, **shape}, values)
+                    yield self._trials.fit(cleared.changed(piece, background))
+
+    def _aliases(self, current: Candidate) -> Proposals:
+        """Times that jitter about a grid resolve periods shorter than two steps."""
+        survey = current.problem.survey
+        if grid_step(self._trials.series) is not None or survey.short_step < survey.step:
+            return
+        turn = 2 * math.pi / mean_step(self._trials.series)
+        for piece in current.sketch.every(OSCILLATION):
+            for count in range(-_ALIASES_TRIED, _ALIASES_TRIED + 1):
+                if count and "beta" not in piece.arguments:
+                    beta = piece.values["beta"] + count * turn
+                    alias = piece.given(
+                        beta=f"Uniform({beta - turn / 2:.6g}, {beta + turn / 2:.6g})"
+                    )
+                    # Such a period is a surprise, and one of several that were tried.
+                    credit = -math.log(2 * _ALIASES_TRIED) - _NEEDS[OSCILLATION]
+                    alias = replace(alias, values={**piece.values, "beta": beta}, credit=credit)
+                    yield self._with(current, piece, alias)
+
+    def _noise(self, current: Candidate) -> Proposals:
+        if not current.sketch.every(NOISE):
+            yield self._with(current, None, Piece(NOISE))
+
+    def _background(self, current: Candidate) -> Proposals:
+        if not current.sketch.every(BACKGROUND):
+            yield self._with(current, None, Piece(BACKGROUND, {"slope": 2}))
+
+    def _trend(self, current: Candidate) -> Proposals:
+        if not current.sketch.every(TREND):
+            yield self._with(current, None, Piece(TREND))
+
+    def _slope(self, current: Candidate) -> Proposals:
+        for piece in current.sketch.every(BACKGROUND):
+            slope = 6 - piece.arguments["slope"]
+            values = {**piece.values, "timescale": piece.values["timescale"] * 2 ** (3 - slope)}
+            yield self._with(current, piece, replace(piece.given(slope=slope), values=values))
+
+    def _shapes(self, current: Candidate) -> Proposals:
+        sketch = current.sketch
+        for piece in (*sketch.every(NOISE), *sketch.every(BACKGROUND)) if self._may_shape else ():
+            arguments = {key: value for key, value in piece.arguments.items() if key != "rho"}
+            arguments |= {} if piece.is_shaped else {"rho": "default"}
+            other = Piece(piece.kind, arguments, {**piece.values, **_NEARLY_ROUND})
+            yield self._with(current, piece, other)

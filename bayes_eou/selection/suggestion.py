@@ -1,0 +1,223 @@
+"""The model that a search chose, with priors fit for sampling, and how it was found."""
+
+import html
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from bayes_eou.components.eou import EOU
+from bayes_eou.data.series import Series
+from bayes_eou.likelihood.base import Method
+from bayes_eou.likelihood.fourier import Exact, Whittle
+from bayes_eou.likelihood.likelihoods import Unset
+from bayes_eou.likelihood.problem import Problem, pose
+from bayes_eou.model.band import Band, as_band, describe_band, mirrored
+from bayes_eou.model.model import Model, parts_of, priors_of, settings_of
+from bayes_eou.search.residuals import flatness
+from bayes_eou.selection.candidate import Candidate, Trials
+from bayes_eou.selection.sketch import BACKGROUND, LINE, OSCILLATION, Piece, Sketch
+from bayes_eou.selection.stepwise import Search, Step
+from bayes_eou.support.errors import collected_notices, notice
+
+# With fewer numbers than this there is too little to choose by.
+_FEWEST_NUMBERS = 40
+# Beyond this many rows the search takes Whittle's likelihood, which is several times quicker.
+_LONG_RECORD = 50_000
+_ENOUGH_DAMPING_TIMES = 15
+# A range reaches this many posterior standard deviations, with and without a neighbour in the way.
+_LEAST_REACH, _USUAL_REACH = 6, 15
+
+NO_OSCILLATION = (
+    "The data support no oscillation, so the model has no period; to fit one anyway, give the "
+    "model eou.EOU() + eou.Noise()."
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Suggestion:
+    """Printed, it is a model file, with the search's table as a comment.
+
+    ``model`` carries the ``likelihood`` and ``band``, as one from a file does. ``table`` has a row
+    for each candidate in turn, and ``words`` names the model's parts.
+    """
+
+    model: Model
+    band: Band
+    likelihood: str
+    table: pd.DataFrame
+    words: str
+    has_oscillation: bool
+    _file: str
+
+    def __repr__(self) -> str:
+        rows = self.table.to_string(float_format="{:.1f}".format).splitlines()
+        return "\n".join([self._file, *(f"# {row}" for row in rows if len(self.table))])
+
+    def _repr_html_(self) -> str:
+        table = self.table.to_html(float_format="{:.1f}".format)
+        return (
+            f"<pre>{html.escape(self._file)}</pre>"
+            f"<details><summary>The models that were tried</summary>{table}</details>"
+        )
+
+
+def suggest(
+    series: Series,
+    *,
+    likelihood: str | None = None,
+    band: Any = Unset.BAND,
+    aliasing: bool | int | None = None,
+    progress: bool = True,
+) -> Suggestion:
+    """Search for a model of the series, without sampling.
+
+    The search adds, changes and removes one part at a time: oscillations, lines, a red background,
+    noise, a trend, and a band where the highest frequencies are smoothed. It ranks the candidates
+    by Laplace's approximation of their evidence, and stops when no change is supported. The
+    oscillation of most variance has no name, so its results are ``period``, ``Q`` and so on.
+
+    A ``likelihood``, ``band`` or ``aliasing`` that is given is kept. In the table,
+    ``log_evidence`` is relative to the chosen model's, and ``taken`` marks the search's path.
+    """
+    plain = pose(series, EOU(), likelihood, band, aliasing)
+    trials = Trials(plain.series, _method_for_search(plain))
+    sees = plain.likelihood
+    may_narrow = band is Unset.BAND and not sees.IN_TIME and trials.method.aliasing is True
+    search = Search(trials, may_narrow=may_narrow, may_shape=sees.SEES_ORIENTATION)
+    with collected_notices():
+        best = None if sees.observations < _FEWEST_NUMBERS else _simple_and_long(trials)
+        if best is None and sees.observations >= _FEWEST_NUMBERS:
+            best = search.run(progress=progress)
+    sketch = Sketch((Piece(OSCILLATION),)) if best is None else _for_sampling(best)
+    name = plain.method.likelihood
+    if likelihood is None and not sees.IN_TIME and plain.method.aliasing is True:
+        name = Whittle.NAME if best is None or _suits_whittle(best) else Exact.NAME
+    chosen = plain.method.band if sketch.edge is None else as_band((-sketch.edge, sketch.edge))
+    options: dict[str, Any] = {"likelihood": name} | ({"band": chosen} if chosen else {})
+    options |= {} if plain.method.aliasing is True else {"aliasing": plain.method.aliasing}
+    has_oscillation = bool(sketch.every(OSCILLATION))
+    words = sketch.words + ("" if has_oscillation else ", with no oscillation")
+    sketch = _with_usual_names(sketch)
+    model = Model(parts_of(sketch.model()), settings_of(sketch.model()), options)
+    file = f"# Suggested: {words}.\n{sketch.toml(options)}"
+    table = _table(search.steps, best, series)
+    return Suggestion(model, chosen, name, table, words, has_oscillation, file)
+
+
+def pose_or_suggest(
+    series: Series,
+    model: Model | None,
+    likelihood: str | None = None,
+    band: Any = Unset.BAND,
+    aliasing: bool | int | None = None,
+    *,
+    progress: bool = False,
+) -> tuple[Problem, Suggestion | None]:
+    """The problem as stated, with a suggestion in place of a model that was left out."""
+    if model is not None:
+        return pose(series, model, likelihood, band, aliasing), None
+    found = suggest(series, likelihood=likelihood, band=band, aliasing=aliasing, progress=progress)
+    if not found.has_oscillation:
+        notice(NO_OSCILLATION)
+    with collected_notices():
+        return pose(series, found.model), found
+
+
+def announcement(problem: Problem, suggestion: Suggestion) -> str:
+    return f"No model was given. The search chose: {suggestion.words}; {problem.describe()}."
+
+
+def _method_for_search(plain: Problem) -> Method:
+    """The exact likelihood wherever it sees the same data, since leakage can pass for a part."""
+    method, series = plain.method, plain.series
+    uneven = series.dt is None or series.missing
+    if plain.likelihood.IN_TIME and (uneven or series.sigma is not None):
+        return method
+    if method.aliasing is not True or mirrored(method.band) != method.band:
+        return method
+    long = plain.likelihood.observations > 2 * _LONG_RECORD
+    return replace(method, likelihood=Whittle.NAME if long else Exact.NAME)
+
+
+def _simple_and_long(trials: Trials) -> Candidate | None:
+    """One oscillation, if that leaves a long record's residuals flat: a search would be slow."""
+    if len(trials.series) <= _LONG_RECORD:
+        return None
+    lone = trials.fit(Sketch((Piece(OSCILLATION),)))
+    if lone is None:
+        return None
+    (piece,) = lone.sketch.pieces
+    peak = lone.peak(piece)
+    turns = abs(peak.beta) > max(peak.alpha, _LEAST_REACH * lone.frequency_sd(piece))
+    return lone if turns and flatness(lone.residual_power[1]).p_value > 0.05 else None
+
+
+def _suits_whittle(best: Candidate) -> bool:
+    """For a lone oscillation it takes constant time, and for a long record much less."""
+    sketch, survey = best.sketch, best.problem.survey
+    random = [*sketch.every(OSCILLATION), *sketch.every(BACKGROUND)]
+    if any(piece.arguments.get("slope") == 4 for piece in random) or sketch.edge is not None:
+        return False
+    cheaper = len(sketch.pieces) == 1 or len(best.problem.series) > _LONG_RECORD
+    damping_times = min(best.peak(piece).alpha for piece in random) * survey.duration
+    return cheaper and damping_times >= _ENOUGH_DAMPING_TIMES
+
+
+def _for_sampling(best: Candidate) -> Sketch:
+    """The strongest first, and each oscillation with a range of frequencies of its own."""
+    sketch = best.sketch
+    peaks, lines = (sorted(sketch.every(k), key=best.strength)[::-1] for k in (OSCILLATION, LINE))
+    others = [piece for piece in sketch.pieces if piece.kind not in (OSCILLATION, LINE)]
+    if len(peaks) + len(lines) + len(sketch.every(BACKGROUND)) > 1:
+        peaks = [
+            replace(
+                piece.given(beta=_range(best, piece)), broad=bool(rank) and not best.rings(piece)
+            )
+            for rank, piece in enumerate(peaks)
+        ]
+    lines = [
+        line.given(beta=None, period=float(f"{2 * math.pi / line.arguments['beta']:.9g}"))
+        for line in lines
+    ]
+    return replace(sketch, pieces=(*peaks, *lines, *others))
+
+
+def _range(best: Candidate, piece: Piece) -> str:
+    """A flat prior so much wider than the posterior that its ends play no part in an interval."""
+    beta, sd = piece.values["beta"], best.frequency_sd(piece)
+    reach = max(abs(beta) / 2, _USUAL_REACH * sd)
+    low, high = beta - reach, beta + reach
+    for other in best.sketch.every(OSCILLATION):
+        gap = other.values["beta"] - beta
+        room = max(abs(gap) * sd / (sd + best.frequency_sd(other)), _LEAST_REACH * sd)
+        if other is not piece:
+            low, high = (low, min(high, beta + room)) if gap > 0 else (max(low, beta - room), high)
+    key = parts_of(best.problem.model)[best.sketch.pieces.index(piece)].key("beta")
+    first, last = priors_of(best.problem.model)[key].support
+    digits = 1 - math.floor(math.log10(sd))
+    return f"Uniform({max(round(low, digits), first)}, {min(round(high, digits), last)})"
+
+
+def _with_usual_names(sketch: Sketch) -> Sketch:
+    """Without an oscillation, a plain background takes the names that programs look for."""
+    backgrounds = sketch.every(BACKGROUND)
+    if sketch.every(OSCILLATION) or backgrounds[0].arguments["slope"] != 2:
+        return sketch
+    still = Piece(OSCILLATION, {"beta": 0, "rho": backgrounds[0].arguments.get("rho", 1)})
+    return sketch.changed(backgrounds[0], still)
+
+
+def _table(steps: list[Step], best: Candidate | None, series: Series) -> pd.DataFrame:
+    rows = [
+        (
+            change,
+            candidate.sketch.words,
+            describe_band(candidate.problem.method.band, series.time_unit),
+            candidate.log_evidence - (best.log_evidence if best else 0.0),
+            taken,
+        )
+        for change, candidate, taken in steps
+    ]
+    return pd.DataFrame(rows, columns=["change", "model", "band", "log_evidence", "taken"])

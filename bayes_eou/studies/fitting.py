@@ -1,0 +1,71 @@
+"""The whole of a fit: choose a model if none was given, sample, and check."""
+
+from typing import Any
+
+from bayes_eou.bayes.fit import Fit
+from bayes_eou.bayes.nuts import Sampling
+from bayes_eou.bayes.sampling import sample_posterior
+from bayes_eou.data.series import Series
+from bayes_eou.likelihood.likelihoods import Unset
+from bayes_eou.model.model import Model
+from bayes_eou.selection.suggestion import announcement, pose_or_suggest
+from bayes_eou.studies.checks import misfit
+from bayes_eou.support.errors import notice
+from bayes_eou.support.seeds import as_seed
+
+
+def fit(
+    series: Series,
+    model: Model | None = None,
+    *,
+    likelihood: str | None = None,
+    band: Any = Unset.BAND,
+    aliasing: bool | int | None = None,
+    draws: int = 1000,
+    tune: int = 500,
+    chains: int = 4,
+    seed: int | None = None,
+    cores: int | None = None,
+    target_accept: float | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Sample the posterior with NUTS, and say whether it and the model can be trusted.
+
+    Parameters
+    ----------
+    model
+        Components joined with +. Left out, ``suggest`` chooses the model, and with it
+        any likelihood and band that were left out too.
+    likelihood
+        "whittle", "marginal", "debiased", "exact" or "kalman". Left out, it is "whittle" for a
+        regular, complete series ("exact" if the model has ``driven_by`` or a Matérn slope over 2),
+        and "kalman" for any other.
+    band
+        One inclusive (low, high) in signed cycles per unit of time, a list of them, or None
+        for every frequency. It is mirrored when the likelihood needs both signs.
+    aliasing
+        True for all aliases in closed form (the default), False, or the number on each side.
+    draws, tune, chains
+        Kept and discarded draws in each chain, and the number of chains. If 4,000 draws or more
+        are too few, longer chains are run and thinned to the same size.
+    seed
+        The same seed gives the same draws, whatever ``cores`` is. Left out, one is drawn and
+        kept as ``Fit.seed``.
+    target_accept
+        NUTS's acceptance rate. Left out it is 0.9, and 0.98 in a second run if over 0.5% of
+        the first run's draws diverge.
+    progress
+        Show a progress bar (on a terminal or in a notebook) and print the verdict. Failed
+        diagnostics, failed checks of the model and cautions are warnings in either case.
+    """
+    sampling = Sampling(as_seed(seed), draws, tune, chains, cores, target_accept, progress)
+    problem, found = pose_or_suggest(series, model, likelihood, band, aliasing, progress=progress)
+    if found and progress:
+        print(announcement(problem, found))
+    result = sample_posterior(problem, sampling)
+    verdict = result.verdict
+    if progress:
+        print(*verdict.account(), sep="\n")
+    for message in filter(None, (*verdict.failures, *verdict.cautions, misfit(result))):
+        notice(message)
+    return result

@@ -1,0 +1,86 @@
+"""Refits with other priors, bands and models, side by side."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from bayes_eou.bayes.fit import Fit, run_of, statistics_of
+from bayes_eou.bayes.nuts import Sampling
+from bayes_eou.bayes.sampling import TARGETS, sample_posterior
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.model import parts_of, priors_of, rebuilt
+from bayes_eou.model.rescaled import rescaled
+from bayes_eou.process.geometry import wrap_angle
+from bayes_eou.results.quantities import quantities_of
+from bayes_eou.results.result import problem_of
+from bayes_eou.support.errors import notice
+from bayes_eou.support.parallel import run_tasks
+
+BASELINE = "as fitted"
+ENDS = ("estimate", "lower", "upper")
+# How many times as wide each prior becomes.
+WIDTHS = {"weaker": 2.0, "stronger": 0.7}
+
+
+def with_priors_rescaled(fit: Fit, factor: float) -> Problem:
+    priors = {
+        part.key(role): rescaled(prior, part.ROLES[role], factor)
+        for part in parts_of(fit.model)
+        for role, prior in part.own(priors_of(fit.model)).items()
+    }
+    return replace(problem_of(fit), model=rebuilt(fit.model, settings=priors))
+
+
+def sampling_like(fit: Fit) -> Sampling:
+    """The default target also leaves a refit its second run with smaller steps."""
+    (chains, draws), run = statistics_of(fit)["loglik"].shape, run_of(fit)
+    target = None if run.target_accept == TARGETS[0] else run.target_accept
+    return Sampling(fit.seed, draws, run.tune, chains, target_accept=target)
+
+
+def aligned(fit: Fit, table: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
+    """Medians and ends, with each angle moved by whole turns to lie beside the original's."""
+    ends = table[list(ENDS)].copy()
+    for each in quantities_of(fit.model):
+        if each.turn and each.name in base.index and each.name in ends.index:
+            here, there = ends.at[each.name, "estimate"], base.at[each.name, "estimate"]
+            ends.loc[each.name] += wrap_angle(here, there, each.turn) - here
+    return ends
+
+
+def _refit(task: tuple[Problem, Sampling, float]) -> pd.DataFrame:
+    problem, sampling, level = task
+    refit = sample_posterior(problem, sampling)
+    return refit.summary(level).assign(ok=refit.verdict.ok)
+
+
+def refit_table(
+    fit: Fit, problems: Mapping[str, Problem], level: float, executor: Any, progress: bool
+) -> pd.DataFrame:
+    tasks = [(problem, sampling_like(fit), level) for problem in problems.values()]
+    done = dict(run_tasks(_refit, tasks, executor=executor, label="refits", progress=progress))
+    tables = {BASELINE: fit.summary(level).assign(ok=fit.verdict.ok)}
+    for index, name in enumerate(problems):
+        tables[name] = done[index]
+        if isinstance(done[index], Exception):
+            raise done[index]
+        if not tables[name]["ok"].all():
+            notice(f"The refit {name!r} failed its diagnostics; do not use it.")
+    free = tables[BASELINE].query("note != 'fixed'")
+    compared = {}
+    for name, table in tables.items():
+        table = table[(table["note"] != "fixed") | table.index.isin(free.index)]
+        base, ends = free.reindex(table.index), aligned(fit, table, free)
+        width = base["upper"] - base["lower"]
+        moves = (ends - base[list(ENDS)]).div(width, axis=0)
+        compared[name] = ends.assign(
+            unit=table["unit"],
+            shift=moves["estimate"],
+            lower_shift=moves["lower"],
+            upper_shift=moves["upper"],
+            width_ratio=(ends["upper"] - ends["lower"]) / width,
+            ok=bool(table["ok"].all()),
+        )
+    return pd.concat(compared, names=["priors", "parameter"])
