@@ -9,7 +9,7 @@ from scipy import special
 
 from bayes_eou.bayes.fit import Fit, Run, run_of, statistics_of
 from bayes_eou.bayes.nuts import Sampling, run_nuts
-from bayes_eou.bayes.verdict import MASS_THAT_MATTERS, MOST_DIVERGENT
+from bayes_eou.bayes.verdict import MASS_THAT_MATTERS, MOST_DIVERGENT, SMALLEST_ESS
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.results.quantities import derive
@@ -23,7 +23,7 @@ from bayes_eou.support.limits import MAX_DRAWS
 from bayes_eou.support.seeds import generator
 
 TARGETS = (0.9, 0.98)
-_USUAL_DRAWS, _LONGER = 4000, 4
+_USUAL_DRAWS, _LONGEST = 4000, 16
 # In gradients times the numbers in each: roughly a minute.
 _MOST_WORK = 1e9
 
@@ -51,30 +51,37 @@ def sample_from_modes(best: Found, others: list[Found], sampling: Sampling) -> F
     basins = [_basin(found.objective, mode) for found in (best, *others) for mode in found.modes]
     shares = special.softmax([basin.log_mass for basin in basins])
     main = basins[int(np.argmax(shares))]
-    targets = list(TARGETS if sampling.target_accept is None else (sampling.target_accept,))
-    thinning, rivals = 1, [pair for pair in zip(basins, shares, strict=True) if pair[0] is not main]
-    while True:
-        longer = replace(sampling, draws=sampling.draws * thinning)
-        framed, statistics = run_nuts(main.packed, main.objective.dimension, longer, targets[0])
-        if statistics["diverging"].mean() >= MOST_DIVERGENT and len(targets) > 1:
-            del targets[0]
-            continue
+    rivals = [pair for pair in zip(basins, shares, strict=True) if pair[0] is not main]
+    dimension = main.objective.dimension
+    for target in TARGETS if sampling.target_accept is None else (sampling.target_accept,):
+        framed, statistics = run_nuts(main.packed, dimension, sampling, target)
+        if statistics["diverging"].mean() < MOST_DIVERGENT:
+            break
+    fit = _fit_of(main, rivals, framed, statistics, sampling, target)
+    while more := _lengths_lacking(fit, statistics):
+        # Each chain goes on as a new one, which is tuned afresh.
+        seed = int(generator(sampling.seed, 4, framed.shape[1]).integers(2**32))
+        further = replace(sampling, seed=seed, draws=more * sampling.draws)
+        new, new_statistics = run_nuts(main.packed, dimension, further, target)
+        framed = np.concatenate([framed, new], axis=1)
+        statistics = {k: np.hstack([each, new_statistics[k]]) for k, each in statistics.items()}
+        thinning = framed.shape[1] // sampling.draws
         kept = {name: each[:, ::thinning] for name, each in statistics.items()}
-        fit = _fit_of(main, rivals, framed[:, ::thinning], kept, sampling, targets[0])
-        if not _lacks_only_draws(fit, longer, statistics["n_steps"].sum()):
-            return fit
-        thinning *= _LONGER
+        fit = _fit_of(main, rivals, framed[:, ::thinning], kept, sampling, target)
+    return fit
 
 
-def _lacks_only_draws(fit: Fit, sampling: Sampling, steps: int) -> bool:
-    """Whether to run longer chains. A small run is a trial, and a costly one is the user's call."""
-    kept, drawn = statistics_of(fit)["loglik"].size, sampling.draws * sampling.chains
-    if kept < _USUAL_DRAWS or drawn * _LONGER > min(kept * _LONGER**2, MAX_DRAWS):
-        return False
-    if drawn > kept and steps * problem_of(fit).likelihood.observations > _MOST_WORK:
-        return False
-    diverged = fit.verdict.divergences >= MOST_DIVERGENT * kept
-    return not (fit.verdict.ok or diverged or run_of(fit).missed_modes)
+def _lengths_lacking(fit: Fit, statistics: dict[str, np.ndarray]) -> int:
+    """How many times the kept draws to add, if only draws are lacking. A small run is a trial."""
+    kept, drawn = statistics_of(fit)["loglik"].size, statistics["diverging"].size
+    if kept < _USUAL_DRAWS or fit.verdict.ok or run_of(fit).missed_modes:
+        return 0
+    work = statistics["n_steps"].sum() * problem_of(fit).likelihood.observations
+    if statistics["diverging"].mean() >= MOST_DIVERGENT or (drawn > kept and work > _MOST_WORK):
+        return 0
+    lengths, room = drawn // kept, (min(_LONGEST * kept, MAX_DRAWS) - drawn) // kept
+    shortfall = 1.5 * SMALLEST_ESS / max(fit.verdict.ess, 1)
+    return min(math.ceil(lengths * np.clip(shortfall - 1, 1, 3)), room)
 
 
 def _fit_of(

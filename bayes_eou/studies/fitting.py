@@ -47,7 +47,7 @@ def fit(
         True for all aliases in closed form (the default), False, or the number on each side.
     draws, tune, chains
         Kept and discarded draws in each chain, and the number of chains. If 4,000 draws or more
-        are too few, longer chains are run and thinned to the same size.
+        are too few, the chains go on for up to 16 times as long, and are thinned to this size.
     seed
         The same seed gives the same draws, whatever ``cores`` is. Left out, one is drawn and
         kept as ``Fit.seed``.
