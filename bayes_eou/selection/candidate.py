@@ -96,9 +96,8 @@ class Trials:
         """
         try:
             problem = self.posed(sketch)
-            if problem.likelihood.observations < _NUMBERS_A_PARAMETER * len(
-                priors_of(problem.model)
-            ):
+            free = len(priors_of(problem.model))
+            if problem.likelihood.observations < _NUMBERS_A_PARAMETER * free:
                 return None
             objective = Objective(problem, with_priors=True)
             summits = [rough_climb(objective, each) for each in _starts(problem, sketch, earlier)]
@@ -107,9 +106,9 @@ class Trials:
                 return None
             values = objective.values_of(mode.point)
             problem.likelihood.check_precision(theta_of(problem.model, values))
-        except EOUError:
+            covariance = spread_about(objective, mode)
+        except (EOUError, np.linalg.LinAlgError):
             return None
-        covariance = spread_about(objective, mode)
         evidence = mode.value + np.linalg.slogdet(2 * np.pi * covariance)[1] / 2
         evidence += sketch.beyond + sum(piece.credit for piece in sketch.pieces)
         owners = zip(sketch.pieces, parts_of(problem.model), strict=False)

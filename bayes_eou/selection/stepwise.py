@@ -16,12 +16,13 @@ from bayes_eou.selection.smoothing import narrower_or_wider
 from bayes_eou.support.progress import progress_bar
 
 # What a piece must add to the log evidence. A peak is a claim, and the rest only protect one.
-_NEEDS = {OSCILLATION: 3.0, LINE: 3.0, BACKGROUND: 1.5, NOISE: 1.0, TREND: 2.0}
-_FIRST_PEAK_NEEDS, _SHAPE_NEEDS, _SLOPE_NEEDS, _BAND_NEEDS = 2.0, 1.0, 1.0, 3.0
+_NEEDS = {LINE: 3.0, BACKGROUND: 1.5, NOISE: 1.0, TREND: 2.0}
+# Late oscillations hardly move the strongest, and a doubtful one gives the posterior many modes.
+_OSCILLATIONS_NEED = (2.0, 3.0, 7.0, 10.0)
+_SHAPE_NEEDS, _SLOPE_NEEDS, _BAND_NEEDS, _ALIAS_NEEDS = 1.0, 1.0, 3.0, 3.0
 # Less than this is the optimiser's and Laplace's own noise.
 _LEAST_GAIN = 0.1
-_MOST = {OSCILLATION: 4, LINE: 7}
-_MOST_STEPS = 60
+_MOST_LINES, _MOST_STEPS = 7, 60
 _DAMPING_TIMES_OF_A_LINE = 4.0
 _ALIASES_TRIED, _LINES_TRIED = 4, 3
 _NEARLY_ROUND = {"rho": 0.9, "psi": 0.0}
@@ -39,9 +40,9 @@ def score(candidate: Candidate) -> float:
     """The log evidence, less what the pieces need: in effect, a prior that favours few."""
     sketch = candidate.sketch
     needs = _BAND_NEEDS * (sketch.edge is not None)
-    needs += (_FIRST_PEAK_NEEDS - _NEEDS[OSCILLATION]) * bool(sketch.every(OSCILLATION))
+    needs += sum(_OSCILLATIONS_NEED[: len(sketch.every(OSCILLATION))])
     for piece in sketch.pieces:
-        needs += _NEEDS[piece.kind] + _SHAPE_NEEDS * piece.is_shaped
+        needs += _NEEDS.get(piece.kind, 0.0) + _SHAPE_NEEDS * piece.is_shaped
         needs += _SLOPE_NEEDS * (piece.arguments.get("slope") == 4)
     return candidate.log_evidence - needs
 
@@ -92,7 +93,7 @@ class Search:
         return self._trials.fit(current.sketch.changed(old, new), current)
 
     def _further_oscillation(self, current: Candidate) -> Proposals:
-        if len(current.sketch.every(OSCILLATION)) < _MOST[OSCILLATION]:
+        if len(current.sketch.every(OSCILLATION)) < len(_OSCILLATIONS_NEED):
             yield self._with(current, None, Piece(OSCILLATION))
 
     def _further_line(self, current: Candidate) -> Proposals:
@@ -115,7 +116,7 @@ class Search:
                 yield from self._further_line(line)
 
     def _line(self, current: Candidate, old: Piece | None, beta: float) -> Candidate | None:
-        if len(current.sketch.every(LINE)) >= _MOST[LINE]:
+        if len(current.sketch.every(LINE)) >= _MOST_LINES:
             return None
         # The default would be wide enough for a line that outweighs the whole series.
         prior = f"Normal(0, {math.sqrt(current.problem.survey.raw_variance) / 2:.2g})"
@@ -176,7 +177,7 @@ class Search:
                         beta=f"Uniform({beta - turn / 2:.6g}, {beta + turn / 2:.6g})"
                     )
                     # Such a period is a surprise, and one of several that were tried.
-                    credit = -math.log(2 * _ALIASES_TRIED) - _NEEDS[OSCILLATION]
+                    credit = -math.log(2 * _ALIASES_TRIED) - _ALIAS_NEEDS
                     alias = replace(alias, values={**piece.values, "beta": beta}, credit=credit)
                     yield self._with(current, piece, alias)
 
