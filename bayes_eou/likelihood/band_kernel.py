@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayes_eou.compiler.graph import EACH_ROW, Graph, total
 from bayes_eou.compiler.native import finite_or_impossible, run
 from bayes_eou.likelihood import band_formulas as formulas
 from bayes_eou.likelihood.band_formulas import Form
+from bayes_eou.likelihood.base import Kernel
 from bayes_eou.likelihood.fourier_data import FourierData
 from bayes_eou.likelihood.step_table import (
     STEP_ENTRIES,
@@ -73,7 +74,8 @@ class BandProgram:
     """``aliases`` is None for all of them, or whether there are any.
 
     With ``tracing`` the kernel gives no gradient, but the exact form's middle and then, for each
-    row, its two variances and the four standardised values of each column.
+    row, its two variances and the four standardised values of each column. With ``by_pairs`` it
+    gives the gradient, and its trace is the gradient by the four parts of each row's pair.
     """
 
     structure: Structure
@@ -81,12 +83,13 @@ class BandProgram:
     paired: bool
     aliases: bool | None
     tracing: bool = False
+    by_pairs: bool = False
 
     def compile(self) -> int:
         band = _RecordedBand(self)
         if self.aliases:
             band.compile_aliases()
-        results = band.trace() if self.tracing else band.value_and_gradient()
+        results = band.trace() if self.tracing else band.value_and_gradient(self.by_pairs)
         return _link(band.entries, band.given, results)
 
 
@@ -132,6 +135,7 @@ class _RecordedBand:
         by_rows = (read(values, by_rows=True) for values in (row, self.floor))
         self.given = _Given(read(theta), read(head), read(self.steps), *by_rows)
 
+        self.parts = row[:_WEIGHT]
         forward, backward = row[0] + 1j * row[1], row[2] + 1j * row[3]
         for name, real, imag in zip(
             functions, row[_FUNCTIONS::2], row[_FUNCTIONS + 1 :: 2], strict=True
@@ -161,7 +165,7 @@ class _RecordedBand:
         rows = [*self.white.variances, *(value for column in self.columns for value in column)]
         return _Results(middle=write(self.middle), trace=write(rows, by_rows=True))
 
-    def value_and_gradient(self) -> _Results:
+    def value_and_gradient(self, by_pairs: bool) -> _Results:
         """Whittle's sum. The exact form adds ``woodbury``, whose adjoints are read here."""
         value, columns = total(formulas.log_density(self.white, *self.weights)), self.columns
         places = list(np.ndindex(self.rank + 1, self.rank))
@@ -172,7 +176,7 @@ class _RecordedBand:
         lower = [entry if j <= i else 0.0 for (i, j), entry in zip(places, gram, strict=True)]
         bars = self.graph.symbols(len(gram + self.middle))
         seeds = [(value, 1.0), *zip(lower + self.middle, bars, strict=True)]
-        inputs = [*self.theta, *self.floor, *self.steps]
+        inputs = [*self.theta, *self.floor, *self.steps, *self.parts]
         adjoint = dict(zip(inputs, self.graph.gradient(seeds, inputs), strict=True))
         return _Results(
             products_bar=read(bars),
@@ -180,6 +184,7 @@ class _RecordedBand:
             gradient=add([adjoint[x] for x in self.theta]),
             steps_bar=add([adjoint[x] for x in self.steps]),
             floor_bar=add([adjoint[x] for x in self.floor], by_rows=True),
+            trace=write([adjoint[x] for x in self.parts], by_rows=True) if by_pairs else _UNUSED,
         )
 
 
@@ -212,6 +217,16 @@ def split_traces(traces: Floats, rows: int, rank: int) -> tuple[Floats, Floats, 
 
 def trace_size(rows: int, rank: int) -> int:
     return rank**2 + (rows + -rows % LANES) * (4 * rank + 6)
+
+
+def gradient_by_pairs(
+    program: BandProgram, theta: Floats, data: Floats
+) -> tuple[float, Floats, Complexes]:
+    """The value and both gradients. That by the pairs is (row, 2), with rows to spare."""
+    kernel = Kernel(replace(program, by_pairs=True), data)
+    value, gradient, trace = kernel.with_trace(theta, int(data[_GROUPS]) * _WEIGHT * LANES)
+    parts = trace.reshape(-1, _WEIGHT, LANES).swapaxes(1, 2).reshape(-1, _WEIGHT)
+    return value, gradient, np.ascontiguousarray(parts).view(complex)
 
 
 def band_driver(

@@ -11,7 +11,7 @@ from bayes_eou.support.arrays import Floats
 
 def conditional(weights: Floats, variances: Floats, white: Floats, middle: Floats) -> Floats:
     """The log density of each row, given all the others."""
-    scale = -(weights * np.log(np.pi * variances)).sum(axis=-1)
+    scale = _log_scale(weights, variances)
     data, (draws, rank, _) = white[:, -1], middle.shape
     if not rank:
         return scale - 0.5 * (data**2).sum(axis=-1)
@@ -24,6 +24,25 @@ def conditional(weights: Floats, variances: Floats, white: Floats, middle: Float
     precision = np.eye(4) - by_row @ pulled.reshape(draws, rank, -1, 4).swapaxes(1, 2)
     form = (residual * np.linalg.solve(precision, residual[..., None])[..., 0]).sum(axis=-1)
     return scale + 0.5 * (np.linalg.slogdet(precision)[1] - form)
+
+
+def sequential(weights: Floats, variances: Floats, white: Floats, middle: Floats) -> Floats:
+    """The log density of each row, given the rows before it."""
+    alone = _log_scale(weights, variances) - 0.5 * (white[:, -1] ** 2).sum(axis=-1)
+    if not (rank := middle.shape[1]):
+        return alone
+    by_row = white.swapaxes(1, 2)
+    products = np.cumsum(by_row[:, :, :-1] @ by_row.swapaxes(2, 3), axis=1)
+    pulled = middle[:, None] @ products
+    system = np.eye(rank) + pulled[..., :-1]
+    fitted = np.linalg.solve(system, pulled[..., -1:])[..., 0]
+    # Woodbury's correction, for the rows up to each.
+    correction = (products[..., -1] * fitted).sum(axis=-1) - np.linalg.slogdet(system)[1]
+    return alone + 0.5 * np.diff(correction, prepend=0.0)
+
+
+def _log_scale(weights: Floats, variances: Floats) -> Floats:
+    return -(weights * np.log(np.pi * variances)).sum(axis=-1)
 
 
 def decorrelated(white: Floats, middle: Floats) -> Floats:

@@ -39,6 +39,11 @@ class Kernel(NamedTuple):
         """Values and gradients, for one theta a row."""
         return native.evaluate(native.address_of(self.program), thetas, self.data)[:2]
 
+    def with_trace(self, theta: Floats, size: int) -> tuple[float, Floats, Floats]:
+        """The value, gradient and trace at one theta."""
+        found = native.evaluate(native.address_of(self.program), theta, self.data, size)
+        return float(found[0][0]), found[1][0], found[2][0]
+
     def traces(self, thetas: Floats, size: int) -> Iterator[Floats]:
         """A batch of rows at a time."""
         address, count = native.address_of(self.program), max(1, _VALUES_AT_ONCE // size)
@@ -123,6 +128,34 @@ class Likelihood:
     def terms(self, thetas: Floats) -> Floats:
         """(draw, term): the log density of each part of the data, given all the others."""
         raise NotImplementedError
+
+    @property
+    def term_labels(self) -> dict[str, np.ndarray]:
+        """What each term is of, such as its frequency."""
+        raise NotImplementedError
+
+    @property
+    def factor_count(self) -> int:
+        return self.term_count
+
+    def factors(self, theta: Floats, xy: Floats) -> Floats:
+        """For these values at the series's times: log densities that add up to the likelihood.
+
+        Each is that of one part of the data, given the parts before it.
+        """
+        raise NotImplementedError
+
+    def data_for(self, xy: Floats) -> Floats:
+        """The kernel's data for other values at the series's times."""
+        raise NotImplementedError
+
+    def evaluate_at(self, theta: Floats, xy: Floats) -> tuple[float, Floats, Floats]:
+        """For other values at the series's times: the value, and its gradients by both."""
+        raise NotImplementedError
+
+    def completed(self, z: Complexes) -> Complexes:
+        """A simulated series, with whatever this likelihood leaves out taken from the data."""
+        return z
 
     def residuals(self, thetas: Floats) -> Floats:
         """(draw, row, 2): independent standard normals if the model is right, NaN where absent."""

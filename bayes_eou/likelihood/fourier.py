@@ -89,10 +89,10 @@ class FourierLikelihood(Likelihood):
         return not self._program.paired and self.FORM is not Form.EXACT
 
     def _traces(
-        self, program: band_kernel.BandProgram, thetas: Floats
+        self, program: band_kernel.BandProgram, thetas: Floats, rows: Floats | None = None
     ) -> Iterator[tuple[Floats, Floats, Floats]]:
         shape = self.term_count, 4 * state_count(self._structure) * (program.form is Form.EXACT)
-        kernel = Kernel(replace(program, tracing=True), self._rows)
+        kernel = Kernel(replace(program, tracing=True), self._rows if rows is None else rows)
         for traces in kernel.traces(thetas, band_kernel.trace_size(*shape)):
             yield band_kernel.split_traces(traces, *shape)
 
@@ -100,6 +100,39 @@ class FourierLikelihood(Likelihood):
         """A term is one pair of opposite frequencies."""
         traces, weights = self._traces(self._program, thetas), self._fourier.weights
         return np.concatenate([band_terms.conditional(weights, *trace) for trace in traces])
+
+    @property
+    def term_labels(self) -> dict[str, np.ndarray]:
+        """A frequency is negative where the band holds that side alone."""
+        fourier = self._fourier
+        return {"frequency": np.where(fourier.weights[:, 0] > 0, 1, -1) * fourier.frequency}
+
+    def factors(self, theta: Floats, xy: Floats) -> Floats:
+        trace = next(self._traces(self._program, theta[None], self._rows_for(xy)))
+        return band_terms.sequential(self._fourier.weights, *trace)[0]
+
+    def _rows_for(self, xy: Floats) -> Floats:
+        pairs = fourier_data.pairs_of(xy[:, 0] + 1j * xy[:, 1], self._fourier.index)
+        return next(band_kernel.with_pairs(self._rows, pairs[None]))
+
+    def data_for(self, xy: Floats) -> Floats:
+        return self._rows_for(xy)
+
+    def evaluate_at(self, theta: Floats, xy: Floats) -> tuple[float, Floats, Floats]:
+        rows, transform = self._rows_for(xy), np.zeros(len(xy), complex)
+        value, gradient, by_pairs = band_kernel.gradient_by_pairs(self._program, theta, rows)
+        forward, backward = by_pairs[: self.term_count].T
+        transform[self._fourier.index] += forward
+        transform[-self._fourier.index] += backward.conj()
+        return value, gradient, np.fft.ifft(transform, norm="ortho").view(float).reshape(-1, 2)
+
+    def completed(self, z: Complexes) -> Complexes:
+        """Without frequency 0 the level is unknown, so the simulation is set about the data's."""
+        if self.method.band is None:
+            return z if self._keep_zero else z + self.series.z.mean()
+        transform, seen = np.fft.fft(self.series.z), self._places[self._fourier.weights > 0]
+        transform[seen] = np.fft.fft(z)[seen]
+        return np.fft.ifft(transform)
 
     def residuals(self, thetas: Floats) -> Floats:
         """A row is a frequency: +k and then -k."""
@@ -190,13 +223,17 @@ class Whittle(FourierLikelihood):
     def kernel(self) -> Kernel:
         if not self._takes_constant_time:
             return Kernel(self._program, self._rows)
-        return Kernel(
-            lag_kernel.LagProgram(self._structure, self._keep_zero), self._lags(self.series)
-        )
+        program = lag_kernel.LagProgram(self._structure, self._keep_zero)
+        return Kernel(program, self._lags(self.series.z))
 
-    def _lags(self, series: Series) -> Floats:
-        dt = fourier_data.regular_step(series, self.NAME)
-        return lag_kernel.pack(series.z, dt, self._keep_zero)
+    def _lags(self, z: Complexes) -> Floats:
+        dt = fourier_data.regular_step(self.series, self.NAME)
+        return lag_kernel.pack(z, dt, self._keep_zero)
+
+    def data_for(self, xy: Floats) -> Floats:
+        if not self._takes_constant_time:
+            return super().data_for(xy)
+        return self._lags(xy[:, 0] + 1j * xy[:, 1])
 
     @property
     def observations(self) -> int:
@@ -215,7 +252,7 @@ class Whittle(FourierLikelihood):
             return super().replicates(values, rng, count)
         like = self.template
         simulated = (simulate_values(self.model, values, like, rng) for _ in range(count))
-        return (Replicate(self._lags(series)) for series in simulated)
+        return (Replicate(self._lags(series.z)) for series in simulated)
 
     def resampled(
         self, values: Values, rng: np.random.Generator, count: int, *, smoothed: bool
@@ -226,7 +263,7 @@ class Whittle(FourierLikelihood):
                 forward, backward = each.coefficients.pairs.T
                 transform[self._places] = np.column_stack([forward, backward.conj()])
                 z = np.fft.ifft(transform, norm="ortho")
-                each = each._replace(data=lag_kernel.pack(z, self._fourier.dt, self._keep_zero))
+                each = each._replace(data=self._lags(z))
             yield each
 
 

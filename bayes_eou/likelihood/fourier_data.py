@@ -70,7 +70,9 @@ def select(
             f"The band is empty: Fourier frequencies are {1 / (n * dt):.4g} apart and reach "
             f"±{0.5 / dt:.4g} cycles per unit of time; widen or move it."
         )
+    return FourierData(n, dt, index[used], pairs_of(z, index[used]), weights[used])
+
+
+def pairs_of(z: Complexes, index: Integers) -> Complexes:
     coefficients = np.fft.fft(z, norm="ortho")
-    index = index[used]
-    pairs = np.column_stack([coefficients[index], coefficients[-index].conj()])
-    return FourierData(n, dt, index, pairs, weights[used])
+    return np.column_stack([coefficients[index], coefficients[-index].conj()])

@@ -51,23 +51,58 @@ class Kalman(Likelihood):
     def selection(self) -> bytes:
         return b"times"
 
+    @cached_property
+    def _trace_size(self) -> int:
+        return len(self.series) * (layout.SMOOTHED + 2 * state_count(self._structure))
+
     def _traces(self, kernel: Kernel, thetas: Floats) -> Iterator[Floats]:
-        shape = len(self.series), layout.SMOOTHED + 2 * state_count(self._structure)
-        return (each.reshape(-1, *shape) for each in kernel.traces(thetas, shape[0] * shape[1]))
+        batches = kernel.traces(thetas, self._trace_size)
+        return (each.reshape(len(each), len(self.series), -1) for each in batches)
+
+    @cached_property
+    def _seen(self) -> np.ndarray:
+        return ~np.isnan(self.series.xy)
 
     def terms(self, thetas: Floats) -> Floats:
         """A term is one x or one y."""
-        seen, terms = ~np.isnan(self.series.xy), []
+        seen, terms = self._seen, []
         for trace in self._traces(self.kernel, thetas):
             pull = trace[..., layout.VALUE_BAR : layout.VARIANCE_BAR][:, seen]
             precision = pull**2 - 2 * trace[..., layout.VARIANCE_BAR : layout.SMOOTHED][:, seen]
             terms.append(0.5 * (np.log(precision / (2 * np.pi)) - pull**2 / precision))
         return np.concatenate(terms)
 
+    @property
+    def term_labels(self) -> dict[str, np.ndarray]:
+        rows, columns = np.nonzero(self._seen)
+        return {"t": self.series.t[rows], "axis": np.array(["x", "y"])[columns]}
+
+    @property
+    def factor_count(self) -> int:
+        return int(self._seen.any(axis=1).sum())
+
+    def factors(self, theta: Floats, xy: Floats) -> Floats:
+        """A factor is one time, with whichever of x and y were seen."""
+        (trace,) = next(self._traces(Kernel(self.kernel.program, self.data_for(xy)), theta[None]))
+        white, variance = np.hsplit(trace[:, layout.INNOVATION : layout.VALUE_BAR], 2)
+        densities = np.where(self._seen, -0.5 * (np.log(2 * np.pi * variance) + white**2), 0.0)
+        return densities.sum(axis=1)[self._seen.any(axis=1)]
+
+    def data_for(self, xy: Floats) -> Floats:
+        data = self.kernel.data.copy()
+        layout.values_of(data)[:] = np.where(self._seen, xy, 0.0)
+        return data
+
+    def evaluate_at(self, theta: Floats, xy: Floats) -> tuple[float, Floats, Floats]:
+        kernel = Kernel(self.kernel.program, self.data_for(xy))
+        value, gradient, trace = kernel.with_trace(theta, self._trace_size)
+        by_values = trace.reshape(len(xy), -1)[:, layout.VALUE_BAR : layout.VARIANCE_BAR]
+        return value, gradient, np.where(self._seen, by_values, 0.0)
+
     def residuals(self, thetas: Floats) -> Floats:
-        traces = self._traces(self.kernel, thetas)
-        white = np.concatenate([each[..., layout.INNOVATION : layout.VALUE_BAR] for each in traces])
-        return np.where(np.isnan(self.series.xy), np.nan, white)
+        innovations = slice(layout.INNOVATION, layout.INNOVATION_VARIANCE)
+        white = [each[..., innovations] for each in self._traces(self.kernel, thetas)]
+        return np.where(self._seen, np.concatenate(white), np.nan)
 
     def residual_table(self, residuals: Floats) -> pd.DataFrame:
         return pd.DataFrame(residuals, index=pd.Index(self.series.t, name="t"), columns=["x", "y"])
@@ -75,7 +110,8 @@ class Kalman(Likelihood):
     def residual_spectrum(self, residuals: Floats) -> tuple[Floats, Floats]:
         z = np.nan_to_num(residuals).view(complex)[..., 0]
         step = self.series.dt or float(np.median(np.diff(self.series.t)))
-        return np.fft.fftfreq(z.shape[1], step), np.abs(np.fft.fft(z)) ** 2 / self.observations
+        frequency = np.fft.fftfreq(z.shape[1], step).astype(np.float64)
+        return frequency, np.abs(np.fft.fft(z)) ** 2 / self.observations
 
     def replicates(
         self, values: Values, rng: np.random.Generator, count: int

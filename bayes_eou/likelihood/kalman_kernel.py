@@ -33,7 +33,7 @@ _PARAMETERS, _COLUMNS, _CONSTANTS, _STATE, _TRACED, _BEGIN, _BEGIN_BACK, _FILTER
 # step's number; x and y; whether each was seen; their errors' variances; and the mean's functions.
 _HEADER, _VALUE, _SEEN, _VARIANCE, _FUNCTIONS = 2, 1, 3, 5, 7
 # A row of the trace: two columns (x and y) of each, then the smoothed state.
-INNOVATION, VALUE_BAR, VARIANCE_BAR, SMOOTHED = 0, 2, 4, 6
+INNOVATION, INNOVATION_VARIANCE, VALUE_BAR, VARIANCE_BAR, SMOOTHED = range(0, 10, 2)
 # Longer series are filtered again a stretch at a time, so that memory does not grow with them.
 _ROWS_KEPT = 4096
 
@@ -88,7 +88,7 @@ class KalmanProgram:
         inputs = [*before.flat, *step.symbols, *constants, *values, *errors]
         adjoint = dict(zip(inputs, graph.gradient(seeds, inputs), strict=True))
         traced = [x * np.sqrt(1 / each) for x, each in zip(innovations, variances, strict=True)]
-        traced += [adjoint[x] for x in values + errors] + smoothed
+        traced += [*variances, *(adjoint[x] for x in values + errors), *smoothed]
         constant_bars, history = graph.symbols(len(constants)), after.flat + kept
         begun = [*zip(constants + first.flat, constant_bars + bars, strict=True)]
         given = read(constants), read(row), read(in_lanes(step.symbols)), read(before.flat)
