@@ -7,6 +7,9 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from bayes_eou.bayes.fit import Fit as Fit
+    from bayes_eou.bayes.from_pymc import from_pymc as from_pymc
+    from bayes_eou.bayes.named_model import to_pymc as to_pymc
+    from bayes_eou.bayes.observe import observe as observe
     from bayes_eou.bayes.potential import potential as potential
     from bayes_eou.bayes.sampling import fit as fit
     from bayes_eou.components.eou import EOU as EOU
@@ -63,16 +66,19 @@ _HOME_OF = {
     "ellipticity": "studies.ellipticity",
     "fit": "bayes.sampling",
     "fit_many": "studies.batch",
+    "from_pymc": "bayes.from_pymc",
     "load": "studies.load",
     "loglik": "likelihood.likelihoods",
     "mle": "frequentist.maximum",
     "nonparametric": "frequentist.nonparametric",
+    "observe": "bayes.observe",
     "potential": "bayes.potential",
     "prior_predictive": "studies.predictive",
     "read": "data.read",
     "read_model": "formats.model_files",
     "sensitivity": "studies.sensitivity",
     "simulate": "model.values",
+    "to_pymc": "bayes.named_model",
 }
 _MODULES = {"datasets": "data.datasets", "plot": "report.plot"}
 

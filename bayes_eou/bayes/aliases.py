@@ -12,7 +12,7 @@ from scipy import special
 
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import coupled_with, oscillators_of, priors_of
+from bayes_eou.model.model import coupled_with, externals_of, oscillators_of, priors_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.priors import Prior
 from bayes_eou.support.arrays import Floats
@@ -35,9 +35,10 @@ def unsampled_aliases(problem: Problem, posterior: Mapping[str, Floats]) -> list
     """For each component that has some. With Q fixed there are none, as alpha moves with beta.
 
     Nor are there in a cascade, whose response to its driver depends on the frequency itself.
+    A model with a user's PyMC variables is judged as it is built, from draws of their priors.
     """
-    step, priors = _grid_step(problem.series), priors_of(problem.model)
-    if step is None or not problem.method.aliasing:
+    step, priors = grid_step(problem.series), priors_of(problem.model)
+    if step is None or not problem.method.aliasing or externals_of(problem.model):
         return []
     found = (
         _weigh(part, part.own(priors), part.own(posterior), step)
@@ -47,7 +48,7 @@ def unsampled_aliases(problem: Problem, posterior: Mapping[str, Floats]) -> list
     return [aliases for aliases in found if aliases is not None and aliases.share > 0]
 
 
-def _grid_step(series: Series) -> float | None:
+def grid_step(series: Series) -> float | None:
     if series.dt is not None:
         return series.dt
     steps = np.diff(series.t)

@@ -5,46 +5,61 @@ import html
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_eou.bayes import paths
+from bayes_eou.bayes import groups, paths
+from bayes_eou.bayes.compat import for_arviz
 from bayes_eou.bayes.convergence import convergence
 from bayes_eou.bayes.verdict import Verdict, judge
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import parts_of, priors_of
-from bayes_eou.model.structure import theta_of
-from bayes_eou.process.geometry import stretch
+from bayes_eou.model.model import externals_of, parts_of
 from bayes_eou.results import storage
 from bayes_eou.results.intervals import interval_table
-from bayes_eou.results.quantities import is_constant, quantities_of
+from bayes_eou.results.quantities import is_constant
 from bayes_eou.results.result import Result
 from bayes_eou.support.arrays import Floats
-from bayes_eou.support.errors import EOUError
+from bayes_eou.support.errors import EOUError, notice, whole_number
 from bayes_eou.support.files import PathLike
 from bayes_eou.support.limits import MAX_ARRAY_VALUES
 
 # Pointwise terms, counted over all draws, that idata and a saved file hold without being asked.
 _TERMS_IN_MEMORY, _TERMS_ON_DISK = 20_000_000, 1_000_000
+_REPLICATES, _FEWEST_REPLICATES, _REPLICATED_ROWS = 200, 50, 5_000_000
+_MEAN_REMOVED = (
+    "The series of this fit is the data less the posterior mean of the mean that eou.observe was "
+    "given. Checks, paths and forecasts leave out that mean and its uncertainty; use "
+    "pm.sample_posterior_predictive to include them."
+)
 
 
 @dataclasses.dataclass(frozen=True)
 class Run:
-    """What repeating a fit needs beyond its problem, and the modes that its chains missed."""
+    """What repeating a fit needs beyond its problem, and the modes that its chains missed.
+
+    The last two come from a user's PyMC model: its ``cautions`` about aliases, and whether a mean
+    with parameters of its own was subtracted from the series.
+    """
 
     seed: int
     tune: int
     target_accept: float
     versions: dict[str, str]
     missed_modes: list[str]
+    cautions: tuple[str, ...] = ()
+    mean_removed: bool = False
 
 
 class Fit(Result):
-    """The posterior that ``eou.fit`` returns and ``eou.load`` reads back."""
+    """The posterior that ``eou.fit`` and ``eou.from_pymc`` return, and ``eou.load`` reads back.
+
+    Its tables and trees are copies: changing one changes nothing else.
+    """
 
     def __init__(
         self,
@@ -54,7 +69,7 @@ class Fit(Result):
         run: Run,
     ) -> None:
         super().__init__(problem)
-        self._posterior, self._statistics, self._run = dict(posterior), dict(statistics), run
+        self._posterior, self._statistics, self._run = _frozen(posterior), _frozen(statistics), run
 
     @property
     def seed(self) -> int:
@@ -77,14 +92,24 @@ class Fit(Result):
     @cached_property
     def verdict(self) -> Verdict:
         diverging, missed = self._statistics["diverging"], self._run.missed_modes
-        return judge(self._problem, self._posterior, self._convergence, diverging, missed)
+        verdict = judge(self._problem, self._posterior, self._convergence, diverging, missed)
+        cautions = [*verdict.cautions, *self._run.cautions]
+        if names := ", ".join(externals_of(self.model)):
+            cautions.append(
+                f"Only your PyMC model knows the priors of {names}, so this verdict cannot say "
+                "whether they repeat a prior, are cut off by one, or have modes that no chain "
+                "reached; compare them with pm.sample_prior_predictive."
+            )
+        cautions += [_MEAN_REMOVED] * self._run.mean_removed
+        return dataclasses.replace(verdict, cautions=tuple(cautions))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """The median and an equal-tailed interval of every quantity, with its diagnostics.
 
         psi is summarised on its circle, so an end of its interval may lie beyond ±pi/2. The
         note says "fixed", "not informed by the data" or "cut off by its prior" where that holds,
-        and of a line that it "may be absent" or "may be a circle".
+        and of a line that it "may be absent" or "may be a circle". ``ess_tail`` is the smaller ESS
+        of the 5% and 95% quantiles, which is ArviZ's with ``prob=(0.05, 0.95)``.
         """
         table = interval_table(self.model, self.series, self._posterior, level)
         notes = {
@@ -99,11 +124,43 @@ class Fit(Result):
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """The fit as ArviZ expects it.
+        """Every quantity in ArviZ's groups; ``to_arviz`` is better for ArviZ's own plots.
 
         It holds ``log_likelihood`` unless that would take over 160 MB; see ``with_log_likelihood``.
+        It is one copy that you may add to or change, and the fit never reads it.
         """
-        return self._tree(self._groups(_TERMS_IN_MEMORY))
+        return self._tree(self._labelled_terms(whatever_the_size=False))
+
+    def to_arviz(self, *, replicates: int | None = None, log_likelihood: bool | None = None) -> Any:
+        """What the installed ArviZ takes: a ``DataTree``, or before ArviZ 1 an ``InferenceData``.
+
+        Constants are left out, and each angle is unwrapped about its posterior. Beyond the groups
+        of ``idata`` it has ``prior``, ``prior_predictive`` and ``posterior_predictive``; a fit with
+        your own PyMC variables has no groups of the prior.
+
+        Parameters
+        ----------
+        replicates
+            The number of simulated series in each predictive group: 200, or down to 50 for a
+            long series. Outside the fit's band, each has the Fourier coefficients of the data.
+        log_likelihood
+            Whether to hold the pointwise terms. Left out, they are held up to 160 MB.
+        """
+        rows, seed = len(self.series), self.seed
+        if replicates is None:
+            replicates = int(np.clip(_REPLICATED_ROWS // rows, _FEWEST_REPLICATES, _REPLICATES))
+        replicates = whole_number("replicates", replicates, 1, MAX_ARRAY_VALUES // (4 * rows))
+        terms = None
+        if log_likelihood is None or log_likelihood:
+            terms = self._labelled_terms(whatever_the_size=bool(log_likelihood))
+        if terms is None and log_likelihood is None and not self._run.mean_removed:
+            notice("LOO's terms would take over 160 MB; log_likelihood=True includes them.")
+        if terms is not None and len(labels := [*self._problem.likelihood.term_labels]) == 1:
+            terms = terms.swap_dims(term=labels[0]).drop_vars("term").sortby(labels[0])
+        found = self._groups(terms) | groups.groups_to_plot(
+            self._problem, self._posterior, seed, replicates
+        )
+        return for_arviz(found | storage.data_groups(self.series))
 
     def with_log_likelihood(self, *, joint: bool = False) -> xr.DataTree:
         """``idata`` with a ``log_likelihood`` group, however large.
@@ -113,12 +170,8 @@ class Fit(Result):
         up to the likelihood, so give ArviZ's power-scaling ``joint=True``, the single total.
         """
         if joint:
-            total = {"log_likelihood": _dataset({"z": self._statistics["loglik"]})}
-            return self._tree(self._groups(0) | total)
-        groups = self._groups(MAX_ARRAY_VALUES)
-        if "log_likelihood" not in groups:
-            raise EOUError("The pointwise terms would take over 4 GB; fit with fewer draws.")
-        return self._tree(groups)
+            return self._tree(groups.dataset({"z": self._statistics["loglik"]}))
+        return self._tree(self._labelled_terms(whatever_the_size=True))
 
     def decompose(
         self, t: ArrayLike | None = None, *, level: float = 0.95, draws: int = 400, seed: int = 0
@@ -132,6 +185,7 @@ class Fit(Result):
         root-mean-square radius, and its phase is in radians against steady rotation at the median
         beta. The attribute ``assumption`` says what a band-limited fit assumes outside its band.
         """
+        self._notice_the_mean()
         return paths.decompose(self._problem, self._posterior, t, level, draws, seed)
 
     def forecast(
@@ -142,6 +196,7 @@ class Fit(Result):
         They include the model's noise. Where that is only a floor inside a band, as for the
         wobble, they are far too wide: take the component "signal" of ``decompose(t)`` instead.
         """
+        self._notice_the_mean()
         return paths.forecast(self._problem, self._posterior, t, level, draws, seed)
 
     def fill_gaps(self, *, draws: int = 400, seed: int = 0) -> Series:
@@ -150,6 +205,7 @@ class Fit(Result):
         ``sigma`` holds the posterior standard deviation of what was filled in. Use the result
         for display: a new fit would take the filled values for data.
         """
+        self._notice_the_mean()
         return paths.fill_gaps(self._problem, self._posterior, draws, seed)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
@@ -162,28 +218,43 @@ class Fit(Result):
             "versions": run.versions,
             "missed_modes": run.missed_modes,
         }
-        stored = storage.Stored("fit", self._problem, details, self._groups(_TERMS_ON_DISK))
-        return storage.save(path, stored, overwrite=overwrite)
+        if externals_of(self.model):
+            details |= {"cautions": run.cautions, "mean_removed": run.mean_removed}
+        held = self._groups(self._terms(_TERMS_ON_DISK))
+        return storage.save(
+            path, storage.Stored("fit", self._problem, details, held), overwrite=overwrite
+        )
 
-    def _tree(self, groups: dict[str, xr.Dataset]) -> xr.DataTree:
-        return xr.DataTree.from_dict(groups | storage.data_groups(self.series))
+    def _tree(self, terms: xr.Dataset | None) -> xr.DataTree:
+        return xr.DataTree.from_dict(self._groups(terms) | storage.data_groups(self.series))
 
-    def _groups(self, most_terms: int) -> dict[str, xr.Dataset]:
-        posterior = _dataset(self._posterior)
-        for quantity in quantities_of(self.model):
-            posterior[quantity.name].attrs["units"] = quantity.unit(self.series)
-        groups = {
-            "posterior": posterior,
-            "sample_stats": _dataset(self._statistics),
-            "log_prior": _dataset(log_priors(self)),
+    def _groups(self, terms: xr.Dataset | None) -> dict[str, xr.Dataset]:
+        found = {
+            "posterior": groups.quantities_group(self._problem, self._posterior),
+            "sample_stats": groups.dataset(self._statistics),
         }
-        shape = self._statistics["loglik"].shape
-        likelihood = self._problem.likelihood
-        least = likelihood.observations // 4 * np.prod(shape)
-        if least <= most_terms and np.prod(shape) * likelihood.term_count <= most_terms:
-            pointwise = likelihood.terms(theta_of(self.model, self.samples))
-            groups["log_likelihood"] = _dataset({"z": pointwise.reshape(*shape, -1)})
-        return groups
+        if not externals_of(self.model):
+            found["log_prior"] = groups.dataset(log_priors(self))
+        return found if terms is None else found | {"log_likelihood": terms}
+
+    def _terms(self, most: int) -> xr.Dataset | None:
+        if self._run.mean_removed:
+            return None
+        return groups.terms_group(self._problem, self._posterior, most)
+
+    def _labelled_terms(self, *, whatever_the_size: bool) -> xr.Dataset | None:
+        terms = self._terms(MAX_ARRAY_VALUES if whatever_the_size else _TERMS_IN_MEMORY)
+        if terms is None and whatever_the_size:
+            raise EOUError(
+                "The pointwise terms need each draw's own mean; use pm.compute_log_likelihood."
+                if self._run.mean_removed
+                else "The pointwise terms would take over 4 GB; fit with fewer draws."
+            )
+        return None if terms is None else groups.labelled(self._problem, terms)
+
+    def _notice_the_mean(self) -> None:
+        if self._run.mean_removed:
+            notice(_MEAN_REMOVED)
 
     def _heading(self) -> list[str]:
         return [f"Fit: {self._problem.describe()}", self.series.describe()]
@@ -205,31 +276,15 @@ class Fit(Result):
         return paragraph(self._heading()) + table + paragraph(str(self.verdict).splitlines())
 
 
-def _dataset(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
-    dimensions = ("chain", "draw", "term")
-    shape = next(iter(arrays.values())).shape
-    return xr.Dataset(
-        {name: (dimensions[: array.ndim], array) for name, array in arrays.items()},
-        coords={name: np.arange(size) for name, size in zip(dimensions, shape, strict=False)},
-    )
+def _frozen(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    copies = {name: np.array(array) for name, array in arrays.items()}
+    for array in copies.values():
+        array.flags.writeable = False
+    return copies
 
 
 def log_priors(fit: Fit) -> dict[str, Floats]:
-    """The log density of each prior as it was stated, by (chain, draw)."""
-    angles = {quantity.name for quantity in quantities_of(fit.model) if quantity.turn}
-    densities = {}
-    for name, prior in priors_of(fit.model).items():
-        draws = fit._posterior[name]
-        if name in angles and prior.call.family == "Uniform":
-            densities[name] = np.full(draws.shape, -np.log(np.ptp(prior.support)))
-        elif name in angles:
-            densities[name] = prior.orientation_logpdf(draws)
-        elif prior.call.family == "Stretch":
-            # It is stated as a density on the plane of s cos(2 psi) and s sin(2 psi).
-            densities[name] = prior.logpdf(draws) + np.log(draws / (4 * stretch(draws)))
-        else:
-            densities[name] = prior.logpdf(draws)
-    return densities
+    return groups.log_prior_densities(fit._problem, fit._posterior)
 
 
 def draws_of(fit: Fit) -> Mapping[str, Floats]:
@@ -257,11 +312,16 @@ def fit_from_stored(stored: storage.Stored) -> Fit:
         target_accept=details["target_accept"],
         versions=details["versions"],
         missed_modes=details["missed_modes"],
+        cautions=tuple(details.get("cautions", ())),
+        mean_removed=details.get("mean_removed", False),
     )
     return Fit(stored.problem, posterior, statistics, run)
 
 
 def as_fit(fit: object) -> Fit:
     if not isinstance(fit, Fit):
-        raise EOUError(f"Expected a Fit from eou.fit or eou.load, not a {type(fit).__name__}.")
+        raise EOUError(
+            f"Expected a Fit from eou.fit or eou.load, not a {type(fit).__name__}; eou.from_pymc "
+            "makes one of the result of pm.sample."
+        )
     return fit

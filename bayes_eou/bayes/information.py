@@ -7,7 +7,7 @@ import numpy as np
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Domain
 from bayes_eou.model.model import priors_of
-from bayes_eou.model.priors import Prior
+from bayes_eou.model.priors import External, Prior
 from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.results.quantities import Quantity, quantities_of
 from bayes_eou.search.coordinates import covers_circle
@@ -21,17 +21,21 @@ _PROBABILITIES = np.linspace(0.005, 0.995, 100)
 _CROWDED = 0.1
 
 
+def _known_priors(problem: Problem) -> dict[str, Prior]:
+    return {
+        k: prior for k, prior in priors_of(problem.model).items() if not isinstance(prior, External)
+    }
+
+
 def uninformed(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
     """The parameters whose posterior is still their prior."""
-    priors = priors_of(problem.model)
+    priors = _known_priors(problem)
     names: list[str] = []
     unseen = unseen_orientations(problem)
     for quantity in quantities_of(problem.model):
-        if quantity.name not in priors:
-            continue
         if quantity.name in unseen:
             names += map(quantity.part.key, quantity.part.ORIENTED)
-        elif (
+        elif quantity.name in priors and (
             _kept_spread(priors[quantity.name], posterior[quantity.name], quantity)
             > _UNINFORMED_SPREAD
         ):
@@ -49,7 +53,7 @@ def _kept_spread(prior: Prior, draws: Floats, quantity: Quantity) -> float:
 
 def cut_off(problem: Problem, posterior: Mapping[str, Floats]) -> dict[str, float]:
     """The parameters whose draws crowd against an end of their prior's range, with that end."""
-    priors, found = priors_of(problem.model), {}
+    priors, found = _known_priors(problem), {}
     for quantity in quantities_of(problem.model):
         if quantity.name not in priors:
             continue

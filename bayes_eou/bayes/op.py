@@ -11,9 +11,11 @@ from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import basic as numba_backend
 
+from bayes_eou.bayes.compat import with_old_gradient_name
 from bayes_eou.compiler import native
 
 
+@with_old_gradient_name
 class KernelOp(Op):
     """Holds a recipe and not an address, so that it can be sent to another process."""
 
@@ -35,9 +37,6 @@ class KernelOp(Op):
         if not isinstance(cotangents[1].type, DisconnectedType):
             raise NotImplementedError("The likelihood has a gradient but no second derivatives.")
         return [cotangents[0] * outputs[1], grad_undefined(self, 1, inputs[1])]
-
-    if not hasattr(Op, "pullback"):
-        L_op = pullback  # Its name in PyTensor 2.
 
 
 @numba_backend.register_funcify_default_op_cache_key(KernelOp)

@@ -1,21 +1,24 @@
 """The likelihood inside a user's own PyMC model."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
-from bayes_eou.bayes.op import KernelOp
+from bayes_eou.bayes.density import Factors, Source, stated_vector
+from bayes_eou.bayes.observe import enclosing_model, with_zero_level, without_variables
+from bayes_eou.bayes.stand_ins import likeliest_basin, may_alias, with_drawn_frequencies
+from bayes_eou.bayes.verdict import alias_cautions
 from bayes_eou.components.eou import EOU
 from bayes_eou.components.noise import Noise
 from bayes_eou.components.trend import Trend
 from bayes_eou.data.series import Series
-from bayes_eou.likelihood.likelihoods import as_series, choose_method, likelihood_for
+from bayes_eou.likelihood.likelihoods import as_series, choose_method
+from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.band import Band, in_band
-from bayes_eou.model.component import Domain, Values
-from bayes_eou.model.model import Model, parts_of, shapes_of
-from bayes_eou.model.settings import as_pair
+from bayes_eou.model.model import Model, settings_of, with_circles_held
+from bayes_eou.model.priors import External
 from bayes_eou.support.errors import EOUError, notice
 
 
@@ -40,42 +43,35 @@ def potential(
     Each of ``alpha`` to ``A2`` is a number or a PyMC variable; for several components, a list
     or a vector with one entry each. ``offset`` and ``slope`` are (x, y) pairs, as in ``Trend``.
     The value equals ``loglik``, so without ``offset`` the mean is taken to be zero. Values that
-    are not stationary have density zero.
+    are not stationary have density zero. ``observe`` takes any model, and gives predictive draws
+    and a pointwise log likelihood too.
     """
-    series, context = as_series(series), pm.Model.get_context(error_if_none=False)
-    if context is None:
-        raise EOUError("Call eou.potential inside `with pm.Model():`.")
+    series, context = as_series(series), enclosing_model("potential")
     components = _components({"alpha": alpha, "beta": beta, "rho": rho, "psi": psi, "A2": A2})
-    outline, values = _outline(components, noise_sd, offset, slope)
-    method = choose_method(series, outline, likelihood, band, aliasing)
-    kernel = likelihood_for(series, outline, method, keep_zero=True).kernel
+    model = with_circles_held(_model(components, noise_sd, offset, slope))
+    method = choose_method(series, model, likelihood, band, aliasing)
+    problem = Problem(series, with_zero_level(model, method.band), method)
+    # Packed now, so that a band that is empty is refused here and not while sampling.
+    problem.likelihood.data_for(series.xy)
     if offset is None:
         _notice_a_mean(series, method.band)
-    theta, valid = _theta(outline, values)
-    value = KernelOp(kernel.program)(theta, pt.constant(kernel.data, dtype="float64"))[0]
-    return pm.Potential(name or _unused_name(context), pt.switch(valid, value, -np.inf))
+    for caution in (cautions := _alias_cautions(problem)):
+        notice(caution)
+    factors = Factors(Source(without_variables(problem), cautions=tuple(cautions)))
+    total = factors(stated_vector(problem.model, {}), series.xy).sum()
+    return pm.Potential(name or _unused_name(context), total)
 
 
-def _theta(model: Model, given: Values) -> tuple[Any, Any]:
-    """``theta_of`` for PyMC's variables, and whether they are in their ranges."""
-    values, valid = {}, []
-    for part in parts_of(model):
-        for role, key in zip(part.roles, part.keys, strict=True):
-            variable = isinstance(given[key], pt.TensorVariable)
-            values[key] = (
-                given[key].astype("float64")
-                if variable
-                else pt.constant(given[key], dtype="float64")
-            )
-            domain = part.ROLES[role].domain
-            if variable and not part.RANK and part.ROLES[role].is_scale:
-                valid.append(values[key] > 0)
-            elif domain is Domain.RHO:
-                valid += [values[key] > 0, values[key] <= 1]
-    for rho, psi in shapes_of(model):
-        size, angle = pt.sinh(-2 * pt.log(values[rho])), 2 * values[psi]
-        values[rho], values[psi] = size * pt.cos(angle), size * pt.sin(angle)
-    return pt.stack(list(values.values())), pt.all(pt.stack(valid))
+def _alias_cautions(problem: Problem) -> list[str]:
+    problem = replace(problem, model=with_drawn_frequencies(problem.model))
+    if not may_alias(problem):
+        return []
+    try:
+        basin = likeliest_basin(problem)
+    except EOUError:
+        # A series too short to show a peak on its own may still be one of many.
+        return []
+    return alias_cautions(basin.objective.problem, basin.values)
 
 
 def _entries(role: str, given: Any) -> list[Any]:
@@ -108,30 +104,20 @@ def _pair(role: str, given: Any) -> list[Any]:
     return [entries[0], entries[-1]]
 
 
-def _outline(
-    components: list[dict[str, Any]], noise_sd: Any, offset: Any, slope: Any
-) -> tuple[Model, dict[str, Any]]:
-    """The same structure with the variables left free, and what each parameter was given."""
-
-    def known(value: Any) -> Any:
-        return None if isinstance(value, pt.TensorVariable) else value
-
-    pieces: list[tuple[Model, dict[str, Any]]] = [
-        (
-            EOU(
-                str(i + 1) if len(components) > 1 else "", **{r: known(v) for r, v in given.items()}
-            ),
-            given,
-        )
+def _model(components: list[dict[str, Any]], noise_sd: Any, offset: Any, slope: Any) -> Model:
+    pieces: list[Model] = [
+        EOU(str(i + 1) if len(components) > 1 else "", **given)
         for i, given in enumerate(components)
     ]
     if noise_sd is not None:
-        pieces.append((Noise(known(noise_sd)), {"sd": noise_sd}))
+        pieces.append(Noise(noise_sd))
     if offset is not None or slope is not None:
-        pairs = as_pair("offset", _pair("offset", offset)) | as_pair("slope", _pair("slope", slope))
-        pieces.append((Trend(), pairs))
-    values = {k: v for piece, given in pieces for k, v in parts_of(piece)[0].named(given).items()}
-    return sum((piece for piece, _ in pieces[1:]), pieces[0][0]), values
+        pieces.append(Trend(_pair("offset", offset), _pair("slope", slope)))
+    model = sum(pieces[1:], pieces[0])
+    for key, setting in settings_of(model).items():
+        if not isinstance(setting, float | External):
+            raise EOUError(f"{key} must be a number or a PyMC variable; eou.observe takes priors.")
+    return model
 
 
 def _notice_a_mean(series: Series, band: Band) -> None:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_eou.bayes.groups import dataset
+from bayes_eou.bayes.predictive import predictive_group
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import pose
@@ -33,17 +35,9 @@ def prior_predictive(
     model = pose(series, model, likelihood, band).model
     draws = whole_number("draws", draws, 1, min(MAX_DRAWS, MAX_ARRAY_VALUES // (2 * len(series))))
     rng = generator(seed)
-    values = draw_values(model, rng, draws)
-    z = np.empty((1, draws, len(series)), dtype=complex)
-    for index in range(draws):
-        z[0, index] = simulate_values(
-            model, {k: v[index] for k, v in values.items()}, series, rng
-        ).z
-    dimensions, coordinates = ("chain", "draw", "t"), {"chain": [0], "draw": np.arange(draws)}
-    prior = {name: (dimensions[:2], v[None]) for name, v in derive(model, values).items()}
-    simulated = {"x": (dimensions, z.real), "y": (dimensions, z.imag)}
-    groups = {
-        "prior": xr.Dataset(prior, coordinates),
-        "prior_predictive": xr.Dataset(simulated, coordinates | {"t": series.t}),
-    }
+    values = draw_values(model, rng, (1, draws))
+    simulated = predictive_group(
+        lambda draw: simulate_values(model, draw, series, rng).z, values, np.arange(draws), series.t
+    )
+    groups = {"prior": dataset(derive(model, values)), "prior_predictive": simulated}
     return xr.DataTree.from_dict(groups | data_groups(series))

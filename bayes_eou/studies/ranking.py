@@ -1,22 +1,35 @@
 """Ranking models of the same data by how well they predict it."""
 
-import warnings
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
+from scipy import special
 
+from bayes_eou.bayes.compat import unrounded_comparison
 from bayes_eou.bayes.fit import Fit, as_fit
 from bayes_eou.likelihood.problem import differences
 from bayes_eou.results.result import problem_of
 from bayes_eou.support.errors import EOUError
 
+# Below these, the normal approximation to a difference is poor (Sivula and others, 2025).
+_FEWEST_TERMS, _LEAST_DIFFERENCE = 100, 4
+_COLUMNS = ["rank", "elpd", "p", "elpd_diff", "weight", "se", "dse", "warning"]
+_COLUMNS += ["p_worse", "diag_diff", "diag_elpd"]
+
 
 def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """ArviZ's leave-one-out comparison of named fits, the best first.
+    """ArviZ's leave-one-out comparison of named fits, the best first, and not rounded.
+
+    ``elpd_diff`` is a model's ``elpd`` less the best one's, so it is 0 or negative under every
+    release of ArviZ. ``dse`` is its standard error, and ``p_worse`` the probability that the model
+    predicts worse than the best; ``diag_diff`` says when that probability is unreliable.
+    ``warning`` is True if some Pareto k is too high to trust ``elpd``, and ``diag_elpd`` counts
+    those. ``p`` is the effective number of parameters, and ``weight`` is that of stacking.
 
     Fits that did not see exactly the same numbers are refused: their densities do not compare.
     """
-    from arviz_stats import compare
+    from arviz_stats import loo
 
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise EOUError('Give two or more fits by name, as in {"ellipse": one, "circle": other}.')
@@ -30,7 +43,21 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
                 f"({problem_of(fit).describe()}) use different bands or domains; refit both with "
                 "one likelihood and one band that has both signs of frequency."
             )
-    trees = {name: fit.with_log_likelihood() for name, fit in fits.items()}
-    # ArviZ 0.8 calls pandas in ways that pandas is retiring.
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        return pd.DataFrame(compare(trees))
+    found = {name: loo(fit.with_log_likelihood(), pointwise=True) for name, fit in fits.items()}
+    table = unrounded_comparison(found)
+    ranked = [found[name] for name in table.index]
+    behind = table["elpd"] - table["elpd"].iloc[0]
+    high = [int((each.pareto_k > each.good_k).sum()) for each in ranked]
+    few = ranked[0].n_data_points < _FEWEST_TERMS
+    doubt = f"N < {_FEWEST_TERMS}" if few else f"|elpd_diff| < {_LEAST_DIFFERENCE}"
+    table = table.assign(
+        elpd_diff=behind,
+        p_worse=special.ndtr(-behind / table["dse"].where(table["rank"] > 0)),
+        warning=[bool(each.warning) for each in ranked],
+        diag_diff=np.where((behind < 0) & (few | (behind > -_LEAST_DIFFERENCE)), doubt, ""),
+        diag_elpd=[
+            f"{count} k̂ > {each.good_k:.2f}" if count else ""
+            for count, each in zip(high, ranked, strict=True)
+        ],
+    )
+    return table[_COLUMNS]

@@ -1,0 +1,128 @@
+"""A model as a ``pm.Model`` that users can see, graph and sample in their own way."""
+
+import logging
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+
+from bayes_eou.bayes.basins import Basin, basins_of
+from bayes_eou.bayes.compat import nutpie_arguments
+from bayes_eou.bayes.density import Factors, Source, stated_vector
+from bayes_eou.bayes.fit import Fit, draws_of, run_of, statistics_of
+from bayes_eou.bayes.from_pymc import from_pymc
+from bayes_eou.bayes.nuts import Sampling
+from bayes_eou.bayes.pymc_priors import create_variables
+from bayes_eou.bayes.sampling import TARGETS
+from bayes_eou.bayes.traced import tensor_of, traced
+from bayes_eou.bayes.verdict import MASS_THAT_MATTERS, MOST_DIVERGENT, alias_cautions
+from bayes_eou.data.series import Series
+from bayes_eou.likelihood.likelihoods import Unset
+from bayes_eou.likelihood.problem import Problem, pose
+from bayes_eou.model.model import Model, parts_of, priors_of, settings_of
+from bayes_eou.results.quantities import derive, is_constant, quantities_of
+from bayes_eou.results.result import problem_of
+from bayes_eou.search.senses import search_both_senses
+from bayes_eou.support.errors import notice
+
+
+def to_pymc(
+    series: Series,
+    model: Model | None = None,
+    *,
+    likelihood: str | None = None,
+    band: Any = Unset.BAND,
+    aliasing: bool | int | None = None,
+) -> Any:
+    """The ``pm.Model`` of the posterior that ``fit`` samples, for ``pm.sample`` and ``from_pymc``.
+
+    Each free parameter is a variable under the name that a summary gives it, with its prior as a
+    PyMC distribution. The likelihood is the potential "likelihood", and the other quantities of a
+    summary are deterministics. A rho and a psi that may take any orientation come from the one
+    variable ``NAME_ellipse``, which is sampled without a seam at ±pi/2 or a funnel at the circle.
+    Chains start about the mode of most mass. The arguments are those of ``fit``.
+    """
+    main, *lesser = basins_of(
+        *search_both_senses(pose(series, model, likelihood, band, aliasing), with_priors=True)
+    )
+    for caution in alias_cautions(main.objective.problem, main.values):
+        notice(caution)
+    if (elsewhere := sum(basin.share for basin in lesser)) > MASS_THAT_MATTERS:
+        notice(
+            f"About {elsewhere:.0%} of the posterior is in other modes than the one where chains "
+            "start; the verdict of eou.from_pymc says whether they reached those."
+        )
+    return _named_model(main)
+
+
+def _named_model(basin: Basin) -> Any:
+    problem = basin.objective.problem
+    with pytensor.config.change_flags(floatX="float64"), pm.Model(model=None) as named:
+        created = create_variables(basin, priors_of(problem.model))
+        for name, value in _derived(basin, created).items():
+            pm.Deterministic(name, value)
+        names = tuple(variable.name for variable in named.free_RVs)
+        cautions = tuple(alias_cautions(problem, basin.values))
+        factors = Factors(Source(problem, names, cautions))
+        stated = stated_vector(problem.model, created)
+        pm.Potential("likelihood", factors(stated, problem.series.xy).sum())
+    return named
+
+
+def _derived(basin: Basin, created: Mapping[str, Any]) -> dict[str, Any]:
+    """The reported quantities that are neither parameters nor constants."""
+    model, size = basin.objective.problem.model, basin.objective.dimension
+    nearby = basin.mode.point + np.random.default_rng(0).standard_normal((4, size)) @ basin.factor.T
+    values = basin.objective.values_at(nearby)[0]
+    numbers = derive(model, values | dict.fromkeys(basin.objective.absent, np.arange(4.0)))
+    symbols = {**settings_of(model), **{key: traced(each) for key, each in created.items()}}
+    found = {part: part.derive(part.own(symbols)) for part in parts_of(model)}
+    return {
+        quantity.name: tensor_of(found[quantity.part][quantity.role])
+        for quantity in quantities_of(model)
+        if quantity.name not in symbols and not is_constant(numbers[quantity.name])
+    }
+
+
+def sample_with_pymc(problem: Problem, sampling: Sampling) -> Fit:
+    """The silent core of ``fit(sampler="pymc")``."""
+    named = _named_model(basins_of(*search_both_senses(problem, with_priors=True))[0])
+    for target in TARGETS if sampling.target_accept is None else (sampling.target_accept,):
+        with _quietly():
+            trace = pm.sample(
+                int(sampling.draws),
+                tune=int(sampling.tune),
+                chains=int(sampling.chains),
+                random_seed=sampling.seed,
+                target_accept=target,
+                progressbar=sampling.shows_progress,
+                compute_convergence_checks=False,
+                model=named,
+                **nutpie_arguments(sampling.cores),
+            )
+        # nutpie swallows Ctrl-C, and returns a part of the draws as the whole.
+        if trace.sample_stats["energy"].count() < sampling.draws * sampling.chains:
+            raise KeyboardInterrupt
+        if trace.sample_stats["diverging"].mean() < MOST_DIVERGENT:
+            break
+    fit = from_pymc(trace, named)
+    run = replace(run_of(fit), seed=sampling.seed, tune=int(sampling.tune), target_accept=target)
+    return Fit(problem_of(fit), draws_of(fit), statistics_of(fit), run)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """The verdict says all that matters of what PyMC would log or warn of."""
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,34 @@
+"""Series simulated from draws of the parameters, as ArviZ's predictive groups."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.component import Values
+from bayes_eou.model.values import simulate_values
+from bayes_eou.support.arrays import Complexes, Floats, Integers
+
+
+def replicate(
+    problem: Problem, values: Values, rng: np.random.Generator, mean: Complexes | float = 0.0
+) -> Complexes:
+    """A series to set beside the data: it differs only in what the likelihood models."""
+    likelihood = problem.likelihood
+    return likelihood.completed(
+        simulate_values(problem.model, values, likelihood.template, rng).z + mean
+    )
+
+
+def predictive_group(
+    simulate: Callable[[Values], Complexes], values: Mapping[str, Floats], used: Integers, t: Floats
+) -> xr.Dataset:
+    """``x`` and ``y`` for the draws ``used`` of each chain of ``values``."""
+    chains = len(next(iter(values.values())))
+    z = np.empty((chains, len(used), len(t)), dtype=complex)
+    for chain, index in np.ndindex(z.shape[:2]):
+        z[chain, index] = simulate({key: each[chain, used[index]] for key, each in values.items()})
+    dimensions = ("chain", "draw", "t")
+    coordinates = {"chain": np.arange(chains), "draw": used, "t": t}
+    return xr.Dataset({"x": (dimensions, z.real), "y": (dimensions, z.imag)}, coordinates)

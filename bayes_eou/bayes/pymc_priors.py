@@ -1,0 +1,190 @@
+"""A model's priors as variables of the enclosing PyMC model."""
+
+import math
+import warnings
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
+
+from bayes_eou.bayes.basins import Basin
+from bayes_eou.bayes.density import UNCOMPILED, as_doubles
+from bayes_eou.bayes.transforms import Disc, Ring, Standardised, onto
+from bayes_eou.model.model import priors_of, shapes_of
+from bayes_eou.model.prior_text import Call
+from bayes_eou.model.priors import Prior
+from bayes_eou.search.coordinates import is_uniform_orientation
+from bayes_eou.search.objective_kernel import DISC, LINEAR, RING
+from bayes_eou.support.errors import EOUError
+
+# PreliZ knows the other families' arguments, but takes seconds to import.
+_ARGUMENTS = {
+    "Normal": ("mu", "sigma"),
+    "LogNormal": ("mu", "sigma"),
+    "HalfNormal": ("sigma",),
+    "TruncatedNormal": ("mu", "sigma", "lower", "upper"),
+    "Uniform": ("lower", "upper"),
+    "Beta": ("alpha", "beta"),
+    "Gamma": ("alpha", "beta"),
+    "InverseGamma": ("alpha", "beta"),
+    "Exponential": ("lam",),
+    "StudentT": ("nu", "mu", "sigma"),
+    "HalfCauchy": ("beta",),
+    "VonMises": ("mu", "kappa"),
+    "Stretch": ("sigma",),
+    "Truncated": ("dist", "lower", "upper"),
+    "Mixture": ("dists", "weights"),
+}
+_COMPARED_AT = np.linspace(0.02, 0.98, 13)
+
+
+class _Distribution(NamedTuple):
+    family: Any
+    positional: tuple[Any, ...]
+    named: dict[str, Any]
+
+    def dist(self) -> Any:
+        return self.family.dist(*self.positional, **self.named)
+
+    def variable(self, name: str, **options: Any) -> Any:
+        return self.family(name, *self.positional, **self.named, **options)
+
+
+def create_variables(basin: Basin, keys: Collection[str], prefix: str = "") -> dict[str, Any]:
+    """A variable for each of these parameters of the basin's model, which starts at its mode."""
+    objective, created = basin.objective, {}
+    model, covariance = objective.problem.model, basin.factor @ basin.factor.T
+    priors, psi_of = priors_of(model), dict(shapes_of(model))
+
+    def create(name: str, key: str, distribution: _Distribution, inner: Any) -> Any:
+        mapping, first = objective.maps[key], objective.first_coordinate[key]
+        own = slice(first, first + mapping.dimension)
+        centre, factor = basin.mode.point[own], np.linalg.cholesky(covariance[own, own])
+        if mapping.kind == LINEAR:
+            centre, factor = mapping.base + mapping.scale * centre, mapping.scale * factor
+        transform = Standardised(inner, centre, factor, support_point(distribution.dist()))
+        dims = None
+        if mapping.kind == DISC:
+            pm.modelcontext(None).add_coord(dims := "eou_shape", ["rho", "psi"])
+        return distribution.variable(prefix + name, default_transform=transform, dims=dims)
+
+    with pytensor.config.change_flags(floatX="float64"):
+        for key in (key for key in priors if key in keys and key not in created):
+            prior, mapping = priors[key], objective.maps[key]
+            if key in objective.absent:
+                created[key] = _checked(key, prior, angle=True).variable(prefix + key)
+            elif mapping.kind == DISC:
+                psi, middle = psi_of[key], _middle(basin.values[psi_of[key]].item())
+                ellipse = _ellipse(_checked(key, prior), _orientation(psi, priors[psi], middle))
+                pair = create(
+                    key.removesuffix("rho") + "ellipse", key, ellipse, Disc(mapping, middle)
+                )
+                created[key] = pm.Deterministic(prefix + key, pair[0])
+                created[psi] = pm.Deterministic(prefix + psi, pair[1])
+            elif mapping.kind == RING:
+                middle = _middle(basin.values[key].item())
+                created[key] = create(key, key, _orientation(key, prior, middle), Ring(middle))
+            else:
+                created[key] = create(key, key, _checked(key, prior), onto(prior.support))
+    return created
+
+
+def _middle(psi: float) -> float:
+    """Of the range in which psi is recorded. Its ends keep an eighth of a turn from the mode."""
+    return math.pi / 2 * round(psi / (math.pi / 2))
+
+
+def _checked(key: str, prior: Prior, *, angle: bool = False) -> _Distribution:
+    """A family of one name may have other arguments in PyMC, so the densities are compared."""
+    points = prior.ppf(_COMPARED_AT)
+    try:
+        distribution = _from_call(prior.call)
+        # PyMC has this one on the turn about 0, which is the same for an angle.
+        if angle and prior.call.family == "VonMises":
+            return distribution
+        with warnings.catch_warnings(action="ignore"):
+            density = pm.logp(distribution.dist(), points).eval(mode=UNCOMPILED)
+        if np.allclose(density, prior.logpdf(points), rtol=1e-6, atol=1e-6):
+            return distribution
+    except (AttributeError, TypeError, ValueError, NotImplementedError):
+        pass
+    raise EOUError(
+        f"PyMC has no distribution that equals the prior {prior} of {key}; choose another family, "
+        "or use eou.fit with its default sampler."
+    )
+
+
+def _from_call(call: Call) -> _Distribution:
+    names = _ARGUMENTS.get(call.family, ())
+    given = dict(zip(names, call.positional, strict=False)) | dict(call.named)
+    if len(call.positional) > len(names) or not given.keys() <= set(names):
+        import preliz
+
+        frozen = getattr(preliz, call.family)(*call.positional, **dict(call.named))
+        given = dict(zip(frozen.param_names, frozen.params, strict=True))
+    if call.family == "Stretch":
+        return _stretch(given["sigma"])
+    if call.family == "Mixture":
+        parts = [_from_call(part).dist() for part in given["dists"]]
+        weights = np.array(given.get("weights", [1.0] * len(parts)))
+        return _Distribution(pm.Mixture, (weights / weights.sum(), parts), {})
+    inner = (_from_call(given.pop("dist")).dist(),) if call.family == "Truncated" else ()
+    # PyMC marks an open end by leaving it out.
+    finite = {name: np.float64(value) for name, value in given.items() if np.isfinite(value)}
+    return _Distribution(getattr(pm, call.family), inner, finite)
+
+
+def _custom(
+    name: str, inputs: tuple[Any, ...], draw: Callable[..., Any], logp: Any, usual: Any
+) -> _Distribution:
+    signature = ",".join(["()"] * len(inputs)) + ("->(2)" if np.ndim(usual) else "->()")
+    named = {"class_name": name, "dist": draw, "logp": logp, "signature": signature}
+    return _Distribution(
+        pm.CustomDist, inputs, named | {"support_point": lambda *_: as_doubles(usual)}
+    )
+
+
+def _stretch(sigma: float) -> _Distribution:
+    def rayleigh(sigma: Any, size: Any = None) -> Any:
+        return pm.Weibull.dist(2, np.sqrt(2) * sigma, size=size)
+
+    def logp(rho: Any, sigma: Any) -> Any:
+        return pm.logp(rayleigh(sigma), -2 * pt.log(rho)) + pt.log(2 / rho)
+
+    def draw(sigma: Any, size: Any) -> Any:
+        return pt.exp(-rayleigh(sigma, size) / 2)
+
+    return _custom("Stretch", (np.float64(sigma),), draw, logp, math.exp(-sigma / 2))
+
+
+def _orientation(key: str, prior: Prior, middle: float) -> _Distribution:
+    """The prior of an angle that counts modulo pi, on the half turn about ``middle``."""
+    if is_uniform_orientation(prior):
+        return _from_call(Call("Uniform", (middle - math.pi / 2, middle + math.pi / 2)))
+    low, centre, high = prior.ppf([1e-9, 0.5, 1 - 1e-9])
+    ends = np.clip([low, high], centre - 200, centre + 200) / np.pi
+    turns = np.pi * np.arange(min(math.floor(ends[0]), 0) - 2, max(math.ceil(ends[1]), 0) + 3)
+
+    def logp(psi: Any, angle: Any) -> Any:
+        return pt.logsumexp(pm.logp(angle, psi + turns))
+
+    def draw(angle: Any, size: Any) -> Any:
+        return angle - np.pi * pt.round((angle - middle) / np.pi)
+
+    return _custom("Wrapped", (_checked(key, prior, angle=True).dist(),), draw, logp, middle)
+
+
+def _ellipse(rho: _Distribution, psi: _Distribution) -> _Distribution:
+    """The two as one variable, so that one transform can take both."""
+
+    def logp(pair: Any, rho: Any, psi: Any) -> Any:
+        return pm.logp(rho, pair[0]) + pm.logp(psi, pair[1])
+
+    def draw(rho: Any, psi: Any, size: Any) -> Any:
+        return pt.stack([rho, psi])
+
+    return _custom("Ellipse", (rho.dist(), psi.dist()), draw, logp, [0.5, 0.0])

@@ -1,0 +1,121 @@
+"""Stand-ins for the priors of a user's PyMC variables, which are known only by their draws.
+
+They choose a sense of rotation, place the starts of our own variables, and show aliases. No
+posterior depends on them otherwise.
+"""
+
+import warnings
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bayes_eou.bayes.aliases import grid_step
+from bayes_eou.bayes.basins import Basin, basins_of
+from bayes_eou.bayes.density import UNCOMPILED
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.defaults import default, with_defaults
+from bayes_eou.model.model import (
+    Model,
+    externals_of,
+    oscillators_of,
+    priors_of,
+    rebuilt,
+    settings_of,
+    shapes_of,
+)
+from bayes_eou.model.prior_text import Call
+from bayes_eou.model.priors import Prior, Setting
+from bayes_eou.search.senses import search_both_senses
+from bayes_eou.support.arrays import Floats
+
+_DRAWS = 2000
+
+
+@dataclass(frozen=True)
+class _Drawn(Prior):
+    """A kernel density estimate from sorted draws, in logarithms if they are all positive."""
+
+    call: Call = field(default=Call("Drawn"))
+    draws: tuple[float, ...] = ()
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.draws[0], self.draws[-1]
+
+    def ppf(self, probability: ArrayLike) -> Floats:
+        return np.asarray(np.quantile(self.draws, np.asarray(probability, dtype=float)))
+
+    def logpdf(self, x: ArrayLike) -> Floats:
+        x, draws = np.asarray(x, dtype=float), np.array(self.draws)
+        density, inside = np.full(x.shape, -np.inf), (x >= draws[0]) & (x <= draws[-1])
+        at, draws = (np.log(x[inside]), np.log(draws)) if draws[0] > 0 else (x[inside], draws)
+        # Silverman's rule, by the quartiles, which heavy tails do not inflate.
+        width = 0.67 * np.ptp(np.quantile(draws, [0.25, 0.75])) * len(draws) ** -0.2
+        heights = special.logsumexp(-0.5 * ((at[:, None] - draws) / width) ** 2, axis=1)
+        volume = np.log(len(draws) * width * np.sqrt(2 * np.pi))
+        density[inside] = heights - volume - (at if self.draws[0] > 0 else 0.0)
+        return density
+
+
+@lru_cache(maxsize=8)
+def _draws(variable: Any) -> Floats:
+    """None at all for an improper prior."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return np.sort(pm.draw(variable, _DRAWS, random_seed=0, mode=UNCOMPILED)).astype(float)
+    except (NotImplementedError, ValueError):
+        return np.empty(0)
+
+
+def _drawn(model: Model, key: str, *, positive: bool) -> Setting:
+    """The model's own setting, if the draws say nothing."""
+    draws = _draws(externals_of(model)[key].variable)
+    draws = draws[np.isfinite(draws) & ((draws > 0) | (not positive))]
+    if len(draws) < _DRAWS // 10:
+        return settings_of(model)[key]
+    low, median, high = np.quantile(draws, [0.25, 0.5, 0.75])
+    return _Drawn(draws=tuple(draws.tolist())) if low < high else float(median)
+
+
+def with_drawn_frequencies(model: Model) -> Model:
+    stand_ins = {
+        key: _drawn(model, key, positive=part.ROLES[part.frequency].is_scale)
+        for part in oscillators_of(model)
+        if (key := part.key(part.frequency)) in externals_of(model)
+    }
+    # A beta that is 0 for now must not shape the model, since pm.set_data could change it.
+    return rebuilt(model, settings={key: each for key, each in stand_ins.items() if each != 0})
+
+
+def may_alias(problem: Problem) -> bool:
+    """Whether the prior of some frequency spans more than the step can tell apart."""
+    step, priors = grid_step(problem.series), priors_of(problem.model)
+    ranges = (
+        part.beta(priors[key].ppf([0.0, 1.0]))
+        for part in oscillators_of(problem.model)
+        if (key := part.key(part.frequency)) in priors.keys() - externals_of(problem.model).keys()
+    )
+    with np.errstate(divide="ignore"):
+        return step is not None and any(np.ptp(ends) * step > 2 * np.pi for ends in ranges)
+
+
+def likeliest_basin(problem: Problem) -> Basin:
+    """Of this series alone, under stand-ins for every prior that is not known."""
+    model = problem.model
+    stand_ins: dict[str, Setting] = dict.fromkeys(externals_of(model))
+    for part in oscillators_of(model):
+        # As a quality factor, the damping changes from one alias to the next.
+        if (key := part.key(part.damping)) in stand_ins:
+            drawn = _drawn(model, key, positive=True)
+            stand_ins[key] = None if drawn is settings_of(model)[key] else drawn
+    for rho, psi in shapes_of(model):
+        # These keep the two out of one disc, as the user's variable does.
+        apart = {rho: default("Uniform", 0.001, 0.999), psi: default("Normal", 0, 3)}
+        stand_ins |= {key: prior for key, prior in apart.items() if key in stand_ins}
+    model = with_defaults(rebuilt(model, settings=stand_ins), problem.survey, problem.method.band)
+    return basins_of(*search_both_senses(replace(problem, model=model), with_priors=True))[0]

@@ -1,0 +1,218 @@
+"""From the draws of a user's PyMC model to a Fit, and all that is then done with it."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from cases import assert_quantiles, quiet_fit
+from pymc_cases import ONLY_OUR_WARNINGS, QUIETLY, as_trace, assert_same_posterior
+
+import bayes_eou as eou
+from bayes_eou.support.errors import collected_notices
+
+pytestmark = ONLY_OUR_WARNINGS
+
+TRUTH = eou.EOU(alpha=0.1, beta=-0.8, rho=0.75, psi=0.4, A2=1)
+T = np.arange(150.0)
+SERIES = eou.Series(eou.simulate(TRUTH, T, seed=1).z + 30, t=T, unit="cm/s", time_unit="h")
+PULSE = np.exp(-(((T - 60) / 10) ** 2))
+GAPPY = eou.simulate(TRUTH, T, seed=2).xy + np.outer(PULSE, [8, 0])
+GAPPY[[5, 40, 41], :], GAPPY[77, 0] = np.nan, np.nan
+PRIORS = {"period": "LogNormal(2, 0.1)", "Q": "Gamma(2, 0.3)"}
+
+
+@pytest.fixture(scope="module")
+def sampled():
+    """Two independent series, so that each posterior is known by another route."""
+    with pm.Model() as model:
+        stated = {"period": pm.LogNormal("period", 2, 0.1), "Q": pm.Gamma("Q", 2, 0.3)}
+        eou.observe("buoy", SERIES, eou.EOU(**stated), likelihood="exact")
+        mean = (pm.Normal("height", 0, 3) * PULSE, 0)
+        process = TRUTH + eou.Noise("HalfNormal(0.001)")
+        eou.observe("pulse", eou.Series(GAPPY, t=T), process, mean=mean, likelihood="kalman")
+        return pm.sample(**QUIETLY), model
+
+
+@pytest.fixture(scope="module")
+def fit(sampled):
+    return eou.from_pymc(*sampled, "buoy")
+
+
+def test_it_is_the_posterior_that_fit_gives(fit):
+    compiled = quiet_fit(SERIES, eou.EOU(**PRIORS), "exact", draws=4000)
+    assert_same_posterior(fit, compiled)
+    assert fit.summary()["unit"].equals(compiled.summary()["unit"])
+    model = fit.model.replace(**fit.samples[["period", "Q", "rho", "psi", "A2"]].iloc[-1])
+    expected = eou.loglik(SERIES, model, likelihood="exact", band=[(-1, -1e-3), (1e-3, 1)])
+    assert fit.idata["sample_stats"]["loglik"][-1, -1] == pytest.approx(expected, rel=1e-10)
+
+
+def test_a_varying_mean_has_the_posterior_of_generalised_least_squares(sampled):
+    def log_posterior(height):
+        rest = eou.Series(GAPPY - np.outer(PULSE, [height, 0]), t=T)
+        return eou.loglik(rest, TRUTH, likelihood="kalman") - height**2 / 18
+
+    curve = np.polyfit([0, 4, 8], [*map(log_posterior, (0, 4, 8))], 2)
+    mean, sd = -curve[1] / (2 * curve[0]), (-2 * curve[0]) ** -0.5
+    heights = sampled[0].posterior["height"].to_numpy()
+    assert_quantiles(heights, mean + sd * np.array([-1.95996, 0, 1.95996]))
+    fit = eou.from_pymc(*sampled, "pulse")
+    np.testing.assert_allclose(fit.series.xy, GAPPY - np.outer(PULSE, [heights.mean(), 0]))
+    own = log_posterior(heights[0, 0]) + heights[0, 0] ** 2 / 18
+    assert fit.idata["sample_stats"]["loglik"][0, 0] == pytest.approx(own, abs=0.01)
+
+
+def test_what_leaves_out_a_varying_mean_says_so(sampled, tmp_path):
+    fit = eou.load(eou.from_pymc(*sampled, "pulse").save(tmp_path / "fit.nc"))
+    assert any("leave out that mean" in caution for caution in fit.verdict.cautions)
+    with pytest.warns(eou.EOUWarning, match="leave out that mean"):
+        fit.forecast([151.0], draws=10)
+    with pytest.raises(eou.EOUError, match=r"pm\.compute_log_likelihood"):
+        fit.with_log_likelihood()
+    assert eou.check(fit).ok
+
+
+def test_pymcs_own_predictive_draws_and_loo_work(sampled, fit):
+    import arviz
+
+    trace, model = sampled[0].isel(draw=slice(None, 150)), sampled[1]
+    with model:
+        pm.compute_log_likelihood(trace, progressbar=False)
+        options = {"random_seed": 1, "progressbar": False}
+        replicas = pm.sample_posterior_predictive(trace, **options).posterior_predictive
+        prior = pm.sample_prior_predictive(20, random_seed=1).prior_predictive
+    totals = trace.log_likelihood["buoy"].sum("buoy_dim_0")
+    np.testing.assert_allclose(totals, fit.idata["sample_stats"]["loglik"][:, :150], rtol=1e-10)
+    loo = arviz.loo(trace, var_name="buoy")
+    assert 3 < (loo.p_loo if isinstance(loo, pd.Series) else loo.p) < 7
+    assert prior["buoy"].shape == (1, 20, 150, 2)
+    np.testing.assert_array_equal(replicas["buoy_t"], T)
+    low, high = np.quantile(replicas["buoy"].std("buoy_t"), [0.01, 0.99], axis=(0, 1))
+    assert np.all((low < SERIES.xy.std(axis=0)) & (SERIES.xy.std(axis=0) < high))
+    at_the_pulse = replicas["pulse"].sel(pulse_t=60, eou_axis="x").mean()
+    assert at_the_pulse == pytest.approx(float(trace.posterior["height"].mean()), abs=0.5)
+
+
+def test_checks_paths_and_plots_work(fit):
+    assert eou.check(fit).ok
+    paths = fit.decompose(draws=20).sel(component="signal", statistic="estimate")
+    np.testing.assert_allclose(paths["x"], SERIES.xy[:, 0], atol=1e-3)
+    forecast = fit.forecast([400.0], draws=200).iloc[0]
+    assert forecast["x_lower"] < 30 < forecast["x_upper"] < 40
+    for plot in (eou.plot.spectrum, eou.plot.ellipses):
+        assert plot(fit).has_data()
+    assert eou.plot.pairs(fit).shape == (5, 5)
+    assert "posterior_predictive" in fit.to_arviz(replicates=4)
+    assert "prior" not in fit.to_arviz(replicates=4)
+
+
+def test_what_needs_the_priors_says_so(fit):
+    (caution,) = fit.verdict.cautions
+    assert "knows the priors of Q, period, so" in caution
+    assert "log_prior" not in fit.idata
+    for needs in (eou.sensitivity, eou.ellipticity, lambda f: eou.plot.prior_posterior(f, "Q")):
+        with pytest.raises(eou.EOUError, match=r"needs the prior of Q.*model\.replace"):
+            needs(fit)
+    remedied = quiet_fit(fit.series, fit.model.replace(Q="default", period="default"))
+    assert eou.sensitivity(remedied).at["period", "prior"] < 0.05
+    with pm.Model(), pytest.raises(eou.EOUError, match="another PyMC model"):
+        eou.observe("again", SERIES, fit.model)
+
+
+def test_it_is_saved_and_pickled_without_the_pymc_model(fit, tmp_path):
+    assert b"pytensor.tensor" not in pickle.dumps(fit)
+    back = eou.load(fit.save(tmp_path / "fit.nc"))
+    pd.testing.assert_frame_equal(back.summary(), fit.summary(), check_exact=True)
+    assert (back.model, back.verdict) == (fit.model, fit.verdict)
+    assert repr(back.model) == repr(fit.model)
+
+
+def draws(centre, spread=0.01, shape=()):
+    return centre + spread * np.random.default_rng(0).standard_normal((2, 50, *shape))
+
+
+def test_parameters_are_worked_out_from_the_variables_behind_them():
+    with pm.Model() as model, collected_notices() as notices:
+        rates = pm.math.exp(pm.Normal("mu") + pm.Normal("each", shape=3))
+        stated = {"beta": pm.Normal("beta", 0, 9), "A2": pm.Data("A2", 1.5), "rho": 0.75}
+        eou.potential(SERIES, alpha=rates[2], **stated, offset=(30, 0))
+    trace = as_trace(mu=draws(-2), each=draws(0, shape=(3,)), beta=draws(-0.8))
+    fit = eou.from_pymc(trace, model)
+    expected = np.exp(draws(-2) + draws(0, shape=(3,))[..., 2])
+    np.testing.assert_allclose(fit.samples["alpha"], expected.ravel())
+    assert tuple(fit.summary().loc["A2", ["estimate", "note"]]) == (1.5, "fixed")
+    assert "aliases" in notices[0]
+    assert notices[0] in fit.verdict.cautions
+
+
+def test_priors_that_we_made_are_known_until_something_else_bears_on_them():
+    model = eou.to_pymc(SERIES, TRUTH.replace(alpha="LogNormal(-2, 1)"))
+    trace = as_trace(alpha=draws(0.1))
+    assert "LogNormal(-2, 1)" in repr(eou.from_pymc(trace, model).model)
+    with model:
+        pm.Normal("laboratory", model["alpha"], 0.01, observed=0.1)
+        with pytest.raises(eou.EOUError, match="prior of alpha"):
+            eou.plot.prior_posterior(eou.from_pymc(trace), "alpha")
+
+
+def test_chains_that_never_moved_fail():
+    model = eou.to_pymc(SERIES, TRUTH.replace(alpha="default", A2="default"))
+    fit = eou.from_pymc(as_trace(alpha=draws(0.1, 0), A2=draws(1, 0)), model)
+    assert not fit.verdict.ok
+    fit = eou.from_pymc(as_trace(alpha=draws(0.1, 0), A2=draws(1)), model)
+    assert any("alpha" in failure for failure in fit.verdict.failures)
+
+
+def test_mistakes_are_named(sampled):
+    trace, model = sampled
+    with pm.Model() as other:
+        eou.observe("buoy", SERIES.between(1), TRUTH.replace(alpha=pm.Normal("a")))
+    with pm.Model() as fixed:
+        eou.observe("z", SERIES, TRUTH)
+    for arguments, message in [
+        ((trace,), "Give the pm.Model"),
+        ((model, trace), "Give the pm.Model"),
+        ((trace, pm.Model()), "holds no series"),
+        ((trace, model), "name one of: buoy, pulse"),
+        ((trace, model, "boy"), "Unknown series 'boy'"),
+        (({}, model, "buoy"), "Expected a posterior"),
+        ((trace, other), "other values of 'buoy'"),
+        ((as_trace(b=draws(1)), other), "lacks a;"),
+        ((as_trace(a=draws(1, shape=(3,))), other), "another shape"),
+        ((as_trace(a=draws(-1)), other), "no stationary process"),
+        ((as_trace(a=draws(1)[:, :3]), other), "at least 10"),
+        ((trace, fixed), "is fixed"),
+    ]:
+        with pytest.raises(eou.EOUError, match=message):
+            eou.from_pymc(*arguments)
+    with pytest.raises(eou.EOUError, match=r"eou\.from_pymc"):
+        eou.check(trace)
+
+
+@pytest.mark.slow
+def test_pooled_intervals_cover_the_truth_and_are_narrower():
+    truths = np.exp(np.random.default_rng(1).normal(np.log(0.05), 0.25, 20))
+    shared = {"beta": -0.8, "rho": 0.75, "psi": 0.4, "A2": 1.0}
+    records = [
+        eou.simulate(eou.EOU(alpha=alpha, **shared), np.arange(100.0), seed=i)
+        for i, alpha in enumerate(truths)
+    ]
+    with pm.Model() as model:
+        spread = pm.HalfNormal("spread", 0.5) * pm.Normal("departure", shape=20)
+        alpha = pm.math.exp(pm.Normal("typical", -3, 1) + spread)
+        for i, record in enumerate(records):
+            eou.observe(f"s{i}", record, eou.EOU(alpha=alpha[i], **shared), likelihood="exact")
+        trace = pm.sample(target_accept=0.9, **QUIETLY)
+    alone = eou.EOU(alpha="LogNormal(-3, 1.12)", **shared)
+    pooled, unpooled = (
+        np.array([fit.summary().loc["alpha", ["lower", "upper"]] for fit in fits], float).T
+        for fits in (
+            [eou.from_pymc(trace, model, f"s{i}") for i in range(20)],
+            [quiet_fit(record, alone, "exact") for record in records],
+        )
+    )
+    # Intervals that are right cover fewer than 16 of 20 in 3 of 1,000 such studies.
+    assert np.sum((pooled[0] < truths) & (truths < pooled[1])) >= 16
+    assert np.all(pooled[1] / pooled[0] < unpooled[1] / unpooled[0])

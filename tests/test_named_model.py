@@ -1,0 +1,212 @@
+"""The PyMC model that users see, against the compiled log posterior."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from cases import TABLE_2, quiet_fit
+from pymc_cases import AS_WRITTEN, ONLY_OUR_WARNINGS, QUIETLY, as_trace, assert_same_posterior
+from scipy import stats
+
+import bayes_eou as eou
+from bayes_eou.bayes.named_model import sample_with_pymc
+from bayes_eou.bayes.nuts import Sampling
+from bayes_eou.likelihood.problem import pose
+from bayes_eou.search.objective import Objective
+from bayes_eou.support.errors import collected_notices
+
+pytestmark = ONLY_OUR_WARNINGS
+
+SERIES = eou.simulate(eou.EOU(**TABLE_2), np.arange(400.0), seed=1)
+FAMILIES = [
+    {},
+    {"alpha": "Gamma(2, 50)", "beta": "StudentT(4, 0.8, 0.02)", "A2": "HalfCauchy(2)"},
+    {"alpha": "Exponential(20)", "rho": "Beta(2, 2)", "A2": "InverseGamma(3, 4)"},
+    {"Q": "HalfNormal(30)", "period": "TruncatedNormal(8, 1, 6)", "rho": "Stretch(0.5)"},
+    {"rho": "Uniform(0.3, 0.9)", "psi": "Uniform(0, pi)"},
+    {"rho": "Stretch(0.5)", "psi": "VonMises(2.5, 1)"},
+    {"rho": 0.7, "psi": "Normal(-1, 1.5)"},
+    {"rho": "Beta(8, 6)", "psi": "Uniform(0.2, 0.9)"},
+    pytest.param(
+        {
+            "alpha": "Weibull(1.5, 0.03)",
+            "beta": "Mixture([Normal(0.8, 0.02), Logistic(0.7, 0.1)], [0.3, 0.7])",
+            "A2": "Truncated(Cauchy(1, 2), 0, 9)",
+            "rho": "Beta(mu=0.6, sigma=0.2)",
+        },
+        marks=pytest.mark.slow,
+    ),
+]
+
+
+def evaluator(model, outputs):
+    outputs = model.replace_rvs_by_values(outputs)
+    return model.compile_fn(
+        outputs, inputs=model.value_vars, on_unused_input="ignore", mode=AS_WRITTEN
+    )
+
+
+def points_near_the_start(model, count):
+    rng, shapes = np.random.default_rng(0), [v.type.shape for v in model.value_vars]
+    names = [variable.name for variable in model.value_vars]
+    return [
+        {name: 2 * rng.standard_normal(shape) for name, shape in zip(names, shapes, strict=True)}
+        for _ in range(count)
+    ]
+
+
+def test_it_names_its_variables_and_shows_their_priors():
+    model = eou.EOU("wave", alpha="Gamma(2, 50)", rho="Stretch(0.5)") + eou.Noise("HalfNormal(2)")
+    named = eou.to_pymc(SERIES, model)
+    lines = {" ".join(line.split()) for line in named.str_repr().splitlines()}
+    assert any(line.startswith("wave_alpha ~ Gamma(2, ") for line in lines)
+    assert {"wave_beta ~ Uniform(-3.14, 3.14)", "noise_sd ~ HalfNormal(0, 2)"} <= lines
+    assert "wave_ellipse ~ Ellipse(Stretch(0.5), Uniform(-1.57, 1.57))" in lines
+    assert [potential.name for potential in named.potentials] == ["likelihood"]
+    derived = "rho psi alpha1 beta1 alpha2 beta2 sigma2 eccentricity period Q"
+    assert {each.name for each in named.deterministics} == {f"wave_{n}" for n in derived.split()}
+    circle = eou.to_pymc(SERIES, eou.EOU(rho=1, beta=0.81))
+    assert {each.name for each in circle.deterministics} == {"alpha1", "sigma2", "Q"}
+
+
+def test_its_deterministics_are_what_a_fit_reports():
+    model = eou.EOU("wave", Q="default", period="Uniform(6, 9)", forcing_rho="default")
+    model += eou.Line(period=20) + eou.Matern(beta="Normal(0, 0.1)", rho="default")
+    with collected_notices():
+        named = eou.to_pymc(SERIES, model)
+    variables = named.free_RVs + named.deterministics
+    evaluate = evaluator(named, variables)
+    rows = [evaluate(point) for point in points_near_the_start(named, 10)]
+    draws = {v.name: np.array([[row[i] for row in rows]]) for i, v in enumerate(variables)}
+    samples = eou.from_pymc(
+        as_trace(**{v.name: draws[v.name] for v in named.free_RVs}), named
+    ).samples
+    assert {"line_semi_minor", "line_clockwise_phase", "matern_period", "wave_alpha"} < set(draws)
+    for name in samples.columns[samples.nunique() > 1]:
+        turn = np.pi if name.endswith("psi") else np.inf
+        difference = np.fmod(np.abs(draws[name][0] - samples[name]) + 1e-12, turn)
+        assert (difference < 1e-9 * (1 + np.abs(samples[name]))).all(), name
+
+
+@pytest.mark.parametrize("priors", FAMILIES, ids=lambda priors: "-".join(map(str, priors.values())))
+def test_pymcs_densities_are_those_of_the_compiled_tables(priors):
+    """Both are normalised densities of the same coordinates, apart from a linear map."""
+    named = eou.to_pymc(SERIES, eou.EOU(**priors))
+    objective = Objective(pose(SERIES, eou.EOU(**priors)), with_priors=True)
+    logp = named.compile_logp(mode=AS_WRITTEN)
+    transforms = [named.rvs_to_transforms[each] for each in named.free_RVs]
+    maps = [mapping for mapping in objective.maps.values() if mapping.dimension]
+    for point in points_near_the_start(named, 20):
+        coordinates, volume = [], 0.0
+        for x, transform, mapping in zip(point.values(), transforms, maps, strict=True):
+            y = transform.centre + np.dot(transform.factor, x)
+            volume += np.linalg.slogdet(np.atleast_2d(transform.factor))[1]
+            if type(transform.inner).__name__ == "_Unchanged":
+                y, volume = (y - mapping.base) / mapping.scale, volume - np.log(mapping.scale)
+            coordinates += list(np.atleast_1d(y))
+        compiled = objective.evaluate(np.array(coordinates))[0][0]
+        assert logp(point) == pytest.approx(compiled + volume, abs=1e-7)
+
+
+def test_prior_draws_follow_the_stated_priors():
+    named = eou.to_pymc(SERIES, eou.EOU(rho="Stretch(0.5)") + eou.Noise(0.1, 0.5, "Normal(1, 0.7)"))
+    rho, psi, tilt = pm.draw(
+        [named["rho"], named["psi"], named["noise_psi"]], 1500, random_seed=1, mode=AS_WRITTEN
+    )
+    assert stats.kstest(-2 * np.log(rho) * np.cos(2 * psi), stats.norm(0, 0.5).cdf).pvalue > 0.001
+    assert np.ptp(tilt) < np.pi
+    assert np.exp(2j * tilt).mean() == pytest.approx(np.exp(2j - 2 * 0.7**2), abs=0.08)
+
+
+def test_chains_start_at_the_peak_and_initial_values_still_count():
+    named = eou.to_pymc(SERIES)
+    assert not any(value is not None for value in named.rvs_to_initial_values.values())
+    evaluate = evaluator(named, [named["beta"], named["ellipse"]])
+    beta, ellipse = evaluate(named.initial_point())
+    assert (beta, *ellipse) == pytest.approx([TABLE_2[n] for n in ("beta", "rho", "psi")], abs=0.03)
+    named.set_initval(named["beta"], -2.0)
+    named.set_initval(named["ellipse"], np.array([0.9, -1.0]))
+    beta, ellipse = evaluate(named.initial_point())
+    assert (beta, *ellipse) == pytest.approx((-2, 0.9, -1))
+
+
+def test_plain_pm_sample_copes_with_a_circle_and_with_the_seam():
+    truth = eou.EOU("round", alpha=0.05, beta=-2, rho=1, A2=1)
+    truth += eou.EOU("upright", alpha=0.05, beta=0.8, rho=0.85, psi=np.pi / 2, A2=1)
+    series = eou.simulate(truth, np.arange(300.0), seed=1)
+    model = eou.EOU("round", beta="Normal(-2, 0.3)") + eou.EOU("upright", beta="Normal(0.8, 0.3)")
+    named = eou.to_pymc(series, model)
+    fit = eou.from_pymc(pm.sample(model=named, **QUIETLY), named)
+    assert fit.samples["round_rho"].max() > 0.9999
+    assert 0.05 < (fit.samples["upright_psi"] > 0).mean() < 0.95
+    compiled = quiet_fit(series, model, draws=4000)
+    assert_same_posterior(fit, compiled)
+    assert fit.model == compiled.model
+
+
+def test_a_second_mode_is_named_and_fails_the_verdict():
+    one = eou.simulate(eou.EOU(alpha=0.01, beta=1, rho=1, A2=1), np.arange(1000.0), seed=1)
+    mirrored = eou.Series(one.z + 0.999 * one.z.conj() * np.exp(-1j * one.t), dt=1)
+    model = eou.EOU(alpha=0.01, rho=1, A2=1) + eou.Noise(7)
+    with pytest.warns(eou.EOUWarning, match="other modes"):
+        named = eou.to_pymc(mirrored, model)
+    beta = 1 + 0.003 * np.random.default_rng(0).standard_normal((4, 500))
+    (failure,) = eou.from_pymc(as_trace(beta=beta), named).verdict.failures
+    assert "never reached" in failure
+    assert "beta = -" in failure
+
+
+def test_aliases_are_named():
+    with pytest.warns(eou.EOUWarning, match="also allows aliases"):
+        eou.to_pymc(SERIES, eou.EOU(beta="Normal(0, 10)"))
+
+
+@pytest.mark.slow
+def test_a_family_that_pymc_lacks_is_named():
+    with pytest.raises(eou.EOUError, match=r"PyMC has no .*BetaScaled.* of beta"):
+        eou.to_pymc(SERIES, eou.EOU(beta="BetaScaled(2, 2, 0.5, 1)"))
+
+
+def test_the_pymc_sampler_gives_a_whole_fit(tmp_path, capfd):
+    problem = pose(SERIES, eou.EOU(**FAMILIES[3]), "exact")
+    fit = sample_with_pymc(problem, Sampling(7, tune=300, target_accept=0.85))
+    assert capfd.readouterr() == ("", "")
+    compiled = quiet_fit(SERIES, eou.EOU(**FAMILIES[3]), "exact", draws=4000)
+    assert_same_posterior(fit, compiled)
+    back = eou.load(fit.save(tmp_path / "fit.nc"))
+    assert (back.seed, back.model, back.verdict) == (7, compiled.model, fit.verdict)
+    assert set(back.idata["sample_stats"]) == set(compiled.idata["sample_stats"])
+    assert eou.ellipticity(back).at["oscillation", "bayes_factor"] > 100
+    assert eou.sensitivity(back).at["period", "prior"] < 0.05
+
+
+OTHER_FAMILIES = {
+    "paper-chandler": {
+        "chandler_alpha": "Gamma(2, 30)",
+        "chandler_beta": "StudentT(4, -5.3, 0.05)",
+        "chandler_A2": "InverseGamma(3, 4000)",
+    },
+    "paper-annual": {"annual_Q": "HalfNormal(200)", "annual_rho": "Beta(2, 2)"},
+    "wobble": {
+        "chandler_alpha": "Exponential(20)",
+        "chandler_period": "TruncatedNormal(1.19, 0.03, 1.1, 1.3)",
+        "annual_rho": "Uniform(0, 1)",
+        "annual_psi": "VonMises(0.3, 2)",
+        "noise_sd": "HalfCauchy(30)",
+    },
+    "wobble-driven": {"chandler_forcing_rho": "Beta(3, 2)", "slow_alpha": "Gamma(1.5, 5)"},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("other_families", [False, True])
+@pytest.mark.parametrize("name", OTHER_FAMILIES)
+def test_both_routes_give_one_posterior_of_polar_motion(
+    name, other_families, real_data, monkeypatch
+):
+    monkeypatch.setenv("BAYES_EOU_DATA", str(real_data))
+    paper = name.startswith("paper")
+    series = eou.datasets.paper_polar_motion() if paper else eou.datasets.polar_motion()
+    series = series if paper else series.between(1962, 2026)
+    model = eou.read_model(name).replace(**(OTHER_FAMILIES[name] if other_families else {}))
+    fit = sample_with_pymc(pose(series, model), Sampling(1, draws=2000, tune=1000))
+    assert_same_posterior(fit, quiet_fit(series, model, draws=4000, seed=2))
