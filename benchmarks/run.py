@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-BENCHMARKS = ("kernels", "release", "waiting", "sampling", "bootstrap", "batch", "reading")
+BENCHMARKS = ("kernels", "release", "waiting", "sampling", "named", "bootstrap", "batch", "reading")
 
 
 def main() -> int:

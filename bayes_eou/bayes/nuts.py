@@ -40,6 +40,10 @@ class Sampling:
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise EOUError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
 
+    @property
+    def shows_progress(self) -> bool:
+        return self.progress and _is_watched()
+
 
 @cache
 def _compiled(dimension: int) -> Any:
@@ -96,7 +100,7 @@ def run_nuts(
             seed=sampling.seed,
             target_accept=target_accept,
             save_warmup=False,
-            progress_bar=sampling.progress and _is_watched(),
+            progress_bar=sampling.shows_progress,
             # A blocking call would swallow Ctrl-C and return a part of the draws as the whole.
             blocking=False,
             return_raw_trace=True,

@@ -1,37 +1,22 @@
 """From a series and a model to a posterior."""
 
-import math
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-from scipy import special
-
+from bayes_eou.bayes.basins import basins_of, missed_modes
 from bayes_eou.bayes.fit import Fit, Run
 from bayes_eou.bayes.nuts import Sampling, run_nuts
-from bayes_eou.bayes.verdict import MASS_THAT_MATTERS, MOST_DIVERGENT
+from bayes_eou.bayes.verdict import MOST_DIVERGENT
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem, pose
-from bayes_eou.model.model import Model, oscillators_of, priors_of
+from bayes_eou.model.model import Model, priors_of
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.storage import current_versions
-from bayes_eou.search.climb import Summit, spread_about
-from bayes_eou.search.objective import Objective
 from bayes_eou.search.senses import Found, search_both_senses
-from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
 from bayes_eou.support.seeds import as_seed, generator
 
 TARGETS = (0.9, 0.98)
-
-
-class _Basin(NamedTuple):
-    """The normal approximation about a mode; ``factor`` is the root of its covariance."""
-
-    objective: Objective
-    mode: Summit
-    factor: Floats
-    log_mass: float
 
 
 def fit(
@@ -93,9 +78,7 @@ def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
 
 def sample_from_modes(best: Found, others: list[Found], sampling: Sampling) -> Fit:
     """Sample about the mode of most mass, and note the others that the chains never reach."""
-    basins = [_basin(found.objective, mode) for found in (best, *others) for mode in found.modes]
-    shares = special.softmax([basin.log_mass for basin in basins])
-    main = basins[int(np.argmax(shares))]
+    main, *lesser = basins_of(best, others)
     objective, problem = main.objective, main.objective.problem
     centre, axes = main.mode.point, main.factor.T
     packed = objective.in_frame(centre, axes)
@@ -108,38 +91,12 @@ def sample_from_modes(best: Found, others: list[Found], sampling: Sampling) -> F
     values, joint = objective.values_at(points)
     for key in objective.absent:
         values[key] = priors_of(problem.model)[key].draw(generator(sampling.seed, 0), len(points))
-    missed = [
-        _describe(basin, share)
-        for basin, share in zip(basins, shares, strict=True)
-        if basin is not main and share > MASS_THAT_MATTERS
-        if basin.objective is not objective or not _visited(points, basin)
-    ]
     run = Run(
         seed=sampling.seed,
         tune=int(sampling.tune),
         target_accept=float(target),
         versions=dict(current_versions()),
-        missed_modes=missed,
+        missed_modes=missed_modes(lesser, objective, points),
     )
     posterior = {name: v.reshape(shape) for name, v in derive(problem.model, values).items()}
     return Fit(problem, posterior, statistics | {"loglik": joint.reshape(shape)}, run)
-
-
-def _basin(objective: Objective, mode: Summit) -> _Basin:
-    factor = np.linalg.cholesky(spread_about(objective, mode)).astype(np.float64)
-    return _Basin(objective, mode, factor, mode.value + np.log(np.diag(factor)).sum())
-
-
-def _visited(points: Floats, basin: _Basin) -> bool:
-    offsets = np.linalg.solve(basin.factor, (points - basin.mode.point).T)
-    return bool(np.linalg.norm(offsets, axis=0).min() < math.sqrt(len(offsets)) + 1)
-
-
-def _describe(basin: _Basin, share: float) -> str:
-    values = basin.objective.values_at(basin.mode.point)[0]
-    places = (
-        f"{part.key(role)} = {float(getattr(part.peak(part.own(values)), role)[0]):.4g}"
-        for part in oscillators_of(basin.objective.problem.model)
-        for role in ("beta", "alpha")
-    )
-    return f"about {share:.0%} of the posterior, near {', '.join(places)}"

@@ -106,13 +106,13 @@ def judge(
         int(diverging.sum()),
         diverging.size,
         tuple(failures),
-        (*crowded, *_alias_cautions(problem, posterior), *_cautions(problem, posterior)),
+        (*crowded, *alias_cautions(problem, posterior), *_cautions(problem, posterior)),
         tuple(uninformed),
         tuple(ends),
     )
 
 
-def _alias_cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
+def alias_cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
     return [
         f"The prior on {name} also allows aliases, such as {likeliest:.4g}, which a step of "
         f"{step:.4g} cannot tell from the peak that was sampled. They hold about {share:.0%} of "

@@ -16,7 +16,7 @@ from bayes_eou.model.model import OneComponent
 from bayes_eou.model.oscillator import ROTATIONS, Oscillator, Peak
 from bayes_eou.model.priors import Prior, Setting
 from bayes_eou.model.survey import Survey
-from bayes_eou.process.eou import Process
+from bayes_eou.process.eou import unchecked
 from bayes_eou.process.geometry import stretch
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown
@@ -91,7 +91,7 @@ class EOUComponent(Oscillator):
         return tuple(role for role in self.ROLES if role not in absent)
 
     def derive(self, values: Values) -> dict[str, Any]:
-        process = Process(*self.peak(values)[:4])
+        process = unchecked(*self.peak(values)[:4])
         roles = (role for role in self.ROLES if role not in (*_FORCING, "A2"))
         forcing = stretch(values.get("forcing_rho", values["rho"]))
         derived = {role: getattr(process, role) for role in roles}

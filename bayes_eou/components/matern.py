@@ -13,7 +13,7 @@ from bayes_eou.model.defaults import Scales, default, log_normal
 from bayes_eou.model.model import OneComponent
 from bayes_eou.model.oscillator import Oscillator, Peak
 from bayes_eou.model.priors import Prior
-from bayes_eou.process.eou import Process
+from bayes_eou.process.eou import unchecked
 from bayes_eou.support.errors import EOUError, unknown
 
 # By slope: the integral of (1 + x^2)^(-slope / 2) over x / (2 pi).
@@ -68,7 +68,7 @@ class MaternComponent(Oscillator):
         return tuple(role for role in self.ROLES if role != "period" or settings["beta"] != 0)
 
     def derive(self, values: Values) -> dict[str, Any]:
-        process = Process(*self.peak(values)[:4])
+        process = unchecked(*self.peak(values)[:4])
         return {"eccentricity": process.eccentricity, "period": process.period}
 
     def remarks(self) -> dict[str, str]:

@@ -12,6 +12,7 @@ from bayes_eou.model.component import Component, Settings
 from bayes_eou.model.model import (
     Model,
     displaced_of,
+    externals_of,
     options_of,
     orbiting,
     oscillators_of,
@@ -20,7 +21,7 @@ from bayes_eou.model.model import (
 )
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.prior_text import Call, parse
-from bayes_eou.model.priors import Prior
+from bayes_eou.model.priors import External, Prior
 
 Record = dict[str, Any]
 
@@ -37,7 +38,7 @@ def version_for(model: Model) -> int:
         {*part.roles} <= {*_ROLES_1.get(part.KIND, ())} and not part.driven_by
         for part in parts_of(model)
     )
-    return 1 if all(old) else 2
+    return 1 if all(old) and not externals_of(model) else 2
 
 
 def write_record(model: Model) -> Record:
@@ -120,19 +121,23 @@ def _read_2(entry: Record) -> Component:
 
 
 def _write_settings(settings: Settings) -> Record:
-    return {
-        key: {"prior": each.call.text(), "default": each.default}
-        if isinstance(each, Prior)
-        else each
-        for key, each in settings.items()
-    }
+    def entry(setting: Any) -> Any:
+        if isinstance(setting, External):
+            return {"external": True}
+        if isinstance(setting, Prior):
+            return {"prior": setting.call.text(), "default": setting.default}
+        return setting
+
+    return {key: entry(setting) for key, setting in settings.items()}
 
 
 def _read_settings(record: Record) -> Settings:
-    def setting(value: Any) -> Any:
+    def setting(key: str, value: Any) -> Any:
         if not isinstance(value, dict):
             return value
+        if "external" in value:
+            return External(parameter=key)
         call = parse(value["prior"])
         return Prior(call, value["default"]) if isinstance(call, Call) else call
 
-    return {key: setting(value) for key, value in record.items()}
+    return {key: setting(key, value) for key, value in record.items()}

@@ -80,6 +80,20 @@ def pose(
     band: Any = Unset.BAND,
     aliasing: bool | int | None = None,
 ) -> Problem:
+    problem = prepare(series, model, likelihood, band, aliasing)
+    if not priors_of(problem.model):
+        raise EOUError("Every parameter is fixed; free one, or use eou.loglik for the density.")
+    return problem
+
+
+def prepare(
+    series: Series,
+    model: Model | None,
+    likelihood: str | None,
+    band: Any,
+    aliasing: bool | int | None,
+) -> Problem:
+    """As ``pose``, but every parameter may be fixed."""
     series, model = as_series(series), as_model(model)
     _check_series(series)
     method = choose_method(series, model, likelihood, band, aliasing)
@@ -97,8 +111,6 @@ def pose(
         )
     problem = Problem(series, with_defaults(model, survey, method.band), method)
     vars(problem).update(survey=survey)
-    if not priors_of(problem.model):
-        raise EOUError("Every parameter is fixed; free one, or use eou.loglik for the density.")
     check_identified(problem.likelihood, survey)
     return problem
 

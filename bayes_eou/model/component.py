@@ -125,7 +125,7 @@ class Component:
         return self.roles
 
     def derive(self, values: Values) -> dict[str, Any]:
-        """What it reports beyond its parameters."""
+        """What it reports beyond its parameters. This runs on PyMC's variables too."""
         return {}
 
     def orbit(self, values: Values) -> Orbit:

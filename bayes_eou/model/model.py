@@ -9,7 +9,7 @@ from typing import Any
 
 from bayes_eou.model.component import Component, Settings, Shape
 from bayes_eou.model.oscillator import Oscillator
-from bayes_eou.model.priors import Prior
+from bayes_eou.model.priors import External, Prior
 from bayes_eou.model.settings import as_setting
 from bayes_eou.support.errors import EOUError, unknown
 from bayes_eou.support.limits import MAX_COMPONENTS
@@ -221,6 +221,11 @@ def options_of(model: Model) -> Mapping[str, Any]:
 
 def priors_of(model: Model) -> dict[str, Prior]:
     return {key: value for key, value in model._settings.items() if isinstance(value, Prior)}
+
+
+def externals_of(model: Model) -> dict[str, External]:
+    """Those of ``priors_of`` that are variables of a user's PyMC model."""
+    return {key: value for key, value in model._settings.items() if isinstance(value, External)}
 
 
 def rebuilt(

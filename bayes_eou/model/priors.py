@@ -164,9 +164,13 @@ class Prior:
     def __str__(self) -> str:
         return self.call.text(_short)
 
+    @property
+    def _functions(self) -> _Distribution:
+        return _distribution(self.call)
+
     @cached_property
     def support(self) -> tuple[float, float]:
-        low, high = _distribution(self.call).support
+        low, high = self._functions.support
         return float(low), float(high)
 
     @cached_property
@@ -179,10 +183,10 @@ class Prior:
 
     def logpdf(self, x: ArrayLike) -> Floats:
         with np.errstate(all="ignore"):
-            return np.asarray(_distribution(self.call).logpdf(x), dtype=float)
+            return np.asarray(self._functions.logpdf(x), dtype=float)
 
     def ppf(self, probability: ArrayLike) -> Floats:
-        return np.asarray(_distribution(self.call).ppf(probability), dtype=float)
+        return np.asarray(self._functions.ppf(probability), dtype=float)
 
     def draw(self, rng: np.random.Generator, size: Any) -> Floats:
         return self.ppf(rng.random(size))
@@ -196,6 +200,29 @@ class Prior:
         inside = (copies >= self.support[0]) & (copies < self.support[1])
         with np.errstate(divide="ignore"):
             return special.logsumexp(np.where(inside, self.logpdf(copies), -np.inf), axis=-1)
+
+
+@dataclass(frozen=True)
+class External(Prior):
+    """A variable of the user's PyMC model: the parameter is free, and its prior is not known here.
+
+    ``parameter`` is the name of what it sets. A result keeps that name and drops the variable.
+    """
+
+    call: Call = field(default=Call("PyMC"), repr=False)
+    parameter: str = field(default="", compare=False)
+    variable: Any = None
+
+    def __str__(self) -> str:
+        return "a variable of a PyMC model"
+
+    @property
+    def _functions(self) -> _Distribution:
+        raise EOUError(
+            f"This needs the prior of {self.parameter}, which only your PyMC model knows; work in "
+            "that model with eou.observe, or give each such parameter a prior with "
+            f'model.replace({self.parameter}="default") and use eou.fit.'
+        )
 
 
 Setting = float | Prior | None

@@ -9,13 +9,20 @@ import numpy as np
 
 from bayes_eou.model import prior_text
 from bayes_eou.model.component import Domain, Role
-from bayes_eou.model.priors import Prior, Setting
+from bayes_eou.model.priors import External, Prior, Setting
 from bayes_eou.support.errors import EOUError
 
 
 def as_setting(name: str, role: Role, given: Any) -> Setting:
     if given is None or (isinstance(given, str) and given == "default"):
         return None
+    if _is_variable(given):
+        if getattr(given, "ndim", None) != 0:
+            raise EOUError(
+                f"{name} takes a single PyMC variable, not an array; index it, or give a mean that "
+                "varies in time to eou.observe as mean=."
+            )
+        return External(parameter=name, variable=given)
     if isinstance(given, np.ndarray) and given.ndim == 0:
         given = given.item()
     if isinstance(given, str):
@@ -36,6 +43,10 @@ def as_setting(name: str, role: Role, given: Any) -> Setting:
     return float(given)
 
 
+def _is_variable(given: Any) -> bool:
+    return type(given).__module__.startswith("pytensor.")
+
+
 def _is_finite(number: Any) -> bool:
     """Unlike math.isfinite, this takes a whole number too large for a float."""
     return bool(abs(number) < 1e308)
@@ -45,6 +56,8 @@ def as_pair(role: str, given: Any) -> dict[str, Any]:
     """What was given for x and for y: one thing for both, a pair, or a complex number."""
     if isinstance(given, complex):
         given = (given.real, given.imag)
+    if _is_variable(given) and given.ndim == 1:
+        given = [given[index] for index in range(int(given.shape[0].eval(mode="FAST_COMPILE")))]
     is_pair = isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1
     pair = given if is_pair else (given, given)
     if len(pair) != 2:

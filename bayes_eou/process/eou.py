@@ -1,6 +1,6 @@
 """One elliptical Ornstein-Uhlenbeck process, or an array of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -237,6 +237,13 @@ def alias_count(aliasing: bool | int) -> int | None:
 def _check_step(dt: float) -> None:
     if not 0 < dt < np.inf:
         raise EOUError(f"The time step must be a positive number, not {dt!r}.")
+
+
+def unchecked(alpha: Any, beta: Any, rho: Any, psi: Any) -> Process:
+    """For the formulas of its derived quantities, which then run on symbols too."""
+    process = object.__new__(Process)
+    vars(process).update(alpha=alpha, beta=beta, rho=rho, psi=psi, A2=1.0)
+    return process
 
 
 def _finite(**values: ArrayLike) -> tuple[Floats, ...]:
