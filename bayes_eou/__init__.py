@@ -7,6 +7,9 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from bayes_eou.bayes.fit import Fit as Fit
+    from bayes_eou.bayes.from_pymc import from_pymc as from_pymc
+    from bayes_eou.bayes.named_model import to_pymc as to_pymc
+    from bayes_eou.bayes.observe import observe as observe
     from bayes_eou.bayes.potential import potential as potential
     from bayes_eou.components.eou import EOU as EOU
     from bayes_eou.components.line import Line as Line
@@ -64,10 +67,12 @@ _HOME_OF = {
     "ellipticity": "studies.ellipticity",
     "fit": "studies.fitting",
     "fit_many": "studies.batch",
+    "from_pymc": "bayes.from_pymc",
     "load": "studies.load",
     "loglik": "likelihood.likelihoods",
     "mle": "frequentist.maximum",
     "nonparametric": "frequentist.nonparametric",
+    "observe": "bayes.observe",
     "potential": "bayes.potential",
     "prior_predictive": "studies.predictive",
     "read": "data.read",
@@ -75,6 +80,7 @@ _HOME_OF = {
     "sensitivity": "studies.sensitivity",
     "simulate": "model.values",
     "suggest": "selection.suggestion",
+    "to_pymc": "bayes.named_model",
 }
 _MODULES = {"datasets": "data.datasets", "plot": "report.plot"}
 

@@ -1,5 +1,6 @@
 """From a series and a model to a posterior."""
 
+from bayes_eou.bayes.basins import Basin, basins_of, missed_modes
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -28,19 +29,6 @@ _USUAL_DRAWS, _LONGEST = 4000, 16
 _MOST_WORK = 1e9
 
 
-class _Basin(NamedTuple):
-    """The normal approximation about a mode; ``factor`` is the root of its covariance."""
-
-    objective: Objective
-    mode: Summit
-    factor: Floats
-    log_mass: float
-
-    @property
-    def packed(self) -> Floats:
-        return self.objective.in_frame(self.mode.point, self.factor.T)
-
-
 def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
     """The silent core of ``fit``."""
     return sample_from_modes(*search_both_senses(problem, with_priors=True), sampling)
@@ -48,10 +36,7 @@ def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
 
 def sample_from_modes(best: Found, others: list[Found], sampling: Sampling) -> Fit:
     """Sample about the mode of most mass, and note the others that the chains never reach."""
-    basins = [_basin(found.objective, mode) for found in (best, *others) for mode in found.modes]
-    shares = special.softmax([basin.log_mass for basin in basins])
-    main = basins[int(np.argmax(shares))]
-    rivals = [pair for pair in zip(basins, shares, strict=True) if pair[0] is not main]
+    main, *rivals = basins_of(best, others)
     dimension = main.objective.dimension
     for target in TARGETS if sampling.target_accept is None else (sampling.target_accept,):
         framed, statistics = run_nuts(main.packed, dimension, sampling, target)
@@ -85,8 +70,8 @@ def _lengths_lacking(fit: Fit, statistics: dict[str, np.ndarray]) -> int:
 
 
 def _fit_of(
-    main: _Basin,
-    rivals: list[tuple[_Basin, float]],
+    main: Basin,
+    rivals: list[Basin],
     framed: Floats,
     statistics: dict[str, np.ndarray],
     sampling: Sampling,
@@ -97,38 +82,12 @@ def _fit_of(
     values, joint = objective.values_at(points)
     for key in objective.absent:
         values[key] = priors_of(problem.model)[key].draw(generator(sampling.seed, 0), len(points))
-    missed = [
-        _describe(basin, share)
-        for basin, share in rivals
-        if share > MASS_THAT_MATTERS
-        if basin.objective is not objective or not _visited(points, basin)
-    ]
     run = Run(
         seed=sampling.seed,
         tune=int(sampling.tune),
         target_accept=float(target),
         versions=dict(current_versions()),
-        missed_modes=missed,
+        missed_modes=missed_modes(rivals, objective, points),
     )
     posterior = {name: v.reshape(shape) for name, v in derive(problem.model, values).items()}
     return Fit(problem, posterior, statistics | {"loglik": joint.reshape(shape)}, run)
-
-
-def _basin(objective: Objective, mode: Summit) -> _Basin:
-    factor = np.linalg.cholesky(spread_about(objective, mode)).astype(np.float64)
-    return _Basin(objective, mode, factor, mode.value + np.log(np.diag(factor)).sum())
-
-
-def _visited(points: Floats, basin: _Basin) -> bool:
-    offsets = np.linalg.solve(basin.factor, (points - basin.mode.point).T)
-    return bool(np.linalg.norm(offsets, axis=0).min() < math.sqrt(len(offsets)) + 1)
-
-
-def _describe(basin: _Basin, share: float) -> str:
-    values = basin.objective.values_at(basin.mode.point)[0]
-    places = (
-        f"{part.key(role)} = {float(getattr(part.peak(part.own(values)), role)[0]):.4g}"
-        for part in oscillators_of(basin.objective.problem.model)
-        for role in ("beta", "alpha")
-    )
-    return f"about {share:.0%} of the posterior, near {', '.join(places)}"

@@ -1,5 +1,8 @@
 """The whole of a fit: choose a model if none was given, sample, and check."""
 
+from collections.abc import Callable
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.support.errors import EOUError
 from typing import Any
 
 from bayes_eou.bayes.fit import Fit
@@ -27,6 +30,7 @@ def fit(
     seed: int | None = None,
     cores: int | None = None,
     target_accept: float | None = None,
+    sampler: str = "compiled",
     progress: bool = True,
 ) -> Fit:
     """Sample the posterior with NUTS, and say whether it and the model can be trusted.
@@ -54,18 +58,32 @@ def fit(
     target_accept
         NUTS's acceptance rate. Left out it is 0.9, and 0.98 in a second run if over 0.5% of
         the first run's draws diverge.
+    sampler
+        "compiled", or "pymc" to sample the model of ``to_pymc`` with ``pm.sample``.
     progress
         Show a progress bar (on a terminal or in a notebook) and print the verdict. Failed
         diagnostics, failed checks of the model and cautions are warnings in either case.
     """
+    sample = _sampler(sampler)
     sampling = Sampling(as_seed(seed), draws, tune, chains, cores, target_accept, progress)
     problem, found = pose_or_suggest(series, model, likelihood, band, aliasing, progress=progress)
     if found and progress:
         print(announcement(problem, found))
-    result = sample_posterior(problem, sampling)
+    result = sample(problem, sampling)
     verdict = result.verdict
     if progress:
         print(*verdict.account(), sep="\n")
     for message in filter(None, (*verdict.failures, *verdict.cautions, misfit(result))):
         notice(message)
     return result
+
+
+def _sampler(name: str) -> Callable[[Problem, Sampling], Fit]:
+    if name == "compiled":
+        return sample_posterior
+    if name != "pymc":
+        raise EOUError(f'sampler must be "compiled" or "pymc", not {name!r}.')
+    # PyMC takes seconds to import.
+    from bayes_eou.bayes.named_model import sample_with_pymc
+
+    return sample_with_pymc
