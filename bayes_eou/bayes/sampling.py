@@ -1,23 +1,19 @@
 """From a series and a model to a posterior."""
 
-from bayes_eou.bayes.basins import Basin, basins_of, missed_modes
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from bayes_eou.bayes.basins import Basin, basins_of, missed_modes
 from bayes_eou.bayes.fit import Fit, Run, run_of, statistics_of
 from bayes_eou.bayes.nuts import Sampling, run_nuts
-from bayes_eou.bayes.verdict import MASS_THAT_MATTERS, MOST_DIVERGENT, SMALLEST_ESS
+from bayes_eou.bayes.verdict import MOST_DIVERGENT, SMALLEST_ESS
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import oscillators_of, priors_of
+from bayes_eou.model.model import priors_of
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.result import problem_of
 from bayes_eou.results.storage import current_versions
-from bayes_eou.search.climb import Summit, spread_about
-from bayes_eou.search.objective import Objective
 from bayes_eou.search.senses import Found, search_both_senses
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.limits import MAX_DRAWS

@@ -26,6 +26,7 @@ _MOST_LINES, _MOST_STEPS = 7, 60
 _DAMPING_TIMES_OF_A_LINE = 4.0
 _ALIASES_TRIED, _LINES_TRIED = 4, 3
 _NEARLY_ROUND = {"rho": 0.9, "psi": 0.0}
+_SLOPE, _FURTHER, _BAND = "change a slope", "add an oscillation", "change the band"
 
 Proposals = Iterator[Candidate | None]
 
@@ -61,8 +62,9 @@ class Search:
             return None
         self.steps.append(Step("start", current, True))
         moves: dict[str, Callable[[Candidate], Proposals]] = {
-            "add an oscillation": self._further_oscillation,
-            "change the band": self._band,
+            _SLOPE: self._slope,
+            _FURTHER: self._further_oscillation,
+            _BAND: self._band,
             "take a peak for a line": self._peak_as_line,
             "add a line": self._further_line,
             "remove a part": self._removals,
@@ -72,7 +74,6 @@ class Search:
             "add noise": self._noise,
             "add a background": self._background,
             "add a trend": self._trend,
-            "change a slope": self._slope,
             "change a shape": self._shapes,
         }
         order, idle = itertools.cycle(moves), 0
@@ -85,7 +86,10 @@ class Search:
                 better = score(best) > score(current) + _LEAST_GAIN
                 self.steps += [Step(change, each, better and each is best) for each in tried]
                 current, idle = (self._trials.retuned(best), 0) if better else (current, idle + 1)
-                if not better or change == "change the band":
+                if better and change == _FURTHER:
+                    # Oscillations would otherwise pile up to imitate a steep background.
+                    order = itertools.cycle(moves)
+                if not better or change in (_SLOPE, _FURTHER, _BAND):
                     change = next(order)
         return current
 

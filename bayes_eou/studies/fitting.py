@@ -1,8 +1,6 @@
 """The whole of a fit: choose a model if none was given, sample, and check."""
 
 from collections.abc import Callable
-from bayes_eou.likelihood.problem import Problem
-from bayes_eou.support.errors import EOUError
 from typing import Any
 
 from bayes_eou.bayes.fit import Fit
@@ -10,10 +8,11 @@ from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.bayes.sampling import sample_posterior
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset
+from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model
 from bayes_eou.selection.suggestion import announcement, pose_or_suggest
 from bayes_eou.studies.checks import misfit
-from bayes_eou.support.errors import notice
+from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.seeds import as_seed
 
 
