@@ -1,22 +1,18 @@
-"""NUTS on the compiled log posterior, through PyMC and nutpie."""
+"""NUTS on the compiled log posterior, through nutpie."""
 
 import sys
-import threading
-import warnings
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from bayes_eou.bayes.nutpie_model import POINT, nutpie_model
 from bayes_eou.support.arrays import Floats
+from bayes_eou.support.blas import one_blas_thread
 from bayes_eou.support.errors import EOUError, whole_number
-from bayes_eou.support.files import ensure_compile_folder
 from bayes_eou.support.limits import MAX_CHAINS, MAX_DRAWS
 
 _STATISTICS = ("diverging", "energy", "n_steps", "step_size", "depth", "maxdepth_reached")
-_COMPILING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -45,31 +41,6 @@ class Sampling:
         return self.progress and _is_watched()
 
 
-@cache
-def _compiled(dimension: int) -> Any:
-    """The data, the model and its priors are all in ``packed``, so one graph serves them all."""
-    ensure_compile_folder()
-    # These libraries remark on their own set-up (BLAS, coming changes), none of which applies.
-    with warnings.catch_warnings(action="ignore"):
-        import nutpie
-        import pymc as pm
-        import pytensor
-
-        from bayes_eou.bayes.op import KernelOp
-        from bayes_eou.search.objective_kernel import ObjectiveProgram
-
-        # The kernel reads doubles, whatever the user's PyTensor settings say.
-        with pytensor.config.change_flags(floatX="float64"), pm.Model() as model:
-            point, packed = pm.Flat("point", shape=dimension), pm.Data("packed", [0.0])
-            pm.Potential("log_posterior", KernelOp(ObjectiveProgram())(point, packed)[0])
-            return nutpie.compile_pymc_model(model, jitter_rvs=set())
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def _is_watched() -> bool:
     return sys.stderr.isatty() or "ipykernel" in sys.modules or "marimo" in sys.modules
 
@@ -77,20 +48,12 @@ def _is_watched() -> bool:
 def run_nuts(
     packed: Floats, dimension: int, sampling: Sampling, target_accept: float
 ) -> tuple[Floats, dict[str, np.ndarray]]:
-    """Draws (chain, draw, coordinate) and the sampler's statistics.
-
-    Chains start 1.5 units about the origin, so the frame should make the posterior near standard.
-    """
-    with _COMPILING:
-        compiled = _compiled(dimension)
+    """Draws (chain, draw, coordinate) and the sampler's statistics."""
+    model = nutpie_model(packed, dimension)
     import nutpie
 
-    def start(seed: int) -> Floats:
-        return 1.5 * np.random.default_rng(seed).standard_normal(dimension)
-
-    model = replace(compiled.with_data(packed=packed), initial_point_func=start)
     # The chains are the threads; BLAS threads inside them would only compete.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with one_blas_thread:
         sampler = nutpie.sample(
             model,
             draws=int(sampling.draws),
@@ -111,7 +74,7 @@ def run_nuts(
             sampler.cancel()
             raise
     kept = slice(-sampling.draws, None)
-    points = np.stack([_column(chain, "point").reshape(-1, dimension)[kept] for chain in draws])
+    points = np.stack([_column(chain, POINT).reshape(-1, dimension)[kept] for chain in draws])
     return points, {
         name: np.stack([_column(chain, name)[kept] for chain in statistics]) for name in _STATISTICS
     }

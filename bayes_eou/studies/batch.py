@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from bayes_eou import __version__
 from bayes_eou.bayes.nuts import Sampling
@@ -25,6 +24,7 @@ from bayes_eou.selection.suggestion import pose_or_suggest
 from bayes_eou.studies.batch_checkpoint import Checkpoint, Recipe
 from bayes_eou.studies.batch_sources import Members, members_of
 from bayes_eou.studies.batch_table import Entry, account_of, entry_of, failed_entry, tidy_table
+from bayes_eou.support.blas import one_blas_thread
 from bayes_eou.support.errors import EOUError, collected_notices, notice
 from bayes_eou.support.files import PathLike
 from bayes_eou.support.parallel import describe_failure, run_tasks
@@ -42,7 +42,7 @@ class _Fitter:
         key, series = task
         seed = int(_digest([self.sampling.seed, key])[:8], 16)
         # A long sum rounds differently on more threads, and NUTS magnifies the last digit.
-        with collected_notices() as notices, threadpool_limits(1):
+        with collected_notices() as notices, one_blas_thread:
             problem, found = pose_or_suggest(series, self.model, **self.options)
             fit = sample_posterior(problem, replace(self.sampling, seed=seed))
             return entry_of(fit, notices, found.words if found else "")
