@@ -20,7 +20,7 @@ from bayes_eou.results.result import problem_of
 from bayes_eou.results.storage import current_versions
 from bayes_eou.search.climb import Summit
 from bayes_eou.search.objective import Objective
-from bayes_eou.selection.suggestion import pose_or_suggest
+from bayes_eou.selection.suggestion import announcement, pose_or_suggest
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice, unknown, whole_number
 from bayes_eou.support.limits import MAX_REPLICATES
@@ -89,7 +89,9 @@ def bootstrap(
         raise unknown("bootstrap method", method, METHODS)
     if likelihood is None and method not in (None, "parametric"):
         likelihood = options_of(as_model(model)).get("likelihood", "marginal")
-    problem, _ = pose_or_suggest(series, model, likelihood, band, aliasing, progress=progress)
+    problem, found = pose_or_suggest(series, model, likelihood, band, aliasing, progress=progress)
+    if found and progress:
+        print(announcement(problem, found))
     method = method or ("parametric" if problem.likelihood.SEES_ORIENTATION else "periodogram")
     _check_method(problem, method)
     result = resample(*maximise(problem), method, replicates, seed, executor, progress)

@@ -17,7 +17,7 @@ from bayes_eou.results.result import Result
 from bayes_eou.search.climb import Summit
 from bayes_eou.search.objective import Objective, unseen_orientations
 from bayes_eou.search.senses import search_both_senses
-from bayes_eou.selection.suggestion import pose_or_suggest
+from bayes_eou.selection.suggestion import announcement, pose_or_suggest
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
 
@@ -48,6 +48,7 @@ class Maximum(Result):
         super().__init__(problem)
         self.params, self.loglik = params, loglik
         self.converged, self.boundary = converged, boundary
+        self._chosen: list[str] = []
 
     def summary(self) -> pd.DataFrame:
         """Columns estimate, unit and note, by parameter."""
@@ -62,7 +63,7 @@ class Maximum(Result):
 
     def _heading(self) -> list[str]:
         title = f"Maximum of the {self._problem.describe()}: log likelihood {self.loglik:.3f}"
-        return [title, *doubts(self)]
+        return [*self._chosen, title, *doubts(self)]
 
     def __repr__(self) -> str:
         return as_text(self._heading(), self.summary())
@@ -132,7 +133,9 @@ def mle(
     non-parametric estimate at the component's peak. It warns when the search does not converge,
     and when the maximum lies on a boundary.
     """
-    maximum, _ = maximise(pose_or_suggest(series, model, likelihood, band, aliasing)[0])
+    problem, found = pose_or_suggest(series, model, likelihood, band, aliasing, progress=True)
+    maximum, _ = maximise(problem)
+    maximum._chosen = [announcement(problem, found)] if found else []
     for sentence in doubts(maximum):
         notice(sentence)
     return maximum

@@ -1,5 +1,6 @@
 """The periodogram against the model."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,11 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from bayes_eou.bayes.fit import Fit, as_fit, draws_of
+from bayes_eou.components.eou import EOU
+from bayes_eou.components.trend import Trend
+from bayes_eou.data.series import Series
 from bayes_eou.likelihood.base import Periodogram
+from bayes_eou.likelihood.problem import pose
 from bayes_eou.linear import spectra
 from bayes_eou.model.band import Band, as_band, in_band
 from bayes_eou.model.oscillator import Oscillator
@@ -18,22 +23,29 @@ from bayes_eou.report.plot.canvas import axes, legend
 from bayes_eou.report.style import BLACK, BLUE, GREY, label
 from bayes_eou.results.intervals import spread_evenly, tails
 from bayes_eou.results.result import problem_of
+from bayes_eou.search.peaks import clear_peaks
 from bayes_eou.studies.checks import Check
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown
 
 _DRAWS, _MOST_CELLS, _MOST_QUANTILES = 200, 2000, 400
 _MOST_FOR_LEAKAGE = 50_000
+_MOST_LABELS, _LABEL_WIDTH, _FEWEST_CYCLES = 6, 0.03, 2.5
 
 
-def spectrum(fit: Fit, *, band: Any = None, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The two-sided periodogram, under the posterior median and band of its expected value.
+def spectrum(
+    fit: Fit | Series, *, band: Any = None, level: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """The two-sided (rotary) periodogram of a series, or of a fit's series under its posterior.
 
-    It is the periodogram of what a trend and lines leave. ``band`` narrows the view to some of
-    the fitted frequencies. Beyond 2,000 frequencies, neighbours are averaged. A periodogram of
-    irregular times leaks power between frequencies, which the curve of a "kalman" fit does not
-    show; ``check`` allows for it.
+    For a series, the main peaks are labelled with their periods. For a fit, it is the periodogram
+    of what a trend and lines leave, under the posterior median and band of its expected value.
+    ``band`` narrows the view. Beyond 2,000 frequencies, neighbours are averaged. Gaps and irregular
+    times leak power between frequencies, which the curve of a "kalman" fit does not show; ``check``
+    allows for it.
     """
+    if isinstance(fit, Series):
+        return _before_a_fit(fit, as_band(band), ax)
     series, (low, high) = as_fit(fit).series, tails(level)
     frequency, power, expected = _periodogram(fit, as_band(band))
     lower, middle, upper = np.quantile(expected, [low, 0.5, high], axis=0)
@@ -43,11 +55,44 @@ def spectrum(fit: Fit, *, band: Any = None, level: float = 0.95, ax: Axes | None
     for place in _line_frequencies(fit):
         if frequency[0] <= place <= frequency[-1]:
             entries["lines, subtracted"] = ax.axvline(place, color=BLACK, lw=0.7, linestyle=":")
+    _label_sides(ax, frequency, series)
+    legend(ax, entries, 4)
+    return ax
+
+
+def _before_a_fit(series: Series, view: Band, ax: Axes | None) -> Axes:
+    survey = pose(series, EOU() + Trend()).survey
+    frequency, power = survey.transform[0], np.abs(survey.transform[1]) ** 2
+    shown = in_band(frequency, view) & (frequency != 0)
+    averaged = _averager(frequency, shown, survey.duration, "resolved")
+    ax, centres, means = axes(ax), averaged(frequency), averaged(power)
+    ax.plot(*_broken(centres, means), color=BLUE, lw=0.6)
+    ax.set(yscale="log", ylim=(np.quantile(means, 0.01) / 2, means.max()), xmargin=0.01)
+    # The mean and the trend are gone, and the dip that they leave must not make peaks.
+    slow = np.abs(frequency) * survey.duration < _FEWEST_CYCLES
+    places: list[float] = []
+    for top in clear_peaks(np.where(slow, power[slow].max(), power)):
+        apart = all(abs(frequency[top] - each) > _LABEL_WIDTH * np.ptp(centres) for each in places)
+        if shown[top] and apart and not slow[top] and len(places) < _MOST_LABELS:
+            places.append(frequency[top])
+    for place in places:
+        height = means[np.argsort(np.abs(centres - place))[:5]].max()
+        style: dict[str, Any] = {"rotation": 90, "ha": "center", "fontsize": "small"}
+        ax.annotate(
+            f"{1 / abs(place):.3g}", (place, height), (0, 4), "data", "offset points", **style
+        )
+    low, high = ax.get_ylim()
+    ax.set_ylim(top=high * (high / low) ** 0.25)
+    title = label("periods of the peaks", series.time_unit) if places else "no peak stands out"
+    ax.set_title(title, loc="left", fontsize="small")
+    _label_sides(ax, centres, series)
+    return ax
+
+
+def _label_sides(ax: Axes, frequency: Floats, series: Series) -> None:
     _label(ax, series.unit, series.time_unit)
     if frequency[0] < 0 < frequency[-1]:
         ax.set_xlabel(f"{ax.get_xlabel()}; negative is {sense_of(-1, series)}")
-    legend(ax, entries, 4)
-    return ax
 
 
 def _line_frequencies(fit: Fit) -> list[float]:
@@ -66,20 +111,22 @@ def _periodogram(fit: Fit, view: Band) -> Periodogram:
         expected = found.expected * survey.step
     else:
         frequency, power = survey.transform[0], np.abs(survey.transform[1]) ** 2
-    shown = np.flatnonzero(
-        in_band(frequency, view) & in_band(frequency, fit.band) & (frequency != 0)
-    )
-    if not shown.size:
-        raise EOUError("No fitted frequency lies in that band; widen it, or leave it out.")
-    cells = np.unique(np.linspace(0, len(shown), _MOST_CELLS + 1).astype(int))
-    cells = np.union1d(cells, np.flatnonzero(np.diff(frequency[shown]) > 2.5 / survey.duration) + 1)
-
-    def averaged(values: Floats) -> Floats:
-        return np.add.reduceat(values[..., shown], cells[:-1], axis=-1) / np.diff(cells)
-
+    shown = in_band(frequency, view) & in_band(frequency, fit.band) & (frequency != 0)
+    averaged = _averager(frequency, shown, survey.duration, "fitted")
     centres = averaged(frequency)
     means = _model_spectra(fit, draws, centres) if expected is None else averaged(expected)
     return Periodogram(centres, averaged(power), means)
+
+
+def _averager(
+    frequency: Floats, shown: np.ndarray, duration: float, kind: str
+) -> Callable[[Floats], Floats]:
+    """Means over neighbouring frequencies among those shown, never across a break in the band."""
+    if not shown.any():
+        raise EOUError(f"No {kind} frequency lies in that band; widen it, or leave it out.")
+    cells = np.unique(np.linspace(0, shown.sum(), _MOST_CELLS + 1).astype(int))
+    cells = np.union1d(cells, np.flatnonzero(np.diff(frequency[shown]) > 2.5 / duration) + 1)
+    return lambda values: np.add.reduceat(values[..., shown], cells[:-1], axis=-1) / np.diff(cells)
 
 
 def _model_spectra(fit: Fit, draws: dict[str, Floats], frequency: Floats) -> Floats:
