@@ -45,21 +45,25 @@ class Record(NamedTuple):
 class Pair(NamedTuple):
     """Two rows that map independent sources to a row of the band.
 
-    ``ends`` are, for each of the two, the real columns of U and then of V; ``middle`` is the
+    ``ends`` are, for each of the two, the real columns of U and then of V; ``core`` is the
     covariance of what multiplies them.
     """
 
     rows: list[Row]
     sources: Entries
     ends: list[Row]
-    middle: Entries
+    core: Entries
 
 
 class Whitened(NamedTuple):
-    """The first coefficient and the second given the first: variances, and what is left of each."""
+    """The first coefficient and the second given the first: variances, and what is left of each.
+
+    ``slope`` is that of the second coefficient's regression on the first.
+    """
 
     variances: list[Any]
     values: list[Row]
+    slope: Any
 
 
 def one_alias(system: System, angle: Any, dt: Any) -> Pair:
@@ -92,10 +96,10 @@ def every_alias(system: System, form: Form, record: Record, sine: Any, cosine: A
             sources[i, size + j] = 2 * entry * resolvent.gains[i]
             sources[size + j, i] = sources[i, size + j].conjugate()
         return Pair([u + v for u, v in zip(rows, v_rows, strict=True)], sources, [[], []], {})
-    middle = {(i, size + j): entry for (i, j), entry in c.on_xy().items()}
-    middle |= {(j, i): entry for (i, j), entry in middle.items()} | b.on_xy()
+    core = {(i, size + j): entry for (i, j), entry in c.on_xy().items()}
+    core |= {(j, i): entry for (i, j), entry in core.items()} | b.on_xy()
     ends = [_on_xy(u + v) for u, v in zip(u_rows, v_rows, strict=True)]
-    return Pair(rows, resolvent.spread(step.covariance), ends, middle)
+    return Pair(rows, resolvent.spread(step.covariance), ends, core)
 
 
 def _times(row: Row, matrix: Entries) -> Row:
@@ -130,29 +134,55 @@ def decorrelated(pair: Pair, data: list[Any], paired: bool) -> Whitened:
     """Takes from the second coefficient what the first predicts. The data are the last column."""
     first, second = pair.rows
     upper, lower = ([*ends, value] for ends, value in zip(pair.ends, data, strict=True))
-    variance = covariance_of(first, pair.sources, first).real
+    variance, slope = covariance_of(first, pair.sources, first).real, 0.0
     if paired:
         slope = covariance_of(second, pair.sources, first) / variance
         second, lower = (
             [b - slope * a for a, b in zip(*rows, strict=True)]
             for rows in ((first, second), (upper, lower))
         )
-    return Whitened([variance, covariance_of(second, pair.sources, second).real], [upper, lower])
+    variances = [variance, covariance_of(second, pair.sources, second).real]
+    return Whitened(variances, [upper, lower], slope)
 
 
-def log_density(white: Whitened, weight: Any, used: list[Any]) -> Any:
+def log_density(whitened: Whitened, weight: Any, used: list[Any]) -> Any:
     """Of one row on its own. It takes one logarithm, which costs as much as a small model."""
     product, squares = 1.0, 0.0
-    for variance, values, flag in zip(white.variances, white.values, used, strict=True):
+    for variance, values, flag in zip(whitened.variances, whitened.values, used, strict=True):
         product *= flag * np.pi * variance + (1 - flag)
         squares += flag * squared(values[-1]) / variance
     return -weight * (np.log(product) + squares)
 
 
-def standardised(white: Whitened, weight: Any, used: list[Any]) -> list[list[Any]]:
+def scattered_squares(whitened: Whitened, loadings: list[Row], scatter: Entries) -> list[Any]:
+    """What the data's scatter about a node's mean adds to each coefficient's sum of squares.
+
+    The two ``loadings`` turn the data into the pair less the model's mean.
+    """
+    first, second = loadings
+    upper, lower = (covariance_of(row, scatter, row).real for row in loadings)
+    cross, slope = covariance_of(second, scatter, first), whitened.slope
+    return [upper, lower - 2 * (slope.conjugate() * cross).real + squared(slope) * upper]
+
+
+def cancelling_squares(whitened: Whitened, loadings: list[Row], squares: list[Any]) -> list[Any]:
+    """The size of the terms that cancel in ``scattered_squares``, which sets its rounding error."""
+    upper, lower = (
+        sum(squared(loading) * each for loading, each in zip(row, squares, strict=True))
+        for row in loadings
+    )
+    return [upper, lower + squared(whitened.slope) * upper]
+
+
+def quadratic_form(whitened: Whitened, squares: list[Any], used: list[Any]) -> Any:
+    sides = zip(squares, whitened.variances, used, strict=True)
+    return sum(flag * each / variance for each, variance, flag in sides)
+
+
+def standardised(whitened: Whitened, weight: Any, used: list[Any]) -> list[list[Any]]:
     """For each column, four real values that have unit variance under Whittle's form."""
     sides = []
-    for variance, values, flag in zip(white.variances, white.values, used, strict=True):
+    for variance, values, flag in zip(whitened.variances, whitened.values, used, strict=True):
         scale = np.sqrt(2 * weight * flag) * np.sqrt(1 / variance)
         sides.append([value * scale for value in values])
     return [[a.real, a.imag, b.real, b.imag] for a, b in zip(*sides, strict=True)]

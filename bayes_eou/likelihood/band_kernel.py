@@ -1,5 +1,6 @@
 """The compiled likelihood of a band: its data, its generated functions and their driver."""
 
+import itertools
 import math
 import operator
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ from bayes_eou.likelihood.step_table import (
     sweep,
 )
 from bayes_eou.likelihood.woodbury import woodbury
+from bayes_eou.linear.blocks import squared
 from bayes_eou.model.structure import Structure, recorded_system
 from bayes_eou.support.arrays import Complexes, Floats
 
@@ -34,12 +36,40 @@ _PARAMETERS, _RANK, _DENSITY, _PRODUCTS, _ALIAS, _ALIAS_BACK, _TRACE_START = ran
     STEP_ENTRIES, _ENTRIES
 )
 # The data start with the record's length and step, these two counts, and the step table's lengths.
-_GROUPS, _ALIASES, _LENGTHS = 2, 3, 4
-_HEADER = _LENGTHS + LANES
+GROUPS, _ALIASES, _LENGTHS = 2, 3, 4
+HEADER = _LENGTHS + LANES
 # A row is four parts of the pair; the weight; which of the two count; the angle, with the sine
 # and cosine of half of it; and two parts of the transform of each of the mean's functions.
-_WEIGHT, _ANGLE, _FUNCTIONS = 4, 7, 10
+WEIGHT, ANGLE, FUNCTIONS = 4, 7, 10
 _UNUSED = read([])
+
+
+class Monitors(NamedTuple):
+    """The trace of one node, from which the error of its panel is estimated.
+
+    ``quadratic`` is its share of Whittle's quadratic form, and ``cancelling`` the size of the terms
+    that were summed for that. ``end_effect`` is the form of the fitted end effect at one frequency.
+    """
+
+    first_precision: Any
+    second_precision: Any
+    slope_real: Any
+    slope_imag: Any
+    quadratic: Any
+    cancelling: Any
+    end_effect: Any
+
+
+def row_width(functions: int) -> int:
+    return FUNCTIONS + 2 * functions
+
+
+def node_width(functions: int) -> int:
+    """A row is followed by the Hermitian scatter of its pair and transforms, as a real square.
+
+    That has the real parts on and below the diagonal, and the imaginary parts above it.
+    """
+    return row_width(functions) + (2 + functions) ** 2
 
 
 def with_header(n: int, dt: float, aliases: int, lengths: list[float], rows: Floats) -> Floats:
@@ -54,16 +84,21 @@ def pack(fourier: FourierData, transforms: Complexes, form: Form, aliases: int |
     rows = grouped(
         np.column_stack([fourier.pairs.view(float), *weights, *angles, transforms.view(float)])
     )
-    rows[-1, _WEIGHT, (len(angle) - 1) % LANES + 1 :] = 0.0
+    rows[-1, WEIGHT, (len(angle) - 1) % LANES + 1 :] = 0.0
     return with_header(n, dt, aliases or 0, [dt] if form is Form.WHITTLE else [dt, n * dt], rows)
+
+
+def rows_of(data: Floats) -> Floats:
+    """(group, column, lane), as a view of packed data."""
+    return data[HEADER:].reshape(int(data[GROUPS]), -1, LANES)
 
 
 def with_pairs(data: Floats, replicates: Complexes) -> Iterator[Floats]:
     """One copy of packed data, holding the pairs of each replicate in turn."""
-    data, groups = data.copy(), int(data[_GROUPS])
+    data, groups = data.copy(), int(data[GROUPS])
     parts = np.zeros((len(replicates), groups * LANES, 4))
     parts[:, : replicates.shape[1]] = np.ascontiguousarray(replicates).view(float)
-    target = data[_HEADER:].reshape(groups, -1, LANES)[:, :_WEIGHT]
+    target = rows_of(data)[:, :WEIGHT]
     for each in parts.reshape(-1, groups, LANES, 4).swapaxes(2, 3):
         target[:] = each
         yield data
@@ -73,9 +108,10 @@ def with_pairs(data: Floats, replicates: Complexes) -> Iterator[Floats]:
 class BandProgram:
     """``aliases`` is None for all of them, or whether there are any.
 
-    With ``tracing`` the kernel gives no gradient, but the exact form's middle and then, for each
+    With ``tracing`` the kernel gives no gradient, but the exact form's core and then, for each
     row, its two variances and the four standardised values of each column. With ``by_pairs`` it
-    gives the gradient, and its trace is the gradient by the four parts of each row's pair.
+    gives the gradient, and its trace is the gradient by the four parts of each row's pair. With
+    ``at_nodes`` its rows are nodes of panels, and its trace is their ``Monitors``.
     """
 
     structure: Structure
@@ -84,6 +120,7 @@ class BandProgram:
     aliases: bool | None
     tracing: bool = False
     by_pairs: bool = False
+    at_nodes: bool = False
 
     def compile(self) -> int:
         band = _RecordedBand(self)
@@ -109,7 +146,7 @@ class _Results(NamedTuple):
     gradient: Port = _UNUSED
     steps_bar: Port = _UNUSED
     floor_bar: Port = _UNUSED
-    middle: Port = _UNUSED
+    core: Port = _UNUSED
     trace: Port = _UNUSED
 
 
@@ -120,8 +157,9 @@ class _RecordedBand:
         self.graph, self.entries = Graph(), [0] * _ENTRIES
         graph, functions, self.paired = self.graph, program.structure.functions, program.paired
         self.theta, self.system = theta, system = recorded_system(program.structure, graph)
-        head, row = graph.symbols(2), graph.symbols(_FUNCTIONS + 2 * len(functions), EACH_ROW)
-        (n, self.dt), (self.angle, sine, cosine) = head, row[_ANGLE:_FUNCTIONS]
+        width = (node_width if program.at_nodes else row_width)(len(functions))
+        head, row = graph.symbols(2), graph.symbols(width, EACH_ROW)
+        (n, self.dt), (self.angle, sine, cosine) = head, row[ANGLE:FUNCTIONS]
         self.floor: list[Any] = graph.symbols(4, EACH_ROW) if program.aliases else [0.0] * 4
         steps = []
         if program.aliases is None:
@@ -135,21 +173,17 @@ class _RecordedBand:
         by_rows = (read(values, by_rows=True) for values in (row, self.floor))
         self.given = _Given(read(theta), read(head), read(self.steps), *by_rows)
 
-        self.parts = row[:_WEIGHT]
-        forward, backward = row[0] + 1j * row[1], row[2] + 1j * row[3]
-        for name, real, imag in zip(
-            functions, row[_FUNCTIONS::2], row[_FUNCTIONS + 1 :: 2], strict=True
-        ):
-            factor, transform = system.output.mean.get(name, 0.0), real + 1j * imag
-            forward, backward = (
-                forward - factor * transform,
-                backward - factor.conjugate() * transform,
-            )
+        self.parts, self.scatter = row[:WEIGHT], row[row_width(len(functions)) :]
+        parts = self.parts + row[FUNCTIONS : row_width(len(functions))]
+        self.data = [real + 1j * imag for real, imag in zip(parts[::2], parts[1::2], strict=True)]
+        factors = [-system.output.mean.get(name, 0.0) for name in functions]
+        self.loadings = [[1.0, 0.0, *factors], [0.0, 1.0, *(x.conjugate() for x in factors)]]
+        centred = [sum(map(operator.mul, each, self.data)) for each in self.loadings]
         pair = formulas.with_floor(pair, system, self.floor)
-        self.white = formulas.decorrelated(pair, [forward, backward], self.paired)
-        self.weights, self.rank = (row[_WEIGHT], row[_WEIGHT + 1 : _ANGLE]), len(pair.ends[0])
-        self.columns = formulas.standardised(self.white, *self.weights)
-        self.middle = [pair.middle.get(place, 0.0) for place in np.ndindex(self.rank, self.rank)]
+        self.whitened = formulas.decorrelated(pair, centred, self.paired)
+        self.weights, self.rank = (row[WEIGHT], row[WEIGHT + 1 : ANGLE]), len(pair.ends[0])
+        self.columns = formulas.standardised(self.whitened, *self.weights)
+        self.core = [pair.core.get(place, 0.0) for place in np.ndindex(self.rank, self.rank)]
 
     def compile_aliases(self) -> None:
         (shift,), bars = self.graph.symbols(1), self.graph.symbols(4, EACH_ROW)
@@ -161,30 +195,63 @@ class _RecordedBand:
         self.entries[_ALIAS_BACK] = compile_function(*given, read(bars, by_rows=True), pulled)
 
     def trace(self) -> _Results:
-        self.entries[_TRACE_START] = len(self.middle)
-        rows = [*self.white.variances, *(value for column in self.columns for value in column)]
-        return _Results(middle=write(self.middle), trace=write(rows, by_rows=True))
+        self.entries[_TRACE_START] = len(self.core)
+        rows = [*self.whitened.variances, *(value for column in self.columns for value in column)]
+        return _Results(core=write(self.core), trace=write(rows, by_rows=True))
 
     def value_and_gradient(self, by_pairs: bool) -> _Results:
         """Whittle's sum. The exact form adds ``woodbury``, whose adjoints are read here."""
-        value, columns = total(formulas.log_density(self.white, *self.weights)), self.columns
+        density, columns = formulas.log_density(self.whitened, *self.weights), self.columns
+        if self.scatter:
+            density -= self._scattered_form()
+        value = total(density)
         places = list(np.ndindex(self.rank + 1, self.rank))
         gram = [total(sum(map(operator.mul, columns[i], columns[j]))) for i, j in places]
         if self.rank:
             self.entries[_RANK] = self.rank
-            self.entries[_PRODUCTS] = compile_function(*self.given, write(gram + self.middle))
+            self.entries[_PRODUCTS] = compile_function(*self.given, write(gram + self.core))
         lower = [entry if j <= i else 0.0 for (i, j), entry in zip(places, gram, strict=True)]
-        bars = self.graph.symbols(len(gram + self.middle))
-        seeds = [(value, 1.0), *zip(lower + self.middle, bars, strict=True)]
+        bars = self.graph.symbols(len(gram + self.core))
+        seeds = [(value, 1.0), *zip(lower + self.core, bars, strict=True)]
         inputs = [*self.theta, *self.floor, *self.steps, *self.parts]
         adjoint = dict(zip(inputs, self.graph.gradient(seeds, inputs), strict=True))
+        traced = [adjoint[x] for x in self.parts] if by_pairs else []
+        if self.scatter:
+            traced = list(self._monitors(bars[self.rank**2 : len(gram)]))
         return _Results(
             products_bar=read(bars),
             value=write([value]),
             gradient=add([adjoint[x] for x in self.theta]),
             steps_bar=add([adjoint[x] for x in self.steps]),
             floor_bar=add([adjoint[x] for x in self.floor], by_rows=True),
-            trace=write([adjoint[x] for x in self.parts], by_rows=True) if by_pairs else _UNUSED,
+            trace=write(traced, by_rows=True) if traced else _UNUSED,
+        )
+
+    def _scattered_form(self) -> Any:
+        size, scatter = len(self.data), dict[tuple[int, int], Any]()
+        for j, i in itertools.combinations_with_replacement(range(size), 2):
+            imag = self.scatter[j * size + i] if j < i else 0.0
+            scatter[i, j] = self.scatter[i * size + j] + 1j * imag
+            scatter[j, i] = scatter[i, j].conjugate()
+        squares = formulas.scattered_squares(self.whitened, self.loadings, scatter)
+        return formulas.quadratic_form(self.whitened, squares, self.weights[1])
+
+    def _monitors(self, fitted: list[Any]) -> Monitors:
+        """``fitted`` are the multiples of the exact form's columns that best match the data."""
+        whitened, (weight, used) = self.whitened, self.weights
+        diagonal = zip(self.data, self.scatter[:: len(self.data) + 1], strict=True)
+        squares = [weight * squared(mean) + scatter for mean, scatter in diagonal]
+        cancelling = formulas.cancelling_squares(whitened, self.loadings, squares)
+        *ends, data = self.columns
+        effect = (sum(map(operator.mul, fitted, part)) for part in zip(*ends, strict=True))
+        return Monitors(
+            1 / whitened.variances[0],
+            1 / whitened.variances[1],
+            whitened.slope.real,
+            whitened.slope.imag,
+            sum(x * x for x in data) / 2 + self._scattered_form(),
+            formulas.quadratic_form(whitened, cancelling, used),
+            sum(x * x for x in effect) / (2 * weight),
         )
 
 
@@ -206,13 +273,13 @@ def _link(entries: list[int], given: _Given, results: _Results) -> int:
 
 
 def split_traces(traces: Floats, rows: int, rank: int) -> tuple[Floats, Floats, Floats]:
-    """By draw: the variances (row, 2), the standardised (column, row, 4), and their middle."""
+    """By draw: the variances (row, 2), the standardised (column, row, 4), and their core."""
     draws, width = len(traces), 4 * rank + 6
     table = traces[:, rank**2 :].reshape(draws, -1, width, LANES).swapaxes(2, 3)
     table = table.reshape(draws, -1, width)[:, :rows]
-    white = table[..., 2:].reshape(draws, rows, rank + 1, 4).swapaxes(1, 2)
-    middle = traces[:, : rank**2].reshape(draws, rank, rank)
-    return table[..., :2], np.ascontiguousarray(white), middle
+    whitened = table[..., 2:].reshape(draws, rows, rank + 1, 4).swapaxes(1, 2)
+    core = traces[:, : rank**2].reshape(draws, rank, rank)
+    return table[..., :2], np.ascontiguousarray(whitened), core
 
 
 def trace_size(rows: int, rank: int) -> int:
@@ -224,8 +291,8 @@ def gradient_by_pairs(
 ) -> tuple[float, Floats, Complexes]:
     """The value and both gradients. That by the pairs is (row, 2), with rows to spare."""
     kernel = Kernel(replace(program, by_pairs=True), data)
-    value, gradient, trace = kernel.with_trace(theta, int(data[_GROUPS]) * _WEIGHT * LANES)
-    parts = trace.reshape(-1, _WEIGHT, LANES).swapaxes(1, 2).reshape(-1, _WEIGHT)
+    value, gradient, trace = kernel.with_trace(theta, int(data[GROUPS]) * WEIGHT * LANES)
+    parts = trace.reshape(-1, WEIGHT, LANES).swapaxes(1, 2).reshape(-1, WEIGHT)
     return value, gradient, np.ascontiguousarray(parts).view(complex)
 
 
@@ -233,9 +300,9 @@ def band_driver(
     program: Any, theta_: Any, data_: Any, gradient_: Any, trace_: Any, size: int
 ) -> float:
     theta, gradient = carray(theta_, program[_PARAMETERS]), carray(gradient_, program[_PARAMETERS])
-    data, trace = carray(data_, _HEADER + 1), carray(trace_, size)
-    groups, aliases, rank = int(data[_GROUPS]), int(data[_ALIASES]), program[_RANK]
-    lengths, rows = data[_LENGTHS:_HEADER], data[_HEADER:]
+    data, trace = carray(data_, HEADER + 1), carray(trace_, size)
+    groups, aliases, rank = int(data[GROUPS]), int(data[_ALIASES]), program[_RANK]
+    lengths, rows = data[_LENGTHS:HEADER], data[HEADER:]
     # One allocation holds the step table, the products, the floor and a number, and their adjoints.
     first = program[WIDTH]
     second = first + (2 * rank + 1) * rank

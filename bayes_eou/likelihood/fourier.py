@@ -10,9 +10,10 @@ import pandas as pd
 from scipy import ndimage
 
 from bayes_eou.data.series import Series
-from bayes_eou.likelihood import band_kernel, band_terms, fourier_data, lag_kernel
+from bayes_eou.likelihood import band_kernel, band_terms, fourier_data, lag_kernel, panels
 from bayes_eou.likelihood.band_formulas import Form
 from bayes_eou.likelihood.base import Coefficients, Kernel, Likelihood, Periodogram, Replicate
+from bayes_eou.likelihood.panel_kernel import PanelProgram
 from bayes_eou.linear.simulation import fourier_coefficients
 from bayes_eou.model.component import Values
 from bayes_eou.model.model import is_circular
@@ -66,7 +67,15 @@ class FourierLikelihood(Likelihood):
 
     @cached_property
     def kernel(self) -> Kernel:
-        return Kernel(self._program, self._rows)
+        program = PanelProgram(self._program) if self._has_panels else self._program
+        return Kernel(program, self._kernel_data(self._rows))
+
+    @property
+    def _has_panels(self) -> bool:
+        return panels.pay_off(self.term_count, len(self._structure.functions))
+
+    def _kernel_data(self, rows: Floats) -> Floats:
+        return panels.with_panels(rows) if self._has_panels else rows
 
     @property
     def observations(self) -> int:
@@ -116,7 +125,7 @@ class FourierLikelihood(Likelihood):
         return next(band_kernel.with_pairs(self._rows, pairs[None]))
 
     def data_for(self, xy: Floats) -> Floats:
-        return self._rows_for(xy)
+        return self._kernel_data(self._rows_for(xy))
 
     def evaluate_at(self, theta: Floats, xy: Floats) -> tuple[float, Floats, Floats]:
         rows, transform = self._rows_for(xy), np.zeros(len(xy), complex)
@@ -137,10 +146,10 @@ class FourierLikelihood(Likelihood):
     def residuals(self, thetas: Floats) -> Floats:
         """A row is a frequency: +k and then -k."""
         traces = self._traces(self._program, thetas)
-        white = np.concatenate([band_terms.decorrelated(*trace[1:]) for trace in traces])
+        whitened = np.concatenate([band_terms.decorrelated(*trace[1:]) for trace in traces])
         # A coefficient that is its own pair spreads two values over four places; it is left out.
         whole = (self._fourier.weights == 1).reshape(-1, 1)
-        return np.where(whole, white.reshape(len(white), -1, 2), np.nan)
+        return np.where(whole, whitened.reshape(len(whitened), -1, 2), np.nan)
 
     @property
     def _signed_frequencies(self) -> Floats:
@@ -157,9 +166,9 @@ class FourierLikelihood(Likelihood):
         """The exact form is given its expected periodogram."""
         form = Form.WHITTLE if self.FORM is Form.WHITTLE else Form.DEBIASED
         diagonal, weights = replace(self._program, form=form, paired=False), self._fourier.weights
-        variances, white, _ = next(self._traces(diagonal, np.median(thetas, axis=0, keepdims=True)))
+        variances, whitened, _ = next(self._traces(diagonal, np.median(thetas, axis=0)[None]))
         used = (weights == 1) | ((weights > 0) & [True, False])
-        power = (white[0, -1].reshape(-1, 2, 2) ** 2).sum(axis=-1) * variances[0]
+        power = (whitened[0, -1].reshape(-1, 2, 2) ** 2).sum(axis=-1) * variances[0]
         expected = np.concatenate([each[0][:, used] for each in self._traces(diagonal, thetas)])
         order = np.argsort(frequency := self._signed_frequencies[used])
         power = power[used] / (2 * weights[used])
@@ -207,7 +216,7 @@ class FourierLikelihood(Likelihood):
         pairs += self._mean_pairs(values)
         omega = 2 * np.pi * self._fourier.frequency
         for data, each in zip(band_kernel.with_pairs(self._rows, pairs), pairs, strict=True):
-            yield Replicate(data, Coefficients(omega, each))
+            yield Replicate(self._kernel_data(data), Coefficients(omega, each))
 
 
 class Whittle(FourierLikelihood):
@@ -219,10 +228,14 @@ class Whittle(FourierLikelihood):
         whole = self.method.band is None and self.method.aliasing is True
         return whole and lag_kernel.applies(self._structure)
 
+    @property
+    def _has_panels(self) -> bool:
+        return not self._takes_constant_time and super()._has_panels
+
     @cached_property
     def kernel(self) -> Kernel:
         if not self._takes_constant_time:
-            return Kernel(self._program, self._rows)
+            return super().kernel
         program = lag_kernel.LagProgram(self._structure, self._keep_zero)
         return Kernel(program, self._lags(self.series.z))
 

@@ -1,4 +1,4 @@
-"""The density of data whose covariance is I + U middle U^T, from their products with U.
+"""The density of data whose covariance is I + U core U^T, from their products with U.
 
 U has four columns a state. At these sizes the loops below take half the time of LAPACK, and start
 no threads.
@@ -24,18 +24,18 @@ def _add_multiple(factor: float, source: Floats, target: Floats) -> None:
 
 
 @helper
-def _eliminate(gram: Floats, middle: Floats, system: Floats) -> float:
-    """Reduce [I + middle G | middle], and return the left half's determinant.
+def _eliminate(gram: Floats, core: Floats, system: Floats) -> float:
+    """Reduce [I + core G | core], and return the left half's determinant.
 
-    The middle matrix is indefinite, so this takes pivoting and not a Cholesky factor.
+    The core matrix is indefinite, so this takes pivoting and not a Cholesky factor.
     """
-    rank = len(middle)
+    rank = len(core)
     for i in range(rank):
         system[i, i] = 1.0
         for j in range(rank):
-            if middle[i, j]:
-                system[i, rank + j] = middle[i, j]
-                _add_multiple(middle[i, j], gram[j], system[i, :rank])
+            if core[i, j]:
+                system[i, rank + j] = core[i, j]
+                _add_multiple(core[i, j], gram[j], system[i, :rank])
     determinant = 1.0
     for i in range(rank):
         best = i
@@ -54,7 +54,7 @@ def _eliminate(gram: Floats, middle: Floats, system: Floats) -> float:
 
 @helper
 def _adjoints(
-    gram: Floats, system: Floats, work: Floats, gram_bar: Floats, middle_bar: Floats
+    gram: Floats, system: Floats, work: Floats, gram_bar: Floats, core_bar: Floats
 ) -> float:
     """Returns the change in the quadratic form."""
     rank, value = len(system), 0.0
@@ -69,10 +69,10 @@ def _adjoints(
     for i in range(rank):
         for j in range(rank):
             gram_bar[i, j] = -system[i, rank + j] - fitted[i] * fitted[j]
-            middle_bar[i, j] = 0.5 * (left[i] * left[j] - gram[i, j])
+            core_bar[i, j] = 0.5 * (left[i] * left[j] - gram[i, j])
         gram_bar[i, i] *= 0.5
         for j in range(rank):
-            _add_multiple(0.5 * gram[i, j], pulled[j], middle_bar[i])
+            _add_multiple(0.5 * gram[i, j], pulled[j], core_bar[i])
     return value
 
 
@@ -80,11 +80,11 @@ def _adjoints(
 def woodbury(given: Floats, adjoints: Floats) -> float:
     """The change in log density from a unit covariance.
 
-    The rows of ``given`` are U^T U, then the data times U, then the middle. ``adjoints`` starts
+    The rows of ``given`` are U^T U, then the data times U, then the core. ``adjoints`` starts
     as zeros, and gets the same layout; that of U^T U counts each entry of its lower triangle once.
     """
     rank = given.shape[1]
     system, work = np.zeros((rank, 2 * rank)), np.zeros((rank + 1, rank))
-    gram, middle = given[: rank + 1], given[rank + 1 :]
-    value = -0.5 * math.log(_eliminate(gram, middle, system))
+    gram, core = given[: rank + 1], given[rank + 1 :]
+    value = -0.5 * math.log(_eliminate(gram, core, system))
     return value + _adjoints(gram, system, work, adjoints[: rank + 1], adjoints[rank + 1 :])
