@@ -25,3 +25,10 @@ def assert_quantiles(draws, expected, probabilities=(0.025, 0.5, 0.975), roundin
         error = 4 * np.sqrt(probability * (1 - probability) / min(effective, chains.size))
         assert np.mean(chains <= value - rounding) < probability + error
         assert np.mean(chains <= value + rounding) > probability - error
+
+
+def assert_covers(fit, **truth):
+    """The 99.9% intervals hold these values."""
+    table = fit.summary(0.999)
+    for name, value in truth.items():
+        assert table.at[name, "lower"] < value < table.at[name, "upper"], name

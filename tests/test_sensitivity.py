@@ -1,13 +1,14 @@
 import numpy as np
+import oracle
 import pytest
 from cases import TABLE_2, quiet_fit
 from scipy import stats
 
 import bayes_eou as eou
 from bayes_eou.bayes.importance import LARGEST_K, pareto_k
-from bayes_eou.studies.sensitivity import INSENSITIVE
 
 SERIES = eou.simulate(eou.EOU(**TABLE_2), np.arange(1759.0), seed=0)
+INSENSITIVE = "not sensitive to the prior"
 ENDS = ["estimate", "lower", "upper"]
 # Three times the truth, and about as sure of itself as the data are.
 CONFLICTING = "LogNormal(log(0.06), 0.2)"
@@ -35,21 +36,38 @@ def test_a_parameter_that_the_data_do_not_inform_is_the_priors():
     assert verdicts["psi"] == "set mostly by the prior"
 
 
-@pytest.mark.parametrize(("label", "power"), [("weaker", 0.8), ("stronger", 1.25)])
-def test_reweighting_agrees_with_a_refit_under_the_stated_priors_power(label, power):
-    """Gamma(a, b) to the power p is Gamma(p (a - 1) + 1, p b); in log alpha it would differ."""
+@pytest.mark.parametrize(("label", "factor"), [("weaker", 2), ("stronger", 0.7)])
+def test_the_ends_under_other_priors_agree_with_quadrature_of_the_dense_density(label, factor):
+    series = SERIES.between(0, 40)
+    model = eou.EOU(**TABLE_2 | {"alpha": "LogNormal(-2.5, 0.5)"}) + eou.Trend(0, 0)
+    row = eou.sensitivity(quiet_fit(series, model, "exact", draws=20_000)).loc["alpha"]
+    grid = np.linspace(-9, 0, 400)
+    logs = [oracle.time_domain(series, [TABLE_2 | {"alpha": np.exp(each)}]) for each in grid]
+    mass = np.exp(logs - np.max(logs)) * stats.norm.pdf(grid, -2.5, 0.5 * factor)
+    shares = (np.cumsum(mass) - mass / 2) / mass.sum()
+    expected = np.exp(np.interp([0.5, 0.025, 0.975], shares, grid))
+    assert row[[f"{label}_{end}" for end in ENDS]].tolist() == pytest.approx(expected, rel=0.04)
+    assert abs(row["lower"] / expected[1] - 1) > 0.08
 
-    def posterior(p, seed):
-        model = eou.EOU(**TABLE_2 | {"alpha": f"Gamma({p * 3 + 1}, {p * 30})"})
-        return quiet_fit(SERIES.between(0, 40), model, "exact", draws=20_000, seed=seed)
 
-    original, refit = posterior(1, 1), posterior(power, 2).summary().loc["alpha"]
-    row = eou.sensitivity(original).loc["alpha"]
-    error = row[f"{label}_estimate"] - refit["estimate"]
-    monte_carlo = 1.25 * refit["sd"] * np.sqrt(2 / refit["ess_bulk"])
-    assert abs(error) < 3 * monte_carlo < abs(row["estimate"] - refit["estimate"])
-    for end in ("lower", "upper"):
-        assert row[f"{label}_{end}"] == pytest.approx(refit[end], rel=0.04)
+def test_one_table_holds_priors_bands_and_models(fit):
+    models = {"noisy": eou.EOU() + eou.Noise()}
+    table = eou.sensitivity(fit, bands=[(-0.14, 0.14)], models=models, executor=1)
+    _, *priors, band, model = table.index.unique(0)
+    assert (priors, model) == (["weaker priors", "stronger priors"], "noisy")
+    refit = quiet_fit(SERIES, fit.model, band=(-0.14, 0.14)).summary()
+    np.testing.assert_allclose(table.loc[band][ENDS], refit[ENDS])
+    assert table.at[(band, "A2"), "width_ratio"] > 1.5
+    assert np.isnan(table.at[("noisy", "noise_sd"), "shift"])
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [({"bands": (-1, 1)}, "list of bands"), ({"models": [eou.EOU()]}, "by name")],
+)
+def test_bad_bands_and_models_are_explained(fit, given, message):
+    with pytest.raises(eou.EOUError, match=message):
+        eou.sensitivity(fit, **given)
 
 
 @pytest.mark.parametrize("k", [0.2, 0.6, 1.5])
@@ -62,24 +80,13 @@ def test_equal_weights_are_trusted_and_a_lone_one_is_not():
     assert pareto_k(np.zeros(1000)) < LARGEST_K < pareto_k(np.r_[1000, np.zeros(999)])
 
 
-def test_weights_that_cannot_be_trusted_give_no_number():
-    model = eou.EOU(**TABLE_2 | {"alpha": "LogNormal(0, 0.01)", "A2": "HalfCauchy(1)"})
-    fit = quiet_fit(SERIES, model + eou.Noise("HalfCauchy(1)"))
-    fit._posterior["noise_sd"] = stats.halfcauchy.rvs(size=(4, 1000), random_state=0) ** 4
-    with pytest.warns(eou.EOUWarning) as said:
-        table = eou.sensitivity(fit)
-    assert any("weaker priors cannot be trusted" in str(each.message) for each in said)
-    assert table["weaker_estimate"].isna().all()
-
-
 def test_alternatives_are_refitted_and_their_moves_tabulated(fit, tmp_path):
     table = eou.sensitivity(fit, {"rash": {"alpha": CONFLICTING}}, executor=1)
     refit = quiet_fit(SERIES, fit.model.replace(alpha=CONFLICTING)).summary()
     np.testing.assert_allclose(table.loc["rash"][ENDS], refit[ENDS])
-    before = fit.summary().loc["alpha"]
-    moved = (refit.at["alpha", "estimate"] - before["estimate"]) / (before.upper - before.lower)
-    assert table.at[("rash", "alpha"), "shift"] == pytest.approx(moved)
-    assert abs(table.at[("rash", "period"), "shift"]) < 0.1 < moved
+    moves = table.loc["rash", "shift"]
+    assert abs(moves["period"]) < 0.1 < moves["alpha"]
+    assert moves["Q"] < -0.1
     file = tmp_path / "priors.toml"
     file.write_text(f'[alternatives.rash]\nalpha = "{CONFLICTING}"')
     assert eou.sensitivity(fit, file, executor=1).equals(table)

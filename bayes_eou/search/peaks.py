@@ -5,22 +5,34 @@ from scipy import ndimage, signal, special
 
 from bayes_eou.support.arrays import Floats
 
-# The chance that one smoothing shows scatter as deep as the least prominence, on either side.
-_CHANCE = 0.1
-_FEWEST_CELLS = 12
+# The chance that one smoothing of one side shows a peak in white noise.
+_CHANCE = 0.01
+# In widths of the smoothing: the length of each flank, and its centre's distance from the top.
+_FLANK, _DISTANCE = 7, 5
 
 
-def clear_peaks(power: Floats) -> list[int]:
-    """Their indices, highest first. Each is placed by the lightest smoothing that shows it."""
+def clear_peaks(frequency: Floats, power: Floats) -> list[float]:
+    """Their frequencies, highest first. Each side is searched apart, so red noise has no peak."""
+    sides = ((frequency[side], power[side]) for side in (frequency < 0, frequency > 0))
+    heights = {at[top]: height for at, each in sides for top, height in _tops(each).items()}
+    return sorted(heights, key=lambda place: -heights[place])
+
+
+def _tops(power: Floats) -> dict[int, float]:
+    """Heights by index. Each is placed by the lightest smoothing that shows it."""
     found: dict[int, float] = {}
     width = 3
-    while len(power) >= _FEWEST_CELLS * width:
-        smooth = np.log(ndimage.gaussian_filter1d(power, width / np.sqrt(4 * np.pi)) + 1e-300)
-        tail = _CHANCE * width / len(power)
-        scatter = np.log(special.gammainccinv(width, tail) / special.gammaincinv(width, tail))
-        tops, shapes = signal.find_peaks(smooth, prominence=scatter, width=0)
-        for top, left, right in zip(tops, shapes["left_ips"], shapes["right_ips"], strict=True):
-            if not any(left <= earlier <= right for earlier in found):
+    while len(power) >= _FLANK * width:
+        smooth = ndimage.gaussian_filter1d(power, width / np.sqrt(4 * np.pi))
+        # The median of exponentials is ln 2 of their mean.
+        level = ndimage.median_filter(power, _FLANK * width) / np.log(2)
+        least = special.fdtri(2 * width, 2 * _FLANK * width, 1 - _CHANCE / len(power))
+        tops = signal.find_peaks(smooth)[0]
+        flanks = level.take(tops + _DISTANCE * width * np.array([[-1], [1]]), mode="clip")
+        tops = tops[smooth[tops] > least * flanks.max(axis=0)]
+        for top in tops[np.argsort(-smooth[tops])]:
+            inside = width <= top < len(power) - width
+            if inside and all(abs(top - earlier) > 2 * width for earlier in found):
                 found[int(top)] = float(smooth[top])
         width *= 3
-    return sorted(found, key=lambda top: -found[top])
+    return found

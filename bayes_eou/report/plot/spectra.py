@@ -30,7 +30,7 @@ from bayes_eou.support.errors import EOUError, unknown
 
 _DRAWS, _MOST_CELLS, _MOST_QUANTILES = 200, 2000, 400
 _MOST_FOR_LEAKAGE = 50_000
-_MOST_LABELS, _LABEL_WIDTH, _FEWEST_CYCLES = 6, 0.03, 2.5
+_MOST_LABELS, _LABEL_WIDTH = 6, 0.022
 
 
 def spectrum(
@@ -68,13 +68,11 @@ def _before_a_fit(series: Series, view: Band, ax: Axes | None) -> Axes:
     ax, centres, means = axes(ax), averaged(frequency), averaged(power)
     ax.plot(*_broken(centres, means), color=BLUE, lw=0.6)
     ax.set(yscale="log", ylim=(np.quantile(means, 0.01) / 2, means.max()), xmargin=0.01)
-    # The mean and the trend are gone, and the dip that they leave must not make peaks.
-    slow = np.abs(frequency) * survey.duration < _FEWEST_CYCLES
     places: list[float] = []
-    for top in clear_peaks(np.where(slow, power[slow].max(), power)):
-        apart = all(abs(frequency[top] - each) > _LABEL_WIDTH * np.ptp(centres) for each in places)
-        if shown[top] and apart and not slow[top] and len(places) < _MOST_LABELS:
-            places.append(frequency[top])
+    for place in clear_peaks(frequency[shown], power[shown]):
+        apart = all(abs(place - each) > _LABEL_WIDTH * np.ptp(centres) for each in places)
+        if apart and len(places) < _MOST_LABELS:
+            places.append(place)
     for place in places:
         height = means[np.argsort(np.abs(centres - place))[:5]].max()
         style: dict[str, Any] = {"rotation": 90, "ha": "center", "fontsize": "small"}
@@ -121,7 +119,7 @@ def _periodogram(fit: Fit, view: Band) -> Periodogram:
 def _averager(
     frequency: Floats, shown: np.ndarray, duration: float, kind: str
 ) -> Callable[[Floats], Floats]:
-    """Means over neighbouring frequencies among those shown, never across a break in the band."""
+    """Means over neighbours among the frequencies shown, never across a break in the band."""
     if not shown.any():
         raise EOUError(f"No {kind} frequency lies in that band; widen it, or leave it out.")
     cells = np.unique(np.linspace(0, shown.sum(), _MOST_CELLS + 1).astype(int))
