@@ -10,16 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import coupled_with, externals_of, oscillators_of, priors_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.survey import grid_step
 from bayes_eou.support.arrays import Floats
 
 _ALIASES_EACH_SIDE, _DRAWS_USED = 100, 100
-# In steps. Over times that keep to their grid this well, the nearest aliases lose nothing.
-_OFF_GRID = 1e-4
 
 
 class Aliases(NamedTuple):
@@ -46,16 +44,6 @@ def unsampled_aliases(problem: Problem, posterior: Mapping[str, Floats]) -> list
         if part.key(part.frequency) in priors and len(coupled_with(problem.model, part)) == 1
     )
     return [aliases for aliases in found if aliases is not None and aliases.share > 0]
-
-
-def grid_step(series: Series) -> float | None:
-    if series.dt is not None:
-        return series.dt
-    steps = np.diff(series.t)
-    counts = np.r_[0, np.cumsum(np.rint(steps / steps.min()))]
-    elapsed = series.t - series.t[0]
-    step = float(elapsed[-1] / counts[-1])
-    return step if np.abs(elapsed / step - counts).max() < _OFF_GRID else None
 
 
 def _weigh(

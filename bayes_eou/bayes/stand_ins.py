@@ -14,7 +14,6 @@ import pymc as pm
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayes_eou.bayes.aliases import grid_step
 from bayes_eou.bayes.basins import Basin, basins_of
 from bayes_eou.bayes.density import UNCOMPILED
 from bayes_eou.likelihood.problem import Problem
@@ -30,6 +29,7 @@ from bayes_eou.model.model import (
 )
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior, Setting
+from bayes_eou.model.survey import grid_step
 from bayes_eou.search.senses import search_both_senses
 from bayes_eou.support.arrays import Floats
 
