@@ -6,9 +6,11 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from pytensor.compile import Mode
 
+import bayes_eou as eou
 from bayes_eou.bayes.fit import draws_of
 from bayes_eou.results.intervals import on_a_line
 from bayes_eou.results.quantities import is_constant, quantities_of
+from bayes_eou.support.errors import collected_notices
 
 # PyMC, PyTensor and ArviZ remark on their own set-up and coming changes.
 ONLY_OUR_WARNINGS = pytest.mark.filterwarnings("ignore", "error::bayes_eou.EOUWarning")
@@ -24,6 +26,12 @@ def as_trace(**draws):
         for name, each in draws.items()
     }
     return xr.DataTree.from_dict({"posterior": xr.Dataset(arrays)})
+
+
+def quiet_from_pymc(*arguments):
+    """A fit whose verdict is left for the test to read."""
+    with collected_notices():
+        return eou.from_pymc(*arguments)
 
 
 def monte_carlo_distances(fit, other):

@@ -7,7 +7,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from cases import assert_quantiles, quiet_fit
-from pymc_cases import ONLY_OUR_WARNINGS, QUIETLY, as_trace, assert_same_posterior
+from pymc_cases import ONLY_OUR_WARNINGS, QUIETLY, as_trace, assert_same_posterior, quiet_from_pymc
 
 import bayes_eou as eou
 from bayes_eou.support.errors import collected_notices
@@ -32,7 +32,7 @@ def sampled():
         mean = (pm.Normal("height", 0, 3) * PULSE, 0)
         process = TRUTH + eou.Noise("HalfNormal(0.001)")
         eou.observe("pulse", eou.Series(GAPPY, t=T), process, mean=mean, likelihood="kalman")
-        return pm.sample(**QUIETLY), model
+        return pm.sample(nuts_sampler="nutpie", **QUIETLY), model
 
 
 @pytest.fixture(scope="module")
@@ -58,14 +58,15 @@ def test_a_varying_mean_has_the_posterior_of_generalised_least_squares(sampled):
     mean, sd = -curve[1] / (2 * curve[0]), (-2 * curve[0]) ** -0.5
     heights = sampled[0].posterior["height"].to_numpy()
     assert_quantiles(heights, mean + sd * np.array([-1.95996, 0, 1.95996]))
-    fit = eou.from_pymc(*sampled, "pulse")
+    fit = quiet_from_pymc(*sampled, "pulse")
     np.testing.assert_allclose(fit.series.xy, GAPPY - np.outer(PULSE, [heights.mean(), 0]))
     own = log_posterior(heights[0, 0]) + heights[0, 0] ** 2 / 18
     assert fit.idata["sample_stats"]["loglik"][0, 0] == pytest.approx(own, abs=0.01)
 
 
 def test_what_leaves_out_a_varying_mean_says_so(sampled, tmp_path):
-    fit = eou.load(eou.from_pymc(*sampled, "pulse").save(tmp_path / "fit.nc"))
+    with pytest.warns(eou.EOUWarning, match="leave out that mean"):
+        fit = eou.load(eou.from_pymc(*sampled, "pulse").save(tmp_path / "fit.nc"))
     assert any("leave out that mean" in caution for caution in fit.verdict.cautions)
     with pytest.warns(eou.EOUWarning, match="leave out that mean"):
         fit.forecast([151.0], draws=10)
@@ -139,7 +140,7 @@ def test_parameters_are_worked_out_from_the_variables_behind_them():
         stated = {"beta": pm.Normal("beta", 0, 9), "A2": pm.Data("A2", 1.5), "rho": 0.75}
         eou.potential(SERIES, alpha=rates[2], **stated, offset=(30, 0))
     trace = as_trace(mu=draws(-2), each=draws(0, shape=(3,)), beta=draws(-0.8))
-    fit = eou.from_pymc(trace, model)
+    fit = quiet_from_pymc(trace, model)
     expected = np.exp(draws(-2) + draws(0, shape=(3,))[..., 2])
     np.testing.assert_allclose(fit.samples["alpha"], expected.ravel())
     assert tuple(fit.summary().loc["A2", ["estimate", "note"]]) == (1.5, "fixed")
@@ -150,19 +151,52 @@ def test_parameters_are_worked_out_from_the_variables_behind_them():
 def test_priors_that_we_made_are_known_until_something_else_bears_on_them():
     model = eou.to_pymc(SERIES, TRUTH.replace(alpha="LogNormal(-2, 1)"))
     trace = as_trace(alpha=draws(0.1))
-    assert "LogNormal(-2, 1)" in repr(eou.from_pymc(trace, model).model)
+    assert "LogNormal(-2, 1)" in repr(quiet_from_pymc(trace, model).model)
     with model:
         pm.Normal("laboratory", model["alpha"], 0.01, observed=0.1)
         with pytest.raises(eou.EOUError, match="prior of alpha"):
-            eou.plot.prior_posterior(eou.from_pymc(trace), "alpha")
+            eou.plot.prior_posterior(quiet_from_pymc(trace), "alpha")
 
 
 def test_chains_that_never_moved_fail():
     model = eou.to_pymc(SERIES, TRUTH.replace(alpha="default", A2="default"))
-    fit = eou.from_pymc(as_trace(alpha=draws(0.1, 0), A2=draws(1, 0)), model)
+    with pytest.warns(eou.EOUWarning, match="disagree|Too few"):
+        fit = eou.from_pymc(as_trace(alpha=draws(0.1, 0), A2=draws(1, 0)), model)
     assert not fit.verdict.ok
-    fit = eou.from_pymc(as_trace(alpha=draws(0.1, 0), A2=draws(1)), model)
+    fit = quiet_from_pymc(as_trace(alpha=draws(0.1, 0), A2=draws(1)), model)
     assert any("alpha" in failure for failure in fit.verdict.failures)
+
+
+def test_chains_that_agree_on_a_lesser_peak_are_caught():
+    shared = {"alpha": 0.02, "rho": 1}
+    peaks = eou.EOU("a", beta=2, A2=1, **shared) + eou.EOU("b", beta=0.3, A2=0.3, **shared)
+    series = eou.simulate(peaks + eou.Noise(3), np.arange(500.0), seed=1)
+
+    def verdict(beta, sd=1, names=("z",)):
+        with pm.Model() as model:
+            process = eou.EOU(beta=pm.Normal("beta", 0.3, sd), A2=0.5, **shared) + eou.Noise(4)
+            for name in names:
+                eou.observe(name, series, process, likelihood="exact")
+        draws = beta + 0.007 * np.random.default_rng(0).standard_normal((4, 500))
+        return quiet_from_pymc(as_trace(beta=draws), model, "z").verdict
+
+    (failure,) = verdict(0.3).failures
+    assert float(failure.partition("near beta = ")[2][:4]) == pytest.approx(2, abs=0.05)
+    assert verdict(2).ok
+    assert verdict(0.3, sd=0.1).ok
+    pooled = verdict(0.3, names=("z", "other"))
+    assert pooled.ok
+    assert "On its own, 'z' has its peak near beta = " in pooled.cautions[0]
+
+
+def test_the_check_finds_what_a_model_with_unknown_priors_lacks():
+    noisy = eou.simulate(TRUTH + eou.Noise(1), np.arange(400.0), seed=1)
+    samples = quiet_fit(noisy, eou.EOU(), "exact").samples
+    roles = ("alpha", "beta", "rho", "psi", "A2")
+    with pm.Model() as model:
+        eou.observe("z", noisy, eou.EOU(**{r: pm.Flat(r) for r in roles}), likelihood="exact")
+    trace = as_trace(**{role: samples[role].to_numpy().reshape(4, -1) for role in roles})
+    assert not eou.check(eou.from_pymc(trace, model)).tests.at["missing noise", "ok"]
 
 
 def test_mistakes_are_named(sampled):
@@ -209,7 +243,7 @@ def test_pooled_intervals_cover_the_truth_and_are_narrower():
     pooled, unpooled = (
         np.array([fit.summary().loc["alpha", ["lower", "upper"]] for fit in fits], float).T
         for fits in (
-            [eou.from_pymc(trace, model, f"s{i}") for i in range(20)],
+            [quiet_from_pymc(trace, model, f"s{i}") for i in range(20)],
             [quiet_fit(record, alone, "exact") for record in records],
         )
     )

@@ -4,12 +4,17 @@ import numpy as np
 import pymc as pm
 import pytest
 from cases import TABLE_2, quiet_fit
-from pymc_cases import AS_WRITTEN, ONLY_OUR_WARNINGS, QUIETLY, as_trace, assert_same_posterior
+from pymc_cases import (
+    AS_WRITTEN,
+    ONLY_OUR_WARNINGS,
+    QUIETLY,
+    as_trace,
+    assert_same_posterior,
+    quiet_from_pymc,
+)
 from scipy import stats
 
 import bayes_eou as eou
-from bayes_eou.bayes.named_model import sample_with_pymc
-from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.likelihood.problem import pose
 from bayes_eou.search.objective import Objective
 from bayes_eou.support.errors import collected_notices
@@ -77,7 +82,7 @@ def test_its_deterministics_are_what_a_fit_reports():
     evaluate = evaluator(named, variables)
     rows = [evaluate(point) for point in points_near_the_start(named, 10)]
     draws = {v.name: np.array([[row[i] for row in rows]]) for i, v in enumerate(variables)}
-    samples = eou.from_pymc(
+    samples = quiet_from_pymc(
         as_trace(**{v.name: draws[v.name] for v in named.free_RVs}), named
     ).samples
     assert {"line_semi_minor", "line_clockwise_phase", "matern_period", "wave_alpha"} < set(draws)
@@ -118,7 +123,7 @@ def test_prior_draws_follow_the_stated_priors():
 
 
 def test_chains_start_at_the_peak_and_initial_values_still_count():
-    named = eou.to_pymc(SERIES)
+    named = eou.to_pymc(SERIES, eou.EOU())
     assert not any(value is not None for value in named.rvs_to_initial_values.values())
     evaluate = evaluator(named, [named["beta"], named["ellipse"]])
     beta, ellipse = evaluate(named.initial_point())
@@ -130,9 +135,10 @@ def test_chains_start_at_the_peak_and_initial_values_still_count():
 
 
 def test_plain_pm_sample_copes_with_a_circle_and_with_the_seam():
+    """Over far fewer damping times, alpha has a funnel of its own under "whittle"."""
     truth = eou.EOU("round", alpha=0.05, beta=-2, rho=1, A2=1)
     truth += eou.EOU("upright", alpha=0.05, beta=0.8, rho=0.85, psi=np.pi / 2, A2=1)
-    series = eou.simulate(truth, np.arange(300.0), seed=1)
+    series = eou.simulate(truth, np.arange(900.0), seed=1)
     model = eou.EOU("round", beta="Normal(-2, 0.3)") + eou.EOU("upright", beta="Normal(0.8, 0.3)")
     named = eou.to_pymc(series, model)
     fit = eou.from_pymc(pm.sample(model=named, **QUIETLY), named)
@@ -150,8 +156,8 @@ def test_a_second_mode_is_named_and_fails_the_verdict():
     with pytest.warns(eou.EOUWarning, match="other modes"):
         named = eou.to_pymc(mirrored, model)
     beta = 1 + 0.003 * np.random.default_rng(0).standard_normal((4, 500))
-    (failure,) = eou.from_pymc(as_trace(beta=beta), named).verdict.failures
-    assert "never reached" in failure
+    with pytest.warns(eou.EOUWarning, match="never reached"):
+        (failure,) = eou.from_pymc(as_trace(beta=beta), named).verdict.failures
     assert "beta = -" in failure
 
 
@@ -167,8 +173,8 @@ def test_a_family_that_pymc_lacks_is_named():
 
 
 def test_the_pymc_sampler_gives_a_whole_fit(tmp_path, capfd):
-    problem = pose(SERIES, eou.EOU(**FAMILIES[3]), "exact")
-    fit = sample_with_pymc(problem, Sampling(7, tune=300, target_accept=0.85))
+    options = {"seed": 7, "tune": 300, "target_accept": 0.85, "progress": False}
+    fit = eou.fit(SERIES, eou.EOU(**FAMILIES[3]), likelihood="exact", sampler="pymc", **options)
     assert capfd.readouterr() == ("", "")
     compiled = quiet_fit(SERIES, eou.EOU(**FAMILIES[3]), "exact", draws=4000)
     assert_same_posterior(fit, compiled)
@@ -177,6 +183,21 @@ def test_the_pymc_sampler_gives_a_whole_fit(tmp_path, capfd):
     assert set(back.idata["sample_stats"]) == set(compiled.idata["sample_stats"])
     assert eou.ellipticity(back).at["oscillation", "bayes_factor"] > 100
     assert eou.sensitivity(back).at["period", "prior"] < 0.05
+
+
+@pytest.mark.slow
+def test_the_pymc_sampler_lengthens_chains_that_only_lack_draws():
+    truth = eou.EOU(alpha=0.02, beta=-0.8, rho=0.6, psi=0.5, A2=1)
+    series = eou.simulate(truth, np.arange(500.0), seed=1)
+    fit = eou.fit(series, eou.EOU(), sampler="pymc", seed=1, progress=False)
+    assert fit.verdict.ok
+    assert len(fit.samples) == 4000
+
+
+def test_without_a_model_it_takes_the_one_that_fit_would(capsys):
+    noisy = eou.simulate(eou.EOU(**TABLE_2) + eou.Noise(3), np.arange(400.0), seed=1)
+    assert "noise_sd" in eou.to_pymc(noisy).named_vars
+    assert "The search chose" in capsys.readouterr().out
 
 
 OTHER_FAMILIES = {
@@ -208,5 +229,6 @@ def test_both_routes_give_one_posterior_of_polar_motion(
     series = eou.datasets.paper_polar_motion() if paper else eou.datasets.polar_motion()
     series = series if paper else series.between(1962, 2026)
     model = eou.read_model(name).replace(**(OTHER_FAMILIES[name] if other_families else {}))
-    fit = sample_with_pymc(pose(series, model), Sampling(1, draws=2000, tune=1000))
+    with collected_notices():
+        fit = eou.fit(series, model, sampler="pymc", seed=1, draws=2000, progress=False)
     assert_same_posterior(fit, quiet_fit(series, model, draws=4000, seed=2))

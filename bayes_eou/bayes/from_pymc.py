@@ -18,6 +18,7 @@ from bayes_eou.bayes.density import UNCOMPILED, Factors, Source, in_range
 from bayes_eou.bayes.fit import Fit, Run
 from bayes_eou.bayes.observe import SeriesRV
 from bayes_eou.bayes.sampling import TARGETS
+from bayes_eou.bayes.stand_ins import missed_peaks
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import externals_of, priors_of, rebuilt, with_circles_held
@@ -28,7 +29,7 @@ from bayes_eou.results.quantities import derive
 from bayes_eou.results.storage import current_versions
 from bayes_eou.search.senses import search_both_senses
 from bayes_eou.support.arrays import Floats
-from bayes_eou.support.errors import EOUError, unknown
+from bayes_eou.support.errors import EOUError, notice, unknown
 
 # Our names for the sampler's statistics, which are nutpie's, and PyMC's where they differ.
 _STATISTICS = {"tree_depth": "depth", "reached_max_treedepth": "maxdepth_reached"} | {
@@ -37,6 +38,8 @@ _STATISTICS = {"tree_depth": "depth", "reached_max_treedepth": "maxdepth_reached
 }
 _REMEDY = "give the whole result of pm.sample on this model"
 _VALUES_AT_ONCE, _DRAWS_LOCATED, _FEWEST_DRAWS = 2_000_000, 1000, 10
+# Shares of the posterior. Stand-ins make them rough, and other series may overrule this one.
+_MISSED_ALONE, _MISSED_AMONG_OTHERS = 0.1, 0.95
 
 
 class _Member(NamedTuple):
@@ -54,10 +57,21 @@ def from_pymc(idata: Any, model: Any = None, name: str | None = None) -> Fit:
     ``name`` is that of an ``observe`` or a ``potential``, and may be left out if the model has
     one series, as that of ``to_pymc`` does. ``model`` may be left out inside its ``with`` block.
 
+    A failed verdict is a warning, as in ``fit``; the model itself is tested only by ``check``.
     The fit does not know the priors of your own variables, so ``sensitivity``, ``ellipticity``
     and ``plot.prior_posterior`` refuse it. If the series has a ``mean``, the fit's series is the
     data less that mean's posterior mean. The fit's ``seed`` is 0, as PyMC does not record its own.
     """
+    fit = fit_of_trace(idata, model, name)
+    # What is true of every fit with unknown priors stays in the verdict, and is no warning.
+    found = [each for each in fit.verdict.cautions if not each.startswith("Only your PyMC model")]
+    for message in (*fit.verdict.failures, *found):
+        notice(message)
+    return fit
+
+
+def fit_of_trace(idata: Any, model: Any, name: str | None = None) -> Fit:
+    """The silent core of ``from_pymc``."""
     model = pm.Model.get_context(error_if_none=False) if model is None else model
     if not hasattr(model, "free_RVs"):
         raise EOUError("Give the pm.Model that was sampled, as in eou.from_pymc(idata, pm_model).")
@@ -73,14 +87,18 @@ def from_pymc(idata: Any, model: Any = None, name: str | None = None) -> Fit:
         loglik = problem.likelihood.kernel.evaluate(thetas)[0]
     else:
         problem, loglik = _without_mean(problem, thetas, _at_draws(member.mean, model, posterior))
-    external = bool(externals_of(problem.model))
+    if externals_of(problem.model):
+        missed, doubts = _missed_peaks(member, model, problem, values)
+        cautions = (*member.source.cautions, *doubts)
+    else:
+        missed, cautions = _missed_modes(problem, values), ()
     run = Run(
         seed=0,
         tune=max(int(posterior.attrs.get("tuning_steps", 1000)), 20),
         target_accept=TARGETS[0],
         versions=dict(current_versions()),
-        missed_modes=[] if external else _missed_modes(problem, values),
-        cautions=member.source.cautions if external else (),
+        missed_modes=missed,
+        cautions=cautions,
         mean_removed=varying,
     )
     draws = {key: each.reshape(shape) for key, each in derive(problem.model, values).items()}
@@ -222,6 +240,33 @@ def _missed_modes(problem: Problem, values: Mapping[str, Floats]) -> list[str]:
     some = spread_evenly(values, _DRAWS_LOCATED)
     rows = (dict(zip(some, row, strict=True)) for row in zip(*some.values(), strict=True))
     return missed_modes(basins_of(best, others), sampled, np.array([*map(sampled.locate, rows)]))
+
+
+def _missed_peaks(
+    member: _Member, model: Any, problem: Problem, values: Mapping[str, Floats]
+) -> tuple[list[str], list[str]]:
+    """Missed modes if nothing but this series bears on its parameters, and otherwise cautions."""
+    source, entries = member.source, member.source.named(member.stated.owner.inputs)
+    settings = {key: priors_of(source.problem.model)[key] for key in externals_of(problem.model)}
+    theirs = settings.keys() & externals_of(source.problem.model).keys()
+    settings |= {key: External(parameter=key, variable=entries[key]) for key in theirs}
+    try:
+        peaks = missed_peaks(
+            replace(problem, model=rebuilt(problem.model, settings=settings)), values
+        )
+    except EOUError:
+        # A series too short to show a peak on its own may still be one of many.
+        return [], []
+    share, place = sum(peaks.values()), max(peaks, key=peaks.__getitem__, default="")
+    own = _free_ancestors(member.stated, model)
+    others = {*model.observed_RVs, *model.potentials} - {member.variable}
+    if not any(_free_ancestors(each, model) & own for each in others):
+        return [f"about {share:.0%} of the posterior, near {place}"] * (share > _MISSED_ALONE), []
+    doubt = (
+        f"On its own, {member.variable.name!r} has its peak near {place}, where no chain went; "
+        "unless the rest of your model rules that out, start the chains there or narrow the prior."
+    )
+    return [], [doubt] * (share > _MISSED_AMONG_OTHERS)
 
 
 def _statistics(idata: Any, posterior: xr.Dataset) -> dict[str, np.ndarray]:

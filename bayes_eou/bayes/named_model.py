@@ -15,19 +15,20 @@ from bayes_eou.bayes.basins import Basin, basins_of
 from bayes_eou.bayes.compat import nutpie_arguments
 from bayes_eou.bayes.density import Factors, Source, stated_vector
 from bayes_eou.bayes.fit import Fit, draws_of, run_of, statistics_of
-from bayes_eou.bayes.from_pymc import from_pymc
+from bayes_eou.bayes.from_pymc import fit_of_trace
 from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.bayes.pymc_priors import create_variables
-from bayes_eou.bayes.sampling import TARGETS
+from bayes_eou.bayes.sampling import TARGETS, _lengths_lacking
 from bayes_eou.bayes.traced import tensor_of, traced
 from bayes_eou.bayes.verdict import MASS_THAT_MATTERS, MOST_DIVERGENT, alias_cautions
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset
-from bayes_eou.likelihood.problem import Problem, pose
+from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model, parts_of, priors_of, settings_of
 from bayes_eou.results.quantities import derive, is_constant, quantities_of
 from bayes_eou.results.result import problem_of
 from bayes_eou.search.senses import search_both_senses
+from bayes_eou.selection.suggestion import announcement, pose_or_suggest
 from bayes_eou.support.errors import notice
 
 
@@ -45,11 +46,13 @@ def to_pymc(
     PyMC distribution. The likelihood is the potential "likelihood", and the other quantities of a
     summary are deterministics. A rho and a psi that may take any orientation come from the one
     variable ``NAME_ellipse``, which is sampled without a seam at ±pi/2 or a funnel at the circle.
-    Chains start about the mode of most mass. The arguments are those of ``fit``.
+    Chains start about the mode of most mass. The arguments are those of ``fit``, so
+    ``suggest`` chooses a model that was left out.
     """
-    main, *lesser = basins_of(
-        *search_both_senses(pose(series, model, likelihood, band, aliasing), with_priors=True)
-    )
+    problem, found = pose_or_suggest(series, model, likelihood, band, aliasing)
+    if found:
+        print(announcement(problem, found))
+    main, *lesser = basins_of(*search_both_senses(problem, with_priors=True))
     for caution in alias_cautions(main.objective.problem, main.values):
         notice(caution)
     if (elsewhere := sum(basin.share for basin in lesser)) > MASS_THAT_MATTERS:
@@ -93,26 +96,39 @@ def sample_with_pymc(problem: Problem, sampling: Sampling) -> Fit:
     """The silent core of ``fit(sampler="pymc")``."""
     named = _named_model(basins_of(*search_both_senses(problem, with_priors=True))[0])
     for target in TARGETS if sampling.target_accept is None else (sampling.target_accept,):
-        with _quietly():
-            trace = pm.sample(
-                int(sampling.draws),
-                tune=int(sampling.tune),
-                chains=int(sampling.chains),
-                random_seed=sampling.seed,
-                target_accept=target,
-                progressbar=sampling.shows_progress,
-                compute_convergence_checks=False,
-                model=named,
-                **nutpie_arguments(sampling.cores),
-            )
-        # nutpie swallows Ctrl-C, and returns a part of the draws as the whole.
-        if trace.sample_stats["energy"].count() < sampling.draws * sampling.chains:
-            raise KeyboardInterrupt
+        trace = _sample(named, sampling, target)
         if trace.sample_stats["diverging"].mean() < MOST_DIVERGENT:
             break
-    fit = from_pymc(trace, named)
+    fit, lengths = fit_of_trace(trace, named), 1
+    while more := _lengths_lacking(fit, _effort(trace)):
+        lengths += more
+        trace = _sample(named, replace(sampling, draws=lengths * sampling.draws), target)
+        fit = fit_of_trace(trace.isel(draw=slice(None, None, lengths)), named)
     run = replace(run_of(fit), seed=sampling.seed, tune=int(sampling.tune), target_accept=target)
     return Fit(problem_of(fit), draws_of(fit), statistics_of(fit), run)
+
+
+def _sample(named: Any, sampling: Sampling, target: float) -> Any:
+    with _quietly():
+        trace = pm.sample(
+            int(sampling.draws),
+            tune=int(sampling.tune),
+            chains=int(sampling.chains),
+            random_seed=sampling.seed,
+            target_accept=target,
+            progressbar=sampling.shows_progress,
+            compute_convergence_checks=False,
+            model=named,
+            **nutpie_arguments(sampling.cores),
+        )
+    # nutpie swallows Ctrl-C, and returns a part of the draws as the whole.
+    if trace.sample_stats["energy"].count() < sampling.draws * sampling.chains:
+        raise KeyboardInterrupt
+    return trace
+
+
+def _effort(trace: Any) -> dict[str, np.ndarray]:
+    return {name: trace.sample_stats[name].to_numpy() for name in ("diverging", "n_steps")}
 
 
 @contextmanager

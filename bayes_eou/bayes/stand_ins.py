@@ -1,10 +1,11 @@
 """Stand-ins for the priors of a user's PyMC variables, which are known only by their draws.
 
-They choose a sense of rotation, place the starts of our own variables, and show aliases. No
-posterior depends on them otherwise.
+They choose a sense of rotation, place the starts of our own variables, and show aliases and
+peaks that chains missed. No posterior depends on them otherwise.
 """
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
@@ -30,10 +31,13 @@ from bayes_eou.model.model import (
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior, Setting
 from bayes_eou.model.survey import grid_step
+from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.search.senses import search_both_senses
 from bayes_eou.support.arrays import Floats
 
 _DRAWS = 2000
+# A frequency further than this from a peak's centre is not on that peak.
+_PEAK_WIDTHS = 2
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,33 @@ def may_alias(problem: Problem) -> bool:
 
 
 def likeliest_basin(problem: Problem) -> Basin:
+    return _basins_alone(problem)[0]
+
+
+def missed_peaks(problem: Problem, posterior: Mapping[str, Floats]) -> dict[str, float]:
+    """Where this series alone would put an oscillation and no draw has one, with the share there.
+
+    Aliases count as reached, since they have a caution of their own.
+    """
+    parts, step = oscillators_of(problem.model), grid_step(problem.series)
+    free = {part.name for part in parts if part.key(part.frequency) in priors_of(problem.model)}
+    if not free:
+        return {}
+    sampled = np.hstack([part.peak(part.own(posterior)).beta for part in parts])
+    resolution, missed = 2 * np.pi / problem.survey.duration, dict[str, float]()
+    for basin in _basins_alone(replace(problem, model=with_drawn_frequencies(problem.model))):
+        for part in (p for p in oscillators_of(basin.objective.problem.model) if p.name in free):
+            alpha, beta = (each.item() for each in part.peak(part.own(basin.values))[:2])
+            gaps = sampled - beta
+            gaps = gaps if step is None else wrap_angle(gaps, 0.0, 2 * np.pi / step)
+            if np.abs(gaps).min() > _PEAK_WIDTHS * (alpha + resolution):
+                place = f"{part.key('beta')} = {beta:.4g}"
+                missed[place] = missed.get(place, 0.0) + basin.share
+                break
+    return missed
+
+
+def _basins_alone(problem: Problem) -> list[Basin]:
     """Of this series alone, under stand-ins for every prior that is not known."""
     model = problem.model
     stand_ins: dict[str, Setting] = dict.fromkeys(externals_of(model))
@@ -118,4 +149,4 @@ def likeliest_basin(problem: Problem) -> Basin:
         apart = {rho: default("Uniform", 0.001, 0.999), psi: default("Normal", 0, 3)}
         stand_ins |= {key: prior for key, prior in apart.items() if key in stand_ins}
     model = with_defaults(rebuilt(model, settings=stand_ins), problem.survey, problem.method.band)
-    return basins_of(*search_both_senses(replace(problem, model=model), with_priors=True))[0]
+    return basins_of(*search_both_senses(replace(problem, model=model), with_priors=True))
