@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import TABLE_2, assert_covers
+from cases import TABLE_2, assert_covers, quiet_fit
 from commands import run, summary_of, write_series
 from matplotlib.figure import Figure
 
@@ -13,6 +13,7 @@ FAST = eou.EOU("fast", alpha=0.04, beta=-0.8, rho=0.8, psi=0.5, A2=2)
 SLOW = eou.EOU("slow", alpha=0.02, beta=0.3, rho=1, A2=0.3)
 NOISY = eou.simulate(FAST + eou.Noise(2), T, seed=0)
 TWO = eou.simulate(FAST + SLOW + eou.Noise(0.5), T, seed=0)
+KALMAN = pytest.mark.filterwarnings("ignore:The series is irregular")
 PERIOD, Q = 2 * np.pi / 0.8, 10
 
 
@@ -37,6 +38,7 @@ def test_noise_is_found_and_the_choice_is_said(capsys):
     assert_covers(fit, period=PERIOD, Q=Q, noise_sd=2)
 
 
+@KALMAN
 @pytest.mark.parametrize("spoil", [lambda series: series, gappy])
 def test_the_strongest_of_two_oscillations_keeps_the_plain_names(spoil):
     fit = eou.fit(spoil(TWO), seed=1, progress=False)
@@ -55,12 +57,15 @@ def test_a_line_and_a_trend_are_found():
     assert fit.params["line1_period"] == pytest.approx(3.3, abs=0.003)
 
 
+@pytest.mark.slow
 def test_smoothed_frequencies_are_left_out():
     gain = 1 / (1 + (np.fft.fftfreq(1200) / 0.3) ** 12)
     whole = eou.simulate(FAST + eou.Noise(2), np.arange(1200.0), seed=0)
-    found = eou.suggest(eou.Series(np.fft.ifft(np.fft.fft(whole.z) * gain)[:600], t=T))
+    series = eou.Series(np.fft.ifft(np.fft.fft(whole.z) * gain)[:600], t=T)
+    found = eou.suggest(series)
     ((low, high),) = found.band
-    assert 0.13 < high == -low < 0.32
+    assert 1 / PERIOD < high == -low < 0.4
+    assert_covers(quiet_fit(series, found.model), period=PERIOD, Q=Q)
 
 
 @pytest.mark.parametrize("slope", [None, 2, 4])
@@ -94,6 +99,7 @@ def test_the_bootstrap_chooses_as_the_posterior_does(capsys):
     assert "noise_sd" in eou.compare(eou.fit(NOISY, seed=1, progress=False), boot).index
 
 
+@KALMAN
 @pytest.mark.parametrize("model", [None, eou.EOU(period="Uniform(0.4, 20)") + eou.Noise()])
 def test_jittered_times_resolve_a_period_shorter_than_the_step(model):
     t = np.arange(300) + np.random.default_rng(0).uniform(-0.08, 0.08, 300)

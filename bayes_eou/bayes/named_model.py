@@ -18,7 +18,7 @@ from bayes_eou.bayes.fit import Fit, draws_of, run_of, statistics_of
 from bayes_eou.bayes.from_pymc import fit_of_trace
 from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.bayes.pymc_priors import create_variables
-from bayes_eou.bayes.sampling import TARGETS, _lengths_lacking
+from bayes_eou.bayes.sampling import TARGETS, lengths_lacking
 from bayes_eou.bayes.traced import tensor_of, traced
 from bayes_eou.bayes.verdict import MASS_THAT_MATTERS, MOST_DIVERGENT, alias_cautions
 from bayes_eou.data.series import Series
@@ -100,7 +100,7 @@ def sample_with_pymc(problem: Problem, sampling: Sampling) -> Fit:
         if trace.sample_stats["diverging"].mean() < MOST_DIVERGENT:
             break
     fit, lengths = fit_of_trace(trace, named), 1
-    while more := _lengths_lacking(fit, _effort(trace)):
+    while more := lengths_lacking(fit, _effort(trace)):
         lengths += more
         trace = _sample(named, replace(sampling, draws=lengths * sampling.draws), target)
         fit = fit_of_trace(trace.isel(draw=slice(None, None, lengths)), named)

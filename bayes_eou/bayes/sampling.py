@@ -39,7 +39,7 @@ def sample_from_modes(best: Found, others: list[Found], sampling: Sampling) -> F
         if statistics["diverging"].mean() < MOST_DIVERGENT:
             break
     fit = _fit_of(main, rivals, framed, statistics, sampling, target)
-    while more := _lengths_lacking(fit, statistics):
+    while more := lengths_lacking(fit, statistics):
         # Each chain goes on as a new one, which is tuned afresh.
         seed = int(generator(sampling.seed, 4, framed.shape[1]).integers(2**32))
         further = replace(sampling, seed=seed, draws=more * sampling.draws)
@@ -52,7 +52,7 @@ def sample_from_modes(best: Found, others: list[Found], sampling: Sampling) -> F
     return fit
 
 
-def _lengths_lacking(fit: Fit, statistics: dict[str, np.ndarray]) -> int:
+def lengths_lacking(fit: Fit, statistics: dict[str, np.ndarray]) -> int:
     """How many times the kept draws to add, if only draws are lacking. A small run is a trial."""
     kept, drawn = statistics_of(fit)["loglik"].size, statistics["diverging"].size
     if kept < _USUAL_DRAWS or fit.verdict.ok or run_of(fit).missed_modes:

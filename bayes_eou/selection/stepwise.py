@@ -196,6 +196,9 @@ class Search:
     def _trend(self, current: Candidate) -> Proposals:
         if not current.sketch.every(TREND):
             yield self._with(current, None, Piece(TREND))
+            for piece in current.sketch.every(BACKGROUND):
+                if current.sketch.every(OSCILLATION):
+                    yield self._with(current, piece, Piece(TREND))
 
     def _slope(self, current: Candidate) -> Proposals:
         for piece in current.sketch.every(BACKGROUND):

@@ -12,6 +12,7 @@ from bayes_eou.components.eou import EOU
 from bayes_eou.components.trend import Trend
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.base import Periodogram
+from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.problem import pose
 from bayes_eou.linear import spectra
 from bayes_eou.model.band import Band, as_band, in_band
@@ -61,7 +62,7 @@ def spectrum(
 
 
 def _before_a_fit(series: Series, view: Band, ax: Axes | None) -> Axes:
-    survey = pose(series, EOU() + Trend()).survey
+    survey = pose(series, EOU() + Trend(), Kalman.NAME).survey
     frequency, power = survey.transform[0], np.abs(survey.transform[1]) ** 2
     shown = in_band(frequency, view) & (frequency != 0)
     averaged = _averager(frequency, shown, survey.duration, "resolved")

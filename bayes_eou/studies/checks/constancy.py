@@ -12,6 +12,8 @@ from bayes_eou.support.arrays import Floats
 
 _FEWEST_BLOCKS, _FEWEST_A_SIDE = 12, 3
 _LONGEST_IN_DAMPING_TIMES = 8
+# No real record is constant, and a change of power by this factor widens an interval by under 1%.
+_HARMLESS = 1.25
 
 
 def constancy_test(reference: Reference, innovations: Floats) -> Outcome | None:
@@ -59,12 +61,17 @@ def _views(reference: Reference, rows: int) -> Iterator[tuple[float, int, str]]:
 
 
 def _change(powers: Floats) -> tuple[float, int, float]:
-    """The likeliest change in the mean of exponentials: its chance, its place and its ratio."""
+    """The likeliest change in the mean of exponentials: its chance, its place and its ratio.
+
+    The chance is reckoned against the nearest harmless change.
+    """
     size, total = len(powers), powers.sum() + 1e-300
     counts = np.arange(_FEWEST_A_SIDE, size - _FEWEST_A_SIDE + 1)
     sums = np.cumsum(powers)[counts - 1] / total
     before, after = np.maximum([sums / counts, (1 - sums) / (size - counts)], 1e-300) * size
-    gains = -counts * np.log(before) - (size - counts) * np.log(after)
+    allowed = np.clip(after / before, 1 / _HARMLESS, _HARMLESS)
+    level = sums + (1 - sums) / allowed
+    gains = counts * np.log(level / before) + (size - counts) * np.log(level * allowed / after)
     best = int(np.argmax(gains))
     # The tail of the largest of such ratios, after Miller and Siegmund (1982).
     b = math.sqrt(max(2 * gains[best], 1))
