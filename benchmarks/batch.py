@@ -1,6 +1,6 @@
 """The cost per series of ``fit_many`` against a repeated ``fit``, and its growth in memory.
 
-The series have 500 to 2,000 values, and both sides use the default model and sampler. The batch
+The series have 500 to 2,000 values, and both sides use EOU() and the default sampler. The batch
 writes a checkpoint. Single fits of the same kind of series run before and after it. Both sides use
 one core and are measured in processor time, or with --all-cores in elapsed time.
 """
@@ -24,6 +24,7 @@ from measuring import table_2_series
 import bayes_eou as eou
 
 MOST_COST, MOST_GROWTH = 1.5, 1.1
+MODEL = eou.EOU()
 
 
 def series_number(number: int) -> eou.Series:
@@ -32,7 +33,7 @@ def series_number(number: int) -> eou.Series:
 
 def fit_singly(numbers: range, cores: int | None) -> None:
     for number in numbers:
-        eou.fit(series_number(number), seed=number, cores=cores, progress=False).summary()
+        eou.fit(series_number(number), MODEL, seed=number, cores=cores, progress=False).summary()
 
 
 def megabytes() -> float:
@@ -50,7 +51,7 @@ def main() -> int:
     cores, clock = (None, time.perf_counter) if given.all_cores else (1, time.process_time)
     warnings.simplefilter("ignore", eou.EOUWarning)
     # Compiles the model and loads the libraries, for both sides.
-    eou.fit_many([series_number(count)], seed=1, executor=1)
+    eou.fit_many([series_number(count)], MODEL, seed=1, executor=1)
     memory = []
 
     def watched() -> Iterator[eou.Series]:
@@ -64,7 +65,7 @@ def main() -> int:
     marks.append(clock())
     with tempfile.TemporaryDirectory() as folder:
         kept = Path(folder, "checkpoint.jsonl")
-        table = eou.fit_many(watched(), seed=1, executor=cores, checkpoint=kept)
+        table = eou.fit_many(watched(), MODEL, seed=1, executor=cores, checkpoint=kept)
     marks.append(clock())
     fit_singly(range(singles, 2 * singles), cores)
     before, batch, after = np.diff([*marks, clock()])

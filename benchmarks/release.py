@@ -19,7 +19,7 @@ from measuring import meets, seconds, table_2_series
 import bayes_eou as eou
 
 RELEASE, ROOT = "be437c3", Path(__file__).parents[1]
-SECONDS_EACH = 3.0
+SECONDS_EACH, FEWEST_SEEDS = 3.0, 3
 
 
 def works(models: Path) -> dict[str, Callable[[], Any]]:
@@ -37,7 +37,7 @@ def works(models: Path) -> dict[str, Callable[[], Any]]:
     fit = partial(eou.fit, seed=1, cores=1, progress=False)
     boot = partial(eou.bootstrap, seed=1, executor=1, progress=False)
     return {
-        "fit, one oscillation": partial(fit, series),
+        "fit, one oscillation": partial(fit, series, eou.EOU()),
         "fit, wobble": partial(fit, pole, model("wobble")),
         "fit, drifter": partial(fit, drifter, model("drifter")),
         "fit, paper-chandler": partial(fit, pole, model("paper-chandler")),
@@ -54,17 +54,18 @@ def works(models: Path) -> dict[str, Callable[[], Any]]:
 
 
 def measure(models: Path) -> None:
-    """Print each work's least seconds, and the log likelihood at the maximum of its problem."""
+    """Print each work's median seconds, and the log likelihood at the maximum of its problem."""
     warnings.simplefilter("ignore")
     found = {}
     for name, work in works(models).items():
         result = work()
         method = {key: getattr(result, key) for key in ("likelihood", "band", "aliasing")}
         loglik = eou.mle(result.series, result.model, **method).loglik
-        times = [seconds(work)]
-        while sum(times) < SECONDS_EACH:
-            times.append(seconds(work))
-        found[name] = min(times), loglik
+        # The number of NUTS's steps varies with the seed, by as much as the target allows.
+        times: list[float] = []
+        while sum(times) < SECONDS_EACH or len(times) < FEWEST_SEEDS:
+            times.append(seconds(partial(work, seed=len(times))))
+        found[name] = float(np.median(times)), loglik
     print(json.dumps(found))
 
 

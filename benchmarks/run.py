@@ -4,7 +4,17 @@ import subprocess
 import sys
 from pathlib import Path
 
-BENCHMARKS = ("kernels", "release", "waiting", "sampling", "named", "bootstrap", "batch", "reading")
+BENCHMARKS = (
+    "kernels",
+    "length",
+    "release",
+    "waiting",
+    "sampling",
+    "named",
+    "bootstrap",
+    "batch",
+    "reading",
+)
 
 
 def main() -> int:

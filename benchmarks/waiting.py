@@ -19,6 +19,18 @@ with pm.Model() as model:
     pm.Normal("x", shape=14)
 nutpie.sample(nutpie.compile_pymc_model(model), chains=4, draws=1000, progress_bar=False)
 """
+SECOND_MODEL = """
+import time
+import numpy as np
+import bayes_eou as eou
+
+truth = eou.EOU(alpha=0.05, beta=1, rho=0.7, psi=0.3, A2=1) + eou.Noise(0.5)
+series = eou.simulate(truth, np.arange(1000.0), seed=1)
+eou.fit(series, eou.EOU(), seed=1, progress=False)
+start = time.perf_counter()
+eou.fit(series, eou.EOU() + eou.Noise(), likelihood="exact", seed=1, progress=False)
+print(time.perf_counter() - start)
+"""
 COMMAND = [str(Path(sys.executable).with_name("bayes-eou"))]
 WOBBLE = [*COMMAND, "wobble", "--end", "2026", "--seed", "1"]
 
@@ -65,12 +77,16 @@ def main() -> int:
         print(f"14 normals  {floor:5.1f} s, and {cold_floor:5.1f} s with empty caches")
         print(f"wobble      {warm:5.1f} s, and {cold:5.1f} s with empty caches")
         met = [
-            meets("  wobble over 14 normals", warm / floor, most=3),
+            meets("  wobble over 14 normals", warm / floor, most=2),
             meets("  both with empty caches", cold / cold_floor, most=8),
             meets("  only wobble with empty caches", cold / floor, most=8),
             meets("  GB", peak_gigabytes(WOBBLE, folder / "ours"), most=1),
             meets("  GB with empty caches", peak_gigabytes(WOBBLE, folder / "empty"), most=1),
         ]
+        for state in ("new to the machine", "with warm caches"):
+            heard = settings(folder / "ours") | {"stdout": subprocess.PIPE}
+            second = float(subprocess.run(python(SECOND_MODEL), check=True, **heard).stdout)
+            met.append(meets(f"a second model, {state}, {second:.2f} s", second / floor, most=0.15))
         starts = python("import pymc"), python("import bayes_eou"), [*COMMAND, "--help"]
         pymc, ours, usage = medians(*(partial(run, c, folder / "floor") for c in starts), rounds=5)
     print(f"import pymc {pymc:.2f} s, import bayes_eou {ours:.3f} s, --help {usage:.3f} s")

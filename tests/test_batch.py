@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from batches import assert_same, fit_many, frame, simulated
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayes_eou as eou
-from bayes_eou.bayes import nuts
 from bayes_eou.studies import batch
 from bayes_eou.studies.batch_sources import members_of
 
@@ -55,10 +55,11 @@ def test_results_do_not_depend_on_the_workers(many, table):
     assert_same(fit_many(many, executor=2), table)
 
 
-def test_other_lengths_need_no_new_compilation(table):
-    compilations = nuts._compiled.cache_info().misses
-    fit_many([simulated(333), simulated(64)], likelihood="exact")
-    assert nuts._compiled.cache_info().misses == compilations
+def test_threads_give_the_callers_blas_threads_back(many):
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(3) as threads:
+        before = threadpool_info()
+        fit_many(many, executor=threads)
+        assert threadpool_info()[: len(before)] == before
 
 
 def test_bad_series_are_reported_and_the_rest_are_fitted(many, tmp_path):

@@ -19,7 +19,7 @@ import bayes_eou as eou
 model = eou.EOU(alpha=0.1, beta=1, rho=0.7, psi=0.3, A2=1)
 series = eou.simulate(model, np.arange(300.0), seed=0)
 """
-FIT = SIMULATE + 'print(eou.fit(series, likelihood="exact", seed=1).samples.to_csv())'
+FIT = SIMULATE + 'print(eou.fit(series, eou.EOU(), likelihood="exact", seed=1).samples.to_csv())'
 
 
 def start(script, folder, **variables):

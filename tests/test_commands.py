@@ -163,7 +163,9 @@ def test_failed_diagnostics_give_status_3_and_every_file(home, tmp_path):
 def test_a_wrong_model_is_flagged_above_the_answer(tmp_path):
     two = eou.EOU("a", **TRUTH) + eou.EOU("b", **TRUTH | {"beta": 2.0})
     file = write_series(tmp_path / "two.csv", eou.simulate(two, np.arange(600.0), seed=1))
-    assert "FAILS its checks" in run("fit", file, "--seed", 1, "--out", tmp_path).err
+    (model := tmp_path / "one.toml").write_text("[[eou]]")
+    outcome = run("fit", file, "--model", model, "--seed", 1, "--out", tmp_path)
+    assert "FAILS its checks" in outcome.err
     text = Report(tmp_path).text
     assert text.index("FAILS its checks") < text.index("with a period of")
 

@@ -1,14 +1,11 @@
 """Cases in which a default or a hard bound could give a wrong interval that looks right."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from cases import quiet_fit
 
 import bayes_eou as eou
 from bayes_eou.likelihood.problem import pose
-from bayes_eou.search import modes
 from bayes_eou.search.objective import Objective
 from bayes_eou.support.errors import collected_notices
 
@@ -82,7 +79,7 @@ def test_a_summit_far_along_the_ridge_towards_a_line_keeps_its_height(rho):
     line = {"alpha": 0.01, "beta": 0.5, "rho": rho, "psi": 0.9, "A2": 0.1 * rho**2}
     series, model = SENSES["beside a stronger peak"][0], eou.EOU() + eou.Noise(1)
     objective = Objective(pose(series, model, "exact"), with_priors=False)
-    values = modes._values(objective, SimpleNamespace(point=objective.locate(line)))
+    values = objective.values_of(objective.locate(line))
     thin = model.replace(**line | {"rho": 1e-6, "A2": 0.1e-12})
     found = eou.loglik(series, model.replace(**values), likelihood="exact")
     assert found == pytest.approx(eou.loglik(series, thin, likelihood="exact"), abs=1e-3)

@@ -84,7 +84,8 @@ def dense_loglik(series, likelihood, values):
 @pytest.mark.parametrize("likelihood", LIKELIHOODS)
 def test_the_maximum_is_that_of_the_dense_likelihood(likelihood):
     series = series_for(likelihood, 80)
-    best = eou.mle(series, likelihood=likelihood, aliasing=1 if likelihood == "marginal" else None)
+    aliasing = 1 if likelihood == "marginal" else None
+    best = eou.mle(series, eou.EOU(), likelihood=likelihood, aliasing=aliasing)
     height = dense_loglik(series, likelihood, best.params)
     assert best.loglik == pytest.approx(height, abs=1e-7)
     assert height > dense_loglik(series, likelihood, best.params | TRUTH)

@@ -58,7 +58,13 @@ def test_a_second_run_gets_a_folder_of_its_own(data, tmp_path, monkeypatch):
 def test_overwrite_replaces_the_whole_result_and_nothing_else(data, out):
     assert run("fit", data, "--seed", 1, "--out", out, "--overwrite").status == 0
     names = {file.name for file in out.iterdir()}
-    assert names == {"posterior.nc", "summary.csv", "report.html", "notes.txt"}
+    assert names == {
+        "suggested-model.toml",
+        "posterior.nc",
+        "summary.csv",
+        "report.html",
+        "notes.txt",
+    }
     assert summary_of(out, "bootstrap").empty
 
 
@@ -82,7 +88,8 @@ def test_the_posterior_is_saved_before_the_report_is_drawn(data, out, monkeypatc
     monkeypatch.setattr(findings, "check", exhausted)
     before = contents(out)
     line = refusal("fit", data, "--seed", 1, "--out", out, "--overwrite")
-    assert f"Kept in {out / 'unfinished-001'}: posterior.nc, summary.csv" in line
+    assert f"Kept in {out / 'unfinished-001'}: " in line
+    assert "posterior.nc, summary.csv" in line
     assert eou.load(out / "unfinished-001/posterior.nc").verdict.ok
     assert contents(out) == before
 

@@ -5,7 +5,7 @@ import pytest
 from cases import quiet_fit
 
 import bayes_eou as eou
-from bayes_eou.studies import sensitivity
+from bayes_eou.studies.sensitivity import refits
 
 TRUTH = eou.EOU(alpha=0.05, beta=0.8, rho=0.6, psi=0.8, A2=1)
 SERIES = eou.simulate(TRUTH, np.arange(1000.0), seed=1)
@@ -38,9 +38,9 @@ def test_a_density_still_takes_the_psi_of_a_circular_fit_for_zero(circular):
 
 
 def test_a_refit_shows_what_it_frees_and_keeps_the_samplers_target(circular, monkeypatch):
-    targets, sample = [], sensitivity.sample_posterior
+    targets, sample = [], refits.sample_posterior
     monkeypatch.setattr(
-        sensitivity,
+        refits,
         "sample_posterior",
         lambda problem, sampling: (
             targets.append(sampling.target_accept) or sample(problem, sampling)

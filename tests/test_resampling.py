@@ -97,6 +97,7 @@ def on_even_scales(table):
 )
 def test_parametric_errors_are_those_of_fresh_fits_to_fresh_series(likelihood, band, count):
     series, options = series_for(likelihood, 240), {"likelihood": likelihood, "band": band}
+    options["model"] = eou.EOU()
     boot = eou.bootstrap(
         series, method="parametric", replicates=3 * count, seed=1, executor=1, **options
     )

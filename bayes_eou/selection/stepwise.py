@@ -81,6 +81,9 @@ class Search:
         with progress_bar(None, "Models tried", wanted=progress) as bar:
             while idle < len(moves) and sum(step.taken for step in self.steps) < _MOST_STEPS:
                 tried = [each for each in moves[change](current) if each is not None]
+                if change == _FURTHER and not tried and not current.sketch.every(OSCILLATION):
+                    # As for a sinusoid without noise: a peak too sharp to weigh is still a peak.
+                    return None
                 bar.update(len(tried))
                 best = max(tried, key=score, default=current)
                 better = score(best) > score(current) + _LEAST_GAIN
