@@ -155,7 +155,7 @@ def accuracy() -> list[bool]:
     print(summary.to_string(float_format="{:.2g}".format))
     print(
         f"In {len(rest)} more series the plain sum's own rounding exceeds {ERROR / 10:g}. There "
-        f"they differ by at most {(rest['value'] / rest['rounding']).max():.2g} times that rounding."
+        f"they differ by up to {(rest['value'] / rest['rounding']).max():.2g} times that rounding."
     )
     return [
         meets(f"  error of a {what} over {ERROR:g}", sound[what].max() / ERROR, most=1)

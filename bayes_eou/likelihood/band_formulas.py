@@ -10,6 +10,8 @@ Whittle's form keeps the first term, the debiased form all of it at j = k, and t
 """
 
 import enum
+import operator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -145,13 +147,44 @@ def decorrelated(pair: Pair, data: list[Any], paired: bool) -> Whitened:
     return Whitened(variances, [upper, lower], slope)
 
 
+def log_scale(whitened: Whitened, weight: Any, used: list[Any]) -> Any:
+    """It takes one logarithm, which costs as much as a small model."""
+    sides = zip(whitened.variances, used, strict=True)
+    upper, lower = (flag * np.pi * variance + (1 - flag) for variance, flag in sides)
+    return -weight * np.log(upper * lower)
+
+
 def log_density(whitened: Whitened, weight: Any, used: list[Any]) -> Any:
-    """Of one row on its own. It takes one logarithm, which costs as much as a small model."""
-    product, squares = 1.0, 0.0
-    for variance, values, flag in zip(whitened.variances, whitened.values, used, strict=True):
-        product *= flag * np.pi * variance + (1 - flag)
-        squares += flag * squared(values[-1]) / variance
-    return -weight * (np.log(product) + squares)
+    """Of one row on its own."""
+    squares = [squared(values[-1]) for values in whitened.values]
+    return log_scale(whitened, weight, used) - weight * quadratic_form(whitened, squares, used)
+
+
+def conditional_density(columns: list[Row], fitted: Row, solution: list[Row]) -> Any:
+    """The exact log density of one row given all the others, less its ``log_scale``.
+
+    The columns are ``standardised``, and the rest is from ``woodbury``. The row's precision is
+    I - U solution U^T, which is factored here by elimination.
+    """
+    *ends, data = columns
+    rows = list(zip(*ends, strict=True))
+    residual = [value - dot(row, fitted) for value, row in zip(data, rows, strict=True)]
+    pulled = [[dot(row, each) for each in solution] for row in rows]
+    precision = [[(i == j) - dot(pulled[i], rows[j]) for j in range(i + 1)] for i in range(4)]
+    determinant, form = 1.0, 0.0
+    for k in range(4):
+        pivot = precision[k][k]
+        determinant, form = determinant * pivot, form + residual[k] * residual[k] / pivot
+        for i in range(k + 1, 4):
+            multiple = precision[i][k] / pivot
+            residual[i] -= multiple * residual[k]
+            for j in range(k + 1, i + 1):
+                precision[i][j] -= multiple * precision[j][k]
+    return 0.5 * (np.log(abs(determinant)) - form)
+
+
+def dot(left: Iterable[Any], right: Iterable[Any]) -> Any:
+    return sum(map(operator.mul, left, right))
 
 
 def scattered_squares(whitened: Whitened, loadings: list[Row], scatter: Entries) -> list[Any]:

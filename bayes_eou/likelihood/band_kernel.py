@@ -1,8 +1,8 @@
 """The compiled likelihood of a band: its data, its generated functions and their driver."""
 
+import enum
 import itertools
 import math
-import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from bayes_eou.compiler.codegen import LANES, Port, add, compile_function, group
 from bayes_eou.compiler.graph import EACH_ROW, Graph, total
 from bayes_eou.compiler.native import finite_or_impossible, run
 from bayes_eou.likelihood import band_formulas as formulas
-from bayes_eou.likelihood.band_formulas import Form
+from bayes_eou.likelihood.band_formulas import Form, dot
 from bayes_eou.likelihood.base import Kernel
 from bayes_eou.likelihood.fourier_data import FourierData
 from bayes_eou.likelihood.step_table import (
@@ -28,11 +28,11 @@ from bayes_eou.likelihood.step_table import (
 )
 from bayes_eou.likelihood.woodbury import woodbury
 from bayes_eou.linear.blocks import squared
-from bayes_eou.model.structure import Structure, recorded_system
+from bayes_eou.model.structure import Structure, recorded_system, state_count
 from bayes_eou.support.arrays import Complexes, Floats
 
-_ENTRIES = STEP_ENTRIES + 7
-_PARAMETERS, _RANK, _DENSITY, _PRODUCTS, _ALIAS, _ALIAS_BACK, _TRACE_START = range(
+_ENTRIES = STEP_ENTRIES + 8
+_PARAMETERS, _RANK, _DENSITY, _PRODUCTS, _ALIAS, _ALIAS_BACK, _TRACE_START, _SOLVING = range(
     STEP_ENTRIES, _ENTRIES
 )
 # The data start with the record's length and step, these two counts, and the step table's lengths.
@@ -104,29 +104,40 @@ def with_pairs(data: Floats, replicates: Complexes) -> Iterator[Floats]:
         yield data
 
 
+class Trace(enum.Enum):
+    """What a kernel writes for each row. Only the first three come with the gradient."""
+
+    NOTHING = enum.auto()
+    # The gradient by the four parts of the pair.
+    BY_PAIRS = enum.auto()
+    # ``Monitors``. The rows are then the nodes of panels.
+    MONITORS = enum.auto()
+    # The log density, given all other rows.
+    TERMS = enum.auto()
+    # Two variances, and four standardised values of each column. The exact form's core comes first.
+    WHITENED = enum.auto()
+
+
 @dataclass(frozen=True)
 class BandProgram:
-    """``aliases`` is None for all of them, or whether there are any.
-
-    With ``tracing`` the kernel gives no gradient, but the exact form's core and then, for each
-    row, its two variances and the four standardised values of each column. With ``by_pairs`` it
-    gives the gradient, and its trace is the gradient by the four parts of each row's pair. With
-    ``at_nodes`` its rows are nodes of panels, and its trace is their ``Monitors``.
-    """
+    """``aliases`` is None for all of them, or whether there are any."""
 
     structure: Structure
     form: Form
     paired: bool
     aliases: bool | None
-    tracing: bool = False
-    by_pairs: bool = False
-    at_nodes: bool = False
+    trace: Trace = Trace.NOTHING
 
     def compile(self) -> int:
         band = _RecordedBand(self)
         if self.aliases:
             band.compile_aliases()
-        results = band.trace() if self.tracing else band.value_and_gradient(self.by_pairs)
+        if self.trace is Trace.WHITENED:
+            results = band.whitened_rows()
+        elif self.trace is Trace.TERMS:
+            results = band.terms()
+        else:
+            results = band.value_and_gradient(self.trace is Trace.BY_PAIRS)
         return _link(band.entries, band.given, results)
 
 
@@ -157,7 +168,7 @@ class _RecordedBand:
         self.graph, self.entries = Graph(), [0] * _ENTRIES
         graph, functions, self.paired = self.graph, program.structure.functions, program.paired
         self.theta, self.system = theta, system = recorded_system(program.structure, graph)
-        width = (node_width if program.at_nodes else row_width)(len(functions))
+        width = (node_width if program.trace is Trace.MONITORS else row_width)(len(functions))
         head, row = graph.symbols(2), graph.symbols(width, EACH_ROW)
         (n, self.dt), (self.angle, sine, cosine) = head, row[ANGLE:FUNCTIONS]
         self.floor: list[Any] = graph.symbols(4, EACH_ROW) if program.aliases else [0.0] * 4
@@ -178,7 +189,7 @@ class _RecordedBand:
         self.data = [real + 1j * imag for real, imag in zip(parts[::2], parts[1::2], strict=True)]
         factors = [-system.output.mean.get(name, 0.0) for name in functions]
         self.loadings = [[1.0, 0.0, *factors], [0.0, 1.0, *(x.conjugate() for x in factors)]]
-        centred = [sum(map(operator.mul, each, self.data)) for each in self.loadings]
+        centred = [dot(each, self.data) for each in self.loadings]
         pair = formulas.with_floor(pair, system, self.floor)
         self.whitened = formulas.decorrelated(pair, centred, self.paired)
         self.weights, self.rank = (row[WEIGHT], row[WEIGHT + 1 : ANGLE]), len(pair.ends[0])
@@ -194,22 +205,38 @@ class _RecordedBand:
         self.entries[_ALIAS] = compile_function(*given, add(alias, by_rows=True))
         self.entries[_ALIAS_BACK] = compile_function(*given, read(bars, by_rows=True), pulled)
 
-    def trace(self) -> _Results:
+    def whitened_rows(self) -> _Results:
         self.entries[_TRACE_START] = len(self.core)
         rows = [*self.whitened.variances, *(value for column in self.columns for value in column)]
         return _Results(core=write(self.core), trace=write(rows, by_rows=True))
 
-    def value_and_gradient(self, by_pairs: bool) -> _Results:
-        """Whittle's sum. The exact form adds ``woodbury``, whose adjoints are read here."""
-        density, columns = formulas.log_density(self.whitened, *self.weights), self.columns
-        if self.scatter:
-            density -= self._scattered_form()
-        value = total(density)
-        places = list(np.ndindex(self.rank + 1, self.rank))
-        gram = [total(sum(map(operator.mul, columns[i], columns[j]))) for i, j in places]
+    def _compile_products(self) -> list[Any]:
+        """The products of the columns with U's, for ``woodbury``."""
+        places = np.ndindex(self.rank + 1, self.rank)
+        gram = [total(dot(self.columns[i], self.columns[j])) for i, j in places]
         if self.rank:
             self.entries[_RANK] = self.rank
             self.entries[_PRODUCTS] = compile_function(*self.given, write(gram + self.core))
+        return gram
+
+    def terms(self) -> _Results:
+        if not (rank := self.rank):
+            term = formulas.log_density(self.whitened, *self.weights)
+            return _Results(trace=write([term], by_rows=True))
+        self._compile_products()
+        self.entries[_SOLVING], rows = True, [self.graph.symbols(rank) for _ in range(2 * rank + 1)]
+        term = formulas.log_scale(self.whitened, *self.weights)
+        term += formulas.conditional_density(self.columns, rows[rank], rows[rank + 1 :])
+        solved = read([symbol for row in rows for symbol in row])
+        return _Results(products_bar=solved, trace=write([term], by_rows=True))
+
+    def value_and_gradient(self, by_pairs: bool) -> _Results:
+        """Whittle's sum. The exact form adds ``woodbury``, whose adjoints are read here."""
+        density = formulas.log_density(self.whitened, *self.weights)
+        if self.scatter:
+            density -= self._scattered_form()
+        value, gram = total(density), self._compile_products()
+        places = np.ndindex(self.rank + 1, self.rank)
         lower = [entry if j <= i else 0.0 for (i, j), entry in zip(places, gram, strict=True)]
         bars = self.graph.symbols(len(gram + self.core))
         seeds = [(value, 1.0), *zip(lower + self.core, bars, strict=True)]
@@ -243,13 +270,13 @@ class _RecordedBand:
         squares = [weight * squared(mean) + scatter for mean, scatter in diagonal]
         cancelling = formulas.cancelling_squares(whitened, self.loadings, squares)
         *ends, data = self.columns
-        effect = (sum(map(operator.mul, fitted, part)) for part in zip(*ends, strict=True))
+        effect = (dot(fitted, part) for part in zip(*ends, strict=True))
         return Monitors(
             1 / whitened.variances[0],
             1 / whitened.variances[1],
             whitened.slope.real,
             whitened.slope.imag,
-            sum(x * x for x in data) / 2 + self._scattered_form(),
+            dot(data, data) / 2 + self._scattered_form(),
             formulas.quadratic_form(whitened, cancelling, used),
             sum(x * x for x in effect) / (2 * weight),
         )
@@ -272,25 +299,42 @@ def _link(entries: list[int], given: _Given, results: _Results) -> int:
     return native.link(band_driver, entries)
 
 
-def split_traces(traces: Floats, rows: int, rank: int) -> tuple[Floats, Floats, Floats]:
-    """By draw: the variances (row, 2), the standardised (column, row, 4), and their core."""
-    draws, width = len(traces), 4 * rank + 6
-    table = traces[:, rank**2 :].reshape(draws, -1, width, LANES).swapaxes(2, 3)
-    table = table.reshape(draws, -1, width)[:, :rows]
-    whitened = table[..., 2:].reshape(draws, rows, rank + 1, 4).swapaxes(1, 2)
-    core = traces[:, : rank**2].reshape(draws, rank, rank)
-    return table[..., :2], np.ascontiguousarray(whitened), core
+def in_stretches(data: Floats, size: int) -> Iterator[Floats]:
+    """Packed data of so many rows each, for a trace in which no row depends on another."""
+    rows = rows_of(data)
+    for start in range(0, len(rows), size // LANES):
+        these = rows[start : start + size // LANES]
+        stretch = np.concatenate([data[:HEADER], these.ravel()])
+        stretch[GROUPS] = len(these)
+        yield stretch
 
 
-def trace_size(rows: int, rank: int) -> int:
-    return rank**2 + (rows + -rows % LANES) * (4 * rank + 6)
+def whitened_rows(
+    program: BandProgram, thetas: Floats, data: Floats, count: int
+) -> tuple[Floats, Floats, Floats]:
+    """By draw: the first rows' variances (row, 2), their (column, row, 4) and the core."""
+    rank = 4 * state_count(program.structure) * (program.form is Form.EXACT)
+    address, width = native.address_of(replace(program, trace=Trace.WHITENED)), 4 * rank + 6
+    traces = native.evaluate(address, thetas, data, rank**2 + int(data[GROUPS]) * LANES * width)[2]
+    table = traces[:, rank**2 :].reshape(len(thetas), -1, width, LANES)
+    variances = table[:, :, :2].swapaxes(2, 3).reshape(len(thetas), -1, 2)
+    columns = table[:, :, 2:].reshape(len(thetas), -1, rank + 1, 4, LANES).transpose(0, 2, 1, 4, 3)
+    whitened = columns.reshape(len(thetas), rank + 1, -1, 4)
+    core = traces[:, : rank**2].reshape(len(thetas), rank, rank)
+    return variances[:, :count], whitened[:, :, :count], core
+
+
+def terms(program: BandProgram, thetas: Floats, data: Floats) -> Floats:
+    """(draw, row), with rows to spare."""
+    address = native.address_of(replace(program, trace=Trace.TERMS))
+    return native.evaluate(address, thetas, data, int(data[GROUPS]) * LANES)[2]
 
 
 def gradient_by_pairs(
     program: BandProgram, theta: Floats, data: Floats
 ) -> tuple[float, Floats, Complexes]:
     """The value and both gradients. That by the pairs is (row, 2), with rows to spare."""
-    kernel = Kernel(replace(program, by_pairs=True), data)
+    kernel = Kernel(replace(program, trace=Trace.BY_PAIRS), data)
     value, gradient, trace = kernel.with_trace(theta, int(data[GROUPS]) * WEIGHT * LANES)
     parts = trace.reshape(-1, WEIGHT, LANES).swapaxes(1, 2).reshape(-1, WEIGHT)
     return value, gradient, np.ascontiguousarray(parts).view(complex)
@@ -331,8 +375,8 @@ def band_driver(
         given = theta, data, table, rows, floor
         if rank:
             run(program[_PRODUCTS], groups, (*given, products))
-            shape = 2 * rank + 1, rank
-            correction = woodbury(products.reshape(shape), products_bar.reshape(shape))
+            shape, solving = (2 * rank + 1, rank), program[_SOLVING] > 0
+            correction = woodbury(products.reshape(shape), products_bar.reshape(shape), solving)
         results = value, gradient, table_bar, floor_bar, trace, trace[program[_TRACE_START] :]
         run(program[_DENSITY], groups, (*given, products_bar, *results))
     return finite_or_impossible(value[0] + correction, gradient)

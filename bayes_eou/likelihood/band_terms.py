@@ -1,57 +1,59 @@
-"""A band's likelihood taken apart, for batches of draws.
+"""A band's likelihood taken apart, for one draw and a stretch of rows at a time."""
 
-``whitened`` is (draw, column, row, 4): the columns of U and then the data, whose covariance is
-I + U core U^T.
-"""
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_eou.support.arrays import Floats
 
 
-def conditional(weights: Floats, variances: Floats, whitened: Floats, core: Floats) -> Floats:
-    """The log density of each row, given all the others."""
-    scale = _log_scale(weights, variances)
-    data, (draws, rank, _) = whitened[:, -1], core.shape
-    if not rank:
-        return scale - 0.5 * (data**2).sum(axis=-1)
-    columns = whitened[:, :-1].reshape(draws, rank, -1)
-    gram = columns @ columns.swapaxes(1, 2)
-    pulled = np.linalg.solve(np.eye(rank) + core @ gram, core) @ columns
-    fitted = (columns @ data.reshape(draws, -1, 1)).swapaxes(1, 2) @ pulled
-    residual = data - fitted.reshape(data.shape)
-    by_row = whitened[:, :-1].transpose(0, 2, 3, 1)
-    precision = np.eye(4) - by_row @ pulled.reshape(draws, rank, -1, 4).swapaxes(1, 2)
-    form = (residual * np.linalg.solve(precision, residual[..., None])[..., 0]).sum(axis=-1)
-    return scale + 0.5 * (np.linalg.slogdet(precision)[1] - form)
+class Stretch(NamedTuple):
+    """Neighbouring rows: their two weights, their two variances and their ``whitened`` columns.
+
+    Those are (column, row, 4): U and then the data, whose covariance is I + U core U^T.
+    """
+
+    weights: Floats
+    variances: Floats
+    whitened: Floats
+    core: Floats
+
+    @property
+    def columns(self) -> Floats:
+        return self.whitened.reshape(len(self.whitened), -1)
 
 
-def sequential(weights: Floats, variances: Floats, whitened: Floats, core: Floats) -> Floats:
+def sequential(stretches: Iterable[Stretch]) -> Floats:
     """The log density of each row, given the rows before it."""
-    alone = _log_scale(weights, variances) - 0.5 * (whitened[:, -1] ** 2).sum(axis=-1)
-    if not (rank := core.shape[1]):
-        return alone
-    by_row = whitened.swapaxes(1, 2)
-    products = np.cumsum(by_row[:, :, :-1] @ by_row.swapaxes(2, 3), axis=1)
-    pulled = core[:, None] @ products
-    system = np.eye(rank) + pulled[..., :-1]
-    fitted = np.linalg.solve(system, pulled[..., -1:])[..., 0]
-    # Woodbury's correction, for the rows up to each.
-    correction = (products[..., -1] * fitted).sum(axis=-1) - np.linalg.slogdet(system)[1]
-    return alone + 0.5 * np.diff(correction, prepend=0.0)
+    alone, corrections, earlier = [], [np.zeros(1)], 0.0
+    for weights, variances, whitened, core in stretches:
+        scale = -(weights * np.log(np.pi * variances)).sum(axis=-1)
+        alone.append(scale - 0.5 * (whitened[-1] ** 2).sum(axis=-1))
+        by_row = whitened.swapaxes(0, 1)
+        products = earlier + np.cumsum(by_row[:, :-1] @ by_row.swapaxes(1, 2), axis=0)
+        pulled, earlier = core @ products, products[-1]
+        system = np.eye(len(core)) + pulled[..., :-1]
+        fitted = np.linalg.solve(system, pulled[..., -1:])[..., 0]
+        # Woodbury's correction, for the rows up to each.
+        corrections.append((products[..., -1] * fitted).sum(axis=-1) - np.linalg.slogdet(system)[1])
+    return np.concatenate(alone) + 0.5 * np.diff(np.concatenate(corrections))
 
 
-def _log_scale(weights: Floats, variances: Floats) -> Floats:
-    return -(weights * np.log(np.pi * variances)).sum(axis=-1)
+def decorrelated(stretches: Callable[[], Iterable[Stretch]]) -> Floats:
+    """The data times the symmetric inverse root of I + U core U^T.
 
-
-def decorrelated(whitened: Floats, core: Floats) -> Floats:
-    """The data times the symmetric inverse root of I + U core U^T."""
-    data, (draws, rank, _) = whitened[:, -1], core.shape
-    if not rank:
-        return data
-    basis, factor = np.linalg.qr(whitened[:, :-1].reshape(draws, rank, -1).swapaxes(1, 2))
-    excess, turn = np.linalg.eigh(factor @ core @ factor.swapaxes(1, 2))
-    axes = basis @ turn
-    along = data.reshape(draws, 1, -1) @ axes * (1 / np.sqrt(1 + excess) - 1)[:, None]
-    return data + (along @ axes.swapaxes(1, 2)).reshape(data.shape)
+    That adds a combination of U's columns to the data. One pass finds it, from the triangular
+    factor of U and the data, and a second pass adds it.
+    """
+    factors = []
+    for stretch in stretches():
+        if not len(core := stretch.core):
+            return np.concatenate([each.columns[-1] for each in stretches()])
+        factors.append(np.linalg.qr(stretch.columns.T, mode="r"))
+    triangle = np.linalg.qr(np.concatenate(factors), mode="r")[: len(core)]
+    pulled = core @ triangle[:, :-1].T
+    excess, axes = np.linalg.eigh(triangle[:, :-1] @ pulled)
+    root = np.sqrt(1 + excess)
+    multiples = -pulled @ axes @ (triangle[:, -1] @ axes / (root * (1 + root)))
+    return np.concatenate([np.r_[multiples, 1] @ each.columns for each in stretches()])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -12,21 +12,27 @@ from scipy import ndimage
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood import band_kernel, band_terms, fourier_data, lag_kernel, panels
 from bayes_eou.likelihood.band_formulas import Form
+from bayes_eou.likelihood.band_terms import Stretch
 from bayes_eou.likelihood.base import Coefficients, Kernel, Likelihood, Periodogram, Replicate
 from bayes_eou.likelihood.panel_kernel import PanelProgram
 from bayes_eou.linear.simulation import fourier_coefficients
 from bayes_eou.model.component import Values
 from bayes_eou.model.model import is_circular
-from bayes_eou.model.structure import state_count, system_of
+from bayes_eou.model.structure import system_of
 from bayes_eou.model.values import simulate_values
 from bayes_eou.process.eou import alias_count
 from bayes_eou.process.paths import complex_normal
+from bayes_eou.support.activity import activity, in_batches, tick
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError
 
 _EPANECHNIKOV = 1 - np.linspace(-1, 1, 21) ** 2
 # In log units.
 _LARGEST_ROUNDING = 0.03
+# In rows: few enough for their whitened columns to stay in the processor's cache.
+_STRETCH = 1024
+# Over all draws.
+_ROWS_AT_ONCE = 250_000
 
 
 class FourierLikelihood(Likelihood):
@@ -97,18 +103,26 @@ class FourierLikelihood(Likelihood):
     def uses_only_power(self) -> bool:
         return not self._program.paired and self.FORM is not Form.EXACT
 
-    def _traces(
-        self, program: band_kernel.BandProgram, thetas: Floats, rows: Floats | None = None
-    ) -> Iterator[tuple[Floats, Floats, Floats]]:
-        shape = self.term_count, 4 * state_count(self._structure) * (program.form is Form.EXACT)
-        kernel = Kernel(replace(program, tracing=True), self._rows if rows is None else rows)
-        for traces in kernel.traces(thetas, band_kernel.trace_size(*shape)):
-            yield band_kernel.split_traces(traces, *shape)
+    def _stretches(
+        self, program: band_kernel.BandProgram, theta: Floats, rows: Floats
+    ) -> Iterator[Stretch]:
+        for number, data in enumerate(band_kernel.in_stretches(rows, _STRETCH)):
+            weights = self._fourier.weights[number * _STRETCH : (number + 1) * _STRETCH]
+            traced = band_kernel.whitened_rows(program, theta[None], data, len(weights))
+            yield Stretch(weights, *(each[0] for each in traced))
+            tick()
+
+    def _draws_at_once(self, draws: int) -> Iterator[slice]:
+        return in_batches(draws, max(1, _ROWS_AT_ONCE // self.term_count))
 
     def terms(self, thetas: Floats) -> Floats:
         """A term is one pair of opposite frequencies."""
-        traces, weights = self._traces(self._program, thetas), self._fourier.weights
-        return np.concatenate([band_terms.conditional(weights, *trace) for trace in traces])
+        program, count = self._program, self.term_count
+        terms = np.empty((len(thetas), count))
+        with activity("Pointwise terms", len(thetas)):
+            for draws in self._draws_at_once(len(thetas)):
+                terms[draws] = band_kernel.terms(program, thetas[draws], self._rows)[:, :count]
+        return terms
 
     @property
     def term_labels(self) -> dict[str, np.ndarray]:
@@ -117,8 +131,7 @@ class FourierLikelihood(Likelihood):
         return {"frequency": np.where(fourier.weights[:, 0] > 0, 1, -1) * fourier.frequency}
 
     def factors(self, theta: Floats, xy: Floats) -> Floats:
-        trace = next(self._traces(self._program, theta[None], self._rows_for(xy)))
-        return band_terms.sequential(self._fourier.weights, *trace)[0]
+        return band_terms.sequential(self._stretches(self._program, theta, self._rows_for(xy)))
 
     def _rows_for(self, xy: Floats) -> Floats:
         pairs = fourier_data.pairs_of(xy[:, 0] + 1j * xy[:, 1], self._fourier.index)
@@ -145,8 +158,8 @@ class FourierLikelihood(Likelihood):
 
     def residuals(self, thetas: Floats) -> Floats:
         """A row is a frequency: +k and then -k."""
-        traces = self._traces(self._program, thetas)
-        whitened = np.concatenate([band_terms.decorrelated(*trace[1:]) for trace in traces])
+        passes = (partial(self._stretches, self._program, theta, self._rows) for theta in thetas)
+        whitened = np.array([band_terms.decorrelated(each) for each in passes])
         # A coefficient that is its own pair spreads two values over four places; it is left out.
         whole = (self._fourier.weights == 1).reshape(-1, 1)
         return np.where(whole, whitened.reshape(len(whitened), -1, 2), np.nan)
@@ -166,10 +179,12 @@ class FourierLikelihood(Likelihood):
         """The exact form is given its expected periodogram."""
         form = Form.WHITTLE if self.FORM is Form.WHITTLE else Form.DEBIASED
         diagonal, weights = replace(self._program, form=form, paired=False), self._fourier.weights
-        variances, whitened, _ = next(self._traces(diagonal, np.median(thetas, axis=0)[None]))
+        traced = partial(band_kernel.whitened_rows, diagonal, data=self._rows, count=len(weights))
+        variances, whitened, _ = traced(np.median(thetas, axis=0, keepdims=True))
         used = (weights == 1) | ((weights > 0) & [True, False])
         power = (whitened[0, -1].reshape(-1, 2, 2) ** 2).sum(axis=-1) * variances[0]
-        expected = np.concatenate([each[0][:, used] for each in self._traces(diagonal, thetas)])
+        batches = self._draws_at_once(len(thetas))
+        expected = np.concatenate([traced(thetas[draws])[0][:, used] for draws in batches])
         order = np.argsort(frequency := self._signed_frequencies[used])
         power = power[used] / (2 * weights[used])
         return Periodogram(frequency[order], power[order], expected[:, order])
@@ -304,8 +319,9 @@ class Exact(FourierLikelihood):
         with np.errstate(all="ignore"):
             noise = np.ptp(values - moves @ gradients[0])
         if not noise <= max(_LARGEST_ROUNDING, -1e-9 * values[0]):
+            without_band = " with band=None" * (self.method.band is not None)
             raise EOUError(
                 '"exact" loses its precision here, under an almost undamped peak far above the '
-                'background; use likelihood="kalman", eou.Line for a known frequency, or a prior '
-                "that keeps the damping or the noise away from zero."
+                f'background; use likelihood="kalman"{without_band}, eou.Line for a known '
+                "frequency, or a prior that keeps the damping or the noise away from zero."
             )

@@ -23,6 +23,7 @@ from bayes_eou.likelihood.band_kernel import (
     HEADER,
     BandProgram,
     Monitors,
+    Trace,
     node_width,
     row_width,
 )
@@ -55,7 +56,7 @@ class PanelProgram:
         poles = [part for pole in system.poles for part in (pole.real, pole.imag)]
         functions = len(self.band.structure.functions)
         sizes = leaf_rows(functions), row_width(functions) * LANES, node_width(functions) * LANES
-        at_nodes = native.address_of(replace(self.band, at_nodes=True))
+        at_nodes = native.address_of(replace(self.band, trace=Trace.MONITORS))
         generated = compile_function(read(theta), write(poles)), at_nodes
         return native.link(panel_driver, [len(theta), len(system.poles), *sizes, *generated])
 

@@ -77,14 +77,20 @@ def _adjoints(
 
 
 @inlined
-def woodbury(given: Floats, adjoints: Floats) -> float:
+def woodbury(given: Floats, adjoints: Floats, keep_solution: bool) -> float:
     """The change in log density from a unit covariance.
 
     The rows of ``given`` are U^T U, then the data times U, then the core. ``adjoints`` starts
     as zeros, and gets the same layout; that of U^T U counts each entry of its lower triangle once.
+    That of the data's products is the solution, (I + core U^T U)^-1 core, times those products.
+    With ``keep_solution`` the solution itself takes the place of the core's adjoint.
     """
     rank = given.shape[1]
     system, work = np.zeros((rank, 2 * rank)), np.zeros((rank + 1, rank))
     gram, core = given[: rank + 1], given[rank + 1 :]
     value = -0.5 * math.log(_eliminate(gram, core, system))
-    return value + _adjoints(gram, system, work, adjoints[: rank + 1], adjoints[rank + 1 :])
+    value += _adjoints(gram, system, work, adjoints[: rank + 1], adjoints[rank + 1 :])
+    for i in range(rank * keep_solution):
+        for j in range(rank):
+            adjoints[rank + 1 + i, j] = system[i, rank + j]
+    return value

@@ -13,6 +13,7 @@ from bayes_eou.compiler import native
 from bayes_eou.compiler.native import call, inlined, routine
 from bayes_eou.search.objective import Objective
 from bayes_eou.search.objective_kernel import ObjectiveProgram
+from bayes_eou.support.activity import tick
 from bayes_eou.support.arrays import Floats
 
 # Twice the rise that a Newton step promises, in log units.
@@ -40,23 +41,29 @@ def _inner(a: Floats, b: Floats) -> float:
     return total
 
 
-@routine("Tuple((f8, f8))(int64, f8[::1], f8[::1], f8[:, ::1], f8)")
+@routine("Tuple((f8, f8, b1))(int64, f8[::1], f8[:, ::1], f8, f8, int64)")
 def _bfgs(
-    kernel: int, data: Floats, x: Floats, inverse: Floats, tolerance: float
-) -> tuple[float, float]:
-    """Moves x uphill in place; returns its value and the rise still promised."""
-    size = len(x)
-    work = np.empty((5, size))
-    gradient, direction, trial, trial_gradient, bent = work[0], work[1], work[2], work[3], work[4]
-    value, promised = call(kernel, x, data, gradient, x[:0]), math.inf
-    for _ in range(_MOST_STEPS):
+    kernel: int, data: Floats, state: Floats, value: float, tolerance: float, steps: int
+) -> tuple[float, float, bool]:
+    """Returns the value, the rise still promised, and whether it has stopped of its own accord.
+
+    The rows of ``state`` are the point, its gradient and the inverse curvature, and change in
+    place. ``value`` is that of the previous call, or NaN at the start.
+    """
+    x, gradient, inverse = state[0], state[1], state[2:]
+    size, promised = len(x), math.inf
+    work = np.empty((4, size))
+    direction, trial, trial_gradient, bent = work[0], work[1], work[2], work[3]
+    if math.isnan(value):
+        value = call(kernel, x, data, gradient, x[:0])
+    for _ in range(steps):
         longest = 0.0
         for i in range(size):
             direction[i] = _inner(inverse[i], gradient)
             longest = max(longest, abs(direction[i]))
         promised = _inner(direction, gradient)
         if not promised > tolerance:
-            break
+            return value, promised, True
         limit = _LONGEST_STEP / longest
         step, shortened, accepted, reached = min(1.0, limit), False, False, value
         for _ in range(40):
@@ -73,7 +80,7 @@ def _bfgs(
             else:
                 break
         if not accepted or reached == value:
-            break
+            return value, promised, True
         for i in range(size):
             x[i], direction[i] = trial[i], step * direction[i]
             gradient[i], trial[i] = trial_gradient[i], gradient[i] - trial_gradient[i]
@@ -86,17 +93,22 @@ def _bfgs(
                 for j in range(size):
                     inverse[i, j] += weight * direction[i] * direction[j]
                     inverse[i, j] -= bent[i] * direction[j] + direction[i] * bent[j]
-    return value, promised
+    return value, promised, False
 
 
 def climb(
     objective: Objective, start: Floats, covariance: Floats, tolerance: float = _REACHED
 ) -> Summit:
     """``covariance`` sets the first steps: pass that of a nearby maximum, or of the start."""
-    point = start.copy()
-    kernel = native.address_of(ObjectiveProgram())
-    value, promised = _bfgs(kernel, objective.data, point, covariance.copy(), tolerance)
-    finite = math.isfinite(value)
+    kernel, state = native.address_of(ObjectiveProgram()), np.empty((len(start) + 2, len(start)))
+    state[0], state[2:], value = start, covariance, math.nan
+    for done in range(0, _MOST_STEPS, objective.evaluations_at_once):
+        steps = min(objective.evaluations_at_once, _MOST_STEPS - done)
+        value, promised, stopped = _bfgs(kernel, objective.data, state, value, tolerance, steps)
+        tick()
+        if stopped:
+            break
+    point, finite = state[0].copy(), math.isfinite(value)
     return Summit(point, value if finite else -math.inf, finite and abs(promised) < _NEAR_ENOUGH)
 
 

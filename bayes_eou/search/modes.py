@@ -12,6 +12,7 @@ from bayes_eou.model.survey import grid_step, mean_step
 from bayes_eou.search.climb import Summit, climb, climb_afresh, covariance_at
 from bayes_eou.search.objective import Objective
 from bayes_eou.search.starts import Starts
+from bayes_eou.support.activity import activity
 from bayes_eou.support.errors import EOUError
 
 _ROUGHLY = 1e-4
@@ -23,6 +24,7 @@ _AROUND = np.exp(0.25j * np.pi * np.arange(8)).view(float).reshape(-1, 2)
 _ALIASES_EACH_SIDE, _ALIASES_CLIMBED = 30, 4
 
 
+@activity("Searching for modes")
 def find_modes(objective: Objective) -> list[Summit]:
     """Each component in turn tries the peaks that the others leave, until none gains."""
     problem = objective.problem

@@ -1,6 +1,8 @@
 """A problem as a function of unconstrained coordinates, for the optimiser and the sampler."""
 
 import math
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +16,12 @@ from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.search import objective_kernel as layout
 from bayes_eou.search.coordinates import Map, ellipse_maps, scalar_map
 from bayes_eou.search.prior_table import NO_TABLE, prior_table
+from bayes_eou.support.activity import activity, in_batches
 from bayes_eou.support.arrays import Floats
 
 _THINNEST = 1e-20
+# Passes over this many numbers take from milliseconds to a second, by the size of the model.
+_DATA_AT_ONCE = 2_000_000
 
 
 def unseen_orientations(problem: Problem) -> list[str]:
@@ -85,20 +90,37 @@ class Objective:
         data[layout.HEADER : layout.HEADER + frame.size] = frame.ravel()
         return data
 
+    @property
+    def evaluations_at_once(self) -> int:
+        """Few enough that compiled code soon returns, to show progress and to notice Ctrl-C."""
+        return max(1, _DATA_AT_ONCE // len(self.data))
+
+    def _evaluated(self, points: Floats, trace_size: int) -> Sequence[Floats]:
+        evaluate = partial(native.evaluate, self._address, data=self.data, trace_size=trace_size)
+        if points.ndim == 1 or len(points) <= self.evaluations_at_once:
+            return evaluate(points)
+        with activity("Evaluating the likelihood", len(points)):
+            found = [evaluate(points[b]) for b in in_batches(len(points), self.evaluations_at_once)]
+        return [np.concatenate(each) for each in zip(*found, strict=True)]
+
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """Values and gradients, for one point a row."""
-        return native.evaluate(self._address, points, self.data)[:2]
+        values, gradients, _ = self._evaluated(points, 0)
+        return values, gradients
 
     def values_at(self, points: Floats) -> tuple[dict[str, Floats], Floats]:
         """The model's parameters as stated, and the log likelihood, for one point a row."""
-        trace = native.evaluate(self._address, points, self.data, len(self.maps) + 1)[2]
+        trace = self._evaluated(points, len(self.maps) + 1)[2]
+        return self._named(trace), trace[:, -1]
+
+    def _named(self, trace: Floats) -> dict[str, Floats]:
         values = {key: trace[:, i] for i, key in enumerate(self.maps)}
-        values |= {psi: wrap_angle(values[psi]) for _, psi in shapes_of(self.problem.model)}
-        return values, trace[:, -1]
+        return values | {psi: wrap_angle(values[psi]) for _, psi in shapes_of(self.problem.model)}
 
     def finite_values(self, points: Floats) -> dict[str, Floats]:
         """The parameters, with those that ran towards 0 or infinity brought back in range."""
-        values, model = self.values_at(points)[0], self.problem.model
+        stated = native.evaluate(self._address, points, self.data, len(self.maps))[2]
+        values, model = self._named(stated), self.problem.model
         for part in oscillators_of(model):
             rho, strength = part.key("rho"), part.key(part.strength)
             if rho in priors_of(model):

@@ -51,7 +51,10 @@ def _log_prior(data: Floats, slot: Floats, y: float) -> tuple[float, float]:
 
 
 def objective_kernel(x_: Any, data_: Any, gradient_: Any, trace_: Any, trace_size: int) -> float:
-    """The trace holds the stated parameters and then the log likelihood."""
+    """The trace holds the stated parameters and then the log likelihood.
+
+    Where it has room for the parameters alone, nothing else is computed.
+    """
     dimension, size = int(data_[DIMENSION]), int(data_[PARAMETERS])
     start = int(data_[LIKELIHOOD_START])
     data = carray(data_, start + 1)
@@ -103,6 +106,10 @@ def objective_kernel(x_: Any, data_: Any, gradient_: Any, trace_: Any, trace_siz
             value += density
             y_bar[i] += slope
 
+    for s in range(min(size, trace_size)):
+        trace_[s] = stated[s]
+    if 0 < trace_size <= size:
+        return math.nan
     for s in range(size):
         theta[s] = stated[s]
     for s in range(size):
@@ -139,7 +146,5 @@ def objective_kernel(x_: Any, data_: Any, gradient_: Any, trace_: Any, trace_siz
             total += frame[j, i] * y_bar[i]
         gradient_[j] = total
     if trace_size:
-        for s in range(size):
-            trace_[s] = stated[s]
         trace_[size] = likelihood
     return value + likelihood
