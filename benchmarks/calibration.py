@@ -14,7 +14,7 @@ import itertools
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -143,19 +143,10 @@ def print_head(title: str, *names: str) -> None:
     print_row(*["---"] * len(names))
 
 
-def coverage(scores: pd.Series, truth: float | None = None) -> str:
+def coverage(scores: pd.Series) -> str:
     return " / ".join(
         f"{100 * scores[name]:.1f} ± {100 * scores[f'{name}_mcse']:.1f}"
         for name in ("coverage_50", "coverage_95")
-    )
-
-
-def accuracy(scores: pd.Series, truth: float) -> str:
-    scale = 180 / np.pi if scores.name == "psi" else 100 / truth
-    digits = 1 if scale * scores["rmse"] < 50 else 0
-    return " / ".join(
-        f"{scale * scores[name]:z.{digits}f} ± {scale * scores[f'{name}_mcse']:.{digits}f}"
-        for name in ("bias", "rmse")
     )
 
 
@@ -192,15 +183,22 @@ def print_wobble_table(folder: Path) -> None:
             print_row(name, coverage(scores))
 
 
-def print_fixed_table(folder: Path, title: str, text: Callable[[pd.Series, float], str]) -> None:
-    print_head(title, "ρ", "αT", "Method", *FIVE)
+def write_fixed_tables(folder: Path) -> None:
+    """The two files of docs/calibration: in percent, and psi's errors in degrees."""
+    tables: dict[str, dict[tuple, pd.Series]] = {"coverage": {}, "accuracy": {}}
     for rho, damping_times, method in itertools.product(RHOS, DAMPING_TIMES, METHODS):
-        if (table := finished(folder, f"fixed-{method}-{rho}-{damping_times}")) is not None:
-            texts = (
-                text(table.loc[name], truth) if name in table.index else "held fixed"
-                for name, truth in truth_of(rho, damping_times).items()
-            )
-            print_row(rho, damping_times, method, *texts)
+        table = finished(folder, f"fixed-{method}-{rho}-{damping_times}")
+        for name, truth in truth_of(rho, damping_times).items():
+            if table is not None and name in table.index:
+                key, scores = (rho, damping_times, method, name), table.loc[name]
+                scale = 180 / np.pi if name == "psi" else 100 / truth
+                tables["coverage"][key] = 100 * scores.filter(regex="^coverage_(50|95)")
+                tables["accuracy"][key] = scale * scores.filter(regex="^(bias|rmse)")
+    for title, rows in tables.items():
+        if rows:
+            table = pd.DataFrame(rows).T.astype(float).round(1)
+            text = table.rename_axis(["rho", "damping_times", "method", "parameter"]).to_csv()
+            write_atomically(folder / f"{title}.csv", text, overwrite=True)
 
 
 def print_losses(folder: Path) -> None:
@@ -226,8 +224,7 @@ def main() -> None:
     print_prior_table(given.folder)
     print_component_table(given.folder)
     print_wobble_table(given.folder)
-    print_fixed_table(given.folder, "50% / 95% coverage", coverage)
-    print_fixed_table(given.folder, "Bias / RMSE, in % of the truth (psi in degrees)", accuracy)
+    write_fixed_tables(given.folder)
     print_losses(given.folder)
 
 

@@ -14,6 +14,7 @@ BENCHMARKS = (
     "bootstrap",
     "batch",
     "reading",
+    "plumbing",
 )
 
 

@@ -27,7 +27,7 @@ ALIASES = 10
 MODEL = eou.EOU(
     alpha="LogNormal(-4, 1.5)", beta="Normal(0.8, 0.2)", rho="Uniform(0, 1)", A2="LogNormal(0, 2)"
 )
-LEAST_RATIOS = {1759: 20, 17_590: 200}
+LEAST_RATIOS = {1759: 40, 17_590: 1000}
 
 
 def baseline(series: eou.Series) -> pm.Model:
