@@ -37,7 +37,7 @@ def diagnostics() -> bool:
         rounds=21,
     )
     print(
-        f"R-hat and ESS: {ours * 1e3:.0f} ms, ArviZ {theirs * 1e3:.0f} ms, a fit {whole * 1e3:.0f} ms"
+        f"R-hat and ESS: {ours:.3f} s, by ArviZ {theirs:.3f} s, in a fit of {whole:.3f} s",
     )
     return meets("  ArviZ's over ours", theirs / ours, least=1.5)
 

@@ -156,8 +156,8 @@ def test_noise_that_the_data_cannot_hold_is_reported_as_a_boundary():
 
 
 def test_a_search_that_stops_short_says_so(monkeypatch):
-    def one_step(kernel, data, point, inverse, tolerance):
-        return bfgs(kernel, data, point, inverse, np.inf)
+    def one_step(kernel, data, state, value, tolerance, steps):
+        return bfgs(kernel, data, state, value, np.inf, steps)
 
     bfgs = climb._bfgs
     monkeypatch.setattr(climb, "_bfgs", one_step)

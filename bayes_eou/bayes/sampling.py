@@ -23,6 +23,8 @@ TARGETS = (0.9, 0.98)
 _USUAL_DRAWS, _LONGEST = 4000, 16
 # In gradients times the numbers in each: roughly a minute.
 _MOST_WORK = 1e9
+# A longer band is summed by panels, and costs no more than this many numbers do.
+_COST_OF_PANELS = 8192
 
 
 def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
@@ -57,7 +59,9 @@ def lengths_lacking(fit: Fit, statistics: dict[str, np.ndarray]) -> int:
     kept, drawn = statistics_of(fit)["loglik"].size, statistics["diverging"].size
     if kept < _USUAL_DRAWS or fit.verdict.ok or run_of(fit).missed_modes:
         return 0
-    work = statistics["n_steps"].sum() * problem_of(fit).likelihood.observations
+    likelihood = problem_of(fit).likelihood
+    cost = min(likelihood.observations, math.inf if likelihood.IN_TIME else _COST_OF_PANELS)
+    work = statistics["n_steps"].sum() * cost
     if statistics["diverging"].mean() >= MOST_DIVERGENT or (drawn > kept and work > _MOST_WORK):
         return 0
     lengths, room = drawn // kept, (min(_LONGEST * kept, MAX_DRAWS) - drawn) // kept

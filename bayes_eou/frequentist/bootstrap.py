@@ -21,6 +21,7 @@ from bayes_eou.results.storage import current_versions
 from bayes_eou.search.climb import Summit
 from bayes_eou.search.objective import Objective
 from bayes_eou.selection.suggestion import announcement, pose_or_suggest
+from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice, unknown, whole_number
 from bayes_eou.support.limits import MAX_REPLICATES
@@ -94,7 +95,9 @@ def bootstrap(
         print(announcement(problem, found))
     method = method or ("parametric" if problem.likelihood.SEES_ORIENTATION else "periodogram")
     _check_method(problem, method)
-    result = resample(*maximise(problem), method, replicates, seed, executor, progress)
+    with showing_progress(progress):
+        maximum, summits = maximise(problem)
+    result = resample(maximum, summits, method, replicates, seed, executor, progress)
     for sentence in result.warnings:
         notice(sentence)
     return result

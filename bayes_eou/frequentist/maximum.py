@@ -18,6 +18,7 @@ from bayes_eou.search.climb import Summit
 from bayes_eou.search.objective import Objective, unseen_orientations
 from bayes_eou.search.senses import search_both_senses
 from bayes_eou.selection.suggestion import announcement, pose_or_suggest
+from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
 
@@ -134,7 +135,8 @@ def mle(
     and when the maximum lies on a boundary.
     """
     problem, found = pose_or_suggest(series, model, likelihood, band, aliasing, progress=True)
-    maximum, _ = maximise(problem)
+    with showing_progress():
+        maximum, _ = maximise(problem)
     maximum._chosen = [announcement(problem, found)] if found else []
     for sentence in doubts(maximum):
         notice(sentence)

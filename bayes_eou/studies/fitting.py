@@ -12,6 +12,7 @@ from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model
 from bayes_eou.selection.suggestion import announcement, pose_or_suggest
 from bayes_eou.studies.checks import misfit
+from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.seeds import as_seed
 
@@ -68,11 +69,13 @@ def fit(
     problem, found = pose_or_suggest(series, model, likelihood, band, aliasing, progress=progress)
     if found and progress:
         print(announcement(problem, found))
-    result = sample(problem, sampling)
-    verdict = result.verdict
-    if progress:
-        print(*verdict.account(), sep="\n")
-    for message in filter(None, (*verdict.failures, *verdict.cautions, misfit(result))):
+    with showing_progress(progress):
+        result = sample(problem, sampling)
+        verdict = result.verdict
+        if progress:
+            print(*verdict.account(), sep="\n")
+        complaint = misfit(result)
+    for message in filter(None, (*verdict.failures, *verdict.cautions, complaint)):
         notice(message)
     return result
 
