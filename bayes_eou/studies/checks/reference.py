@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_eou.bayes.fit import Fit, draws_of, statistics_of
+from bayes_eou.bayes.matched_priors import with_matched_priors
 from bayes_eou.likelihood.fourier import Exact
 from bayes_eou.likelihood.problem import Problem, damping_times
 from bayes_eou.model.band import mirrored
@@ -62,7 +63,8 @@ class Reference:
 
 def reference_of(fit: Fit) -> Reference:
     """Under the exact likelihood where it can be, so that leakage is not blamed on the model."""
-    problem, best = problem_of(fit), np.argmax(statistics_of(fit)["loglik"])
+    problem = with_matched_priors(problem_of(fit), draws_of(fit))
+    best = np.argmax(statistics_of(fit)["loglik"])
     values = {key: float(draws.flat[best]) for key, draws in draws_of(fit).items()}
     method = problem.method
     same_data = mirrored(method.band) == method.band or is_circular(problem.model)
