@@ -88,6 +88,11 @@ def pack(fourier: FourierData, transforms: Complexes, form: Form, aliases: int |
     return with_header(n, dt, aliases or 0, [dt] if form is Form.WHITTLE else [dt, n * dt], rows)
 
 
+def plain_part(data: Floats, functions: int) -> Floats:
+    """The header and the rows, without any panels that follow them."""
+    return data[: HEADER + int(data[GROUPS]) * LANES * row_width(functions)]
+
+
 def rows_of(data: Floats) -> Floats:
     """(group, column, lane), as a view of packed data."""
     return data[HEADER:].reshape(int(data[GROUPS]), -1, LANES)

@@ -1,6 +1,7 @@
 """The likelihoods of a band's Fourier coefficients."""
 
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import ClassVar
@@ -25,6 +26,7 @@ from bayes_eou.process.paths import complex_normal
 from bayes_eou.support.activity import activity, in_batches, tick
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError
+from bayes_eou.support.sharing import shared
 
 _EPANECHNIKOV = 1 - np.linspace(-1, 1, 21) ** 2
 # In log units.
@@ -42,15 +44,22 @@ class FourierLikelihood(Likelihood):
     def check_series(cls, series: Series) -> None:
         fourier_data.regular_step(series, cls.NAME)
 
+    @property
+    def _band_key(self) -> Hashable:
+        """A search tries many models on one band, and they share its transform and its panels."""
+        return self.series, self.method.band, self._keep_zero, self.SEES_ORIENTATION
+
     @cached_property
     def _fourier(self) -> fourier_data.FourierData:
-        return fourier_data.select(
+        select = partial(
+            fourier_data.select,
             self.series.z,
             fourier_data.regular_step(self.series, self.NAME),
             self.method.band,
             keep_zero=self._keep_zero,
             spectrum_only=not self.SEES_ORIENTATION,
         )
+        return shared(self._band_key, select)
 
     @cached_property
     def _transforms(self) -> Complexes:
@@ -67,14 +76,24 @@ class FourierLikelihood(Likelihood):
         return band_kernel.BandProgram(self._structure, self.FORM, paired, counted)
 
     @cached_property
-    def _rows(self) -> Floats:
+    def _data(self) -> Floats:
         aliases = alias_count(self.method.aliasing)
-        return band_kernel.pack(self._fourier, self._transforms, self.FORM, aliases)
+        functions = tuple(hashlib.sha256(each.tobytes()).digest() for each in self._functions())
+
+        def pack() -> Floats:
+            rows = band_kernel.pack(self._fourier, self._transforms, self.FORM, aliases)
+            return self._kernel_data(rows)
+
+        return shared((self._band_key, functions, self.FORM, aliases, self._has_panels), pack)
+
+    @property
+    def _rows(self) -> Floats:
+        return band_kernel.plain_part(self._data, len(self._structure.functions))
 
     @cached_property
     def kernel(self) -> Kernel:
         program = PanelProgram(self._program) if self._has_panels else self._program
-        return Kernel(program, self._kernel_data(self._rows))
+        return Kernel(program, self._data)
 
     @property
     def _has_panels(self) -> bool:
