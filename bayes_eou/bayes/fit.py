@@ -13,6 +13,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_eou.bayes import groups, paths
+from bayes_eou.bayes.amplitudes import realised, sizes_table, sparse_times
+from bayes_eou.bayes.forecast import forecast
 from bayes_eou.bayes.compat import for_arviz
 from bayes_eou.bayes.convergence import convergence
 from bayes_eou.bayes.verdict import Verdict, judge
@@ -20,7 +22,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import externals_of, parts_of
 from bayes_eou.results import storage
-from bayes_eou.results.intervals import interval_table
+from bayes_eou.results.intervals import interval_table, tails
 from bayes_eou.results.quantities import is_constant
 from bayes_eou.results.result import Result
 from bayes_eou.support.arrays import Floats
@@ -103,13 +105,17 @@ class Fit(Result):
         cautions += [_MEAN_REMOVED] * self._run.mean_removed
         return dataclasses.replace(verdict, cautions=tuple(cautions))
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
+    def summary(self, level: float = 0.95, *, amplitudes: bool = False) -> pd.DataFrame:
         """The median and an equal-tailed interval of every quantity, with its diagnostics.
 
         psi is summarised on its circle, so an end of its interval may lie beyond ±pi/2. The
         note says "fixed", "not informed by the data" or "cut off by its prior" where that holds,
         and of a line that it "may be absent" or "may be a circle". ``ess_tail`` is the smaller ESS
         of the 5% and 95% quantiles, which is ArviZ's with ``prob=(0.05, 0.95)``.
+
+        ``amplitudes`` adds each oscillation's size as realised in the record, from 400 ``paths``:
+        the root mean squares of ``semi_major``, ``semi_minor`` (positive when anticlockwise) and
+        the two rotary amplitudes, which for polar motion are ``prograde`` and ``retrograde``.
         """
         table = interval_table(self.model, self.series, self._posterior, level)
         notes = {
@@ -120,7 +126,14 @@ class Fit(Result):
         notes |= dict.fromkeys(self.verdict.uninformed, "not informed by the data")
         notes |= dict.fromkeys(self.verdict.cut_off, "cut off by its prior")
         notes |= {name: "fixed" for name, draws in self._posterior.items() if is_constant(draws)}
-        return table.join(self._convergence).assign(note=[notes.get(n, "") for n in table.index])
+        table = table.join(self._convergence).assign(note=[notes.get(n, "") for n in table.index])
+        if not amplitudes:
+            return table
+        return pd.concat([table, sizes_table(self._realised, self.series.unit or "value", level)])
+
+    @cached_property
+    def _realised(self) -> dict[str, Floats]:
+        return realised(self._problem, self._posterior, self.paths(sparse_times(self.series)))
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -173,31 +186,52 @@ class Fit(Result):
             return self._tree(groups.dataset({"z": self._statistics["loglik"]}))
         return self._tree(self._labelled_terms(whatever_the_size=True))
 
+    def paths(self, t: ArrayLike | None = None, *, draws: int = 400, seed: int = 0) -> xr.Dataset:
+        """Draws of each component's path, at the series's times or any others.
+
+        Any function of a path, computed draw by draw, has its posterior. The variables ``x``,
+        ``y``, ``amplitude`` and ``phase`` run over ``component``, ``draw`` and ``t``, and the
+        coordinate ``sample`` is each draw's row in ``samples``. Besides the named ones, the
+        components are "trend", "signal" (the sum of those that do not merely drive another) and
+        "observation" (with the model's noise too). The attribute ``assumption`` says what a
+        band-limited fit assumes outside its band.
+
+        An oscillation's amplitude is its ellipse's root-mean-square radius. Its phase is in radians
+        against steady rotation at the median beta. Whole turns are counted along the record,
+        whatever ``t`` is, from the time when the phase is best known. Beyond the record's ends
+        they are not counted.
+        """
+        self._notice_the_mean()
+        return paths.paths(self._problem, self._posterior, t, draws, seed)
+
     def decompose(
         self, t: ArrayLike | None = None, *, level: float = 0.95, draws: int = 400, seed: int = 0
     ) -> xr.Dataset:
-        """Each component's path with pointwise credible bands, at the series's times or any others.
+        """The pointwise credible bands of ``paths``, over ``statistic``: lower, estimate and upper.
 
-        The variables ``x``, ``y``, ``amplitude`` and ``phase`` run over ``component``,
-        ``statistic`` (lower, estimate, upper) and ``t``. Besides the named ones, the
-        components are "trend", "signal" (the sum of those that do not merely drive another) and
-        "observation" (with the model's noise too). An oscillation's amplitude is its ellipse's
-        root-mean-square radius, and its phase is in radians against steady rotation at the median
-        beta. The attribute ``assumption`` says what a band-limited fit assumes outside its band.
+        Where an amplitude nears 0, the phase may gain or lose a whole turn. Its band then spans
+        both outcomes, and ``other_turn`` is the share of draws over half a turn from the estimate.
         """
-        self._notice_the_mean()
-        return paths.decompose(self._problem, self._posterior, t, level, draws, seed)
+        tails(level)
+        return paths.bands(self.paths(t, draws=draws, seed=seed), level)
 
     def forecast(
-        self, t: ArrayLike, *, level: float = 0.95, draws: int = 1000, seed: int = 0
+        self,
+        t: ArrayLike,
+        *,
+        given: Series | None = None,
+        level: float = 0.95,
+        draws: int = 1000,
+        seed: int = 0,
     ) -> pd.DataFrame:
         """Medians and intervals of new observations at ``t``, with parameter uncertainty.
 
-        They include the model's noise. Where that is only a floor inside a band, as for the
-        wobble, they are far too wide: take the component "signal" of ``decompose(t)`` instead.
+        ``given`` is another series to start from, such as a longer one; the posterior stays as it
+        is. The intervals include the model's noise. Where that is only a floor inside a band, as in
+        the model "wobble", they are far too wide; "polar-forecast" is the model for the pole.
         """
         self._notice_the_mean()
-        return paths.forecast(self._problem, self._posterior, t, level, draws, seed)
+        return forecast(self._problem, self._posterior, t, given, level, draws, seed)
 
     def fill_gaps(self, *, draws: int = 400, seed: int = 0) -> Series:
         """The series with each missing value or row replaced by the signal's posterior median.

@@ -49,9 +49,9 @@ def _sampler(
         size = np.sqrt(system.forcing[first, first].direct.real / -pole.real)
         return lambda rng: {first: size * circular_path(-pole.real, pole.imag, t, rng)}
     lengths, which = np.unique(np.diff(t, prepend=t[0]), return_inverse=True)
-    drift, forcing = (_dense(matrix, group) for matrix in equation(system, group))
+    drift, forcing = (dense(matrix, group) for matrix in equation(system, group))
     change, covariances = solved_step(system, group, drift, forcing, lengths[:, None, None])
-    covariances[0] = _dense(system.covariance(), group)
+    covariances[0] = dense(system.covariance(), group)
     roots, change = _roots(covariances)[which], change[which[1:]]
 
     def draw(rng: np.random.Generator) -> dict[int, Complexes]:
@@ -65,7 +65,7 @@ def _sampler(
     return draw
 
 
-def _dense(matrix: Matrix, group: list[int]) -> Floats:
+def dense(matrix: Matrix, group: list[int]) -> Floats:
     return np.block([[np.array(matrix[i, j].on_xy(), dtype=float) for j in group] for i in group])
 
 

@@ -198,6 +198,11 @@ def orbiting(model: Model) -> list[Component]:
     return [part for part in model._parts if not part.RANK]
 
 
+def turning(model: Model) -> list[Component]:
+    """The components whose beta is not fixed at 0."""
+    return [part for part in orbiting(model) if model._settings.get(part.key("beta")) != 0]
+
+
 def oscillators_of(model: Model) -> list[Oscillator]:
     return [part for part in model._parts if isinstance(part, Oscillator)]
 

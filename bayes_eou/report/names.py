@@ -6,7 +6,8 @@ from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.series import Series
 from bayes_eou.frequentist.replicates import Bootstrap
 from bayes_eou.model.component import Component
-from bayes_eou.model.model import Model, orbiting, settings_of
+from bayes_eou.model.model import Model
+from bayes_eou.model.model import turning as turning
 from bayes_eou.results.quantities import Quantity, is_constant, quantities_of
 from bayes_eou.studies.wobble import in_days
 from bayes_eou.support.errors import unknown
@@ -20,11 +21,6 @@ def quantity_named(model: Model, name: str) -> Quantity:
     if not isinstance(name, str) or name not in known:
         raise unknown("parameter", name, known)
     return known[name]
-
-
-def turning(model: Model) -> list[Component]:
-    """The components whose beta is not fixed at 0."""
-    return [part for part in orbiting(model) if settings_of(model).get(part.key("beta")) != 0]
 
 
 def free_quantities(result: Fit | Bootstrap) -> list[Quantity]:

@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from bayes_eou.bayes.amplitudes import sparse_times
 from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import as_series
@@ -18,7 +19,8 @@ from bayes_eou.report.style import label
 from bayes_eou.results.result import Result
 from bayes_eou.support.errors import EOUError, unknown
 
-_MOST_POINTS, _SHADES, _MOST_TIMES = 50_000, 100, 600
+_MOST_POINTS, _SHADES = 50_000, 100
+_QUANTITIES = ("amplitude", "phase", "x", "y")
 # A step this many times the usual one is a gap, which no line crosses.
 _GAP = 3
 
@@ -50,9 +52,7 @@ def trajectory(source: Series | Result, *, ax: Axes | None = None) -> Axes:
 
 
 def sparse_decomposition(fit: Fit, draws: int = 400) -> xr.Dataset:
-    """At no more times than a plot can show."""
-    times = fit.series.t
-    return fit.decompose(times[:: math.ceil(len(times) / _MOST_TIMES)], draws=draws)
+    return fit.decompose(sparse_times(fit.series), draws=draws)
 
 
 def components(
@@ -72,8 +72,10 @@ def components(
         source = sparse_decomposition(source)
     if not isinstance(source, xr.Dataset) or "component" not in source.coords:
         raise EOUError(f"Expected a Fit or its decompose(), not a {type(source).__name__}.")
-    if quantity not in source.data_vars:
-        raise unknown("quantity", quantity, map(str, source.data_vars))
+    if "statistic" not in source.dims:
+        raise EOUError("These are draws of paths, which have no bands; give fit.decompose(t).")
+    if quantity not in _QUANTITIES:
+        raise unknown("quantity", quantity, _QUANTITIES)
 
     def having(variable: str) -> list[str]:
         return list(map(str, source[variable].dropna("component", how="all")["component"].values))

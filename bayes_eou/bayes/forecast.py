@@ -1,0 +1,118 @@
+"""Intervals for new observations."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_eou.bayes.paths import quantiles, total_paths
+from bayes_eou.bayes.smoother import (
+    SAME_TIME,
+    Conditioning,
+    assumption,
+    checked_draws,
+    increasing_times,
+)
+from bayes_eou.data.series import Series, times_in
+from bayes_eou.data.units import SECONDS_IN, time_unit_named
+from bayes_eou.likelihood.likelihoods import as_series
+from bayes_eou.likelihood.prediction import Predictor
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.linear.simulation import path_of
+from bayes_eou.model.structure import mean_functions, structure_of, system_of, theta_of
+from bayes_eou.results.intervals import tails
+from bayes_eou.support.arrays import Floats
+from bayes_eou.support.errors import EOUError
+from bayes_eou.support.seeds import as_seed, generator
+from bayes_eou.support.threads import map_in_threads
+
+_MOST_STEPS = 80
+
+
+def forecast(
+    problem: Problem,
+    posterior: Mapping[str, Floats],
+    t: Any,
+    given: Series | None,
+    level: float,
+    draws: int,
+    seed: int,
+) -> pd.DataFrame:
+    start = Conditioning(problem, None if given is None else _in_terms_of(problem.series, given))
+    times, marks = increasing_times(problem.series, t), [0.5, *tails(level)]
+    ahead = times > start.series.t[-1] + SAME_TIME * problem.survey.step
+    columns = np.empty((2, len(marks), len(times)))
+    if ahead.any():
+        moments = _moments(start, posterior, times[ahead], draws, as_seed(seed))
+        for axis in range(2):
+            columns[axis][:, ahead] = _mixture_quantiles(moments[axis], moments[axis + 2], marks)
+    if not ahead.all():
+        drawn = total_paths(start, posterior, times[~ahead], draws, seed, "observation")
+        columns[..., ~ahead] = quantiles(drawn.real, marks), quantiles(drawn.imag, marks)
+    names = [axis + suffix for axis in "xy" for suffix in ("", "_lower", "_upper")]
+    table = pd.DataFrame(np.vstack([*columns]).T, index=pd.Index(times, name="t"), columns=names)
+    table.attrs = {"level": level, "unit": problem.series.unit, "assumption": assumption(problem)}
+    return table
+
+
+def _in_terms_of(fitted: Series, given: Series) -> Series:
+    """With its times counted from the fitted series's date, if each has its own."""
+    given = as_series(given)
+    for what, ours, theirs in (
+        ("unit", fitted.unit, given.unit),
+        ("unit of time", time_unit_named(fitted.time_unit), time_unit_named(given.time_unit)),
+    ):
+        if ours and theirs and ours != theirs:
+            raise EOUError(
+                f"The {what} of the given series is {theirs!r}, and the fit's is {ours!r}; "
+                "convert it, or read both in the same way."
+            )
+    if np.isnan(given.xy).all(axis=0).any():
+        raise EOUError("The given series has no value of x or none of y; give one that has both.")
+    if not (fitted.epoch and given.epoch and given.time_unit in SECONDS_IN):
+        return given
+    return Series(given.z, t=given.t + times_in(fitted, given.epoch)[0], sigma=given.sigma)
+
+
+def _moments(
+    start: Conditioning, posterior: Mapping[str, Floats], t: Floats, draws: int, seed: int
+) -> Floats:
+    """The means of x and y and then their variances, each by (draw, time)."""
+    series, model, size = start.series, start.model, np.size(next(iter(posterior.values())))
+    rows = generator(seed).permutation(size)[: checked_draws(draws, len(t), 4)]
+    chosen = {name: np.ravel(each)[rows] for name, each in posterior.items()}
+    predictor = Predictor(structure_of(model), series, t)
+    functions = mean_functions(model, np.r_[series.t, t], start.centre)
+    found = np.empty((4, len(rows), len(t)))
+
+    def predict(index: int) -> None:
+        values, mean = start.values(chosen, index), np.zeros(len(series) + len(t), complex)
+        mean += path_of(system_of(model, values).output, {}, functions)
+        past, future = np.split(mean, [len(series)])
+        found[:, index] = predictor.moments(theta_of(model, values), series.z - past).T
+        found[:2, index] += future.real, future.imag
+
+    map_in_threads(predict, len(rows), rows=len(series) + len(t))
+    return found
+
+
+def _mixture_quantiles(means: Floats, variances: Floats, marks: Sequence[float]) -> Floats:
+    """Of the normals along the first axis, by Newton's method within a shrinking bracket."""
+    spread = np.sqrt(np.maximum(variances.mean(axis=0) + means.var(axis=0), 1e-200))
+    sd, found = np.sqrt(np.maximum(variances, (1e-9 * spread) ** 2)), []
+    for mark in marks:
+        each = means + special.ndtri(mark) * sd
+        low, high, x = each.min(axis=0), each.max(axis=0), each.mean(axis=0)
+        for _ in range(_MOST_STEPS):
+            scaled = (x - means) / sd
+            excess = special.ndtr(scaled).mean(axis=0) - mark
+            density = (np.exp(-(scaled**2) / 2) / sd).mean(axis=0) / np.sqrt(2 * np.pi)
+            low, high = np.where(excess < 0, x, low), np.where(excess > 0, x, high)
+            newton = x - excess / np.maximum(density, 1e-9 / spread)
+            before, x = x, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+            if (abs(x - before) <= 1e-5 * spread).all():
+                break
+        found.append(x)
+    return np.array(found)

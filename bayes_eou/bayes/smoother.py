@@ -1,0 +1,100 @@
+"""Paths of the components given a series: a simulation smoother for each posterior draw."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_eou.components.trend import with_unknown_level
+from bayes_eou.data.series import Series, times_in
+from bayes_eou.likelihood.base import Method
+from bayes_eou.likelihood.kalman import Kalman
+from bayes_eou.likelihood.problem import Problem
+from bayes_eou.linear.bridges import bridged
+from bayes_eou.linear.simulation import noise_path, path_of
+from bayes_eou.linear.system import Signal
+from bayes_eou.model.band import describe_band
+from bayes_eou.model.component import Values
+from bayes_eou.model.model import orbiting, settings_of
+from bayes_eou.model.structure import assemble_as_compiled, mean_functions
+from bayes_eou.model.survey import midpoint
+from bayes_eou.support.arrays import Complexes, Floats
+from bayes_eou.support.errors import EOUError, notice, whole_number
+from bayes_eou.support.limits import MAX_ARRAY_VALUES, MAX_DRAWS
+
+TOTALS = ("trend", "signal", "observation")
+# In steps. A time this near a row is that row's.
+SAME_TIME = 1e-6
+
+
+def increasing_times(series: Series, t: Any) -> Floats:
+    return Series(np.broadcast_to(0j, np.size(t)), t=times_in(series, t)).t
+
+
+def nearest(times: Floats, t: Floats) -> np.ndarray:
+    """The index in ``times`` for each of ``t``."""
+    return np.searchsorted((times[1:] + times[:-1]) / 2, t)
+
+
+def checked_draws(draws: int, times: int, numbers: int) -> int:
+    """``numbers`` is how many are kept for each draw at each time."""
+    draws = whole_number("draws", draws, 2, MAX_DRAWS)
+    if draws * times * numbers > MAX_ARRAY_VALUES:
+        raise EOUError(f"{draws:,} paths at {times:,} times take over 4 GB; ask for fewer of either.")
+    return draws
+
+
+def assumption(problem: Problem) -> str:
+    if problem.method.band is None:
+        return "The model was fitted at every frequency."
+    band = describe_band(problem.method.band, problem.series.time_unit)
+    words = (
+        f"The model was fitted to {band} only, and these paths assume that it holds at every "
+        "other frequency too, with its noise white. If the noise is only a floor inside the band, "
+        'forecasts are too wide; the decomposition\'s "signal" leaves it out.'
+    )
+    notice(words)
+    return words
+
+
+class Conditioning:
+    """A fit's model with its level unknown, and the series that paths and forecasts start from."""
+
+    def __init__(self, problem: Problem, given: Series | None = None) -> None:
+        series = problem.series if given is None else given
+        self.series = series if problem.likelihood.IN_TIME else Series(series.z, t=series.t)
+        self.model = with_unknown_level(problem.model, problem.survey)
+        self.problem, self.centre = problem, midpoint(problem.series.t)
+
+    def values(self, draws: Mapping[str, Floats], index: int) -> dict[str, Any]:
+        drawn = {name: float(column[index]) for name, column in draws.items()}
+        return {**settings_of(self.model), **drawn}
+
+
+class Smoother:
+    """Draws at the series's own times first, so that those do not depend on the times wanted."""
+
+    def __init__(self, given: Conditioning, t: Floats) -> None:
+        series, model, self._t = given.series, given.model, t
+        method = Method(Kalman.NAME, None, True)
+        self._filter = Kalman(series, model, method, keep_zero=True, centre=given.centre)
+        self._parts, self._rows = orbiting(given.problem.model), nearest(series.t, t)
+        self._between = np.abs(t - series.t[self._rows]) > SAME_TIME * given.problem.survey.step
+        self._functions = mean_functions(model, t, given.centre)
+
+    def draw(self, values: Values, rng: np.random.Generator) -> Complexes:
+        """By (component, time): the named components, and then the ``TOTALS``."""
+        t, between, series = self._t, self._between, self._filter.series
+        system, signals = assemble_as_compiled(self._filter.model, values)
+        at_rows = self._filter.conditional_states(values, rng)
+        states = {i: path[self._rows] for i, path in at_rows.items()}
+        if between.any():
+            for i, path in bridged(system, series.t, at_rows, t[between], rng).items():
+                states[i][between] = path
+        trend = sum((signal for part, signal in signals.items() if part.RANK), Signal())
+        wanted = [*(signals[part] for part in self._parts), trend, system.output, system.output]
+        paths = np.empty((len(wanted), len(t)), dtype=complex)
+        for row, signal in enumerate(wanted):
+            paths[row] = path_of(signal, states, self._functions)
+        paths[-1] += noise_path(system.noise, None, len(t), rng)
+        return paths
