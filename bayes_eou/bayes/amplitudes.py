@@ -34,7 +34,8 @@ def realised(
     problem: Problem, posterior: Mapping[str, Floats], paths: xr.Dataset
 ) -> dict[str, Floats]:
     """Draws of the sizes that are no parameters: root mean squares over the times of ``paths``."""
-    found, rows, t = {}, paths["sample"].to_numpy(), paths["t"].to_numpy()
+    found: dict[str, Floats] = {}
+    rows, t = paths["sample"].to_numpy(), paths["t"].to_numpy()
     clockwise_role, anticlockwise_role = rotary_roles(problem.series)
     for part in turning(problem.model):
         draws = {name: np.ravel(each) for name, each in part.own(posterior).items()}
@@ -44,7 +45,8 @@ def realised(
             draws = {name: each[rows] for name, each in draws.items()}
         else:
             # A steady size is known for every draw of the posterior, and not only for these.
-            size = np.hypot(*map(part.derive(draws).get, ("semi_major", "semi_minor"))) / 2**0.5
+            axes = part.derive(draws)
+            size = np.hypot(axes["semi_major"], axes["semi_minor"]) / np.sqrt(2)
         beta, rho, _ = part.orbit(draws)
         circle = size / np.sqrt(np.cosh(stretch(rho)))
         major, minor = circle / rho, np.copysign(circle * rho, beta)
@@ -66,4 +68,5 @@ def sizes_table(draws: Mapping[str, Floats], unit: str, level: float) -> pd.Data
         for name, each in draws.items()
     }
     columns = ["estimate", "lower", "upper", "sd", "unit", "note"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    return table.astype(dict.fromkeys(columns[:4], float)).rename_axis("parameter")

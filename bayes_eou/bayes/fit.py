@@ -2,7 +2,7 @@
 
 import dataclasses
 import html
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,19 +14,21 @@ from numpy.typing import ArrayLike
 
 from bayes_eou.bayes import groups, paths
 from bayes_eou.bayes.amplitudes import realised, sizes_table, sparse_times
-from bayes_eou.bayes.forecast import forecast
 from bayes_eou.bayes.compat import for_arviz
 from bayes_eou.bayes.convergence import convergence
+from bayes_eou.bayes.forecast import forecast
 from bayes_eou.bayes.verdict import Verdict, judge
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import externals_of, parts_of
 from bayes_eou.results import storage
 from bayes_eou.results.intervals import interval_table, tails
-from bayes_eou.results.quantities import is_constant
+from bayes_eou.results.latex import latex_table
+from bayes_eou.results.quantities import estimated, is_constant
 from bayes_eou.results.result import Result
+from bayes_eou.results.wording import in_degrees, plain_names, readable
 from bayes_eou.support.arrays import Floats
-from bayes_eou.support.errors import EOUError, notice, whole_number
+from bayes_eou.support.errors import EOUError, notice, unknown, whole_number
 from bayes_eou.support.files import PathLike
 from bayes_eou.support.limits import MAX_ARRAY_VALUES
 
@@ -134,6 +136,27 @@ class Fit(Result):
     @cached_property
     def _realised(self) -> dict[str, Floats]:
         return realised(self._problem, self._posterior, self.paths(sparse_times(self.series)))
+
+    def to_latex(
+        self, parameters: str | Sequence[str] | None = None, *, level: float = 0.95
+    ) -> str:
+        """A ``tabular`` of medians and intervals, rounded to their uncertainty.
+
+        ``parameters`` are rows of ``summary(amplitudes=True)``; left out, they are what was
+        estimated. Angles are in degrees, and the periods of polar motion in days.
+        """
+        if parameters is None:
+            names = [quantity.name for quantity in estimated(self.model, self._posterior)]
+        else:
+            names = [parameters] if isinstance(parameters, str) else list(parameters)
+        titles = plain_names(self.model)
+        sizes = titles.keys() - self._posterior.keys()
+        table = self.summary(level, amplitudes=any(name in sizes for name in names))
+        for name in (name for name in names if name not in table.index):
+            raise unknown("parameter", name, table.index)
+        for failure in self.verdict.failures:
+            notice(f"Do not publish this table. {failure}")
+        return latex_table(in_degrees(readable(table.loc[names], self.series)), titles, level)
 
     @cached_property
     def idata(self) -> xr.DataTree:

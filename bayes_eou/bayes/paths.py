@@ -18,7 +18,7 @@ from bayes_eou.bayes.smoother import (
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import orbiting
-from bayes_eou.results.intervals import spread_evenly, tails
+from bayes_eou.results.intervals import even_rows, spread_evenly, tails
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.limits import MAX_ROWS
@@ -53,7 +53,6 @@ def paths(
     for row, each in enumerate(phases):
         table[2:, row] = each.amplitude, each.phase
     units = {"x": series.unit, "y": series.unit, "amplitude": series.unit, "phase": "rad"}
-    rows = spread_evenly({"row": np.arange(np.size(next(iter(posterior.values()))))}, draws)["row"]
     return xr.Dataset(
         {
             name: (("component", "draw", "t"), values, {"units": unit})
@@ -62,7 +61,7 @@ def paths(
         coords={
             "component": names,
             "draw": np.arange(draws),
-            "sample": ("draw", rows),
+            "sample": ("draw", even_rows(posterior, draws)),
             "t": ("t", t, {"units": series.time_unit}),
         },
         attrs={"assumption": assumption(problem)},

@@ -1,4 +1,4 @@
-"""An oscillation's amplitude and phase along its path, with whole turns counted along the record."""
+"""An oscillation's amplitude and phase along its path, with its whole turns counted."""
 
 import math
 from collections.abc import Mapping
@@ -30,7 +30,12 @@ class Phases:
     """Of one component, a draw at a time. ``times`` holds both the wanted and the followed ones."""
 
     def __init__(
-        self, part: Component, draws: Mapping[str, Floats], times: Floats, followed: Floats, t: Floats
+        self,
+        part: Component,
+        draws: Mapping[str, Floats],
+        times: Floats,
+        followed: Floats,
+        t: Floats,
     ) -> None:
         self._orbit = orbit = Orbit(*np.broadcast_arrays(*part.orbit(part.own(draws))))
         beta, self._mirrored = np.median(orbit.beta), np.zeros(len(orbit.beta), bool)

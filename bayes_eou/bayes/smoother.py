@@ -40,7 +40,9 @@ def checked_draws(draws: int, times: int, numbers: int) -> int:
     """``numbers`` is how many are kept for each draw at each time."""
     draws = whole_number("draws", draws, 2, MAX_DRAWS)
     if draws * times * numbers > MAX_ARRAY_VALUES:
-        raise EOUError(f"{draws:,} paths at {times:,} times take over 4 GB; ask for fewer of either.")
+        raise EOUError(
+            f"{draws:,} paths at {times:,} times take over 4 GB; ask for fewer of either."
+        )
     return draws
 
 

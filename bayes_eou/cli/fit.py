@@ -17,6 +17,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     with output_folder(arguments) as folder:
+        import pandas as pd
+
         from bayes_eou.cli import analysis
         from bayes_eou.report.findings import examine
         from bayes_eou.report.names import free_quantities
@@ -26,8 +28,12 @@ def run(arguments: Namespace) -> int:
 
         fit = analysis.sample(analysis.problem_from(arguments, folder), arguments)
         fit.save(folder.file("posterior.nc"))
-        folder.write("summary.csv", summary_csv({"posterior": fit.summary()}))
+        summary = fit.summary()
+        folder.write("summary.csv", summary_csv({"posterior": summary}))
         findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
+        folder.write(
+            "summary.csv", summary_csv({"posterior": pd.concat([summary, findings.sizes])})
+        )
         names = [quantity.name for quantity in free_quantities(fit)]
         say_table(estimates_table(findings.summary, names, "median"))
         analysis.say_verdict(findings)

@@ -34,11 +34,14 @@ def run(arguments: Namespace) -> int:
     if arguments.replicates == 1:
         raise EOUError("A bootstrap needs --replicates 2 or more; 0 leaves it out.")
     with output_folder(arguments) as folder:
+        import pandas as pd
+
         from bayes_eou.cli import analysis
         from bayes_eou.report.findings import examine
         from bayes_eou.report.tables import summary_csv
         from bayes_eou.report.wobble import survival, wobble_report
-        from bayes_eou.studies.wobble import compare_methods, in_days
+        from bayes_eou.results.wording import in_days
+        from bayes_eou.studies.wobble import chandler_change, compare_methods
 
         fit = analysis.sample_wobble(analysis.polar_series(arguments), arguments)
         fit.save(folder.file("posterior.nc"))
@@ -49,7 +52,12 @@ def run(arguments: Namespace) -> int:
         beside = compare_methods(fit, sampling, arguments.replicates, arguments.workers)
         folder.write("summary.csv", summary_csv(headline | beside.summaries()))
         findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
-        say_table(_table({"posterior": findings.summary} | beside.summaries()))
+        realised = [findings.sizes, chandler_change(findings.paths)]
+        headline = {"posterior": pd.concat([headline["posterior"], *realised])}
+        folder.write("summary.csv", summary_csv(headline | beside.summaries()))
+        say_table(
+            _table({"posterior": pd.concat([findings.summary, *realised])} | beside.summaries())
+        )
         say(
             *beside.cautions,
             *beside.skipped,
@@ -68,10 +76,10 @@ def _table(summaries: dict[str, "pd.DataFrame"]) -> "pd.DataFrame":
 
     from bayes_eou.report.names import with_unit
     from bayes_eou.report.tables import interval_texts
-    from bayes_eou.studies.wobble import HEADLINE
+    from bayes_eou.studies.wobble import CHANGE, HEADLINE
 
     rows = []
-    for name in HEADLINE:
+    for name in (*HEADLINE, "annual_prograde", "annual_retrograde", CHANGE):
         for method, summary in summaries.items():
             if name in summary.index and summary.at[name, "lower"] < summary.at[name, "upper"]:
                 unit, note = summary.loc[name, ["unit", "note"]]

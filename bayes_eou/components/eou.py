@@ -29,10 +29,10 @@ _FORCING = ("forcing_rho", "forcing_psi")
 class EOUComponent(Oscillator):
     KIND = "eou"
     ROLES: ClassVar = {
-        "alpha": Role("1/{t}", Domain.POSITIVE),
-        "beta": Role("rad/{t}"),
+        "alpha": Role("1/{t}", Domain.POSITIVE, noun="damping rate"),
+        "beta": Role("rad/{t}", noun="angular frequency"),
         **shape_roles(),
-        "A2": Role("{v}^2/{t}", Domain.NOT_NEGATIVE),
+        "A2": Role("{v}^2/{t}", Domain.NOT_NEGATIVE, noun="forcing variance"),
         **shape_roles("forcing_"),
         "alpha1": Role("1/{t}", Domain.POSITIVE, restates=True),
         "beta1": Role("rad/{t}", restates=True),

@@ -26,10 +26,10 @@ class LineComponent(Component):
     KIND = "line"
     ROLES: ClassVar = {
         "period": Role("{t}", Domain.POSITIVE, "a period"),
-        "beta": Role("rad/{t}"),
-        "semi_major": Role("{v}", Domain.NOT_NEGATIVE, "a semi-major axis"),
-        "semi_minor": Role("{v}", Domain.REAL, "a signed semi-minor axis"),
-        "psi": Role("rad", Domain.ORIENTATION),
+        "beta": Role("rad/{t}", noun="angular frequency"),
+        "semi_major": Role("{v}", Domain.NOT_NEGATIVE, "a semi-major axis", noun="semi-major axis"),
+        "semi_minor": Role("{v}", Domain.REAL, "a signed semi-minor axis", noun="semi-minor axis"),
+        "psi": Role("rad", Domain.ORIENTATION, noun="orientation"),
         "eccentricity": Role(),
         "anticlockwise_amplitude": Role("{v}", Domain.NOT_NEGATIVE),
         "clockwise_amplitude": Role("{v}", Domain.NOT_NEGATIVE),

@@ -26,9 +26,9 @@ class MaternComponent(Oscillator):
 
     KIND = "matern"
     ROLES: ClassVar = {
-        "sd": Role("{v}", Domain.POSITIVE, "a standard deviation"),
-        "timescale": Role("{t}", Domain.POSITIVE, "a time scale"),
-        "beta": Role("rad/{t}"),
+        "sd": Role("{v}", Domain.POSITIVE, "a standard deviation", noun="standard deviation"),
+        "timescale": Role("{t}", Domain.POSITIVE, "a time scale", noun="time scale"),
+        "beta": Role("rad/{t}", noun="angular frequency"),
         **shape_roles(),
         "eccentricity": Role(),
         "period": Role("{t}", Domain.POSITIVE, "a period"),

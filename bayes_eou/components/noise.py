@@ -15,7 +15,10 @@ from bayes_eou.model.priors import Prior
 @dataclass(frozen=True)
 class NoiseComponent(Component):
     KIND = "noise"
-    ROLES: ClassVar = {"sd": Role("{v}", Domain.NOT_NEGATIVE), **shape_roles()}
+    ROLES: ClassVar = {
+        "sd": Role("{v}", Domain.NOT_NEGATIVE, noun="standard deviation"),
+        **shape_roles(),
+    }
     RANK = 1
 
     def build(self, system: System, values: Values, drive: Signal) -> Signal:

@@ -24,7 +24,10 @@ class TrendComponent(Component):
     """It has no offset where frequency 0 is left out."""
 
     KIND = "trend"
-    ROLES: ClassVar = dict.fromkeys(_OFFSETS, Role("{v}")) | dict.fromkeys(_SLOPES, Role("{v}/{t}"))
+    ROLES: ClassVar = {
+        role: Role("{v}" if role in _OFFSETS else "{v}/{t}", noun=role.replace("_", " in "))
+        for role in _OFFSETS + _SLOPES
+    }
     RANK = 2
 
     def build(self, system: System, values: Values, drive: Signal) -> Signal:

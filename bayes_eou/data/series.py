@@ -17,6 +17,8 @@ from bayes_eou.support.limits import MAX_ROWS
 
 # Times within this share of a step from an even grid shift no phase by more than 0.2 degrees.
 _GRID_TOLERANCE = 1e-3
+# Polar motion counts Julian years, of which 2000.0 is this moment.
+_J2000 = "2000-01-01T12:00"
 
 
 class Series:
@@ -98,7 +100,7 @@ class Series:
         return {name: getattr(self, name) for name in names}
 
     def between(self, start: Any = None, end: Any = None) -> "Series":
-        """The part with start <= t < end. A series with an ``epoch`` also takes dates."""
+        """The part with start <= t < end. Polar motion or a dated series takes dates too."""
         first = 0 if start is None else int(np.searchsorted(self.t, times_in(self, start)[0]))
         last = len(self) if end is None else int(np.searchsorted(self.t, times_in(self, end)[0]))
         if first >= last:
@@ -156,7 +158,8 @@ def times_in(series: Series, times: Any) -> Floats:
     dated = array.size and (array.dtype.kind in "MU" or isinstance(array.flat[0], date | str))
     if not dated:
         return _numbers("t", array)
-    if not series.epoch or series.time_unit not in SECONDS_IN:
+    in_calendar_years = series.polar_motion and series.time_unit == "yr" and series.t[0] > 1000
+    if not (series.epoch or in_calendar_years) or series.time_unit not in SECONDS_IN:
         raise EOUError(f"This series has no dates; give times as numbers, like {series.t[-1]:.8g}.")
     import pandas as pd
 
@@ -164,8 +167,12 @@ def times_in(series: Series, times: Any) -> Floats:
         dates = pd.to_datetime(array, utc=True, format="ISO8601")
     except (TypeError, ValueError) as error:
         raise EOUError("Cannot read those dates; write them like 2020-01-31T12:00.") from error
-    seconds = (dates - pd.to_datetime(series.epoch, utc=True)).total_seconds().to_numpy()
-    return seconds / SECONDS_IN[series.time_unit]
+    seconds = (dates - pd.to_datetime(series.epoch or _J2000, utc=True)).total_seconds().to_numpy()
+    t = seconds / SECONDS_IN[series.time_unit] + (0 if series.epoch else 2000)
+    # Rounding must not put the date of a row on either side of it.
+    slack = 4 * np.spacing(np.abs(series.t[[0, -1]]).max())
+    rows = series.t[np.minimum(np.searchsorted(series.t, t - slack), len(series) - 1)]
+    return np.where(np.abs(rows - t) <= slack, rows, t)
 
 
 def time_in_words(series: Series, row: int) -> str:

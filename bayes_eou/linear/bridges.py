@@ -33,12 +33,14 @@ def bridged(
     ends = np.r_[-np.inf, t, np.inf]
     spans = new - ends[after], ends[after + 1] - new, ends[after + 1] - ends[after]
     lengths, which = np.unique(spans, return_inverse=True)
-    (a, b, c), found = which.reshape(3, -1), {}
+    (a, b, c), found = which.reshape(3, -1), dict[int, Complexes]()
     for group in system.groups():
         move, spread = _transitions(system, group, lengths)
         gaps = np.stack([states[i][rows] - free[i][at[:2]] for i in group], axis=-1)
         left, right = gaps.view(move.dtype)[..., None]
-        scale = np.sqrt(np.maximum(np.diagonal(spread[c].real, axis1=1, axis2=2), 1e-300))[..., None]
+        scale = np.sqrt(np.maximum(np.diagonal(spread[c].real, axis1=1, axis2=2), 1e-300))[
+            ..., None
+        ]
         correlation = spread[c] / scale / scale.mT + _RIDGE * np.eye(move.shape[1])
         pull = np.linalg.solve(correlation, (right - move[c] @ left) / scale) / scale
         shift = (move[a] @ left + spread[a] @ (move[b].conj().mT @ pull))[..., 0].view(complex)

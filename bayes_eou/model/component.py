@@ -35,13 +35,14 @@ class Role(NamedTuple):
     """In a ``unit``, {v} is that of the values and {t} that of time.
 
     A quantity with ``words`` is in a report's opening sentence. One that ``restates`` others is
-    left out of short tables.
+    left out of short tables. ``noun`` is its name in prose, unless that is the role's own.
     """
 
     unit: str = ""
     domain: Domain = Domain.REAL
     words: str = ""
     restates: bool = False
+    noun: str = ""
 
     @property
     def is_scale(self) -> bool:
@@ -54,7 +55,11 @@ class Role(NamedTuple):
 
 
 def shape_roles(prefix: str = "") -> dict[str, Role]:
-    return {prefix + "rho": Role("", Domain.RHO), prefix + "psi": Role("rad", Domain.ORIENTATION)}
+    whose = prefix.replace("_", " ")
+    return {
+        prefix + "rho": Role("", Domain.RHO, noun=f"{whose}roundness ρ"),
+        prefix + "psi": Role("rad", Domain.ORIENTATION, noun=f"{whose}orientation"),
+    }
 
 
 class Shape(NamedTuple):

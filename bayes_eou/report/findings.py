@@ -9,10 +9,11 @@ from typing import TypeVar
 import pandas as pd
 import xarray as xr
 
-from bayes_eou.bayes.fit import Fit
+from bayes_eou.bayes.amplitudes import realised, sizes_table, sparse_times
+from bayes_eou.bayes.fit import Fit, draws_of
 from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.report.names import readable
-from bayes_eou.report.plot.paths import sparse_decomposition
+from bayes_eou.results.result import problem_of
 from bayes_eou.studies.checks import Check, check, misfit
 from bayes_eou.studies.ellipticity import ellipticity
 from bayes_eou.studies.sensitivity import sensitivity
@@ -59,6 +60,13 @@ class Findings:
         ]
 
     @cached_property
+    def sizes(self) -> pd.DataFrame:
+        """The rows that ``summary(amplitudes=True)`` adds, from these ``paths``."""
+        fit, paths = self.fit, self.paths
+        draws = {} if paths is None else realised(problem_of(fit), draws_of(fit), paths)
+        return sizes_table(draws, fit.series.unit or "value", 0.95)
+
+    @cached_property
     def summary(self) -> pd.DataFrame:
         """In the units that people read, with what these studies found in the note."""
         table = readable(self.fit.summary(), self.fit.series)
@@ -96,10 +104,14 @@ def examine(fit: Fit, *, priors_only: bool = False) -> Findings:
         attempt("scaling", lambda: readable(sensitivity(fit), fit.series)),
         attempt("check", lambda: check(fit), everything and small),
         attempt("evidence", lambda: ellipticity(fit), everything and elliptical),
-        attempt("paths", lambda: sparse_decomposition(fit, _PATH_DRAWS), everything and small),
+        attempt(
+            "paths",
+            lambda: fit.paths(sparse_times(fit.series), draws=_PATH_DRAWS),
+            everything and small,
+        ),
         remarks,
     )
     if everything and not small:
-        for name, call in (("check", "eou.check(fit)"), ("paths", "eou.plot.components(fit)")):
+        for name, call in (("check", "eou.check(fit)"), ("paths", "fit.summary(amplitudes=True)")):
             remarks[name].append(f"Beyond {_MOST_ROWS:,} rows this is left to {call} in Python.")
     return findings

@@ -1,15 +1,12 @@
 """Which quantities people see first, and in what words and units."""
 
-import pandas as pd
-
 from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.series import Series
 from bayes_eou.frequentist.replicates import Bootstrap
-from bayes_eou.model.component import Component
 from bayes_eou.model.model import Model
 from bayes_eou.model.model import turning as turning
-from bayes_eou.results.quantities import Quantity, is_constant, quantities_of
-from bayes_eou.studies.wobble import in_days
+from bayes_eou.results.quantities import Quantity, estimated, quantities_of
+from bayes_eou.results.wording import readable as readable
 from bayes_eou.support.errors import unknown
 
 # The share of draws that must agree before a sense of rotation is stated.
@@ -24,13 +21,7 @@ def quantity_named(model: Model, name: str) -> Quantity:
 
 
 def free_quantities(result: Fit | Bootstrap) -> list[Quantity]:
-    """What was estimated, in one parameterisation."""
-    samples = result.samples
-    return [
-        quantity
-        for quantity in quantities_of(result.model)
-        if not quantity.nature.restates and not is_constant(samples[quantity.name].to_numpy())
-    ]
+    return estimated(result.model, result.samples)
 
 
 def leading(result: Fit | Bootstrap) -> list[str]:
@@ -38,11 +29,6 @@ def leading(result: Fit | Bootstrap) -> list[str]:
     free = [quantity.name for quantity in free_quantities(result)]
     names = (part.key(role) for part in turning(result.model) for role in part.LEADING)
     return [name for name in names if name in free] or free
-
-
-def readable(table: pd.DataFrame, series: Series) -> pd.DataFrame:
-    """Geodesists know the periods of polar motion in days."""
-    return in_days(table) if series.polar_motion else table
 
 
 def with_unit(name: str, unit: str) -> str:

@@ -25,6 +25,7 @@ def fit_report(findings: Findings, origin: sections.Origin) -> str:
         "alpha is the damping, beta the signed angular frequency, rho² the ratio of the axes, psi "
         "the angle of the major axis and A2 the variance of the forcing; Q is |beta| / (2 alpha).",
     )
+    sections.sizes(page, findings)
     sections.figures(page, findings)
     if len(paired := names[:_MOST_PAIRED]) > 1:
         figure = page_figure(*[1 + 1.35 * len(paired)] * 2)

@@ -10,18 +10,21 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_eou.bayes import verdict
+from bayes_eou.bayes.amplitudes import rotary_roles
 from bayes_eou.bayes.fit import Fit, draws_of, run_of, statistics_of
+from bayes_eou.bayes.paths import bands
 from bayes_eou.data.series import fingerprint
 from bayes_eou.model.model import describe, options_of, orbiting
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.report import plot
 from bayes_eou.report.findings import Findings, short_verdict
-from bayes_eou.report.names import free_quantities, turning
+from bayes_eou.report.names import free_quantities, sense_of, turning, with_unit
 from bayes_eou.report.page import Page
 from bayes_eou.report.style import page_figure
 from bayes_eou.report.tables import interval_texts
-from bayes_eou.report.words import estimates_table, listed
+from bayes_eou.report.words import estimates_table, in_words, listed
 from bayes_eou.results.result import Result, problem_of
+from bayes_eou.results.wording import SIZES
 from bayes_eou.studies.sensitivity.scaling import INSENSITIVE, THRESHOLD
 
 
@@ -67,10 +70,27 @@ def figures(page: Page, findings: Findings) -> None:
         names = [part.title for part in turning(fit.model)]
         page.figure(
             "Amplitude through time, with 95% bands. " + " ".join(findings.remarks["paths"]),
-            panel(plot.components, findings.paths, names=names, size=(8.5, 3.2)),
+            panel(plot.components, bands(findings.paths, 0.95), names=names, size=(8.5, 3.2)),
         )
     else:
         page.aside("Amplitude through time.", *findings.remarks["paths"])
+
+
+def sizes(page: Page, findings: Findings) -> None:
+    series, parts = findings.fit.series, turning(findings.fit.model)
+    if findings.paths is None or not parts:
+        return
+    texts = interval_texts(pd.concat([findings.summary, findings.sizes]))
+    columns = {
+        with_unit(SIZES[role], series.unit): [texts[part.key(role)] for part in parts]
+        for role in ("semi_major", "semi_minor", *rotary_roles(series))
+    }
+    page.heading("Amplitudes in this record")
+    page.table(pd.DataFrame(columns, pd.Index([part.title for part in parts], name="component")))
+    page.aside(
+        "Each is a root mean square over the record, with its 95% interval. The semi-minor axis is "
+        f"negative when the motion is {sense_of(-1, series)}."
+    )
 
 
 def _close_views(fit: Fit) -> list[tuple[float, float]]:
@@ -92,12 +112,16 @@ def dependence(findings: Findings, names: Sequence[str]) -> list[str]:
     verdicts = findings.scaling["verdict"].reindex(names).dropna()
     leaning, firm = (list(verdicts.index[(verdicts == INSENSITIVE) == each]) for each in (0, 1))
     sentences = (
-        [f"The priors affect {listed(leaning)}, so state them when you quote a result."]
+        [
+            f"The priors affect {listed(in_words(findings.fit, leaning))}, so state them when you quote a result."
+        ]
         if leaning
         else []
     )
     if firm:
-        sentences.append(f"Making the priors weaker or stronger hardly moves {listed(firm)}.")
+        sentences.append(
+            f"Making the priors weaker or stronger hardly moves {listed(in_words(findings.fit, firm))}."
+        )
     return sentences
 
 
@@ -123,10 +147,11 @@ def priors(page: Page, findings: Findings, names: Sequence[str]) -> None:
     )
     shown = [quantity.name for quantity in free_quantities(findings.fit)]
     most = rows["prior"].idxmax()
+    (words,) = in_words(findings.fit, [most])
     page.figure(
         "Sensitivity to the priors. The posterior is reweighted as if every prior, or the "
         f"likelihood, were raised to a power near 1; a bar beyond {THRESHOLD} means that the prior "
-        f"matters. The second panel sets {most}, the most sensitive in the table, over its prior.",
+        f"matters. The second panel sets {words}, the most sensitive in the table, over its prior.",
         panel(plot.sensitivity, scaling, shown, size=(5.6, 1.2 + 0.2 * len(shown))),
         panel(plot.prior_posterior, findings.fit, most, size=(4.4, 3)),
     )

@@ -2,12 +2,14 @@
 
 import csv
 import io
-import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
+
+from bayes_eou.results.rounding import interval_parts
+from bayes_eou.results.rounding import number_text as number_text
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _INNER_FORMULA = re.compile(r'([;\t\r\n][ "]*)(?=[-=+@])')
@@ -41,32 +43,6 @@ def summary_csv(summaries: Mapping[str, pd.DataFrame]) -> str:
     columns = ["estimate", "lower", "upper", "unit"]
     tables = {method: table.reindex(columns=columns) for method, table in summaries.items()}
     return csv_text(pd.concat(tables, names=["method", "parameter"]).reset_index())
-
-
-def number_text(value: float, precision: float | None = None) -> str:
-    """To the second digit of ``precision``, or else to four digits of its own."""
-    if math.isnan(value):
-        return ""
-    if precision is None or not 0 < precision < math.inf or math.isinf(value):
-        return f"{value:.4g}"
-    last = math.floor(math.log10(precision)) - 1
-    if value and (last < -6 or abs(value) >= 1e7):
-        digits = math.floor(math.log10(abs(value))) - last
-        return f"{value:.{min(max(digits, 1), 15 if abs(value) < 1e3 * precision else 9)}e}"
-    return f"{value:z.{max(-last, 0)}f}"
-
-
-def interval_parts(estimate: float, lower: float, upper: float) -> tuple[str, str, str]:
-    """The three numbers, to the digits that the interval supports."""
-    reaches = [reach for reach in (abs(estimate - lower), abs(upper - estimate)) if reach > 0]
-    precision = max(min(reaches), min(max(reaches), abs(estimate)) / 10) if reaches else None
-    middle, low, high = (
-        number_text(value, precision and max(precision, abs(value - estimate) / 100))
-        for value in (estimate, lower, upper)
-    )
-    if lower and low and not float(low):
-        low = f"{lower:.1g}"
-    return middle, low, high
 
 
 def interval_text(estimate: float, lower: float, upper: float) -> str:

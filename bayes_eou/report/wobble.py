@@ -24,8 +24,9 @@ from bayes_eou.report.words import (
     side_by_side,
 )
 from bayes_eou.results.result import problem_of
+from bayes_eou.results.wording import plain_names
 from bayes_eou.studies.paper import published
-from bayes_eou.studies.wobble import HEADLINE, Comparisons
+from bayes_eou.studies.wobble import CHANGE_YEAR, HEADLINE, Comparisons, chandler_change
 
 _METHODS = {
     "posterior": "uses the {likelihood}, with both wobbles, a slow wander, a noise floor and a "
@@ -89,12 +90,15 @@ def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Orig
     )
     page.paragraph(*sections.dependence(findings, HEADLINE))
     methods = side_by_side({"posterior": summary} | beside.summaries(), HEADLINE)
+    methods.index = [with_unit(plain_names(fit.model)[n], summary.at[n, "unit"]) for n in HEADLINE]
     page.table(methods.T.rename_axis(index="method", columns=None))
     page.aside(INTERVALS, "A bootstrap gives its maximum and 95% percentile interval.")
+    sections.sizes(page, findings)
+    _change(page, findings)
     _assumptions(page, summary, beside)
     sections.figures(page, findings)
     _methods(page, findings, beside)
-    _literature(page, summary)
+    _literature(page, findings)
     sections.priors(page, findings, HEADLINE)
     sections.checks(page, findings)
     sections.evidence(page, findings)
@@ -134,6 +138,17 @@ def survival(summary: pd.DataFrame, beside: Comparisons) -> str:
         f"{outcome} without the assumption of white forcing: the driven model gives a period of "
         f"{period} and a Q of {quality}."
     )
+
+
+def _change(page: Page, findings: Findings) -> None:
+    for _, ratio in chandler_change(findings.paths).iterrows():
+        trend = "shrunk" if ratio["upper"] < 1 else "grown" if ratio["lower"] > 1 else ""
+        page.paragraph(
+            f"The Chandler wobble has {trend}." if trend else "No change of size is clear.",
+            f"Its mean amplitude since the start of {CHANGE_YEAR} is {amount(ratio)} times its "
+            "mean before then. A randomly excited wobble waxes and wanes, so that alone is no "
+            "evidence that the excitation or the Earth's response has changed.",
+        )
 
 
 def _assumptions(page: Page, summary: pd.DataFrame, beside: Comparisons) -> None:
@@ -185,18 +200,19 @@ def _methods(page: Page, findings: Findings, beside: Comparisons) -> None:
         )
 
 
-def _literature(page: Page, summary: pd.DataFrame) -> None:
+def _literature(page: Page, findings: Findings) -> None:
+    summary, plain = findings.summary, plain_names(findings.fit.model)
     page.heading("Against published values")
     ours, rows, apart = interval_texts(summary), [], []
     for each in _PUBLISHED:
         row = summary.loc[each.parameter]
         side = "lower" if row["upper"] < each.low else "higher" if row["lower"] > each.high else ""
-        name = with_unit(each.parameter, row["unit"])
+        name = with_unit(plain[each.parameter], row["unit"])
         verdict = f"{side} here" if side else "overlap"
         rows.append((name, ours[each.parameter], each.text, each.source, verdict))
         if side:
             apart.append(
-                f"{each.parameter} is {side} here, at {amount(row)}, than in {each.source}."
+                f"{plain[each.parameter]} is {side} here, at {amount(row)}, than in {each.source}."
             )
     page.paragraph(
         f"The interval here overlaps {len(rows) - len(apart)} of {len(rows)} published ranges.",

@@ -10,12 +10,21 @@ from bayes_eou.model.component import Component
 from bayes_eou.model.model import orbiting, settings_of
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.names import SURE_SENSE, sense_of, turning, with_unit
-from bayes_eou.report.tables import interval_parts, interval_texts
+from bayes_eou.report.tables import interval_texts
+from bayes_eou.results.result import Result
+from bayes_eou.results.rounding import interval_parts
+from bayes_eou.results.wording import plain_names
 
 
 def listed(words: Iterable[str]) -> str:
     *first, last = words
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def in_words(result: Result, names: Iterable[str]) -> list[str]:
+    """Such as "the Chandler period"."""
+    plain = plain_names(result.model)
+    return [f"the {plain.get(name, name)}" for name in names]
 
 
 def amount(row: pd.Series, factor: float = 1.0, unit: str | None = None) -> str:

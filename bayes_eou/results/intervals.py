@@ -10,7 +10,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.model.model import Model
 from bayes_eou.process.geometry import mean_angle, wrap_angle
 from bayes_eou.results.quantities import Quantity, is_constant, quantities_of
-from bayes_eou.support.arrays import Floats
+from bayes_eou.support.arrays import Floats, Integers
 from bayes_eou.support.errors import EOUError
 
 
@@ -47,8 +47,11 @@ def interval_table(
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
 
 
-def spread_evenly(samples: Mapping[str, Floats], count: int) -> dict[str, Floats]:
+def even_rows(samples: Mapping[str, Floats], count: int) -> Integers:
     """This many draws from across all the chains; draws repeat when there are fewer."""
-    size = np.size(next(iter(samples.values())))
-    chosen = np.linspace(0, size - 1, count).round().astype(int)
+    return np.linspace(0, np.size(next(iter(samples.values()))) - 1, count).round().astype(int)
+
+
+def spread_evenly(samples: Mapping[str, Floats], count: int) -> dict[str, Floats]:
+    chosen = even_rows(samples, count)
     return {name: np.ravel(draws)[chosen] for name, draws in samples.items()}

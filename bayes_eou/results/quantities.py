@@ -1,6 +1,7 @@
 """The quantities that every result reports, under the same names, with their units."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,15 @@ def quantities_of(model: Model) -> list[Quantity]:
         Quantity(part.key(role), role, part)
         for part in parts_of(model)
         for role in part.reported(part.own(settings_of(model)))
+    ]
+
+
+def estimated(model: Model, samples: Any) -> list[Quantity]:
+    """Those that vary among the samples, in one parameterisation."""
+    return [
+        quantity
+        for quantity in quantities_of(model)
+        if not quantity.nature.restates and not is_constant(np.asarray(samples[quantity.name]))
     ]
 
 

@@ -5,23 +5,28 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
+from bayes_eou.bayes.amplitudes import sizes_table
 from bayes_eou.bayes.fit import Fit
 from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.bayes.sampling import sample_posterior
-from bayes_eou.data.polar import C01, DAYS_PER_YEAR
+from bayes_eou.data.polar import C01
 from bayes_eou.data.series import Series
 from bayes_eou.formats.model_files import read_model
 from bayes_eou.frequentist.bootstrap import bootstrap
 from bayes_eou.frequentist.replicates import Bootstrap
 from bayes_eou.likelihood.problem import pose
 from bayes_eou.results.result import problem_of
+from bayes_eou.results.wording import in_days
 from bayes_eou.studies.paper.narrow_bands import WOBBLES, narrow_band_fit
 from bayes_eou.support.errors import EOUError, collected_notices
 
 MODEL, DRIVEN_MODEL = "wobble", "wobble-driven"
 HEADLINE = ("chandler_period", "chandler_Q", "chandler_eccentricity", "annual_eccentricity")
+CHANGE, CHANGE_YEAR, _FEWEST_YEARS_A_SIDE = "chandler_amplitude_ratio", 2015, 2
 _REPLICATES, _NARROW_BAND_REPLICATES = 500, 2000
 
 
@@ -119,11 +124,18 @@ def _joint_bootstrap(fit: Fit, **options: Any) -> Bootstrap:
     return boot
 
 
-def in_days(table: pd.DataFrame) -> pd.DataFrame:
-    """A table by parameter, with its periods in days in place of years."""
-    table = table.copy()
-    rows = table.index.get_level_values(-1).str.endswith("period") & (table["unit"] == "yr")
-    columns = [name for name in table if name.endswith(("estimate", "lower", "upper", "sd"))]
-    table.loc[rows, columns] *= DAYS_PER_YEAR
-    table.loc[rows, "unit"] = "day"
-    return table
+def chandler_change(paths: xr.Dataset | None) -> pd.DataFrame:
+    """The mean amplitude since ``CHANGE_YEAR`` over that before; no row if either part is short."""
+    ratios = {}
+    if paths is not None:
+        t, amplitude = (
+            paths["t"].to_numpy(),
+            paths["amplitude"].sel(component="chandler").to_numpy(),
+        )
+        if min(CHANGE_YEAR - t[0], t[-1] - CHANGE_YEAR) >= _FEWEST_YEARS_A_SIDE and t[0] > 1000:
+            after, before = (
+                np.average(amplitude, axis=1, weights=np.gradient(t) * side)
+                for side in (t >= CHANGE_YEAR, t < CHANGE_YEAR)
+            )
+            ratios[CHANGE] = after / before
+    return sizes_table(ratios, "", 0.95)

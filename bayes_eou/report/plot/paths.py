@@ -1,6 +1,5 @@
 """The series, and its components, through time."""
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 

@@ -1,0 +1,29 @@
+"""Numbers to the digits that their uncertainty supports."""
+
+import math
+
+
+def number_text(value: float, precision: float | None = None) -> str:
+    """To the second digit of ``precision``, or else to four digits of its own."""
+    if math.isnan(value):
+        return ""
+    if precision is None or not 0 < precision < math.inf or math.isinf(value):
+        return f"{value:.4g}"
+    last = math.floor(math.log10(precision)) - 1
+    if value and (last < -6 or abs(value) >= 1e7):
+        digits = math.floor(math.log10(abs(value))) - last
+        return f"{value:.{min(max(digits, 1), 15 if abs(value) < 1e3 * precision else 9)}e}"
+    return f"{round(value, -last) if last > 0 else value:z.{max(-last, 0)}f}"
+
+
+def interval_parts(estimate: float, lower: float, upper: float) -> tuple[str, str, str]:
+    """The estimate and both ends. An end that lies far out keeps fewer digits."""
+    reaches = [reach for reach in (abs(estimate - lower), abs(upper - estimate)) if reach > 0]
+    precision = max(min(reaches), min(max(reaches), abs(estimate)) / 10) if reaches else None
+    middle, low, high = (
+        number_text(value, precision and max(precision, abs(value - estimate) / 10))
+        for value in (estimate, lower, upper)
+    )
+    if lower and low and not float(low):
+        low = f"{lower:.1g}"
+    return middle, low, high
