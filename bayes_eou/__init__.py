@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bayes_eou.bayes.observe import observe as observe
     from bayes_eou.bayes.potential import potential as potential
     from bayes_eou.components.eou import EOU as EOU
+    from bayes_eou.components.known import Known as Known
     from bayes_eou.components.line import Line as Line
     from bayes_eou.components.matern import Matern as Matern
     from bayes_eou.components.noise import Noise as Noise
@@ -51,6 +52,7 @@ _HOME_OF = {
     "EOUError": "support.errors",
     "EOUWarning": "support.errors",
     "Fit": "bayes.fit",
+    "Known": "components.known",
     "Line": "components.line",
     "Matern": "components.matern",
     "Maximum": "frequentist.maximum",

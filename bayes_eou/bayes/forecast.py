@@ -15,8 +15,7 @@ from bayes_eou.bayes.smoother import (
     checked_draws,
     increasing_times,
 )
-from bayes_eou.data.series import Series, times_in
-from bayes_eou.data.units import SECONDS_IN, time_unit_named
+from bayes_eou.data.series import Series, timed_like
 from bayes_eou.likelihood.likelihoods import as_series
 from bayes_eou.likelihood.prediction import Predictor
 from bayes_eou.likelihood.problem import Problem
@@ -58,22 +57,15 @@ def forecast(
 
 
 def _in_terms_of(fitted: Series, given: Series) -> Series:
-    """With its times counted from the fitted series's date, if each has its own."""
     given = as_series(given)
-    for what, ours, theirs in (
-        ("unit", fitted.unit, given.unit),
-        ("unit of time", time_unit_named(fitted.time_unit), time_unit_named(given.time_unit)),
-    ):
-        if ours and theirs and ours != theirs:
-            raise EOUError(
-                f"The {what} of the given series is {theirs!r}, and the fit's is {ours!r}; "
-                "convert it, or read both in the same way."
-            )
+    if fitted.unit and given.unit and fitted.unit != given.unit:
+        raise EOUError(
+            f"The unit of the given series is {given.unit!r}, and the fit's is {fitted.unit!r}; "
+            "convert it, or read both in the same way."
+        )
     if np.isnan(given.xy).all(axis=0).any():
         raise EOUError("The given series has no value of x or none of y; give one that has both.")
-    if not (fitted.epoch and given.epoch and given.time_unit in SECONDS_IN):
-        return given
-    return Series(given.z, t=given.t + times_in(fitted, given.epoch)[0], sigma=given.sigma)
+    return timed_like(fitted, given)
 
 
 def _moments(
@@ -85,11 +77,13 @@ def _moments(
     chosen = {name: np.ravel(each)[rows] for name, each in posterior.items()}
     predictor = Predictor(structure_of(model), series, t)
     functions = mean_functions(model, np.r_[series.t, t], start.centre)
+    response = start.response(np.r_[series.t, t])
     found = np.empty((4, len(rows), len(t)))
 
     def predict(index: int) -> None:
         values, mean = start.values(chosen, index), np.zeros(len(series) + len(t), complex)
-        mean += path_of(system_of(model, values).output, {}, functions)
+        system = system_of(model, values)
+        mean += path_of(system.output, response.states(system), functions)
         past, future = np.split(mean, [len(series)])
         found[:, index] = predictor.moments(theta_of(model, values), series.z - past).T
         found[:2, index] += future.real, future.imag

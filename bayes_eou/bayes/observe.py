@@ -29,6 +29,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset, as_series, choose_method
 from bayes_eou.likelihood.problem import Problem, prepare
 from bayes_eou.model.band import Band, in_band
+from bayes_eou.model.measured import aligned
 from bayes_eou.model.model import (
     Model,
     displaced_of,
@@ -42,6 +43,7 @@ from bayes_eou.model.model import (
     with_circles_held,
 )
 from bayes_eou.model.priors import External
+from bayes_eou.model.structure import mean_functions
 from bayes_eou.support.errors import EOUError, collected_notices, notice
 
 
@@ -77,7 +79,9 @@ def observe(
         raise EOUError('Name the variable first, as in eou.observe("buoy", series, model).')
     if context.name_for(name) in context.named_vars:
         raise EOUError(f"The PyMC model already has a variable {name!r}; choose another name.")
-    series, model = as_series(series), with_circles_held(as_model(model))
+    model = with_circles_held(aligned(as_model(model), as_series(series)))
+    # The variable has every row, so a known series must cover them all.
+    mean_functions(model, series.t, 0.0)
     if mean is not None:
         with collected_notices():
             used = choose_method(series, model, likelihood, band, aliasing).band

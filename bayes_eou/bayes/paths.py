@@ -17,7 +17,7 @@ from bayes_eou.bayes.smoother import (
 )
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import orbiting
+from bayes_eou.model.model import elliptical, orbiting
 from bayes_eou.results.intervals import even_rows, spread_evenly, tails
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError
@@ -39,18 +39,21 @@ def paths(
     followed = followed_times(series, parts, posterior)
     times = np.union1d(t, followed)
     smoother, wanted = Smoother(given, times), np.searchsorted(times, t)
-    phases = [Phases(part, chosen, times, followed, t) for part in parts]
+    phases = {
+        parts.index(part): Phases(part, chosen, times, followed, t)
+        for part in elliptical(problem.model)
+    }
     table = np.empty((4, len(names), draws, len(t)))
 
     def draw(index: int) -> None:
         found = smoother.draw(given.values(chosen, index), generator(seed, index))
         table[0, :, index], table[1, :, index] = found.real[:, wanted], found.imag[:, wanted]
-        for path, each in zip(found, phases, strict=False):
-            each.add(index, path)
+        for row, each in phases.items():
+            each.add(index, found[row])
 
     map_in_threads(draw, draws, rows=len(series) + len(t))
     table[2:] = np.nan
-    for row, each in enumerate(phases):
+    for row, each in phases.items():
         table[2:, row] = each.amplitude, each.phase
     units = {"x": series.unit, "y": series.unit, "amplitude": series.unit, "phase": "rad"}
     return xr.Dataset(

@@ -8,13 +8,14 @@ import numpy as np
 from bayes_eou.components.trend import with_unknown_level
 from bayes_eou.data.series import Series, times_in
 from bayes_eou.likelihood.base import Method
-from bayes_eou.likelihood.kalman import Kalman
+from bayes_eou.likelihood.kalman import KalmanSmoother
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.linear.bridges import bridged
 from bayes_eou.linear.simulation import noise_path, path_of
 from bayes_eou.linear.system import Signal
 from bayes_eou.model.band import describe_band
 from bayes_eou.model.component import Values
+from bayes_eou.model.forcing import Response
 from bayes_eou.model.model import orbiting, settings_of
 from bayes_eou.model.structure import assemble_as_compiled, mean_functions
 from bayes_eou.model.survey import midpoint
@@ -68,6 +69,9 @@ class Conditioning:
         self.model = with_unknown_level(problem.model, problem.survey)
         self.problem, self.centre = problem, midpoint(problem.series.t)
 
+    def response(self, t: Floats) -> Response:
+        return Response(self.model, self.problem.series.t, t)
+
     def values(self, draws: Mapping[str, Floats], index: int) -> dict[str, Any]:
         drawn = {name: float(column[index]) for name, column in draws.items()}
         return {**settings_of(self.model), **drawn}
@@ -78,21 +82,24 @@ class Smoother:
 
     def __init__(self, given: Conditioning, t: Floats) -> None:
         series, model, self._t = given.series, given.model, t
-        method = Method(Kalman.NAME, None, True)
-        self._filter = Kalman(series, model, method, keep_zero=True, centre=given.centre)
+        method = Method(KalmanSmoother.NAME, None, True)
+        self._filter = KalmanSmoother(series, model, method, keep_zero=True, centre=given.centre)
         self._parts, self._rows = orbiting(given.problem.model), nearest(series.t, t)
         self._between = np.abs(t - series.t[self._rows]) > SAME_TIME * given.problem.survey.step
         self._functions = mean_functions(model, t, given.centre)
+        self._forced_rows, self._forced = given.response(series.t), given.response(t)
 
     def draw(self, values: Values, rng: np.random.Generator) -> Complexes:
         """By (component, time): the named components, and then the ``TOTALS``."""
         t, between, series = self._t, self._between, self._filter.series
         system, signals = assemble_as_compiled(self._filter.model, values)
-        at_rows = self._filter.conditional_states(values, rng)
+        at_rows = self._filter.conditional_states(values, self._forced_rows.output(system), rng)
         states = {i: path[self._rows] for i, path in at_rows.items()}
         if between.any():
             for i, path in bridged(system, series.t, at_rows, t[between], rng).items():
                 states[i][between] = path
+        for i, path in self._forced.states(system).items():
+            states[i] += path
         trend = sum((signal for part, signal in signals.items() if part.RANK), Signal())
         wanted = [*(signals[part] for part in self._parts), trend, system.output, system.output]
         paths = np.empty((len(wanted), len(t)), dtype=complex)

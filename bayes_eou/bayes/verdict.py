@@ -10,7 +10,7 @@ from bayes_eou.bayes import information
 from bayes_eou.bayes.aliases import unsampled_aliases
 from bayes_eou.likelihood.problem import Problem, damping_times
 from bayes_eou.linear.blocks import is_zero
-from bayes_eou.model.model import has_random_ellipse, priors_of
+from bayes_eou.model.model import has_random_ellipse, oscillators_of, priors_of, with_drivers
 from bayes_eou.model.structure import outline, structure_of
 from bayes_eou.support.arrays import Floats
 
@@ -18,6 +18,7 @@ LARGEST_R_HAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
 # Less than this could not move the end of a 95% interval into another mode.
 MASS_THAT_MATTERS = 0.01
 _FEW_DAMPING_TIMES = 10
+_MOST_FORCING_LOST = 0.05
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,7 @@ def _cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
             "A driven oscillation or a Matérn process can have so steep a spectrum that leakage "
             f'makes the intervals of "{name}" wrong at any length; use likelihood="exact".'
         )
+    cautions += _coarse_forcing(problem, posterior)
     if not likelihood.SEES_ORIENTATION and has_random_ellipse(problem.model):
         cautions.append(
             f'"{name}" treats opposite frequencies as independent, which they are not for an '
@@ -149,4 +151,19 @@ def _cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
             f'"{name}" does not use the series\'s errors, and the model has no noise; add '
             'eou.Noise(), or use likelihood="kalman".'
         )
+    return cautions
+
+
+def _coarse_forcing(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
+    """A forcing that is held at its mean over each step loses some effect at resonance."""
+    model, cautions = problem.model, []
+    for part in oscillators_of(model):
+        if any(each.measured for each in with_drivers(model, part)):
+            turn = np.median(np.abs(part.peak(part.own(posterior)).beta)) * problem.survey.step
+            if (lost := 1 - np.sinc(turn / (2 * np.pi)) ** 2) > _MOST_FORCING_LOST:
+                cautions.append(
+                    f"{part.title!r} turns by {turn:.2g} rad in a step, and its known forcing is "
+                    f"averaged over each step. That understates the forcing by about {lost:.0%}, "
+                    "which can bias the damping; give the gain a prior, or fit a finer series."
+                )
     return cautions

@@ -16,8 +16,8 @@ from typing import Any, NoReturn
 
 from bayes_eou import __version__
 from bayes_eou.cli.console import BAD_INPUT, INTERRUPTED, complain, plain_notices
+from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.errors import EOUError
-from bayes_eou.support.files import ensure_compile_folder
 
 COMMANDS = (
     "wobble",
@@ -70,8 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = build_parser().parse_args(words)
         arguments.command_line = shlex.join(["bayes-eou", *words])
-        ensure_compile_folder()
-        with plain_notices() as arguments.notices:
+        with plain_notices() as arguments.notices, showing_progress():
             return int(arguments.run(arguments))
     except EOUError as error:
         complain(f"Error: {error}", error)

@@ -19,6 +19,13 @@ if TYPE_CHECKING:
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="polar motion, such as IERS C01")
     flags.add_years(parser)
+    parser.add_argument(
+        "--excitation",
+        nargs="+",
+        action="extend",
+        metavar="PATH",
+        help="GFZ's files of angular momentum, or their folder, to fit the wobble against",
+    )
     flags.add_output(parser)
     parser.add_argument(
         "--replicates",
@@ -37,19 +44,29 @@ def run(arguments: Namespace) -> int:
         import pandas as pd
 
         from bayes_eou.cli import analysis
+        from bayes_eou.data.excitation import excitation
+        from bayes_eou.report.excitation import excitation_sentences
         from bayes_eou.report.findings import examine
         from bayes_eou.report.tables import summary_csv
         from bayes_eou.report.wobble import survival, wobble_report
         from bayes_eou.results.wording import in_days
+        from bayes_eou.studies.excitation import covered_span
         from bayes_eou.studies.wobble import chandler_change, compare_methods
 
-        fit = analysis.sample_wobble(analysis.polar_series(arguments), arguments)
+        series, forcing = analysis.polar_series(arguments), None
+        if arguments.excitation:
+            known = flags.said_aloud(excitation(arguments.excitation))
+            forcing = covered_span(series, known), known
+        fit = analysis.sample_wobble(series, arguments)
         fit.save(folder.file("posterior.nc"))
         headline = {"posterior": in_days(fit.summary())}
         folder.write("summary.csv", summary_csv(headline))
         say("Comparing other methods, and checking the model")
         sampling = analysis.sampling_of(arguments, fit.seed)
         beside = compare_methods(fit, sampling, arguments.replicates, arguments.workers)
+        if forcing:
+            say("Sampling with the measured excitation, and without")
+            beside.add_excitation(*forcing, sampling)
         folder.write("summary.csv", summary_csv(headline | beside.summaries()))
         findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
         realised = [findings.sizes, chandler_change(findings.paths)]
@@ -61,9 +78,9 @@ def run(arguments: Namespace) -> int:
         say(
             *beside.cautions,
             *beside.skipped,
-            f'The posterior uses the "{fit.likelihood}" likelihood. All but "driven" assume white '
-            "excitation.",
+            f'The posterior uses the "{fit.likelihood}" likelihood. It assumes white excitation.',
             survival(findings.summary, beside),
+            *(excitation_sentences(beside.excited) if beside.excited else ()),
         )
         analysis.say_verdict(findings)
         folder.write("report.html", wobble_report(findings, beside, origin))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from bayes_eou.components import eou, line, matern, noise, trend
+from bayes_eou.components import eou, known, line, matern, noise, trend
 from bayes_eou.model.component import Component
 from bayes_eou.model.model import Model, require_model
 
@@ -17,6 +17,7 @@ KINDS = {
     kind.form.KIND: kind
     for kind in (
         Kind(eou.EOUComponent, eou.EOU),
+        Kind(known.KnownComponent, known.Known),
         Kind(line.LineComponent, line.Line),
         Kind(matern.MaternComponent, matern.Matern),
         Kind(noise.NoiseComponent, noise.Noise),

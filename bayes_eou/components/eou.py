@@ -11,10 +11,11 @@ from bayes_eou.linear.blocks import IDENTITY
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.band import Band
 from bayes_eou.model.component import Domain, Role, Settings, Values, shape_roles
-from bayes_eou.model.defaults import Scales, default, log_normal
+from bayes_eou.model.defaults import Scales, default, displacement, log_normal
 from bayes_eou.model.model import OneComponent
 from bayes_eou.model.oscillator import ROTATIONS, Oscillator, Peak
 from bayes_eou.model.priors import Prior, Setting
+from bayes_eou.model.settings import as_pair
 from bayes_eou.model.survey import Survey
 from bayes_eou.process.eou import unchecked
 from bayes_eou.process.geometry import stretch
@@ -23,6 +24,7 @@ from bayes_eou.support.errors import EOUError, unknown
 
 _OTHER_FORM = {"alpha": "Q", "Q": "alpha", "beta": "period", "period": "beta"}
 _FORCING = ("forcing_rho", "forcing_psi")
+_START = ("start_x", "start_y")
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class EOUComponent(Oscillator):
         **shape_roles(),
         "A2": Role("{v}^2/{t}", Domain.NOT_NEGATIVE, noun="forcing variance"),
         **shape_roles("forcing_"),
+        **{role: Role("{v}", noun=role.replace("_", " in ")) for role in _START},
         "alpha1": Role("1/{t}", Domain.POSITIVE, restates=True),
         "beta1": Role("rad/{t}", restates=True),
         "alpha2": Role("rad/{t}", restates=True),
@@ -57,8 +60,16 @@ class EOUComponent(Oscillator):
             -alpha + 1j * beta,
             forcing @ forcing.T * (values["A2"] / 2),
             drive.through(ellipse.adjugate),
+            ellipse.adjugate(values["start_x"] + 1j * values["start_y"]) if self._starts else None,
         )
         return circle.through(ellipse)
+
+    @property
+    def _starts(self) -> bool:
+        return "start_x" in self.roles
+
+    def with_start(self) -> Self:
+        return self if self._starts else dataclasses.replace(self, roles=(*self.roles, *_START))
 
     def _rates(self, values: Values) -> tuple[Any, Any]:
         beta = self.beta(values[self.frequency])
@@ -74,11 +85,13 @@ class EOUComponent(Oscillator):
             "period": 2 * np.pi / speed,
             "forcing_rho": min(peak.rho, 0.9),
             "forcing_psi": peak.psi,
+            **dict.fromkeys(_START, 0.0),
         }
 
     def defaults(self, scales: Scales) -> dict[str, Prior]:
         damping, spread = scales.damping, scales.spread
         return {
+            **dict.fromkeys(_START, displacement(scales, added=self.added)),
             "alpha": log_normal(damping, spread),
             "beta": default("Uniform", scales.low, scales.high),
             "A2": log_normal(2 * damping * scales.survey.variance, spread + 1.5),
@@ -87,12 +100,13 @@ class EOUComponent(Oscillator):
         }
 
     def reported(self, settings: Settings) -> tuple[str, ...]:
-        absent = {*_FORCING} - {*self.roles} | ({"period"} if settings.get("beta") == 0 else set())
+        absent = {*_FORCING, *_START} - {*self.roles}
+        absent |= {"period"} if settings.get("beta") == 0 else set()
         return tuple(role for role in self.ROLES if role not in absent)
 
     def derive(self, values: Values) -> dict[str, Any]:
         process = unchecked(*self.peak(values)[:4])
-        roles = (role for role in self.ROLES if role not in (*_FORCING, "A2"))
+        roles = (role for role in self.ROLES if role not in (*_FORCING, *_START, "A2"))
         forcing = stretch(values.get("forcing_rho", values["rho"]))
         derived = {role: getattr(process, role) for role in roles}
         return derived | {"sigma2": values["A2"] * np.cosh(forcing)}
@@ -139,7 +153,7 @@ class EOUComponent(Oscillator):
 
     @property
     def accepted(self) -> tuple[str, ...]:
-        return (*_OTHER_FORM, "rho", "psi", "A2", *_FORCING)
+        return (*_OTHER_FORM, "rho", "psi", "A2", *_FORCING, *_START)
 
     def stating(self, changes: Values, settings: Settings) -> Self:
         roles, rotation = list(self.roles), self.rotation
@@ -152,8 +166,8 @@ class EOUComponent(Oscillator):
                 roles[index] = _OTHER_FORM[role]
         if roles[1] != self.frequency:
             rotation = _rotation_of(settings["beta"]) if self.frequency == "beta" else None
-        if any(role in changes for role in _FORCING):
-            roles[5:] = _FORCING
+        stated = {*changes, *roles}
+        roles[5:] = (role for pair in (_FORCING, _START) if stated & {*pair} for role in pair)
         guessed = self.guessed and roles[1] == self.frequency
         return dataclasses.replace(self, roles=tuple(roles), rotation=rotation, guessed=guessed)
 
@@ -193,6 +207,10 @@ class EOU(OneComponent):
     driven_by
         Components whose sum chi the oscillation turns about: dz = F (z - chi) dt + dW. They
         reach the series only through it, unless they are added with + as well.
+    start
+        How far from rest it is at the first time, beyond its random part: one number or prior for
+        both x and y, a pair, or a complex number. A fit estimates it wherever a ``Known`` forcing
+        reaches; in a simulation it is 0 unless given.
     """
 
     def __init__(
@@ -211,12 +229,13 @@ class EOU(OneComponent):
         forcing_rho: Any = None,
         forcing_psi: Any = None,
         driven_by: Any = None,
+        start: Any = None,
         **mistaken: Any,
     ) -> None:
         given = {"alpha": alpha, "beta": beta, "rho": rho, "psi": psi, "A2": A2, "period": period}
         given |= {"Q": Q, "forcing_rho": forcing_rho, "forcing_psi": forcing_psi}
         for word in mistaken:
-            raise unknown("parameter", word, [*given, "rotation", "driven_by"])
+            raise unknown("parameter", word, [*given, "rotation", "driven_by", "start"])
         for role in ("Q", "period"):
             if given[role] is not None and given[_OTHER_FORM[role]] is not None:
                 raise EOUError(f"Give {_OTHER_FORM[role]} or {role}, not both.")
@@ -227,4 +246,6 @@ class EOU(OneComponent):
         rates = "alpha" if Q is None else "Q", "beta" if period is None else "period"
         shaped = forcing_rho is not None or forcing_psi is not None
         roles = (*rates, "rho", "psi", "A2", *(_FORCING if shaped else ()))
+        if start is not None:
+            roles, given = (*roles, *_START), given | as_pair("start", start)
         super().__init__(EOUComponent(name, roles, rotation=rotation), given, driven_by)

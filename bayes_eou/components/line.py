@@ -10,7 +10,7 @@ from scipy import special
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.band import Band, in_band
 from bayes_eou.model.component import Component, Domain, Orbit, Role, Settings, Values
-from bayes_eou.model.defaults import Scales, default
+from bayes_eou.model.defaults import Scales, displacement
 from bayes_eou.model.model import OneComponent
 from bayes_eou.model.priors import Prior
 from bayes_eou.model.settings import as_pair
@@ -56,10 +56,7 @@ class LineComponent(Component):
         return values["cos_x"] + 1j * values["cos_y"], values["sin_x"] + 1j * values["sin_y"]
 
     def defaults(self, scales: Scales) -> dict[str, Prior]:
-        reach = 3 * np.sqrt(scales.survey.raw_variance)
-        # A driver reaches the series through a gain, which may be far below 1.
-        prior = default("Normal", 0, reach) if self.added else default("StudentT", 1, 0, 3 * reach)
-        return dict.fromkeys(_COEFFICIENTS, prior)
+        return dict.fromkeys(_COEFFICIENTS, displacement(scales, added=self.added))
 
     def reported(self, settings: Settings) -> tuple[str, ...]:
         return tuple(self.ROLES)

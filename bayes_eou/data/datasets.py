@@ -1,4 +1,7 @@
-"""Polar motion from the International Earth Rotation and Reference Systems Service (IERS)."""
+"""Polar motion from the International Earth Rotation and Reference Systems Service (IERS).
+
+Also its excitation, from GFZ.
+"""
 
 import calendar
 import math
@@ -12,13 +15,14 @@ from pathlib import Path
 import numpy as np
 
 from bayes_eou.data import content, polar
+from bayes_eou.data.excitation import excitation
 from bayes_eou.data.read import announce, read_quietly
 from bayes_eou.data.series import Series
 from bayes_eou.data.units import SECONDS_IN
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.files import PathLike, write_atomically
 
-__all__ = ["paper_polar_motion", "polar_motion", "polar_motion_c01"]
+__all__ = ["excitation", "paper_polar_motion", "polar_motion", "polar_motion_c01"]
 
 _C01_URLS = (
     "https://datacenter.iers.org/data/latestVersion/EOP_C01_IAU2000_1846-now.txt",

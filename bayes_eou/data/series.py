@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_eou.data.rows import count
-from bayes_eou.data.units import SECONDS_IN
+from bayes_eou.data.units import SECONDS_IN, time_unit_named
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.limits import MAX_ROWS
@@ -152,14 +152,37 @@ def fingerprint(series: Series) -> str:
     return series._fingerprint
 
 
+def has_dates(series: Series) -> bool:
+    unit = time_unit_named(series.time_unit)
+    in_calendar_years = series.polar_motion and unit == "yr" and series.t[0] > 1000
+    return bool(series.epoch or in_calendar_years) and unit in SECONDS_IN
+
+
+def timed_like(series: Series, other: Series) -> Series:
+    """The other series, in this one's unit of time and from its date, as far as both state them."""
+    ours, theirs = (time_unit_named(each.time_unit) for each in (series, other))
+    dated = has_dates(series) and has_dates(other)
+    if not (ours and theirs) or (ours == theirs and (not dated or series.epoch == other.epoch)):
+        return other
+    if not {ours, theirs} <= SECONDS_IN.keys():
+        raise EOUError(
+            f"One series counts time in {other.time_unit!r}, and the other in "
+            f"{series.time_unit!r}; read both with the same time_unit."
+        )
+    t = other.t - (2000 if dated and not other.epoch else 0)
+    t = t * (SECONDS_IN[theirs] / SECONDS_IN[ours])
+    t += times_in(series, other.epoch or _J2000)[0] if dated else 0
+    labels: dict[str, Any] = other.labels | {"time_unit": series.time_unit, "epoch": series.epoch}
+    return Series(other.z, t=t, sigma=other.sigma, **labels)
+
+
 def times_in(series: Series, times: Any) -> Floats:
     """Numbers as they are, and dates (UTC unless they say) as the series counts them."""
     array = np.atleast_1d(times)
     dated = array.size and (array.dtype.kind in "MU" or isinstance(array.flat[0], date | str))
     if not dated:
         return _numbers("t", array)
-    in_calendar_years = series.polar_motion and series.time_unit == "yr" and series.t[0] > 1000
-    if not (series.epoch or in_calendar_years) or series.time_unit not in SECONDS_IN:
+    if not has_dates(series):
         raise EOUError(f"This series has no dates; give times as numbers, like {series.t[-1]:.8g}.")
     import pandas as pd
 
@@ -168,7 +191,7 @@ def times_in(series: Series, times: Any) -> Floats:
     except (TypeError, ValueError) as error:
         raise EOUError("Cannot read those dates; write them like 2020-01-31T12:00.") from error
     seconds = (dates - pd.to_datetime(series.epoch or _J2000, utc=True)).total_seconds().to_numpy()
-    t = seconds / SECONDS_IN[series.time_unit] + (0 if series.epoch else 2000)
+    t = seconds / SECONDS_IN[time_unit_named(series.time_unit)] + (0 if series.epoch else 2000)
     # Rounding must not put the date of a row on either side of it.
     slack = 4 * np.spacing(np.abs(series.t[[0, -1]]).max())
     rows = series.t[np.minimum(np.searchsorted(series.t, t - slack), len(series) - 1)]

@@ -9,6 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from bayes_eou.components import KINDS
+from bayes_eou.data.excitation import excitation
+from bayes_eou.data.options import READ_OPTIONS
+from bayes_eou.data.read import read
+from bayes_eou.data.series import Series
 from bayes_eou.model.band import as_band
 from bayes_eou.model.component import Component
 from bayes_eou.model.model import Model, parts_of, settings_of
@@ -69,7 +73,7 @@ def read_model(source: PathLike) -> Model:
     """
     path, document = _read_toml(source)
     try:
-        return _build(document)
+        return _build(document, path.parent)
     except EOUError as error:
         raise EOUError(f"{path.name}: {error}") from error
 
@@ -83,7 +87,7 @@ def read_alternatives(source: PathLike) -> dict[str, dict[str, Any]]:
     return sets
 
 
-def _build(document: dict[str, Any]) -> Model:
+def _build(document: dict[str, Any], folder: Path) -> Model:
     keys = ("format", *KINDS, *_OPTIONS, "alternatives")
     for key in document.keys() - set(keys):
         raise unknown("key in the file", key, keys)
@@ -95,6 +99,8 @@ def _build(document: dict[str, Any]) -> Model:
     drivers = {name for _, table in tables for name in _drivers(table)}
     parts, settings = [], dict[str, Any]()
     for kind, table in tables:
+        if "series" in table:
+            table = table | {"series": _series(table["series"], folder)}
         part, own = _component(kind, table)
         added = table.get("added", bool(part.RANK) or part.name not in drivers)
         if not isinstance(added, bool) or not (added or part.name in drivers):
@@ -115,6 +121,23 @@ def _tables(kind: str, content: Any) -> list[dict[str, Any]]:
     if not isinstance(content, list) or not all(isinstance(table, dict) for table in content):
         raise EOUError(f"Write each {kind} as its own [[{kind}]] table, with double brackets.")
     return content
+
+
+def _series(source: Any, folder: Path) -> Series:
+    """A path starts from the model file's own folder."""
+    options = dict(source) if isinstance(source, dict) else {"file": source}
+    if isinstance(options.get("file"), str):
+        for key in options.keys() - {"file", *READ_OPTIONS}:
+            raise unknown("key in series", key, READ_OPTIONS)
+        return read(folder / Path(options.pop("file")).expanduser(), **options)
+    paths = options.pop("excitation", None)
+    paths = [paths] if isinstance(paths, str) else paths
+    if options or not isinstance(paths, list) or not all(isinstance(p, str) for p in paths):
+        raise EOUError(
+            'Write series = "wind.csv", series = {file = "wind.csv", x = "u", y = "v"}, or for '
+            'GFZ\'s files series = {excitation = "folder"}.'
+        )
+    return excitation([folder / Path(path).expanduser() for path in paths])
 
 
 def _drivers(table: dict[str, Any]) -> tuple[str, ...]:

@@ -4,9 +4,11 @@
 """
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 from bayes_eou.components import KINDS
+from bayes_eou.data.series import Series, fingerprint
 from bayes_eou.model.band import as_band
 from bayes_eou.model.component import Component, Settings
 from bayes_eou.model.model import (
@@ -56,9 +58,13 @@ def write_filled_in(model: Model) -> Record:
     return {"rotations": guessed, "orientations": _write_settings(displaced_of(model))}
 
 
-def read_record(record: Record, filled_in: Record | None) -> Model:
+def read_record(record: Record, filled_in: Record | None, measured: Mapping[str, Series]) -> Model:
+    """``measured`` holds the series of its components, by their names."""
     settings = _read_settings(record["settings"])
     parts = _read_1(record) if "oscillations" in record else map(_read_2, record["components"])
+    parts = [
+        part.measuring(measured[part.name]) if part.name in measured else part for part in parts
+    ]
     options = {key: as_band(v) if key == "band" else v for key, v in record["options"].items()}
     model = Model(parts, settings, options)
     if filled_in is None:
@@ -106,7 +112,9 @@ def _component_2(part: Component) -> Record:
         "parameters": list(part.roles),
         "driven_by": list(part.driven_by),
         "added": part.added,
-    } | {option: getattr(part, option) for option in part.OPTIONS}
+        **{option: getattr(part, option) for option in part.OPTIONS},
+        **({"measured": fingerprint(part.measured)} if part.measured else {}),
+    }
 
 
 def _read_2(entry: Record) -> Component:

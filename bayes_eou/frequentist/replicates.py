@@ -92,7 +92,11 @@ class Bootstrap(Result):
         if self.method == "parametric" or not has_random_ellipse(self.model):
             return set()
         factors = {f"{name}_{axis}" for name in structure_of(self.model).functions for axis in "xy"}
-        means = (each for each in quantities_of(self.model) if factors & {*each.part.keys})
+        means = (
+            each
+            for each in quantities_of(self.model)
+            if factors & {*each.part.keys} or each.part.measured
+        )
         return {each.name for each in means if not is_constant(self.samples[each.name].to_numpy())}
 
     @property

@@ -15,6 +15,7 @@ from bayes_eou.compiler.codegen import LANES, Port, add, compile_function, group
 from bayes_eou.compiler.graph import EACH_ROW, Graph, total
 from bayes_eou.compiler.native import finite_or_impossible, run
 from bayes_eou.likelihood import band_formulas as formulas
+from bayes_eou.likelihood.band_forcing import forced_row
 from bayes_eou.likelihood.band_formulas import Form, dot
 from bayes_eou.likelihood.base import Kernel
 from bayes_eou.likelihood.fourier_data import FourierData
@@ -28,15 +29,17 @@ from bayes_eou.likelihood.step_table import (
 )
 from bayes_eou.likelihood.woodbury import woodbury
 from bayes_eou.linear.blocks import squared
-from bayes_eou.model.structure import Structure, recorded_system, state_count
+from bayes_eou.model.structure import Structure, column_count, recorded_system, state_count
 from bayes_eou.support.arrays import Complexes, Floats
 
-_ENTRIES = STEP_ENTRIES + 8
+_ENTRIES = STEP_ENTRIES + 11
 _PARAMETERS, _RANK, _DENSITY, _PRODUCTS, _ALIAS, _ALIAS_BACK, _TRACE_START, _SOLVING = range(
-    STEP_ENTRIES, _ENTRIES
+    STEP_ENTRIES, STEP_ENTRIES + 8
 )
-# The data start with the record's length and step, these two counts, and the step table's lengths.
-GROUPS, _ALIASES, _LENGTHS = 2, 3, 4
+_SUM_COUNT, _SUMS, _SUMS_BACK = range(STEP_ENTRIES + 8, _ENTRIES)
+# The data start with the record's length and step, three counts, and the step table's lengths.
+# A forced system's rows for every frequency come next, and ``_EVERY`` is their size.
+GROUPS, _ALIASES, _EVERY, _LENGTHS = 2, 3, 4, 5
 HEADER = _LENGTHS + LANES
 # A row is four parts of the pair; the weight; which of the two count; the angle, with the sine
 # and cosine of half of it; and two parts of the transform of each of the mean's functions.
@@ -72,30 +75,45 @@ def node_width(functions: int) -> int:
     return row_width(functions) + (2 + functions) ** 2
 
 
-def with_header(n: int, dt: float, aliases: int, lengths: list[float], rows: Floats) -> Floats:
-    header = [n, dt, len(rows), aliases]
-    return np.concatenate([header, padded_lengths(np.array(lengths)), rows.ravel()])
+def with_header(
+    n: int, dt: float, aliases: int, lengths: list[float], rows: Floats, every: Floats | None = None
+) -> Floats:
+    every = np.empty(0) if every is None else every.ravel()
+    header = [n, dt, len(rows), aliases, len(every)]
+    return np.concatenate([header, padded_lengths(np.array(lengths)), every, rows.ravel()])
 
 
-def pack(fourier: FourierData, transforms: Complexes, form: Form, aliases: int | None) -> Floats:
-    n, dt, angle = fourier.n, fourier.dt, 2 * np.pi * fourier.index / fourier.n
+def as_rows(fourier: FourierData, transforms: Complexes) -> Floats:
+    angle = 2 * np.pi * fourier.index / fourier.n
     weights = fourier.weights.max(axis=1), fourier.weights > 0
     angles = angle, np.sin(angle / 2), np.cos(angle / 2)
     rows = grouped(
         np.column_stack([fourier.pairs.view(float), *weights, *angles, transforms.view(float)])
     )
     rows[-1, WEIGHT, (len(angle) - 1) % LANES + 1 :] = 0.0
-    return with_header(n, dt, aliases or 0, [dt] if form is Form.WHITTLE else [dt, n * dt], rows)
+    return rows
+
+
+def pack(
+    fourier: FourierData, form: Form, aliases: int | None, rows: Floats, every: Floats | None
+) -> Floats:
+    n, dt = fourier.n, fourier.dt
+    lengths = [dt] if form is Form.WHITTLE and every is None else [dt, n * dt]
+    return with_header(n, dt, aliases or 0, lengths, rows, every)
+
+
+def _first_row(data: Floats) -> int:
+    return HEADER + int(data[_EVERY])
 
 
 def plain_part(data: Floats, functions: int) -> Floats:
     """The header and the rows, without any panels that follow them."""
-    return data[: HEADER + int(data[GROUPS]) * LANES * row_width(functions)]
+    return data[: _first_row(data) + int(data[GROUPS]) * LANES * row_width(functions)]
 
 
 def rows_of(data: Floats) -> Floats:
     """(group, column, lane), as a view of packed data."""
-    return data[HEADER:].reshape(int(data[GROUPS]), -1, LANES)
+    return data[_first_row(data) :].reshape(int(data[GROUPS]), -1, LANES)
 
 
 def with_pairs(data: Floats, replicates: Complexes) -> Iterator[Floats]:
@@ -173,33 +191,51 @@ class _RecordedBand:
         self.graph, self.entries = Graph(), [0] * _ENTRIES
         graph, functions, self.paired = self.graph, program.structure.functions, program.paired
         self.theta, self.system = theta, system = recorded_system(program.structure, graph)
-        width = (node_width if program.trace is Trace.MONITORS else row_width)(len(functions))
+        columns = column_count(program.structure)
+        width = (node_width if program.trace is Trace.MONITORS else row_width)(columns)
         head, row = graph.symbols(2), graph.symbols(width, EACH_ROW)
         (n, self.dt), (self.angle, sine, cosine) = head, row[ANGLE:FUNCTIONS]
         self.floor: list[Any] = graph.symbols(4, EACH_ROW) if program.aliases else [0.0] * 4
         steps = []
-        if program.aliases is None:
+        if program.aliases is None or system.is_forced:
             table = StepTable(graph, theta, system, ())
             self.entries[:STEP_ENTRIES], steps = table.compile(), [table.row(), table.row()]
             record = formulas.Record(n, self.dt, *(each.coupled for each in steps))
+        if program.aliases is None:
             pair = formulas.every_alias(system, program.form, record, sine, cosine)
         else:
             pair = formulas.one_alias(system, self.angle, self.dt)
-        self.steps = in_lanes(*(each.symbols for each in steps))
+        # The sums of ``band_forcing`` follow the step table, as do their adjoints.
+        sums = graph.symbols(2 * len(system.poles) * system.is_forced)
+        self.steps = in_lanes(*(each.symbols for each in steps)) + sums
         by_rows = (read(values, by_rows=True) for values in (row, self.floor))
         self.given = _Given(read(theta), read(head), read(self.steps), *by_rows)
 
-        self.parts, self.scatter = row[:WEIGHT], row[row_width(len(functions)) :]
-        parts = self.parts + row[FUNCTIONS : row_width(len(functions))]
+        self.parts, self.scatter = row[:WEIGHT], row[row_width(columns) :]
+        parts = self.parts + row[FUNCTIONS : row_width(columns)]
         self.data = [real + 1j * imag for real, imag in zip(parts[::2], parts[1::2], strict=True)]
         factors = [-system.output.mean.get(name, 0.0) for name in functions]
         self.loadings = [[1.0, 0.0, *factors], [0.0, 1.0, *(x.conjugate() for x in factors)]]
         centred = [dot(each, self.data) for each in self.loadings]
+        if system.is_forced:
+            inputs = dict(zip(system.rests, self.data[2 + len(functions) :], strict=True))
+            forced = forced_row(system, record, inputs, (sine, cosine), row[WEIGHT], sums)
+            centred = [value - mean for value, mean in zip(centred, forced.pair, strict=True)]
+            self._compile_sums(forced.sums)
         pair = formulas.with_floor(pair, system, self.floor)
         self.whitened = formulas.decorrelated(pair, centred, self.paired)
         self.weights, self.rank = (row[WEIGHT], row[WEIGHT + 1 : ANGLE]), len(pair.ends[0])
         self.columns = formulas.standardised(self.whitened, *self.weights)
         self.core = [pair.core.get(place, 0.0) for place in np.ndindex(self.rank, self.rank)]
+
+    def _compile_sums(self, sums: list[Any]) -> None:
+        steps, bars = self.steps[: -len(sums)], self.graph.symbols(len(sums))
+        given = self.given.theta, self.given.head, read(steps), self.given.rows
+        pulled = self.graph.gradient(zip(sums, bars, strict=True), self.theta + steps)
+        by_theta, by_steps = add(pulled[: len(self.theta)]), add(pulled[len(self.theta) :])
+        self.entries[_SUM_COUNT] = len(sums)
+        self.entries[_SUMS] = compile_function(*given, write(sums))
+        self.entries[_SUMS_BACK] = compile_function(*given, read(bars), by_theta, by_steps)
 
     def compile_aliases(self) -> None:
         (shift,), bars = self.graph.symbols(1), self.graph.symbols(4, EACH_ROW)
@@ -309,7 +345,7 @@ def in_stretches(data: Floats, size: int) -> Iterator[Floats]:
     rows = rows_of(data)
     for start in range(0, len(rows), size // LANES):
         these = rows[start : start + size // LANES]
-        stretch = np.concatenate([data[:HEADER], these.ravel()])
+        stretch = np.concatenate([data[: _first_row(data)], these.ravel()])
         stretch[GROUPS] = len(these)
         yield stretch
 
@@ -349,11 +385,13 @@ def band_driver(
     program: Any, theta_: Any, data_: Any, gradient_: Any, trace_: Any, size: int
 ) -> float:
     theta, gradient = carray(theta_, program[_PARAMETERS]), carray(gradient_, program[_PARAMETERS])
-    data, trace = carray(data_, HEADER + 1), carray(trace_, size)
+    start = HEADER + int(data_[_EVERY])
+    data, trace = carray(data_, start + 1), carray(trace_, size)
     groups, aliases, rank = int(data[GROUPS]), int(data[_ALIASES]), program[_RANK]
-    lengths, rows = data[_LENGTHS:HEADER], data[HEADER:]
+    lengths, rows = data[_LENGTHS:HEADER], data[start:]
+    every, every_groups, steps = data[HEADER:], int(data[0]) // 2 // LANES + 1, program[WIDTH]
     # One allocation holds the step table, the products, the floor and a number, and their adjoints.
-    first = program[WIDTH]
+    first = steps + program[_SUM_COUNT]
     second = first + (2 * rank + 1) * rank
     work = np.zeros((2, second + 4 * LANES * groups * (aliases > 0) + 1))
     table, products, floor, shift = (
@@ -367,8 +405,13 @@ def band_driver(
     for i in range(len(gradient)):
         gradient[i] = 0.0
     for backward in (False, True):
-        if len(table):
+        if program[_SUMS] and backward:
+            pulled = table_bar[steps:], gradient, table_bar
+            run(program[_SUMS_BACK], every_groups, (theta, data, table, every, *pulled))
+        if steps:
             sweep(program, theta, lengths, table, table_bar if backward else table[:0], gradient)
+        if program[_SUMS] and not backward:
+            run(program[_SUMS], every_groups, (theta, data, table, every, table[steps:]))
         for alias in range(-aliases, aliases + 1):
             shift[0] = 2 * math.pi * alias
             if alias and backward:

@@ -12,8 +12,9 @@ from bayes_eou.compiler import native
 from bayes_eou.data.series import Series
 from bayes_eou.model.band import Band
 from bayes_eou.model.component import Values
+from bayes_eou.model.forcing import forcing_means
 from bayes_eou.model.model import Model
-from bayes_eou.model.structure import mean_functions, structure_of
+from bayes_eou.model.structure import mean_functions, outline, structure_of
 from bayes_eou.model.survey import midpoint
 from bayes_eou.support.arrays import Complexes, Floats
 
@@ -207,5 +208,11 @@ class Likelihood:
     def check_precision(self, theta: Floats) -> None:
         """Raise an error if rounding spoils the value here."""
 
-    def _functions(self) -> list[Floats]:
-        return list(mean_functions(self.model, self.series.t, self._centre).values())
+    @property
+    def _is_forced(self) -> bool:
+        return outline(self._structure).is_forced
+
+    def _columns(self, t: Floats) -> list[Floats]:
+        """As ``column_count`` counts them."""
+        inputs = forcing_means(self.model, t) if self._is_forced else {}
+        return [*mean_functions(self.model, t, self._centre).values(), *inputs.values()]

@@ -18,13 +18,14 @@ from bayes_eou.likelihood.base import Coefficients, Kernel, Likelihood, Periodog
 from bayes_eou.likelihood.panel_kernel import PanelProgram
 from bayes_eou.linear.simulation import fourier_coefficients
 from bayes_eou.model.component import Values
+from bayes_eou.model.forcing import Response
 from bayes_eou.model.model import is_circular
-from bayes_eou.model.structure import system_of
+from bayes_eou.model.structure import column_count, system_of
 from bayes_eou.model.values import simulate_values
 from bayes_eou.process.eou import alias_count
 from bayes_eou.process.paths import complex_normal
 from bayes_eou.support.activity import activity, in_batches, tick
-from bayes_eou.support.arrays import Complexes, Floats
+from bayes_eou.support.arrays import Complexes, Floats, Integers
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.sharing import shared
 
@@ -63,9 +64,11 @@ class FourierLikelihood(Likelihood):
 
     @cached_property
     def _transforms(self) -> Complexes:
-        """(row, function), of the mean's functions of time."""
-        index = self._fourier.index
-        columns = [np.fft.rfft(function, norm="ortho")[index] for function in self._functions()]
+        return self._transforms_at(self._fourier.index)
+
+    def _transforms_at(self, index: Integers) -> Complexes:
+        """(row, column)."""
+        columns = [np.fft.rfft(each, norm="ortho")[index] for each in self._columns(self.series.t)]
         return np.ascontiguousarray(np.array(columns, complex).reshape(-1, len(index)).T)
 
     @cached_property
@@ -78,17 +81,25 @@ class FourierLikelihood(Likelihood):
     @cached_property
     def _data(self) -> Floats:
         aliases = alias_count(self.method.aliasing)
-        functions = tuple(hashlib.sha256(each.tobytes()).digest() for each in self._functions())
+        columns = [hashlib.sha256(each.tobytes()).digest() for each in self._columns(self.series.t)]
 
         def pack() -> Floats:
-            rows = band_kernel.pack(self._fourier, self._transforms, self.FORM, aliases)
-            return self._kernel_data(rows)
+            rows, every = band_kernel.as_rows(self._fourier, self._transforms), None
+            if self._is_forced:
+                whole = fourier_data.select(
+                    self.series.z, self._fourier.dt, None, keep_zero=True, spectrum_only=False
+                )
+                every = band_kernel.as_rows(whole, self._transforms_at(whole.index))
+            return self._kernel_data(
+                band_kernel.pack(self._fourier, self.FORM, aliases, rows, every)
+            )
 
-        return shared((self._band_key, functions, self.FORM, aliases, self._has_panels), pack)
+        key = self._band_key, *columns, self.FORM, aliases, self._has_panels, self._is_forced
+        return shared(key, pack)
 
     @property
     def _rows(self) -> Floats:
-        return band_kernel.plain_part(self._data, len(self._structure.functions))
+        return band_kernel.plain_part(self._data, column_count(self._structure))
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -97,7 +108,8 @@ class FourierLikelihood(Likelihood):
 
     @property
     def _has_panels(self) -> bool:
-        return panels.pay_off(self.term_count, len(self._structure.functions))
+        functions = len(self._structure.functions)
+        return not self._is_forced and panels.pay_off(self.term_count, functions)
 
     def _kernel_data(self, rows: Floats) -> Floats:
         return panels.with_panels(rows) if self._has_panels else rows
@@ -209,9 +221,13 @@ class FourierLikelihood(Likelihood):
         return Periodogram(frequency[order], power[order], expected[:, order])
 
     def _mean_pairs(self, values: Values) -> Complexes:
-        mean = system_of(self.model, values).output.mean
-        factors = np.array([mean.get(name, 0.0) for name in self._structure.functions], complex)
-        return self._transforms @ np.column_stack([factors, factors.conj()])
+        system, names, t = system_of(self.model, values), self._structure.functions, self.series.t
+        factors = np.array([system.output.mean.get(name, 0.0) for name in names], complex)
+        pairs = self._transforms[:, : len(names)] @ np.column_stack([factors, factors.conj()])
+        if self._is_forced:
+            response = np.zeros(len(t)) + Response(self.model, t, t).output(system)
+            pairs += fourier_data.pairs_of(response, self._fourier.index)
+        return pairs
 
     def coefficients(self, values: Values, given: Coefficients | None = None) -> Coefficients:
         pairs = self._fourier.pairs if given is None else given.pairs

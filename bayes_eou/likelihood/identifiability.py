@@ -6,7 +6,6 @@ import numpy as np
 
 from bayes_eou.likelihood.base import Likelihood
 from bayes_eou.linear.blocks import is_zero
-from bayes_eou.model.component import Component
 from bayes_eou.model.model import (
     Model,
     coupled_with,
@@ -16,6 +15,7 @@ from bayes_eou.model.model import (
     parts_of,
     priors_of,
     settings_of,
+    with_drivers,
 )
 from bayes_eou.model.structure import mean_functions, outline, structure_of
 from bayes_eou.model.survey import Survey, midpoint
@@ -41,10 +41,7 @@ def _check_forcing(model: Model) -> None:
     settings = settings_of(model)
     random = [part for part in oscillators_of(model) if settings[part.key(part.strength)] != 0]
     for part in oscillators_of(model):
-        reached: list[Component] = [part]
-        for each in reached:
-            reached += [other for other in orbiting(model) if other.name in each.driven_by]
-        if not any(each in random for each in reached):
+        if not any(each in random or each.measured for each in with_drivers(model, part)):
             raise EOUError(
                 f"Nothing random forces {part.title!r}, so it cannot be identified; leave "
                 f"{part.key(part.strength)} free, or add what drives it to the model with +."
@@ -53,7 +50,8 @@ def _check_forcing(model: Model) -> None:
 
 def check_random(likelihood: Likelihood) -> None:
     system = outline(structure_of(likelihood.model))
-    if not system.poles and is_zero(system.noise.direct) and likelihood.template.sigma is None:
+    sources = (*system.forcing.values(), system.noise)
+    if all(is_zero(each.direct) for each in sources) and likelihood.template.sigma is None:
         raise EOUError("The model has nothing random in it; add eou.Noise() or a background.")
 
 

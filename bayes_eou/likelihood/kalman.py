@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from bayes_eou.likelihood import kalman_kernel as layout
 from bayes_eou.likelihood.base import Kernel, Likelihood, Replicate
 from bayes_eou.linear.simulation import noise_path, path_of, state_paths
 from bayes_eou.model.component import Values
+from bayes_eou.model.forcing import forcing_grid
 from bayes_eou.model.structure import assemble_as_compiled, state_count, theta_of
 from bayes_eou.model.values import simulate_values
 from bayes_eou.support.arrays import Complexes, Floats
@@ -35,9 +37,21 @@ class Kalman(Likelihood):
             )
 
     @cached_property
+    def _grid(self) -> tuple[Series, Any]:
+        """The filter's rows, and which are the series's. A known forcing acts through gaps too."""
+        series = self.series
+        t = forcing_grid(self.model, series.t) if self._is_forced else series.t
+        if len(t) == len(series):
+            return series, slice(None)
+        own, (xy, sigma) = np.searchsorted(t, series.t), np.full((2, len(t), 2), np.nan)
+        xy[own], sigma[own] = series.xy, 0.0 if series.sigma is None else series.sigma
+        return Series(xy, t=t, sigma=sigma), own
+
+    @cached_property
     def kernel(self) -> Kernel:
-        data = layout.pack(self.series, self._functions())
-        return Kernel(layout.KalmanProgram(self._structure), data)
+        rows = self._grid[0]
+        program = layout.KalmanProgram(self._structure, self._is_forced)
+        return Kernel(program, layout.pack(rows, self._columns(rows.t)))
 
     @property
     def observations(self) -> int:
@@ -53,11 +67,11 @@ class Kalman(Likelihood):
 
     @cached_property
     def _trace_size(self) -> int:
-        return len(self.series) * (layout.SMOOTHED + 2 * state_count(self._structure))
+        return len(self._grid[0]) * (layout.SMOOTHED + 2 * state_count(self._structure))
 
     def _traces(self, kernel: Kernel, thetas: Floats) -> Iterator[Floats]:
-        batches = kernel.traces(thetas, self._trace_size)
-        return (each.reshape(len(each), len(self.series), -1) for each in batches)
+        batches, (rows, own) = kernel.traces(thetas, self._trace_size), self._grid
+        return (each.reshape(len(each), len(rows), -1)[:, own] for each in batches)
 
     @cached_property
     def _seen(self) -> np.ndarray:
@@ -90,13 +104,14 @@ class Kalman(Likelihood):
 
     def data_for(self, xy: Floats) -> Floats:
         data = self.kernel.data.copy()
-        layout.values_of(data)[:] = np.where(self._seen, xy, 0.0)
+        layout.values_of(data)[self._grid[1]] = np.where(self._seen, xy, 0.0)
         return data
 
     def evaluate_at(self, theta: Floats, xy: Floats) -> tuple[float, Floats, Floats]:
         kernel = Kernel(self.kernel.program, self.data_for(xy))
         value, gradient, trace = kernel.with_trace(theta, self._trace_size)
-        by_values = trace.reshape(len(xy), -1)[:, layout.VALUE_BAR : layout.VARIANCE_BAR]
+        rows, own = self._grid
+        by_values = trace.reshape(len(rows), -1)[own, layout.VALUE_BAR : layout.VARIANCE_BAR]
         return value, gradient, np.where(self._seen, by_values, 0.0)
 
     def residuals(self, thetas: Floats) -> Floats:
@@ -119,18 +134,28 @@ class Kalman(Likelihood):
         data = self.kernel.data.copy()
         for _ in range(count):
             series = simulate_values(self.model, values, self.series, rng)
-            layout.values_of(data)[:] = np.nan_to_num(series.xy)
+            layout.values_of(data)[self._grid[1]] = np.nan_to_num(series.xy)
             yield Replicate(data)
 
-    def conditional_states(self, values: Values, rng: np.random.Generator) -> dict[int, Complexes]:
-        """One draw of the path of every state of ``assemble_as_compiled``, given the series.
+
+class KalmanSmoother(Kalman):
+    """Its caller accounts for known forcing, whose response starts with the fitted record."""
+
+    @property
+    def _is_forced(self) -> bool:
+        return False
+
+    def conditional_states(
+        self, values: Values, response: Complexes, rng: np.random.Generator
+    ) -> dict[int, Complexes]:
+        """One draw of the random part of every state of ``assemble_as_compiled``, given the series.
 
         It is a draw from the model, plus the smoothed difference between the data and that draw
         (Durbin and Koopman's construction).
         """
         series, system = self.series, assemble_as_compiled(self.model, values).system
         free = state_paths(system, series.t, rng)
-        imagined = path_of(system.output, free, {})
+        imagined = path_of(system.output, free, {}) + response
         imagined = imagined + noise_path(system.noise, series.sigma, len(series), rng)
         kernel = self.kernel._replace(data=self.kernel.data.copy())
         layout.values_of(kernel.data)[:] -= imagined.view(float).reshape(-1, 2)

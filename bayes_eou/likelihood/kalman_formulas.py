@@ -83,6 +83,13 @@ def predicted(state: State, system: System, step: Step) -> State:
     )
 
 
+def shifted(state: State, system: System, points: dict[int, Any], factor: Any) -> State:
+    """With a multiple of some of the system's own states added to the mean."""
+    seen = [_view(system, i)(points.get(i, 0.0)) * factor for i in range(len(system.poles))]
+    parts = (part for point in seen for part in (point.real, point.imag))
+    return state._replace(mean=[x + part for x, part in zip(state.mean, parts, strict=True)])
+
+
 def updated(
     state: State, system: System, values: list[Any], seen: list[Any], errors: list[Any]
 ) -> Update:

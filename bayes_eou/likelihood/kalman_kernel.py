@@ -55,7 +55,10 @@ def values_of(data: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class KalmanProgram:
+    """Unless ``forced``, it leaves out any response to known forcing."""
+
     structure: Structure
+    forced: bool
 
     def compile(self) -> int:
         graph = Graph()
@@ -63,15 +66,23 @@ class KalmanProgram:
         size, first = 2 * len(system.poles), formulas.stationary(system)
         lone = [i for i in range(len(system.poles)) if i not in system.coupled_states()]
         table = StepTable(graph, theta, system, lone)
-        step, row = table.row(), graph.symbols(_FUNCTIONS + len(self.structure.functions))
+        names, forcings = self.structure.functions, list(system.rests) * self.forced
+        step, row = table.row(), graph.symbols(_FUNCTIONS + len(names) + len(forcings))
         covariance = formulas.symmetric(size, lambda i, j: graph.symbols(1)[0])
         before = formulas.State(graph.symbols(size), covariance)
 
-        functions = zip(self.structure.functions, row[_FUNCTIONS:], strict=True)
+        transition = whole_step(system, step.coupled, step.turns)
+        ahead = formulas.predicted(before, system, transition)
+        if self.forced:
+            first = formulas.shifted(first, system, system.first_states(), 1.0)
+            for name, held in zip(forcings, row[_FUNCTIONS + len(names) :], strict=True):
+                kick = transition.change.applied(system.rests[name])
+                ahead = formulas.shifted(ahead, system, kick, -held)
+        functions = zip(names, row[_FUNCTIONS:], strict=False)
         mean = sum(system.output.mean.get(name, 0.0) * value for name, value in functions)
         values, errors = row[_VALUE:_SEEN], row[_VARIANCE:_FUNCTIONS]
         after, innovations, variances, kept = formulas.updated(
-            formulas.predicted(before, system, whole_step(system, step.coupled, step.turns)),
+            ahead,
             system,
             [values[0] - mean.real, values[1] - mean.imag],
             row[_SEEN:_VARIANCE],

@@ -21,7 +21,7 @@ from bayes_eou.support.arrays import Complexes, Floats
 def applies(structure: Structure) -> bool:
     system = outline(structure)
     alone = len(system.poles) == 1 and is_zero(system.noise.direct) and not structure.functions
-    return alone and system.is_plain(0)
+    return alone and system.is_plain(0) and not system.is_forced
 
 
 def pack(z: Complexes, dt: float, keep_zero: bool) -> Floats:

@@ -13,6 +13,7 @@ from bayes_eou.likelihood.fourier import Debiased, Exact, Marginal, Whittle
 from bayes_eou.likelihood.identifiability import check_random
 from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.model.band import as_band, mirrored
+from bayes_eou.model.measured import aligned
 from bayes_eou.model.model import Model, is_circular, options_of, orbiting, with_circles_held
 from bayes_eou.model.structure import outline, structure_of, theta_of
 from bayes_eou.model.values import fixed_values
@@ -94,7 +95,8 @@ def choose_method(
         )
     if likelihood is None:
         # A cascade's spectrum is steep enough for leakage to swamp its tails.
-        steep = outline(structure_of(model)).coupling and aliasing is True
+        system = outline(structure_of(model))
+        steep = (system.coupling or system.is_forced) and aliasing is True
         likelihood = (Exact if steep else Whittle).NAME if even else Kalman.NAME
         if likelihood == Kalman.NAME:
             notice('The series is irregular or has missing values, so "kalman" is the likelihood.')
@@ -126,7 +128,7 @@ def loglik(
     It is the density of the band's unitary DFT coefficients (of the values themselves under
     "kalman"), for a process whose mean is zero or the model's trend and lines.
     """
-    series, model = as_series(series), as_model(model)
+    model = aligned(as_model(model), as_series(series))
     values = fixed_values(model, "loglik")
     method = choose_method(series, model, likelihood, band, aliasing)
     chosen, theta = likelihood_for(series, model, method, keep_zero=True), theta_of(model, values)

@@ -20,13 +20,16 @@ from bayes_eou.likelihood.likelihoods import (
 from bayes_eou.model.band import describe_band, in_band
 from bayes_eou.model.component import Values
 from bayes_eou.model.defaults import with_defaults
+from bayes_eou.model.measured import aligned, overlap
 from bayes_eou.model.model import (
     Model,
     oscillators_of,
     parts_of,
     priors_of,
+    rebuilt,
     settings_of,
     with_circles_held,
+    with_drivers,
 )
 from bayes_eou.model.structure import mean_functions
 from bayes_eou.model.survey import Survey, midpoint
@@ -103,6 +106,8 @@ def prepare(
 ) -> Problem:
     """As ``pose``, but every parameter may be fixed."""
     series, model = as_series(series), as_model(model)
+    model = _with_unknown_starts(aligned(model, series))
+    series = overlap(series, model)
     _check_series(series)
     method = choose_method(series, model, likelihood, band, aliasing)
     model = _with_unknown_mean(model, method)
@@ -138,6 +143,15 @@ def damping_times(problem: Problem, values: Values) -> dict[str, float]:
 
 def survey_of(series: Series, model: Model) -> Survey:
     return Survey(series, mean_functions(model, series.t, midpoint(series.t)))
+
+
+def _with_unknown_starts(model: Model) -> Model:
+    """Known forcing acted before the record too, so it has a share in the first state."""
+    parts = (
+        part.with_start() if any(each.measured for each in with_drivers(model, part)) else part
+        for part in parts_of(model)
+    )
+    return rebuilt(model, parts)
 
 
 def _with_unknown_mean(model: Model, method: Method) -> Model:

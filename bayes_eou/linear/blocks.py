@@ -4,7 +4,7 @@ Their entries may be numbers, arrays or recorded symbols. A circular process nee
 ``direct`` half of each, and the other half then costs nothing.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,6 +97,14 @@ class Matrix(dict[tuple[int, int], Block]):
                 if inner == k:
                     product[i, j] += left @ right
         return product
+
+    def applied(self, vector: Mapping[int, Any]) -> dict[int, Any]:
+        """To points of the plane by state, of which an absent one is zero."""
+        found: dict[int, Any] = {}
+        for (i, j), block in self.items():
+            if j in vector:
+                found[i] = found.get(i, 0.0) + block(vector[j])
+        return found
 
     @property
     def T(self) -> "Matrix":

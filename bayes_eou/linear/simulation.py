@@ -55,14 +55,35 @@ def _sampler(
     roots, change = _roots(covariances)[which], change[which[1:]]
 
     def draw(rng: np.random.Generator) -> dict[int, Complexes]:
-        paths = np.einsum("tij,tj->ti", roots, rng.standard_normal(roots.shape[:2]))
-        for k, state in enumerate(group):
-            own, earlier = slice(2 * k, 2 * k + 2), slice(0, 2 * k)
-            paths[1:, own] += np.einsum("tij,tj->ti", change[:, own, earlier], paths[:-1, earlier])
-            autoregression(complex(system.poles[state]), t, paths.view(complex)[:, k])
-        return dict(zip(group, paths.view(complex).T, strict=True))
+        kicks = np.einsum("tij,tj->ti", roots, rng.standard_normal(roots.shape[:2]))
+        return _accumulated(system, group, t, change, kicks)
 
     return draw
+
+
+def _accumulated(
+    system: System, group: list[int], t: Floats, change: Floats, paths: Floats
+) -> dict[int, Complexes]:
+    """Turn kicks, in place, into the paths that they start. ``change`` is Phi - I for each step."""
+    for k, state in enumerate(group):
+        own, earlier = slice(2 * k, 2 * k + 2), slice(0, 2 * k)
+        paths[1:, own] += np.einsum("tij,tj->ti", change[:, own, earlier], paths[:-1, earlier])
+        autoregression(complex(system.poles[state]), t, paths.view(complex)[:, k])
+    return dict(zip(group, paths.view(complex).T, strict=True))
+
+
+def forced_paths(system: System, t: Floats, means: Mapping[str, Floats]) -> dict[int, Complexes]:
+    """The parts that are not random, for inputs held at ``means`` until each of the times."""
+    group, first = system.forced_states(), system.first_states()
+    lengths, which = np.unique(np.diff(t, prepend=t[0]), return_inverse=True)
+    drift = dense(equation(system, group)[0], group)
+    change = solved_step(system, group, drift, 0 * drift, lengths[:, None, None]).change[which]
+    rests = np.zeros((len(t), len(group)), complex)
+    for name, rest in system.rests.items():
+        rests += np.outer(means[name], [rest.get(state, 0.0) for state in group])
+    kicks = -np.einsum("tij,tj->ti", change, rests.view(float))
+    kicks.view(complex)[0] = [first.get(state, 0.0) for state in group]
+    return _accumulated(system, group, t, change[1:], kicks)
 
 
 def dense(matrix: Matrix, group: list[int]) -> Floats:

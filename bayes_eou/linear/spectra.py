@@ -32,6 +32,14 @@ class Resolvent(NamedTuple):
             row[j] = row[j] + row[i] * self.gains[i] * self.delay * coupling
         return row
 
+    def applied(self, column: Row) -> Row:
+        """The resolvent times a column."""
+        found: Row = []
+        for i, (entry, gain) in enumerate(zip(column, self.gains, strict=True)):
+            driven = sum(x * found[j] for (row, j), x in self.couplings.items() if row == i)
+            found.append((entry + driven * self.delay) * gain)
+        return found
+
     def times_adjoint(self, row: Row) -> Row:
         """A row times the resolvent's conjugate transpose."""
         row = list(row)

@@ -2,7 +2,8 @@
 
 Each state is a point w of the complex plane that obeys dw = pole (w - drive) dt + forcing, where
 the drive is linear in earlier states. So the drift is block triangular, with its poles on the
-diagonal. The series is linear in the states, plus a mean and white noise.
+diagonal. The series is linear in the states, plus a mean and white noise. A drive may also hold
+measured inputs, and a state that they reach then has a part that is not random.
 """
 
 from dataclasses import dataclass, field
@@ -43,15 +44,31 @@ class System:
         self.poles: list[Any] = []
         self.forcing, self.coupling = Matrix(), Matrix()
         self.noise, self.output = Block(), Signal()
+        # By input, where a steady 1 of it leaves each state that it reaches.
+        self.rests: dict[str, dict[int, Any]] = {}
         self._waves: dict[tuple[str, str], Any] = {}
+        self._levels: dict[str, Any] = {}
+        self._starts: dict[int, Any] = {}
 
-    def oscillator(self, pole: Any, forcing: Block, drive: Signal | None = None) -> Signal:
-        """A new state. ``forcing`` is the covariance of its white forcing per unit of time."""
+    def oscillator(
+        self, pole: Any, forcing: Block, drive: Signal | None = None, start: Any = None
+    ) -> Signal:
+        """A new state. ``forcing`` is the covariance of its white forcing per unit of time.
+
+        ``start`` is how far from rest it is at the first time, beyond its random part.
+        """
         drive, state = drive or Signal(), len(self.poles)
         self.poles.append(pole)
         self.forcing[state, state] = forcing
         for source, block in drive.states.items():
             self.coupling[state, source] = Block(-pole) @ block
+        if start is not None:
+            self._starts[state] = start
+        for name in self._levels:
+            earlier = drive.matrix.applied(self.rests.get(name, {}))
+            if earlier or name in drive.mean:
+                rest = drive.mean.get(name, 0.0) + earlier.get(0, 0.0)
+                self.rests.setdefault(name, {})[state] = rest
         response: dict[str, Any] = {}
         for (cosine, sine), omega in self._waves.items():
             if cosine in drive.mean:
@@ -66,6 +83,30 @@ class System:
         cosine, sine = coefficients
         self._waves[cosine, sine] = omega
         return Signal(mean=coefficients)
+
+    def measured(self, coefficients: dict[str, Any], levels: dict[str, Any]) -> Signal:
+        """Multiples of inputs, which may drive an oscillator. ``levels`` are their means."""
+        self._levels |= levels
+        return Signal(mean=coefficients)
+
+    @property
+    def is_forced(self) -> bool:
+        return bool(self.rests or self._starts)
+
+    def first_states(self) -> dict[int, Any]:
+        """The parts that are not random, at the first time."""
+        first = dict(self._starts)
+        for name, rests in self.rests.items():
+            for state, rest in rests.items():
+                first[state] = first.get(state, 0.0) + rest * self._levels[name]
+        return first
+
+    def forced_states(self) -> list[int]:
+        """Those that have such a part at any time."""
+        states = set(self.first_states())
+        for target, source in sorted(self.coupling):
+            states |= {target} if source in states else set()
+        return sorted(states)
 
     def groups(self) -> list[list[int]]:
         """The sets of states that are coupled. Different sets are independent."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from bayes_eou.data.series import Series
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.band import Band
 from bayes_eou.model.priors import Prior, Setting
@@ -94,7 +95,7 @@ class Component:
     KIND: ClassVar[str]
     # Everything that it can state or report, in the order of a summary.
     ROLES: ClassVar[dict[str, Role]]
-    # Components with an orbit are 0 and come first. A model has one at most of each other rank.
+    # Components with a path are 0 and come first. A model has one at most of each other rank.
     RANK: ClassVar[int] = 0
     # Fields beyond the four above, which model files and saved results hold by these names.
     OPTIONS: ClassVar[tuple[str, ...]] = ()
@@ -104,6 +105,8 @@ class Component:
     TABULATED: ClassVar[tuple[str, ...]] = ()
     # The quantities that change when its ellipse is turned.
     ORIENTED: ClassVar[tuple[str, ...]] = ("psi",)
+    # Whether its path is an ellipse, which ``orbit`` describes.
+    HAS_ORBIT: ClassVar[bool] = True
 
     def build(self, system: System, values: Values, drive: Signal) -> Signal:
         """Add to the system, and return this component's path.
@@ -119,8 +122,20 @@ class Component:
         raise NotImplementedError
 
     def functions(self, settings: Settings, t: Floats, midpoint: float) -> dict[str, Floats]:
-        """The functions of time in its mean. The coefficients of "f" are "f_x" and "f_y"."""
+        """The functions of time in its mean. Any roles "f_x" and "f_y" multiply "f"."""
         return {}
+
+    @property
+    def measured(self) -> Series | None:
+        """A series that it holds. Its functions are then "x" and "y", and its first role a gain."""
+        return None
+
+    def measuring(self, series: Series | None) -> Self:
+        return self
+
+    def with_start(self) -> Self:
+        """The form for a state that a known forcing reaches, whose start is then unknown."""
+        return self
 
     def guess(self, floor: float) -> dict[str, float]:
         """Better starts than the priors' medians, from the variance of the spectrum's floor."""

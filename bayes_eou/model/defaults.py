@@ -36,6 +36,12 @@ def log_normal(median: float, spread: float) -> Prior:
     return default("LogNormal", math.log(median), spread)
 
 
+def displacement(scales: Scales, *, added: bool) -> Prior:
+    """Of x or y. A driver reaches the series through a gain, which may be far below 1."""
+    reach = 3 * np.sqrt(scales.survey.raw_variance)
+    return default("Normal", 0, reach) if added else default("StudentT", 1, 0, 3 * reach)
+
+
 def _scales(survey: Survey, band: Band) -> Scales:
     nyquist = math.pi / survey.short_step
     low, high = -nyquist, nyquist

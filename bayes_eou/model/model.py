@@ -167,8 +167,9 @@ def _check_drivers(model: Model, part: Component, path: tuple[str, ...]) -> None
     for name in part.driven_by:
         if name not in drivers:
             raise EOUError(
-                f"{name!r} cannot drive {part.title!r}; only an oscillation, a line or a "
-                "background of this model can. White forcing is A2, and a Trend is added with +."
+                f"{name!r} cannot drive {part.title!r}; only an oscillation, a line, a background "
+                "or a known series of this model can. White forcing is A2, and a Trend is added "
+                "with +."
             )
         _check_drivers(model, drivers[name], (*path, part.name))
 
@@ -198,9 +199,13 @@ def orbiting(model: Model) -> list[Component]:
     return [part for part in model._parts if not part.RANK]
 
 
+def elliptical(model: Model) -> list[Component]:
+    return [part for part in orbiting(model) if part.HAS_ORBIT]
+
+
 def turning(model: Model) -> list[Component]:
     """The components whose beta is not fixed at 0."""
-    return [part for part in orbiting(model) if model._settings.get(part.key("beta")) != 0]
+    return [part for part in elliptical(model) if model._settings.get(part.key("beta")) != 0]
 
 
 def oscillators_of(model: Model) -> list[Oscillator]:
@@ -277,6 +282,14 @@ def coupled_with(model: Model, part: Component) -> list[Component]:
             if other not in group and not member.RANK
             if other.name in member.driven_by or member.name in other.driven_by
         ]
+    return group
+
+
+def with_drivers(model: Model, part: Component) -> list[Component]:
+    """The component, and all that drives it, directly or in turn."""
+    group = [part]
+    for member in group:
+        group += [other for other in orbiting(model) if other.name in member.driven_by]
     return group
 
 

@@ -32,10 +32,10 @@ class Assembly(NamedTuple):
 def structure_of(model: Model) -> Structure:
     settings = settings_of(model)
     return Structure(
-        parts_of(model),
+        tuple(part.measuring(None) for part in parts_of(model)),
         tuple(key for key, setting in settings.items() if setting == 0),
         tuple(each for each in shapes_of(model) if settings[each.rho] == 1),
-        tuple(mean_functions(model, np.zeros(1), 0.0)),
+        tuple(mean_functions(model, np.zeros(0), 0.0)),
     )
 
 
@@ -46,7 +46,7 @@ def mean_functions(model: Model, t: Floats, midpoint: float) -> dict[str, Floats
         part.key(name): function
         for part in parts_of(model)
         for name, function in part.functions(part.own(settings), t, midpoint).items()
-        if settings[part.key(f"{name}_x")] != 0 or settings[part.key(f"{name}_y")] != 0
+        if any(settings.get(part.key(f"{name}_{axis}")) != 0 for axis in "xy")
     }
 
 
@@ -82,6 +82,11 @@ def recorded_system(structure: Structure, graph: Graph) -> tuple[list[Node], Sys
 def outline(structure: Structure) -> System:
     """The system in symbols, for questions about its form."""
     return recorded_system(structure, Graph())[1]
+
+
+def column_count(structure: Structure) -> int:
+    """A kernel's data hold the mean's functions, and then the means of the system's inputs."""
+    return len(structure.functions) + len(outline(structure).rests)
 
 
 def state_count(structure: Structure) -> int:

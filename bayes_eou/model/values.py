@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from bayes_eou.data.series import Series
 from bayes_eou.linear.simulation import noise_path, path_of, state_paths
 from bayes_eou.model.component import Values
+from bayes_eou.model.forcing import Response
 from bayes_eou.model.model import (
     Model,
     displaced_of,
@@ -55,6 +56,7 @@ def simulate_values(model: Model, values: Values, like: Series, rng: np.random.G
     functions = mean_functions(model, like.t, midpoint(like.t))
     z = path_of(system.output, state_paths(system, like.t, rng), functions)
     z = z + noise_path(system.noise, like.sigma, len(like), rng)
+    z += Response(model, like.t, like.t).output(system)
     z.view(float)[np.isnan(like.xy).ravel()] = np.nan
     return Series(z, t=like.t, sigma=like.sigma, **like.labels)
 

@@ -14,7 +14,7 @@ from bayes_eou.bayes.amplitudes import rotary_roles
 from bayes_eou.bayes.fit import Fit, draws_of, run_of, statistics_of
 from bayes_eou.bayes.paths import bands
 from bayes_eou.data.series import fingerprint
-from bayes_eou.model.model import describe, options_of, orbiting
+from bayes_eou.model.model import describe, elliptical, options_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.report import plot
 from bayes_eou.report.findings import Findings, short_verdict
@@ -99,9 +99,9 @@ def _close_views(fit: Fit) -> list[tuple[float, float]]:
     edges = [
         np.median(np.abs(part.orbit(part.own(draws)).beta))
         + (3 * np.median(part.peak(part.own(draws)).alpha) if isinstance(part, Oscillator) else 0)
-        for part in turning(fit.model) or orbiting(fit.model)
+        for part in turning(fit.model) or elliptical(fit.model)
     ]
-    reach = max(1.5 * float(max(edges)) / (2 * math.pi), 20 / survey.duration)
+    reach = max(1.5 * float(max(edges, default=0.0)) / (2 * math.pi), 20 / survey.duration)
     return [(-reach, reach)] if fit.band is None and reach < 0.25 / (2 * survey.short_step) else []
 
 
@@ -112,17 +112,10 @@ def dependence(findings: Findings, names: Sequence[str]) -> list[str]:
     verdicts = findings.scaling["verdict"].reindex(names).dropna()
     leaning, firm = (list(verdicts.index[(verdicts == INSENSITIVE) == each]) for each in (0, 1))
     sentences = (
-        [
-            f"The priors affect {listed(in_words(findings.fit, leaning))}, so state them when you quote a result."
-        ]
-        if leaning
-        else []
+        (leaning, "The priors affect {}, so state them when you quote a result."),
+        (firm, "Making the priors weaker or stronger hardly moves {}."),
     )
-    if firm:
-        sentences.append(
-            f"Making the priors weaker or stronger hardly moves {listed(in_words(findings.fit, firm))}."
-        )
-    return sentences
+    return [text.format(listed(in_words(findings.fit, each))) for each, text in sentences if each]
 
 
 def priors(page: Page, findings: Findings, names: Sequence[str]) -> None:

@@ -11,6 +11,7 @@ from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.polar import DAYS_PER_YEAR
 from bayes_eou.frequentist.replicates import Bootstrap
 from bayes_eou.report import plot, sections
+from bayes_eou.report.excitation import excitation_section
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.names import turning, with_unit
 from bayes_eou.report.page import Page
@@ -33,6 +34,9 @@ _METHODS = {
     "trend in one model. It is the headline result.",
     "driven": "is the posterior of a model in which the slow wander excites the Chandler wobble, "
     "and both it and the white excitation have a shape of their own.",
+    "excitation": "is the posterior of a driven model in which measured excitation drives the "
+    "Chandler wobble too, on the span that the excitation covers.",
+    "no-excitation": "is the same model on the same span, without the measured excitation.",
     "whittle": "is the posterior of the same model under Whittle's approximation, which is biased "
     "when a record holds few damping times.",
     "bootstrap": "is the same model's maximum likelihood, without priors. Its intervals come from "
@@ -96,6 +100,8 @@ def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Orig
     sections.sizes(page, findings)
     _change(page, findings)
     _assumptions(page, summary, beside)
+    if beside.excited:
+        excitation_section(page, beside.excited)
     sections.figures(page, findings)
     _methods(page, findings, beside)
     _literature(page, findings)
@@ -166,7 +172,8 @@ def _assumptions(page: Page, summary: pd.DataFrame, beside: Comparisons) -> None
     page.paragraph(
         "Both models take the excitation to be steady over the record, and neither uses excitation "
         "data. Yamaguchi and Furuya (2025, doi:10.1186/s40623-025-02240-7) argue that without such "
-        "data neither the period nor Q can be pinned down."
+        "data neither the period nor Q can be pinned down.",
+        "" if beside.excited else "The flag --excitation adds a fit against such data.",
     )
 
 

@@ -31,7 +31,7 @@ def amount(row: pd.Series, factor: float = 1.0, unit: str | None = None) -> str:
     """Such as "433.6 days (430.4 to 436.9)"."""
     unit = row["unit"] if unit is None else unit
     unit = {"day": "days", "time": "time units"}.get(unit, unit)
-    unit = unit if unit[:1] in "°" else f" {unit}"
+    unit = unit if unit[:1] in "°%" else f" {unit}"
     estimate, *ends = row[["estimate", "lower", "upper"]].to_numpy(float) * factor
     lower, upper = sorted(ends)
     middle, low, high = interval_parts(estimate, lower, upper)
@@ -47,6 +47,8 @@ def motion_sentence(findings: Findings, part: Component, title: str) -> str:
     )
     if part in turning(fit.model):
         sentence = f"{title} is {sense_words(fit, part)}, with {facts}."
+    elif not part.HAS_ORBIT:
+        sentence = f"{title} is a known series, with {facts}."
     else:
         sentence = f"{title} does not turn, and has {facts}."
     drivers = [f"“{each.title}”" for each in orbiting(fit.model) if each.name in part.driven_by]
@@ -64,6 +66,8 @@ def sense_words(fit: Fit, part: Component) -> str:
 
 def shape_sentences(findings: Findings, part: Component) -> list[str]:
     fit, summary = findings.fit, findings.summary
+    if not part.HAS_ORBIT:
+        return []
     if settings_of(fit.model).get(part.key("rho")) == 1:
         return ["The model takes it to be circular."]
     psi = summary.loc[part.key("psi")]

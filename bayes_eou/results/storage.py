@@ -21,6 +21,7 @@ from bayes_eou.formats.model_record import read_record, version_for, write_fille
 from bayes_eou.likelihood.base import Method
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.band import as_band
+from bayes_eou.model.measured import measured_in
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.files import PathLike, write_atomically
 from bayes_eou.support.limits import MAX_ARRAY_VALUES
@@ -56,9 +57,9 @@ def data_groups(series: Series) -> dict[str, xr.Dataset]:
 
 def save(path: PathLike, stored: Stored, *, overwrite: bool) -> Path:
     """``stored.details`` is any data that JSON keeps, such as the seed and the versions."""
-    problem = stored.problem
-    description = {
-        "series": {label: problem.series.labels[label] for label in _LABELS},
+    problem, measured = stored.problem, measured_in(stored.problem.model)
+    description: dict[str, Any] = {
+        "series": _labels(problem.series),
         "model": write_record(problem.model),
         "filled_in": write_filled_in(problem.model),
         "likelihood": problem.method.likelihood,
@@ -66,7 +67,12 @@ def save(path: PathLike, stored: Stored, *, overwrite: bool) -> Path:
         "aliasing": problem.method.aliasing,
         "details": stored.details,
     }
-    tree = xr.DataTree.from_dict(stored.groups | data_groups(problem.series))
+    groups = stored.groups | data_groups(problem.series)
+    if measured:
+        description["measured"] = {part.name: _labels(series) for part, series in measured}
+    for number, (_, series) in enumerate(measured):
+        groups |= {f"measured_{number}_{key}": each for key, each in data_groups(series).items()}
+    tree = xr.DataTree.from_dict(groups)
     tree.attrs = {
         "bayes_eou_format": version_for(problem.model),
         "bayes_eou_kind": stored.kind,
@@ -75,6 +81,10 @@ def save(path: PathLike, stored: Stored, *, overwrite: bool) -> Path:
     # Built in memory, because HDF5 handles a full disk badly.
     content = tree.to_netcdf(engine="h5netcdf", encoding=_with_checksums(tree))
     return write_atomically(path, _sealed(bytes(content)), overwrite=overwrite)
+
+
+def _labels(series: Series) -> dict[str, Any]:
+    return {label: series.labels[label] for label in _LABELS}
 
 
 def _with_checksums(tree: xr.DataTree) -> dict[str, Any]:
@@ -134,19 +144,29 @@ def _check(file: Path, tree: xr.DataTree) -> None:
         raise EOUError(f"{file} unpacks to {tree.nbytes / 1e9:.0f} GB; open it lazily with xarray.")
 
 
-def _rebuild(attributes: Mapping[Any, Any], groups: dict[str, xr.Dataset]) -> Stored:
-    description = json.loads(attributes["bayes_eou"])
-    observed, errors = groups.pop("observed_data"), groups.pop("constant_data", None)
-    series = Series(
+def _taken_series(groups: dict[str, xr.Dataset], labels: Mapping[str, Any], prefix: str) -> Series:
+    observed, errors = (
+        groups.pop(prefix + "observed_data"),
+        groups.pop(prefix + "constant_data", None),
+    )
+    return Series(
         np.column_stack([observed["x"], observed["y"]]),
         t=observed["t"].to_numpy(),
         sigma=None if errors is None else np.column_stack([errors["sigma_x"], errors["sigma_y"]]),
-        **{label: description["series"][label] for label in _LABELS},
+        **{label: labels[label] for label in _LABELS},
     )
+
+
+def _rebuild(attributes: Mapping[Any, Any], groups: dict[str, xr.Dataset]) -> Stored:
+    description = json.loads(attributes["bayes_eou"])
+    series = _taken_series(groups, description["series"], "")
+    measured = {
+        name: _taken_series(groups, labels, f"measured_{number}_")
+        for number, (name, labels) in enumerate(description.get("measured", {}).items())
+    }
     method = Method(
         description["likelihood"], as_band(description["band"]), description["aliasing"]
     )
-    problem = Problem(
-        series, read_record(description["model"], description.get("filled_in")), method
-    )
+    model = read_record(description["model"], description.get("filled_in"), measured)
+    problem = Problem(series, model, method)
     return Stored(attributes["bayes_eou_kind"], problem, description["details"], groups)

@@ -19,21 +19,24 @@ from bayes_eou.formats.model_files import read_model
 from bayes_eou.frequentist.bootstrap import bootstrap
 from bayes_eou.frequentist.replicates import Bootstrap
 from bayes_eou.likelihood.problem import pose
+from bayes_eou.model.model import Model
 from bayes_eou.results.result import problem_of
 from bayes_eou.results.wording import in_days
+from bayes_eou.studies.excitation import Excited, excitation_model
 from bayes_eou.studies.paper.narrow_bands import WOBBLES, narrow_band_fit
 from bayes_eou.support.errors import EOUError, collected_notices
 
 MODEL, DRIVEN_MODEL = "wobble", "wobble-driven"
 HEADLINE = ("chandler_period", "chandler_Q", "chandler_eccentricity", "annual_eccentricity")
 CHANGE, CHANGE_YEAR, _FEWEST_YEARS_A_SIDE = "chandler_amplitude_ratio", 2015, 2
+_KNOWN, _UNKNOWN = "excitation", "no-excitation"
 _REPLICATES, _NARROW_BAND_REPLICATES = 500, 2000
 
 
-def wobble_posterior(series: Series, sampling: Sampling, name: str = MODEL) -> Fit:
+def wobble_posterior(series: Series, sampling: Sampling, model: Model | None = None) -> Fit:
     """The exact likelihood of the band; for C01 or a record with gaps, the Kalman filter."""
     filtered = series.layout == C01 or not _is_even(series)
-    model = read_model(name)
+    model = model or read_model(MODEL)
     problem = pose(series, model, "kalman", band=None) if filtered else pose(series, model)
     return sample_posterior(problem, sampling)
 
@@ -63,10 +66,29 @@ class Comparisons:
         self.cautions += [subject + sentence for sentence in said]
 
     def summaries(self) -> dict[str, pd.DataFrame]:
-        return {
+        tables = {
             method: in_days(pd.concat(result.summary() for result in results))
             for method, results in self.results.items()
         }
+        if self.excited:
+            tables[_KNOWN] = pd.concat([tables[_KNOWN], self.excited.explained()])
+        return tables
+
+    @property
+    def excited(self) -> Excited | None:
+        known, unknown = (self.results.get(method, [None])[0] for method in (_KNOWN, _UNKNOWN))
+        if isinstance(known, Fit) and isinstance(unknown, Fit):
+            return Excited(known, unknown)
+        return None
+
+    def add_excitation(self, series: Series, excitation: Series, sampling: Sampling) -> None:
+        """``series`` is the span that the excitation covers."""
+        for method, subject, known in (
+            (_KNOWN, "The fit with the excitation: ", excitation),
+            (_UNKNOWN, "The same fit without the excitation: ", None),
+        ):
+            sample = partial(wobble_posterior, series, sampling, excitation_model(known))
+            self.attempt(method, subject, sample)
 
 
 def compare_methods(
@@ -84,7 +106,7 @@ def compare_methods(
     beside.attempt(
         "driven",
         "The driven model: ",
-        lambda: wobble_posterior(series, sampling, DRIVEN_MODEL),
+        lambda: wobble_posterior(series, sampling, read_model(DRIVEN_MODEL)),
     )
     if _is_even(series):
         beside.attempt(

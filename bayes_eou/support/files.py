@@ -1,9 +1,6 @@
-"""Writing: whole files or none, and somewhere for the compiler to write."""
+"""Writing whole files, or none."""
 
-import atexit
 import os
-import shutil
-import tempfile
 import uuid
 from pathlib import Path
 
@@ -33,17 +30,3 @@ def write_atomically(path: PathLike, content: bytes | str, *, overwrite: bool) -
         if partial.exists():
             partial.unlink()
     return target
-
-
-def ensure_compile_folder() -> None:
-    """Call it before PyTensor is imported, which fails where its folder cannot be written."""
-    flags = os.environ.get("PYTENSOR_FLAGS", "")
-    if "compiledir" in flags or os.name == "nt":
-        return
-    try:
-        folder = Path.home() / ".pytensor"
-        tempfile.TemporaryFile(dir=folder if folder.exists() else folder.parent).close()
-    except (OSError, RuntimeError):
-        scratch = tempfile.mkdtemp(prefix="bayes-eou-")
-        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={scratch}".lstrip(",")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from bayes_eou.bayes.fit import Fit, as_fit, draws_of
-from bayes_eou.model.model import orbiting, parts_of, settings_of
+from bayes_eou.model.model import elliptical, parts_of, settings_of
 from bayes_eou.model.structure import assemble
 from bayes_eou.process.geometry import mean_angle, wrap_angle
 from bayes_eou.report.names import SURE_SENSE, sense_of, turning
@@ -35,7 +35,7 @@ def ellipses(fit: Fit, *, ax: Axes | None = None) -> Axes:
     summary, draws = as_fit(fit).summary(), draws_of(fit)
     ax, entries = axes(ax, 5.2, 4.8), {}
     system, paths = assemble(parts_of(fit.model), draws)
-    for index, part in enumerate(turning(fit.model) or orbiting(fit.model)):
+    for index, part in enumerate(turning(fit.model) or elliptical(fit.model)):
         (beta, rho, psi), style = part.orbit(part.own(draws)), pen(index)
         some = spread_evenly({"rho": rho, "psi": psi}, _DRAWS)
         typical: tuple[Any, Any] = np.median(rho), np.median(wrap_angle(psi, mean_angle(psi)))

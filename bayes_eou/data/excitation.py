@@ -1,0 +1,132 @@
+"""The effective angular momentum of the atmosphere, ocean and land water, as GFZ publishes it."""
+
+import itertools
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_eou.data import content, polar
+from bayes_eou.data.series import Series
+from bayes_eou.support.arrays import Complexes, Floats
+from bayes_eou.support.errors import EOUError, notice
+from bayes_eou.support.files import PathLike
+
+_KINDS = ("AAM", "OAM", "HAM", "SLAM")
+_KIND = re.compile(rf"(?<![A-Z])({'|'.join(_KINDS)})(?![A-Z])", re.IGNORECASE)
+# A row starts with the year, month, day and hour, and then the MJD.
+_ROW = re.compile(r"^[ \t]*\d{4}(?:[ \t,;]+\d\d?){3}[ \t,;]+\d{5}.*", re.MULTILINE)
+_MAS_PER_RADIAN = 180 / np.pi * 3.6e6
+# In radians. These functions are near 1e-7, and so near 0.02 in arcsec and 20 in mas.
+_SIZES = (1e-10, 1e-5)
+_SAME_DAY = 1e-3
+
+
+class _File(NamedTuple):
+    name: str
+    kind: str
+    mjd: Floats
+    chi: Complexes
+
+
+def excitation(paths: PathLike | Iterable[PathLike]) -> Series:
+    """The excitation of polar motion, from files of GFZ's effective angular momentum functions.
+
+    ``paths`` are files or folders. The years of each kind (AAM, OAM, HAM and SLAM, as the files'
+    names or headers say) are joined, and the kinds' mass and motion terms are summed over the
+    span that they share. The result is in years and mas, and is the conjugate of GFZ's chi, so
+    that it drives z = x + iy in the IERS axes: ``eou.Known("fluids", excitation)``.
+    """
+    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    files = [file for path in given for file in _files_in(Path(path).expanduser())]
+    if not files:
+        raise EOUError("No excitation was given; name GFZ's files, or their folder.")
+    kinds = sorted({file.kind for file in files}, key=[*_KINDS, ""].index)
+    parts = [_joined([file for file in files if file.kind == kind]) for kind in kinds]
+    first, last = max(p.mjd[0] for p in parts), min(p.mjd[-1] for p in parts)
+    spans = ", ".join(f"{p.kind} {_date(p.mjd[0])} to {_date(p.mjd[-1])}" for p in parts)
+    mjd = min(parts, key=lambda part: part.mjd[1] - part.mjd[0]).mjd
+    mjd = mjd[(mjd >= first) & (mjd <= last)]
+    if len(mjd) < 2:
+        raise EOUError(f"The kinds of excitation share no span ({spans}); give the same years.")
+    if any(first - part.mjd[0] > 1 or part.mjd[-1] - last > 1 for part in parts):
+        notice(f"The kinds of excitation span {spans}; only the span that they share is used.")
+    chi = sum(np.interp(mjd, part.mjd, part.chi) for part in parts)
+    return Series(
+        np.conj(chi) * _MAS_PER_RADIAN,
+        t=polar.julian_year(mjd),
+        name=" + ".join(part.kind for part in parts),
+        layout="GFZ effective angular momentum",
+        **polar.LABELS,
+    )
+
+
+def _files_in(path: Path) -> list[_File]:
+    """In a folder, a file counts if its name is like GFZ's, so that a README does no harm."""
+    if not path.is_dir():
+        return [_read(path)]
+    named = (each for each in sorted(path.rglob("[!.]*")) if _KIND.search(each.name))
+    files = [_read(each) for each in named if each.is_file()]
+    if not files:
+        raise EOUError(
+            f"No file in {path} has AAM, OAM, HAM or SLAM in its name; name the files themselves."
+        )
+    return files
+
+
+def _read(path: Path) -> _File:
+    with content.own_errors(path.name, is_file=True):
+        text = content.load(path)[1].decode(errors="replace")
+        rows = [row.replace(",", " ").replace(";", " ").split() for row in _ROW.findall(text)]
+        if len(rows) < 2 or len(rows[0]) not in (8, 11):
+            raise EOUError(
+                "It is not a file of GFZ's angular momentum, whose rows are year, month, day, "
+                "hour, MJD, and three mass and three motion terms; unpack any archive first."
+            )
+        for row in (row for row in rows if len(row) != len(rows[0])):
+            raise EOUError(f"The row for {'-'.join(row[:3])} is cut short; get the file again.")
+        table = np.array(rows, dtype=float)
+        terms = table[:, 5:].reshape(len(table), -1, 3)[..., :2]
+        sizes = np.abs(terms).max(axis=(1, 2))
+        if not _SIZES[0] < np.nanmedian(sizes) < _SIZES[1]:
+            raise EOUError(
+                f"Its values are near {np.nanmedian(sizes):.2g}, and GFZ's are radians near 1e-07, "
+                "so the units are mixed; convert it to radians."
+            )
+        for mjd in table[~(sizes < _SIZES[1]), 4]:
+            raise EOUError(
+                f"The values for {_date(mjd)} are missing or not in radians; correct them."
+            )
+    named = _KIND.search(path.name) or _KIND.search(text[: text.index(rows[0][4])])
+    kind = named[1].upper() if named else ""
+    return _File(path.name, kind, table[:, 4], terms.sum(axis=1) @ [1, 1j])
+
+
+def _joined(files: list[_File]) -> _File:
+    """The years of one kind."""
+    files, kind = sorted(files, key=lambda file: file.mjd[0]), files[0].kind
+    for one, two in itertools.pairwise(files):
+        if two.mjd[0] < one.mjd[-1] + _SAME_DAY:
+            remedy = "give each year once" if kind else "put AAM, OAM, HAM or SLAM in their names"
+            raise EOUError(
+                f"{one.name} and {two.name} both hold {_date(two.mjd[0])}, which would count "
+                f"twice; {remedy}."
+            )
+    mjd, kind = np.concatenate([file.mjd for file in files]), kind or "excitation"
+    steps = np.diff(mjd)
+    for row in np.flatnonzero(steps < _SAME_DAY):
+        raise EOUError(f"The {kind} holds {_date(mjd[row + 1])} twice; give each year once.")
+    usual = np.concatenate([np.full(len(f.mjd), np.median(np.diff(f.mjd))) for f in files])
+    for row in np.flatnonzero(steps > 1.5 * np.maximum(usual[1:], usual[:-1])):
+        raise EOUError(
+            f"The {kind} has a gap from {_date(mjd[row])} to {_date(mjd[row + 1])}; add the "
+            "missing rows, or give only the years on one side of it."
+        )
+    return _File("", kind, mjd, np.concatenate([file.chi for file in files]))
+
+
+def _date(mjd: float) -> str:
+    return str(np.datetime64("1858-11-17") + int(mjd))
