@@ -149,12 +149,13 @@ def test_one_driver_may_serve_twice_and_be_added(tmp_path):
 
 
 def test_shaped_noise_does_not_make_a_circle_an_ellipse():
+    """Whether or not the model allows for that shape."""
     circle, factors = eou.EOU(alpha=0.1, beta=0.8, rho=1, A2=1), []
     series = eou.simulate(circle + eou.Noise(2, 0.6, 1.57), np.arange(2000.0), seed=1)
     for noise in (eou.Noise(), eou.Noise(rho="default")):
         fit = quiet_fit(series, eou.EOU() + noise, "exact")
         factors.append(eou.ellipticity(fit).at["oscillation", "bayes_factor"])
-    assert factors[1] < 1 < 100 < factors[0]
+    assert max(factors) < 1
 
 
 def test_a_steep_spectrum_gets_the_exact_likelihood_or_a_caution():

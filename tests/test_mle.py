@@ -186,4 +186,4 @@ eou.nonparametric(series)
 print(sorted({{"pymc", "pytensor", "nutpie", "preliz"}} & set(sys.modules)))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.stdout.strip() == "[]", done.stderr
+    assert done.stdout.splitlines()[-1] == "[]", done.stderr

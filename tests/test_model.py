@@ -95,12 +95,12 @@ def test_text_is_never_run(tmp_path):
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: eou.EOU(alpha="Normal(0.1, 0.01)"), "mass on alpha <= 0.*LogNormal"),
+        (lambda: eou.EOU(alpha="Normal(0.1, 0.1)"), "mass on alpha <= 0.*LogNormal"),
         (lambda: eou.EOU("a", A2="Uniform(-1, 1)"), "mass on a_A2 <= 0"),
-        (lambda: eou.EOU(Q="Normal(100, 1)"), "mass on Q <= 0"),
+        (lambda: eou.EOU(Q="Normal(100, 50)"), "mass on Q <= 0"),
         (lambda: eou.EOU(rho="Uniform(0, 2)"), r"outside \(0, 1\].*Beta"),
-        (lambda: eou.EOU(rho="HalfNormal(0.1)"), r"outside \(0, 1\]"),
-        (lambda: eou.Noise("Normal(1, 0.1)"), "mass on noise_sd"),
+        (lambda: eou.EOU(rho="HalfNormal(1)"), r"outside \(0, 1\]"),
+        (lambda: eou.Noise("Normal(1, 1)"), "mass on noise_sd"),
         (lambda: eou.EOU(alpha=0), "alpha > 0"),
         (lambda: eou.EOU(period=-3), "period > 0"),
         (lambda: eou.EOU(rho=0), "0 < rho <= 1"),

@@ -40,10 +40,11 @@ def test_paths_have_the_dense_conditional_distribution(likelihood):
     values |= {"trend_offset_x": 0.0, "trend_offset_y": 0.0} if gappy else {}
     wanted, draws = np.array([-2.0, t[7], t[20] + 0.1, t[-1] + 3]), 2000
     posterior = {name: np.full((1, 2), value) for name, value in values.items()}
-    drawn = paths.conditional_paths(pose(series, model, likelihood), posterior, wanted, draws, 0)[1]
+    drawn = paths.paths(pose(series, model, likelihood), posterior, wanted, draws, 0)
+    drawn = np.stack([drawn["x"], drawn["y"]], axis=-1).reshape(-1, draws, 2 * len(wanted))
     for index, parts in ((0, PARTS[:1]), (1, PARTS[1:]), (-2, PARTS)):
         mean, sd = kriged(series, wanted, parts, 0.4, unknown_mean=not gappy)
-        standard = (drawn[:, index].copy().view(float) - mean) / sd
+        standard = (drawn[index] - mean) / sd
         assert np.abs(standard.mean(axis=0)).max() < 4 / np.sqrt(draws)
         assert np.abs(standard.std(axis=0) - 1).max() < 4 / np.sqrt(2 * draws)
 

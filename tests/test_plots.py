@@ -146,7 +146,7 @@ def test_components_takes_a_decomposition(fit, ax):
 def test_mistakes_are_named(series, fit, boot, refits):
     plot, paths = eou.plot, fit.decompose([0.0, 1.0], draws=2)
     for mistake, cause in (
-        (lambda: plot.spectrum(series), "Expected a Fit"),
+        (lambda: plot.spectrum(series.z), "Expected a Fit"),
         (lambda: plot.spectrum(fit, band=(5, 6)), "No fitted frequency"),
         (lambda: plot.trajectory(series.z), "Expected a Series"),
         (lambda: plot.ellipses(fit, ax=page_figure()), "one matplotlib Axes"),

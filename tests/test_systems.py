@@ -172,7 +172,7 @@ def test_the_path_of_a_driver_is_its_conditional_distribution():
     series, values = dense_draw(case, t, 7), fixed_values(case.model, "")
     problem = Problem(series, case.model + eou.Trend(0, 0), Method("kalman", None, True))
     posterior = {key: np.full((1, 2), value) for key, value in values.items()}
-    found = paths.decompose(problem, posterior, t[[3, 20]], 0.6827, draws, 1)
+    found = paths.bands(paths.paths(problem, posterior, t[[3, 20]], draws, 1), 0.6827)
     for name in "ab":
         alone = case.system._replace(output=case.paths[name])
         lags = np.subtract.outer(t[[3, 20]], t)

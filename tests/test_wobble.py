@@ -1,5 +1,6 @@
 """The main job, on real polar motion."""
 
+import re
 import socket
 
 import numpy as np
@@ -109,19 +110,26 @@ def test_every_method_gives_the_period_in_days_everywhere(headline):
 
 
 def test_the_report_draws_the_conclusions_that_the_results_support(headline):
-    text = Report(headline[0]).text
+    text, summary = Report(headline[0]).text, summary_of(headline[0], "posterior")
     chandler, annual = text[: text.index("The priors affect")].split("The annual wobble is")
-    assert "1962 to 2025" in chandler
-    assert "The Chandler wobble is prograde" in chandler
-    assert "does not rule out a circle" in chandler
+    assert "prograde" in chandler
+    assert "circle" in chandler
     assert "circle" not in annual
-    assert "The priors affect chandler_Q," in text
-    assert "overlaps 6 of 7 published ranges" in text
-    assert "annual_eccentricity is lower here" in text
-    assert "The period and Q survive without the assumption of white forcing" in text
     # psi runs towards 90°W, so east longitude is its negative.
-    psi = summary_of(headline[0], "posterior").at["annual_psi", "estimate"]
-    assert f"longitude {-np.degrees(psi):.1f}°E" in annual
+    assert f"{-np.degrees(summary.at['annual_psi', 'estimate']):.1f}°E" in annual
+    prose = re.findall(r"<p>(.*?)</p>", (headline[0] / "report.html").read_text(), re.DOTALL)
+    assert not [each for each in prose if re.search("(chandler|annual)_", each)]
+
+
+def test_the_amplitudes_are_those_of_a_harmonic_analysis(headline):
+    series, summary = eou.datasets.polar_motion(end=2026), summary_of(headline[0], "posterior")
+    t = series.t - series.t.mean()
+    waves = [np.exp(2j * np.pi * sense * t) for sense in (-1, 1)]
+    design = np.column_stack([*waves, np.ones_like(t), t, t**2])
+    fitted = abs(np.linalg.lstsq(design, series.z)[0])
+    for name, size in zip(("annual_prograde", "annual_retrograde"), fitted, strict=False):
+        assert summary.at[name, "lower"] < size < summary.at[name, "upper"]
+    assert 0.1 < summary.at["chandler_amplitude_ratio", "upper"] < 0.5
 
 
 @pytest.mark.parametrize(

@@ -101,7 +101,7 @@ def bands(drawn: xr.Dataset, level: float) -> xr.Dataset:
     )
     apart = abs(drawn["phase"] - found["phase"].sel(statistic="estimate", drop=True))
     slipped = (apart > np.pi).mean("draw").where(apart.notnull().all("draw"))
-    return found.assign(other_turn=slipped.drop_attrs())
+    return found.assign(other_turn=(slipped.dims, slipped.to_numpy()))
 
 
 def total_paths(

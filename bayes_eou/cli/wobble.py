@@ -102,6 +102,8 @@ def _table(summaries: dict[str, "pd.DataFrame"]) -> "pd.DataFrame":
                 unit, note = summary.loc[name, ["unit", "note"]]
                 leads = method == "posterior"
                 text = interval_texts(summary.loc[[name]]).iloc[0]
-                rows.append((with_unit(name, unit) * leads, method, text, note * leads))
+                first, *others = (note * leads).split("; ")
+                rows.append((with_unit(name, unit) * leads, method, text, first))
+                rows += [("", "", "", other) for other in others]
     columns = ["parameter", "method", "estimate (95% interval)", ""]
     return pd.DataFrame(rows, columns=columns).set_index("parameter")

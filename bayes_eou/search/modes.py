@@ -19,7 +19,7 @@ _ROUGHLY = 1e-4
 _SAME_HEIGHT = 1e-3
 _CONTENDERS = 12.0
 _MOST_SWEEPS = 4
-_NEAR_THE_CIRCLE = 0.05
+_NEAR_THE_CIRCLE, _THIN = 0.05, 0.3
 _AROUND = np.exp(0.25j * np.pi * np.arange(8)).view(float).reshape(-1, 2)
 _ALIASES_EACH_SIDE, _ALIASES_CLIMBED = 30, 4
 
@@ -70,6 +70,10 @@ def _at_near_aliases(objective: Objective, summit: Summit, part: Oscillator) -> 
     if prior is None or grid_step(problem.series) is not None:
         return []
     peak = part.peak(part.own(values))
+    if peak.rho < _THIN and part.key("rho") in priors_of(problem.model):
+        # An alias that turns the other way is best matched by a line, which no climb leaves.
+        opened = peak._replace(rho=_THIN)
+        peak = opened._replace(A2=peak.A2 * peak.variance / (opened.variance or 1.0))
     counts = np.arange(-_ALIASES_EACH_SIDE, _ALIASES_EACH_SIDE + 1)
     betas = peak.beta + 2 * np.pi / mean_step(problem.series) * counts[counts != 0]
     # An ellipse shows at the opposite frequency too, where a period's one sense may have found it.

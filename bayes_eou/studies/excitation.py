@@ -15,7 +15,7 @@ from bayes_eou.model.model import Model, parts_of, rebuilt, settings_of
 from bayes_eou.support.errors import EOUError
 
 EXPLAINED = "chandler_explained_share"
-_FEWEST_YEARS = 3
+_FEWEST_YEARS, _START = 3, "Normal(0, 150)"
 
 
 class Excited(NamedTuple):
@@ -38,7 +38,8 @@ def excitation_model(excitation: Series | None) -> Model:
     known, (chandler, *others) = Known("fluids", excitation), parts_of(model)
     chandler = dataclasses.replace(chandler, driven_by=(*chandler.driven_by, "fluids"))
     driver = dataclasses.replace(parts_of(known)[0], added=False)
-    return rebuilt(model, [chandler, driver, *others], settings_of(known))
+    model = rebuilt(model, [chandler, driver, *others], settings_of(known))
+    return model.replace(chandler_start_x=_START, chandler_start_y=_START)
 
 
 def covered_span(series: Series, excitation: Series) -> Series:

@@ -72,6 +72,11 @@ class Comparisons:
         }
         if self.excited:
             tables[_KNOWN] = pd.concat([tables[_KNOWN], self.excited.explained()])
+        if _KNOWN in tables:
+            # These lines are no wobbles, since the excitation drives most of each.
+            tables[_KNOWN] = tables[_KNOWN].rename(
+                lambda name: "unexplained_" * ("annual_" in name) + name
+            )
         return tables
 
     @property
