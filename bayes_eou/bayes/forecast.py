@@ -39,8 +39,25 @@ def forecast(
     draws: int,
     seed: int,
 ) -> pd.DataFrame:
-    start = Conditioning(problem, None if given is None else _in_terms_of(problem.series, given))
     times, marks = increasing_times(problem.series, t), [0.5, *tails(level)]
+    columns = forecast_quantiles(problem, posterior, times, given, marks, draws, seed)
+    names = [axis + suffix for axis in "xy" for suffix in ("", "_lower", "_upper")]
+    table = pd.DataFrame(np.vstack([*columns]).T, index=pd.Index(times, name="t"), columns=names)
+    table.attrs = {"level": level, "unit": problem.series.unit, "assumption": assumption(problem)}
+    return table
+
+
+def forecast_quantiles(
+    problem: Problem,
+    posterior: Mapping[str, Floats],
+    times: Floats,
+    given: Series | None,
+    marks: Sequence[float],
+    draws: int,
+    seed: int,
+) -> Floats:
+    """By (x or y, mark, time)."""
+    start = Conditioning(problem, None if given is None else _in_terms_of(problem.series, given))
     ahead = times > start.series.t[-1] + SAME_TIME * problem.survey.step
     columns = np.empty((2, len(marks), len(times)))
     if ahead.any():
@@ -50,10 +67,7 @@ def forecast(
     if not ahead.all():
         drawn = total_paths(start, posterior, times[~ahead], draws, seed, "observation")
         columns[..., ~ahead] = quantiles(drawn.real, marks), quantiles(drawn.imag, marks)
-    names = [axis + suffix for axis in "xy" for suffix in ("", "_lower", "_upper")]
-    table = pd.DataFrame(np.vstack([*columns]).T, index=pd.Index(times, name="t"), columns=names)
-    table.attrs = {"level": level, "unit": problem.series.unit, "assumption": assumption(problem)}
-    return table
+    return columns
 
 
 def _in_terms_of(fitted: Series, given: Series) -> Series:

@@ -21,6 +21,7 @@ from bayes_eou.support.errors import EOUError
 
 COMMANDS = (
     "wobble",
+    "forecast",
     "fit",
     "bootstrap",
     "sensitivity",

@@ -1,6 +1,7 @@
 """The steps that the commands with a posterior share. Import it inside ``run``: it is heavy."""
 
 from argparse import Namespace
+from collections.abc import Callable
 
 from bayes_eou.bayes.fit import Fit
 from bayes_eou.bayes.nuts import Sampling
@@ -40,12 +41,12 @@ def sample(problem: Problem, arguments: Namespace) -> Fit:
     return sample_posterior(problem, sampling_of(arguments))
 
 
-def polar_series(arguments: Namespace) -> Series:
+def polar_series(arguments: Namespace, reader: Callable[..., Series] = wobble_record) -> Series:
     stated = flags.reader_options(arguments)
     if stated and arguments.file is None:
         flag = next(iter(stated)).replace("_", "-")
         raise EOUError(f"--{flag} describes a FILE; give one, or leave the flag out.")
-    record = wobble_record(arguments.file, Options(**stated), arguments.start, arguments.end)
+    record = reader(arguments.file, Options(**stated), arguments.start, arguments.end)
     return flags.said_aloud(record)
 
 

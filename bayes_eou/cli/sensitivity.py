@@ -55,7 +55,7 @@ def run(arguments: Namespace) -> int:
         fit, alternatives = _fit_and_alternatives(arguments, folder)
         fit.save(folder.file("posterior.nc"))
         folder.write("summary.csv", summary_csv({"posterior": readable(fit.summary(), fit.series)}))
-        findings = examine(fit, priors_only=True)
+        findings = examine(fit, ["scaling"])
         if findings.scaling is not None:
             folder.write("sensitivity.csv", csv_text(findings.scaling.reset_index()))
         names = list(HEADLINE) if set(HEADLINE) <= set(leading(fit)) else leading(fit)

@@ -27,16 +27,16 @@ NODES = 16
 POINTS = chebyshev.chebpts1(NODES)
 # A panel's place is its central angle, and the distance from there that poles must keep.
 CENTRE, CLEARANCE, PLACE_COLUMNS = range(3)
-_FEWEST_LEAVES = 32
+_FEWEST_LEAVES = 16
 _ROWS_AT_ONCE = 2**14
 # Sets the clearance, so that the first choice of panels seldom fails its test.
 _ERROR_AIMED_AT = 1e-8
 
 
 def leaf_rows(functions: int) -> int:
-    """The smallest panel: its weights are positive, and its tree is no larger than the rows."""
+    """The smallest panel: its weights are positive, and its tree is under thrice the rows' size."""
     rows = 4 * NODES
-    while 2 * NODES * node_width(functions) > rows * row_width(functions):
+    while 2 * NODES * node_width(functions) > 3 * rows * row_width(functions):
         rows *= 2
     return rows
 

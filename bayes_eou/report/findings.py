@@ -1,7 +1,7 @@
 """The studies that every report of a posterior draws on."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -27,6 +27,7 @@ Found = TypeVar("Found")
 _MOST_ROWS = 200_000
 _PATH_DRAWS = 200
 _CLEAR_FACTOR = 3
+_STUDIES = ("scaling", "check", "evidence", "paths")
 
 
 @dataclass(frozen=True)
@@ -85,33 +86,29 @@ def short_verdict(verdict: str) -> str:
     return verdict.partition(":")[0]
 
 
-def examine(fit: Fit, *, priors_only: bool = False) -> Findings:
+def examine(fit: Fit, studies: Collection[str] = _STUDIES) -> Findings:
     remarks: dict[str, list[str]] = {}
 
-    def attempt(name: str, study: Callable[[], Found], wanted: bool = True) -> Found | None:
+    def attempt(name: str, study: Callable[[], Found], possible: bool = True) -> Found | None:
         """A posterior too poor for one study still gets the rest of its report."""
         with collected_notices() as remarks[name]:
             try:
-                return study() if wanted else None
+                return study() if possible and name in studies else None
             except (ValueError, ArithmeticError) as error:
                 remarks[name].append(f"This could not be computed: {describe_failure(error)}")
                 return None
 
-    small, everything = len(fit.series) <= _MOST_ROWS, not priors_only
+    small = len(fit.series) <= _MOST_ROWS
     elliptical = any(part.key("rho") in priors_of(fit.model) for part in oscillators_of(fit.model))
     findings = Findings(
         fit,
         attempt("scaling", lambda: readable(sensitivity(fit), fit.series)),
-        attempt("check", lambda: check(fit), everything and small),
-        attempt("evidence", lambda: ellipticity(fit), everything and elliptical),
-        attempt(
-            "paths",
-            lambda: fit.paths(sparse_times(fit.series), draws=_PATH_DRAWS),
-            everything and small,
-        ),
+        attempt("check", lambda: check(fit), small),
+        attempt("evidence", lambda: ellipticity(fit), elliptical),
+        attempt("paths", lambda: fit.paths(sparse_times(fit.series), draws=_PATH_DRAWS), small),
         remarks,
     )
-    if everything and not small:
-        for name, call in (("check", "eou.check(fit)"), ("paths", "fit.summary(amplitudes=True)")):
+    for name, call in (("check", "eou.check(fit)"), ("paths", "fit.summary(amplitudes=True)")):
+        if name in studies and not small:
             remarks[name].append(f"Beyond {_MOST_ROWS:,} rows this is left to {call} in Python.")
     return findings

@@ -1,5 +1,6 @@
 """Any record of polar motion, as the wobble model needs it: in years and mas, in the IERS axes."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -28,6 +29,17 @@ _ELSEWHERE = "or use bayes-eou fit for other data"
 def wobble_record(
     file: PathLike | None, options: Options, start: float | None, end: float | None
 ) -> Series:
+    """As ``polar_record``, but long enough for the wobbles, and thinned if it has gaps."""
+    return _thinned(polar_record(file, options, start, end, _check_times))
+
+
+def polar_record(
+    file: PathLike | None,
+    options: Options,
+    start: float | None,
+    end: float | None,
+    check_times: Callable[[Series], None] | None = None,
+) -> Series:
     """The file, or else the daily IERS series, between two calendar years."""
     if start is not None and end is not None and start >= end:
         raise EOUError(f"--start {start:g} is not before --end {end:g}; swap them.")
@@ -47,11 +59,12 @@ def wobble_record(
         )
     else:
         series = datasets.calendar_span(_in_years(series), start, end)
-    _check_times(series)
+    if check_times:
+        check_times(series)
     if not series.polar_motion:
         series = _in_mas(series)
         _check_axes(series)
-    return _thinned(series)
+    return series
 
 
 def _read(file: PathLike, options: Options) -> Series:

@@ -1,15 +1,23 @@
 """Axes, legends and labels that several plots share."""
 
 import math
+import re
+import textwrap
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from bayes_eou.data.series import Series
 from bayes_eou.report.style import COLOURS, LINES, label, plain, tidy
 from bayes_eou.support.errors import EOUError
+
+# A letter's width as a share of its font's size; a label's size over a legend's; and in letters,
+# a legend's handle with its spaces, and a journal's column with some to spare.
+_LETTER, _LABEL_SIZE, _HANDLE, NARROW = 0.55, 1.05, 5, 50
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -29,27 +37,56 @@ def pen(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": LINES[index % len(LINES)]}
 
 
+def room(ax: Axes, direction: str = "x") -> float:
+    """Roughly how many small letters fit along the axes, once a layout has placed them."""
+    inches = np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size) / ax.figure.dpi
+    points = FontProperties(size="small").get_size_in_points()
+    return float(inches["xy".index(direction)] * 72 / (_LETTER * points))
+
+
+def wrapped(text: str, letters: float) -> str:
+    """A unit in brackets stays on one line."""
+    joined = re.sub(r"\(.*\)", lambda unit: unit[0].replace(" ", "\0"), text)
+    return textwrap.fill(joined, max(int(letters), 12), break_long_words=False).replace("\0", " ")
+
+
+def label_axes(ax: Axes, x: str | None = None, y: str | None = None) -> None:
+    """A label that is longer than its axis takes more lines."""
+    for direction, text in (("x", x), ("y", y)):
+        if text is not None:
+            ax.set(**{f"{direction}label": wrapped(text, room(ax, direction) / _LABEL_SIZE)})
+
+
 def legend(ax: Axes, entries: dict[str, Any], columns: int = 3) -> None:
-    """Above the axes, where it hides nothing."""
+    """Above the axes, where it hides nothing, and in as many columns as fit there."""
+    texts = [wrapped(plain(text), room(ax) - _HANDLE) for text in entries]
+    lengths = [_HANDLE + max(map(len, text.split("\n"))) for text in texts]
+    columns = max(1, min(columns, len(texts)))
+    while columns > 1 and sum(map(max, np.array_split(lengths, columns))) > room(ax):
+        columns -= 1
     ax.legend(
         list(entries.values()),
         # Matplotlib drops a label that starts with an underscore.
-        [" " + plain(text) for text in entries],
+        [" " + text.replace("\n", "\n ") for text in texts],
         loc="lower left",
         bbox_to_anchor=(0, 1),
         ncols=columns,
         frameon=False,
         fontsize="small",
         borderaxespad=0.2,
-        handletextpad=0.4,
-        columnspacing=1.2,
+        handlelength=1.6,
+        handletextpad=0.3,
+        columnspacing=0.8,
+        labelspacing=0.25,
     )
 
 
 def label_plane(ax: Axes, series: Series) -> None:
     """A square about what has been drawn, with one scale for x and y."""
     x, y = (", towards Greenwich", ", towards 90°W") if series.polar_motion else ("", "")
-    ax.set(xlabel=label("x", series.unit) + x, ylabel=label("y", series.unit) + y)
+    if min(room(ax), room(ax, "y")) < NARROW * 0.8:
+        x = y = ""
+    label_axes(ax, label("x", series.unit) + x, label("y", series.unit) + y)
     box = ax.dataLim
     if 0 < (reach := 0.54 * max(box.size)) < math.inf:
         middle_x, middle_y = box.get_points().mean(axis=0)

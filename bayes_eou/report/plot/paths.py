@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,7 @@ from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import as_series
 from bayes_eou.report.names import turning
-from bayes_eou.report.plot.canvas import axes, label_plane, legend, pen
+from bayes_eou.report.plot.canvas import NARROW, axes, label_axes, label_plane, legend, pen, room
 from bayes_eou.report.style import label
 from bayes_eou.results.result import Result
 from bayes_eou.support.errors import EOUError, unknown
@@ -45,8 +46,10 @@ def trajectory(source: Series | Result, *, ax: Axes | None = None) -> Axes:
     lines.set_clim(series.t[0], series.t[-1])
     ax.add_collection(lines)
     label_plane(ax, series)
-    bar = ax.inset_axes((1.03, 0, 0.035, 1))
-    ax.figure.colorbar(lines, cax=bar, label=label("time", series.time_unit))
+    # A layout leaves an inset no room beside small axes that it must keep square.
+    narrow = room(ax) < NARROW
+    place: Any = {"ax": ax} if narrow else {"cax": ax.inset_axes((1.03, 0, 0.035, 1))}
+    ax.figure.colorbar(lines, label=label("time", series.time_unit), **place)
     return ax
 
 
@@ -94,7 +97,7 @@ def components(
     if quantity == "amplitude":
         ax.set_ylim(bottom=0)
     ax.margins(x=0)
-    ax.set_xlabel(label("time", source["t"].attrs.get("units", "")))
-    ax.set_ylabel(label(quantity, source[quantity].attrs.get("units", "")))
+    time_unit, unit = (source[name].attrs.get("units", "") for name in ("t", quantity))
+    label_axes(ax, label("time", time_unit), label(quantity, unit))
     legend(ax, entries, 4)
     return ax

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
 
 from bayes_eou.components import KINDS
-from bayes_eou.report.plot.canvas import axes, is_lopsided, legend, logarithmic
+from bayes_eou.report.plot.canvas import axes, is_lopsided, label_axes, legend, logarithmic, room
 from bayes_eou.report.style import BLACK, BLUE, COLOURS, GREY, MARKERS, ORANGE, label, plain
 from bayes_eou.studies.sensitivity.refits import BASELINE
 from bayes_eou.studies.sensitivity.scaling import THRESHOLD
@@ -16,6 +17,7 @@ from bayes_eou.support.errors import EOUError, unknown
 _RESTATING = tuple(
     role for kind in KINDS.values() for role, nature in kind.form.ROLES.items() if nature.restates
 )
+_SMALLEST_FONT = 6
 _MARKS = ["lower", "estimate", "upper"]
 
 
@@ -46,7 +48,10 @@ def sensitivity(
 
 
 def _rows(ax: Axes, names: Sequence[str]) -> None:
-    ax.set_yticks(range(len(names)), map(plain, names))
+    # In letters' widths, a line of small text is a little over two high.
+    size = min(1.0, room(ax, "y") / (2.3 * len(names)))
+    points = size * FontProperties(size="small").get_size_in_points()
+    ax.set_yticks(range(len(names)), map(plain, names), fontsize=max(points, _SMALLEST_FONT))
     ax.set_ylim(len(names) - 0.4, -0.6)
 
 
@@ -56,7 +61,7 @@ def _power_scaling(ax: Axes, table: pd.DataFrame) -> Axes:
     (dots,) = ax.plot(table["likelihood"], rows, "D", color=ORANGE, mec=BLACK, mew=0.6, ms=5)
     line = ax.axvline(THRESHOLD, color=BLACK, lw=0.9, linestyle="--")
     _rows(ax, list(table.index))
-    ax.set_xlabel("sensitivity to power-scaling")
+    label_axes(ax, "sensitivity to power-scaling")
     legend(ax, {"prior": bars, "likelihood": dots, "threshold": line})
     return ax
 
@@ -82,7 +87,7 @@ def _forest(ax: Axes, table: pd.DataFrame, name: str) -> Axes:
         logarithmic(ax, "x", *ends)
     else:
         ax.locator_params(axis="x", nbins=5)
-    ax.set_xlabel(label(name, table["unit"].iloc[0]))
+    label_axes(ax, label(name, table["unit"].iloc[0]))
     return ax
 
 
@@ -103,6 +108,6 @@ def _scaled_forest(ax: Axes, table: pd.DataFrame, names: list[str]) -> Axes:
     if max(-low, high) > 4:
         ax.set_xscale("symlog", linthresh=1, linscale=1.5)
         ax.set_xlim(max(low, 2 * ax.dataLim.x0), 2 * ax.dataLim.x1)
-    ax.set_xlabel("distance from the original median, in widths of its interval")
+    label_axes(ax, "shift, in interval widths")
     legend(ax, entries, 4)
     return ax

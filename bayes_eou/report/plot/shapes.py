@@ -11,12 +11,12 @@ from bayes_eou.model.model import elliptical, parts_of, settings_of
 from bayes_eou.model.structure import assemble
 from bayes_eou.process.geometry import mean_angle, wrap_angle
 from bayes_eou.report.names import SURE_SENSE, sense_of, turning
-from bayes_eou.report.plot.canvas import axes, label_plane, legend, pen
+from bayes_eou.report.plot.canvas import NARROW, axes, label_plane, legend, pen, room
 from bayes_eou.report.tables import interval_text
 from bayes_eou.results.intervals import spread_evenly
 from bayes_eou.support.arrays import Complexes, Floats
 
-_DRAWS = 60
+_DRAWS, _LETTERS_A_ROW = 60, 11
 _TURN = np.linspace(0, 2 * np.pi, 121)
 
 
@@ -30,12 +30,16 @@ def ellipses(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Each oscillation's median ellipse, over 60 posterior draws of its shape and major axis.
 
     Arrows give the sense of rotation, where the posterior is sure of it. Each ellipse has the
-    size of the oscillation's median root-mean-square amplitude.
+    size of the oscillation's median root-mean-square amplitude. In a small panel the legend
+    writes ε for the eccentricity, or only names the components.
     """
     summary, draws = as_fit(fit).summary(), draws_of(fit)
     ax, entries = axes(ax, 5.2, 4.8), {}
     system, paths = assemble(parts_of(fit.model), draws)
-    for index, part in enumerate(turning(fit.model) or elliptical(fit.model)):
+    parts, narrow = turning(fit.model) or elliptical(fit.model), room(ax) < NARROW
+    # In a small panel the legend must leave room for the ellipses.
+    crowded = len(parts) > room(ax, "y") / _LETTERS_A_ROW
+    for index, part in enumerate(parts):
         (beta, rho, psi), style = part.orbit(part.own(draws)), pen(index)
         some = spread_evenly({"rho": rho, "psi": psi}, _DRAWS)
         typical: tuple[Any, Any] = np.median(rho), np.median(wrap_angle(psi, mean_angle(psi)))
@@ -47,17 +51,21 @@ def ellipses(fit: Fit, *, ax: Axes | None = None) -> Axes:
                 lines = list(np.stack([points.real, points.imag], axis=-1))
                 ax.add_collection(LineCollection(lines, color=style["color"], alpha=0.13, lw=0.8))
             marks = summary.loc[part.key("eccentricity"), ["estimate", "lower", "upper"]]
-            text = f"{part.title}: eccentricity {interval_text(*marks)}"
+            text = f"{part.title}: {'ε' if narrow else 'eccentricity'} {interval_text(*marks)}"
+            text = text.replace(" to ", "–") if narrow else text
         outline = size * _outline(*typical, _TURN)
         sense = np.sign(np.median(beta))
         if sense and np.mean(np.sign(beta) == sense) >= SURE_SENSE:
-            text += f", {sense_of(sense, fit.series)}"
-            arrow = {"arrowstyle": "-|>", "color": style["color"], "mutation_scale": 22, "lw": 0}
+            text += "" if narrow else f", {sense_of(sense, fit.series)}"
+            arrow = {"arrowstyle": "-|>", "color": style["color"], "lw": 0}
+            arrow["mutation_scale"] = 14 if narrow else 22
             for phase in (np.pi / 2, -np.pi / 2):
                 ends = size * _outline(*typical, phase + sense * np.r_[-0.09, 0.09])
                 tail, head = zip(ends.real, ends.imag, strict=True)
                 ax.annotate("", head, tail, arrowprops=arrow | {"shrinkA": 0, "shrinkB": 0})
-        (entries[text],) = ax.plot(outline.real, outline.imag, lw=1.8, **style)
+        (entries[part.title if crowded else text],) = ax.plot(
+            outline.real, outline.imag, lw=1.8, **style
+        )
     label_plane(ax, fit.series)
-    legend(ax, entries, 1)
+    legend(ax, entries, 5 if crowded else 1)
     return ax

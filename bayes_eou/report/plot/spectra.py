@@ -20,7 +20,7 @@ from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.structure import system_of, theta_of
 from bayes_eou.process.eou import alias_count
 from bayes_eou.report.names import sense_of, turning
-from bayes_eou.report.plot.canvas import axes, legend
+from bayes_eou.report.plot.canvas import axes, label_axes, legend, room
 from bayes_eou.report.style import BLACK, BLUE, GREY, label
 from bayes_eou.results.intervals import spread_evenly, tails
 from bayes_eou.results.result import problem_of
@@ -31,7 +31,8 @@ from bayes_eou.support.errors import EOUError, unknown
 
 _DRAWS, _MOST_CELLS, _MOST_QUANTILES = 200, 2000, 400
 _MOST_FOR_LEAKAGE = 50_000
-_MOST_LABELS, _LABEL_WIDTH = 6, 0.022
+# An upright label's width, in letters.
+_MOST_LABELS, _LABEL_WIDTH = 6, 1.5
 
 
 def spectrum(
@@ -71,7 +72,9 @@ def _before_a_fit(series: Series, view: Band, ax: Axes | None) -> Axes:
     ax.set(yscale="log", ylim=(np.quantile(means, 0.01) / 2, means.max()), xmargin=0.01)
     places: list[float] = []
     for place in clear_peaks(frequency[shown], power[shown]):
-        apart = all(abs(place - each) > _LABEL_WIDTH * np.ptp(centres) for each in places)
+        apart = all(
+            abs(place - each) > _LABEL_WIDTH / room(ax) * np.ptp(centres) for each in places
+        )
         if apart and len(places) < _MOST_LABELS:
             places.append(place)
     for place in places:
@@ -81,7 +84,7 @@ def _before_a_fit(series: Series, view: Band, ax: Axes | None) -> Axes:
             f"{1 / abs(place):.3g}", (place, height), (0, 4), "data", "offset points", **style
         )
     low, high = ax.get_ylim()
-    ax.set_ylim(top=high * (high / low) ** 0.25)
+    ax.set_ylim(top=high * (high / low) ** max(0.25, 9 / room(ax, "y")))
     title = label("periods of the peaks", series.time_unit) if places else "no peak stands out"
     ax.set_title(title, loc="left", fontsize="small")
     _label_sides(ax, centres, series)
@@ -89,9 +92,8 @@ def _before_a_fit(series: Series, view: Band, ax: Axes | None) -> Axes:
 
 
 def _label_sides(ax: Axes, frequency: Floats, series: Series) -> None:
-    _label(ax, series.unit, series.time_unit)
-    if frequency[0] < 0 < frequency[-1]:
-        ax.set_xlabel(f"{ax.get_xlabel()}; negative is {sense_of(-1, series)}")
+    sides = f"; negative is {sense_of(-1, series)}" if frequency[0] < 0 < frequency[-1] else ""
+    _label(ax, series.unit, series.time_unit, sides)
 
 
 def _line_frequencies(fit: Fit) -> list[float]:
@@ -160,10 +162,10 @@ def _draw(
     return {"periodogram": points, band_name: band}
 
 
-def _label(ax: Axes, unit: str, time_unit: str) -> None:
+def _label(ax: Axes, unit: str, time_unit: str, remark: str = "") -> None:
     squared = f"{unit}²" if unit.isalnum() else f"({unit})²" if unit else "value²"
-    ax.set_xlabel(label("frequency", f"cycles/{time_unit or 'unit of time'}"))
-    ax.set_ylabel(label("spectral density", f"{squared} × {time_unit or 'time'}"))
+    x = label("frequency", f"cycles/{time_unit or 'unit of time'}") + remark
+    label_axes(ax, x, label("spectral density", f"{squared} × {time_unit or 'time'}"))
 
 
 def check(result: Check, kind: str = "periodogram", *, ax: Axes | None = None) -> Axes:
@@ -197,6 +199,6 @@ def _quantiles(ax: Axes, residuals: Floats) -> Axes:
     shown = np.unique(np.searchsorted(normal, marks))
     (points,) = ax.plot(normal[shown], ordered[shown], ".", color=BLUE, ms=4)
     line = ax.axline((0, 0), slope=1, color=BLACK, lw=0.8, linestyle="--")
-    ax.set(xlabel="standard normal quantile", ylabel="whitened residual")
+    label_axes(ax, "standard normal quantile", "whitened residual")
     legend(ax, {"residuals": points, "a right model": line})
     return ax
