@@ -1,63 +1,72 @@
-"""Print the forecast table of docs/calibration.md: coverage on held-out years of polar motion.
+"""Print the table of docs/forecasts.md: the model "polar-forecast" against IERS Bulletin A.
 
-IERS C01 comes from BAYES_EOU_DATA, the cache or a download.
+python benchmarks/forecasts.py bulletin_a.csv
+
+The file has a row for each issue and lead, with the columns last_observed_mjd, lead_days, x_mas,
+y_mas, x_err_mas and y_err_mas. The model is fitted once, to the days before the first issue.
 """
 
-import itertools
+import argparse
+import sys
 import warnings
-from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measuring import meets
 
 import bayes_eou as eou
 
-ORIGINS, LEADS, LEVELS = range(1985, 2020), (0.1, 0.5, 2), (0.5, 0.95)
-# The first is what Fit.forecast gives; the second leaves out the model's noise.
-COMPONENTS = ("observation", "signal")
+YEARS, DRAWS = 20, 200
 
 
-def held_out(record: eou.Series, likelihood: str, origin: int) -> Iterator[dict[str, Any]]:
-    """Fit 1962 up to ``origin``, and score x and y at each lead after the last row fitted."""
-    past = record.between(1962, origin)
-    fit = eou.fit(past, eou.read_model("wobble"), likelihood=likelihood, seed=1, progress=False)
-    rows = [np.abs(record.t - past.t[-1] - lead).argmin() for lead in LEADS]
-    for level in LEVELS:
-        paths = fit.decompose(record.t[rows], level=level, seed=origin)
-        for component, axis in itertools.product(COMPONENTS, range(2)):
-            marks = paths["xy"[axis]].sel(component=component).to_numpy()
-            for lead, truth, low, middle, high in zip(
-                LEADS, record.xy[rows, axis], *marks, strict=True
-            ):
-                yield {
-                    "component": component,
-                    "lead": lead,
-                    "level": level,
-                    "inside": low < truth < high,
-                    "half_width": (high - low) / 2,
-                    "error": middle - truth,
-                    "ok": fit.verdict.ok,
-                }
+def row_of(series: eou.Series, mjd: object) -> np.ndarray:
+    years = 2000 + (np.asarray(mjd) - 51544.5) / 365.25
+    return np.rint((years - series.t[0]) / series.dt).astype(int)
 
 
-def main() -> None:
+def scores(fit: eou.Fit, pole: eou.Series, issue: pd.DataFrame) -> pd.DataFrame:
+    last = row_of(pole, issue["last_observed_mjd"].iloc[0])
+    rows = last + issue["lead_days"].to_numpy()
+    given = pole.between(fit.series.t[0], pole.t[last + 1])
+    ours, truth = fit.forecast(pole.t[rows], given=given, draws=DRAWS), pole.xy[rows]
+    median, lower, upper = (
+        ours[[f"x{end}", f"y{end}"]].to_numpy() for end in ("", "_lower", "_upper")
+    )
+    missed = issue[["x_mas", "y_mas"]].to_numpy() - truth
+    reach = 1.96 * issue[["x_err_mas", "y_err_mas"]].to_numpy()
+    columns = {
+        "ours": ((median - truth) ** 2).sum(axis=1),
+        "theirs": (missed**2).sum(axis=1),
+        "our cover": ((lower < truth) & (truth < upper)).mean(axis=1),
+        "their cover": (abs(missed) < reach).mean(axis=1),
+        "our half-width": (upper - lower).mean(axis=1) / 2,
+        "their half-width": reach.mean(axis=1),
+    }
+    return pd.DataFrame(columns, index=issue["lead_days"])
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("bulletins", type=Path)
+    bulletins = pd.read_csv(parser.parse_args().bulletins)
     warnings.simplefilter("ignore", eou.EOUWarning)
-    records = {"exact": eou.datasets.polar_motion(), "kalman": eou.datasets.polar_motion_c01()}
-    print("| Likelihood | Of | Lead, yr | 50% | 95% | Half-width at 95%, mas | RMSE, mas |")
-    for likelihood, record in records.items():
-        scores = pd.DataFrame(
-            row for origin in ORIGINS for row in held_out(record, likelihood, origin)
-        )
-        for (component, lead), rows in scores.groupby(["component", "lead"]):
-            half, most = (rows[rows["level"] == level] for level in LEVELS)
-            print(
-                f"| {likelihood} | {component} | {lead:g} | {half['inside'].mean():.0%} | "
-                f"{most['inside'].mean():.0%} | {most['half_width'].mean():.0f} | "
-                f"{np.sqrt((most['error'] ** 2).mean()):.0f} |"
-            )
-        print(f"{scores['ok'].mean():.0%} of these fits passed their diagnostics.", flush=True)
+    pole = eou.datasets.polar_motion()
+    end = pole.t[row_of(pole, bulletins["last_observed_mjd"].min())]
+    fit = eou.fit(pole.between(end - YEARS, end), eou.read_model("polar-forecast"), seed=1)
+    issues = bulletins.sort_values("lead_days").groupby("last_observed_mjd")
+    table = pd.concat(scores(fit, pole, issue) for _, issue in issues).groupby("lead_days").mean()
+    table[["ours", "theirs"]] **= 0.5
+    table.insert(2, "ratio", table["ours"] / table["theirs"])
+    print(f"{len(issues)} issues. RMS distances and half-widths are in mas.")
+    print(table.to_string(float_format="{:.3g}".format))
+    met = [
+        meets("Largest ratio from 10 days on", table.loc[10:, "ratio"].max(), most=1),
+        meets("Largest ratio from 30 days on", table.loc[30:, "ratio"].max(), most=0.85),
+        meets("Smallest coverage", table["our cover"].min(), least=0.88),
+    ]
+    return int(not all(met))
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

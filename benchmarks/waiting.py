@@ -1,4 +1,4 @@
-"""Whole processes: ``bayes-eou wobble`` against the least that PyMC can do, and start-up."""
+"""Whole processes: ``bayes-eou wobble`` and ``forecast`` against the least that PyMC can do, and start-up."""
 
 import os
 import subprocess
@@ -33,6 +33,7 @@ print(time.perf_counter() - start)
 """
 COMMAND = [str(Path(sys.executable).with_name("bayes-eou"))]
 WOBBLE = [*COMMAND, "wobble", "--end", "2026", "--seed", "1"]
+FORECAST = [*COMMAND, "forecast", "--seed", "1"]
 
 
 def python(script: str) -> list[str]:
@@ -83,6 +84,10 @@ def main() -> int:
             meets("  GB", peak_gigabytes(WOBBLE, folder / "ours"), most=1),
             meets("  GB with empty caches", peak_gigabytes(WOBBLE, folder / "empty"), most=1),
         ]
+        memory = peak_gigabytes(FORECAST, folder / "ours")
+        waited = seconds(partial(run, FORECAST, folder / "ours"))
+        met.append(meets(f"forecast, {waited:.1f} s, over 14 normals", waited / floor, most=6))
+        met.append(meets("  GB", memory, most=1.5))
         for state in ("new to the machine", "with warm caches"):
             heard = settings(folder / "ours") | {"stdout": subprocess.PIPE}
             second = float(subprocess.run(python(SECOND_MODEL), check=True, **heard).stdout)

@@ -27,6 +27,7 @@ from bayes_eou.results.latex import latex_table
 from bayes_eou.results.quantities import estimated, is_constant
 from bayes_eou.results.result import Result
 from bayes_eou.results.wording import in_degrees, plain_names, readable
+from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice, unknown, whole_number
 from bayes_eou.support.files import PathLike
@@ -297,7 +298,8 @@ class Fit(Result):
     def _terms(self, most: int) -> xr.Dataset | None:
         if self._run.mean_removed:
             return None
-        return groups.terms_group(self._problem, self._posterior, most)
+        with showing_progress():
+            return groups.terms_group(self._problem, self._posterior, most)
 
     def _labelled_terms(self, *, whatever_the_size: bool) -> xr.Dataset | None:
         terms = self._terms(MAX_ARRAY_VALUES if whatever_the_size else _TERMS_IN_MEMORY)

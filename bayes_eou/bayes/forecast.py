@@ -22,6 +22,7 @@ from bayes_eou.likelihood.problem import Problem
 from bayes_eou.linear.simulation import path_of
 from bayes_eou.model.structure import mean_functions, structure_of, system_of, theta_of
 from bayes_eou.results.intervals import tails
+from bayes_eou.support.activity import activity, showing_progress
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.seeds import as_seed, generator
@@ -102,7 +103,8 @@ def _moments(
         found[:, index] = predictor.moments(theta_of(model, values), series.z - past).T
         found[:2, index] += future.real, future.imag
 
-    map_in_threads(predict, len(rows), rows=len(series) + len(t))
+    with showing_progress(), activity("Forecasting", len(rows)):
+        map_in_threads(predict, len(rows), rows=len(series) + len(t))
     return found
 
 

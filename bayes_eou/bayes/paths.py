@@ -19,6 +19,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import elliptical, orbiting
 from bayes_eou.results.intervals import even_rows, spread_evenly, tails
+from bayes_eou.support.activity import activity, showing_progress
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.limits import MAX_ROWS
@@ -51,7 +52,8 @@ def paths(
         for row, each in phases.items():
             each.add(index, found[row])
 
-    map_in_threads(draw, draws, rows=len(series) + len(t))
+    with showing_progress(), activity("Drawing paths", draws):
+        map_in_threads(draw, draws, rows=len(series) + len(t))
     table[2:] = np.nan
     for row, each in phases.items():
         table[2:, row] = each.amplitude, each.phase
@@ -115,7 +117,8 @@ def total_paths(
     def draw(index: int) -> None:
         found[index] = smoother.draw(given.values(chosen, index), generator(seed, index))[row]
 
-    map_in_threads(draw, draws, rows=len(given.series) + len(t))
+    with showing_progress(), activity("Drawing paths", draws):
+        map_in_threads(draw, draws, rows=len(given.series) + len(t))
     return found
 
 

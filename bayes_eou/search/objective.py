@@ -16,12 +16,13 @@ from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.search import objective_kernel as layout
 from bayes_eou.search.coordinates import Map, ellipse_maps, scalar_map
 from bayes_eou.search.prior_table import NO_TABLE, prior_table
-from bayes_eou.support.activity import activity, in_batches
+from bayes_eou.support.activity import activity
 from bayes_eou.support.arrays import Floats
+from bayes_eou.support.threads import map_in_threads
 
 _THINNEST = 1e-20
 # Passes over this many numbers take from milliseconds to a second, by the size of the model.
-_DATA_AT_ONCE = 2_000_000
+_DATA_AT_ONCE, _POINTS_AT_ONCE = 2_000_000, 256
 
 
 def unseen_orientations(problem: Problem) -> list[str]:
@@ -97,10 +98,13 @@ class Objective:
 
     def _evaluated(self, points: Floats, trace_size: int) -> Sequence[Floats]:
         evaluate = partial(native.evaluate, self._address, data=self.data, trace_size=trace_size)
-        if points.ndim == 1 or len(points) <= self.evaluations_at_once:
+        size = min(self.evaluations_at_once, _POINTS_AT_ONCE)
+        if points.ndim == 1 or len(points) <= size:
             return evaluate(points)
-        with activity("Evaluating the likelihood", len(points)):
-            found = [evaluate(points[b]) for b in in_batches(len(points), self.evaluations_at_once)]
+        batches = np.array_split(points, math.ceil(len(points) / size))
+        with activity("Evaluating the likelihood", len(batches)):
+            # The threads share the data, and copy none of it.
+            found = map_in_threads(lambda number: evaluate(batches[number]), len(batches), rows=1)
         return [np.concatenate(each) for each in zip(*found, strict=True)]
 
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:

@@ -1,9 +1,10 @@
-"""Threads for simulations of a whole series, in which NumPy and the kernels release the GIL."""
+"""Threads for work on a whole series, in which NumPy and the kernels release the GIL."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from bayes_eou.support.activity import tick
 from bayes_eou.support.workers import local_cores
 
 Value = TypeVar("Value")
@@ -18,4 +19,8 @@ def map_in_threads(function: Callable[[int], Value], count: int, *, rows: int) -
     threads = max(1, min(local_cores(), _MOST_THREADS, _MOST_ROWS_AT_ONCE // rows))
     # Leaving map early, as on Ctrl-C, cancels what is queued.
     with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, range(count)))
+        found = []
+        for value in pool.map(function, range(count)):
+            found.append(value)
+            tick()
+        return found

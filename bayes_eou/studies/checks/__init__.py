@@ -16,6 +16,7 @@ from bayes_eou.studies.checks.spectral import (
     normality_test,
     spectral_tests,
 )
+from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import whole_number
 from bayes_eou.support.parallel import describe_failure
@@ -58,6 +59,7 @@ class Check:
         return f"<p>{html.escape(str(self))}</p>{table}"
 
 
+@showing_progress()
 def check(fit: Fit, *, replicates: int = 200) -> Check:
     """Test the residuals, and compare the periodogram with series simulated from the posterior.
 

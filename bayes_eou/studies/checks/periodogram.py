@@ -14,6 +14,7 @@ from bayes_eou.search.climb import spread_about
 from bayes_eou.search.residuals import window_means
 from bayes_eou.studies.checks.reference import Outcome, Reference, frequencies_in_words
 from bayes_eou.studies.checks.spectral import spectral_remedy
+from bayes_eou.support.activity import activity
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.seeds import generator
 from bayes_eou.support.threads import map_in_threads
@@ -52,7 +53,9 @@ def predictive_test(
     def replicate(index: int) -> Floats:
         return power(simulate_values(fit.model, draws[index], like, generator(fit.seed, 2, index)))
 
-    powers = np.array([power(fit.series), *map_in_threads(replicate, len(draws), rows=len(like))])
+    with activity("Simulating series", len(draws)):
+        simulated = map_in_threads(replicate, len(draws), rows=len(like))
+    powers = np.array([power(fit.series), *simulated])
     means, firsts, widths = window_means(powers / np.median(powers, axis=0))
     # The cube root makes averages of exponential values nearly normal.
     roots = np.cbrt(means)
