@@ -1,4 +1,4 @@
-"""Whole processes: ``bayes-eou wobble`` and ``forecast`` against the least that PyMC can do, and start-up."""
+"""Whole processes: ``wobble`` and ``forecast`` against the least that PyMC can do, and start-up."""
 
 import os
 import subprocess

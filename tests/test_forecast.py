@@ -74,3 +74,16 @@ def test_what_cannot_be_forecast_gets_one_line(tmp_path):
     assert "daily values" in refusal("forecast", tmp_path / "pole.csv", "--out", tmp_path / "out")
     assert "10 years" in refusal("forecast", "--end", 1965, "--out", tmp_path / "out")
     assert "whole number" in refusal("forecast", "--days", 0)
+
+
+def test_after_a_band_the_noise_is_at_least_the_stated_errors():
+    clean = eou.simulate(eou.EOU(**PART), np.arange(300.0), seed=1)
+    fit = quiet_fit(clean, eou.EOU() + eou.Noise(0.1), "exact", (-0.3, 0.3), draws=50)
+
+    def width(sigma):
+        with pytest.warns(eou.EOUWarning, match="every other frequency"):
+            table = fit.forecast([300], given=eou.Series(clean.z, t=clean.t, sigma=sigma))
+        return (table["x_upper"] - table["x_lower"]).item()
+
+    assert width(None) == pytest.approx(width(0.09))
+    assert width(3) > 1.3 * width(None)

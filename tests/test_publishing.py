@@ -1,5 +1,6 @@
 """Amplitudes, phases, tables and figures, as a paper would quote them."""
 
+import re
 import shutil
 import subprocess
 
@@ -67,8 +68,9 @@ def test_a_table_is_in_degrees_and_rounded_to_its_uncertainty(tide):
         tide.summary().loc[f"{NAME}_psi", ["estimate", "lower", "upper"]].to_numpy(float)
     )
     text = tide.to_latex(f"{NAME}_psi")
-    assert 1 < row[2] - row[1] < 10
-    assert all(f"{mark:.1f}" in text and f"{mark:.3f}" not in text for mark in row)
+    printed = re.findall(r"\d+\.\d+", text)
+    np.testing.assert_allclose(np.array(printed, float), row, atol=np.ptp(row) / 40)
+    assert all(10.0 ** -len(each.partition(".")[2]) > np.ptp(row) / 400 for each in printed)
     with pytest.raises(eou.EOUError, match="noise_sd"):
         tide.to_latex("sd")
 

@@ -58,7 +58,8 @@ def forecast_quantiles(
     seed: int,
 ) -> Floats:
     """By (x or y, mark, time)."""
-    start = Conditioning(problem, None if given is None else _in_terms_of(problem.series, given))
+    given = None if given is None else _in_terms_of(problem.series, given)
+    start = Conditioning(problem, posterior, given)
     ahead = times > start.series.t[-1] + SAME_TIME * problem.survey.step
     columns = np.empty((2, len(marks), len(times)))
     if ahead.any():

@@ -36,7 +36,7 @@ def paths(
         raise EOUError(f"A decomposition has its own {name!r}; give the component another name.")
     names = [*(part.title for part in parts), *TOTALS]
     draws, seed = checked_draws(draws, len(t), 2 * len(names)), as_seed(seed)
-    chosen, given = spread_evenly(posterior, draws), Conditioning(problem)
+    chosen, given = spread_evenly(posterior, draws), Conditioning(problem, posterior)
     followed = followed_times(series, parts, posterior)
     times = np.union1d(t, followed)
     smoother, wanted = Smoother(given, times), np.searchsorted(times, t)
@@ -123,7 +123,7 @@ def total_paths(
 
 
 def fill_gaps(problem: Problem, posterior: Mapping[str, Floats], draws: int, seed: int) -> Series:
-    series, given = problem.series, Conditioning(problem)
+    series, given = problem.series, Conditioning(problem, posterior)
     t, observed = _whole_grid(series, problem.survey.step)
     xy, sigma = np.full((len(t), 2), np.nan), np.zeros((len(t), 2))
     xy[observed] = series.xy

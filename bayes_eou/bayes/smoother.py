@@ -17,7 +17,7 @@ from bayes_eou.model.band import describe_band
 from bayes_eou.model.component import Values
 from bayes_eou.model.forcing import Response
 from bayes_eou.model.model import orbiting, settings_of
-from bayes_eou.model.structure import assemble_as_compiled, mean_functions
+from bayes_eou.model.structure import assemble_as_compiled, mean_functions, system_of
 from bayes_eou.model.survey import midpoint
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError, notice, whole_number
@@ -60,12 +60,24 @@ def assumption(problem: Problem) -> str:
     return words
 
 
+def _errors(problem: Problem, posterior: Mapping[str, Floats], series: Series) -> Floats | None:
+    """A band cannot show the noise outside it, so there the stated errors are its least size."""
+    if problem.likelihood.IN_TIME or series.sigma is None:
+        return series.sigma
+    if problem.method.band is None:
+        return None
+    (xx, _), (_, yy) = system_of(problem.model, posterior).noise.on_xy()
+    return np.sqrt(np.maximum(series.sigma**2 - [np.median(xx), np.median(yy)], 0))
+
+
 class Conditioning:
     """A fit's model with its level unknown, and the series that paths and forecasts start from."""
 
-    def __init__(self, problem: Problem, given: Series | None = None) -> None:
+    def __init__(
+        self, problem: Problem, posterior: Mapping[str, Floats], given: Series | None = None
+    ) -> None:
         series = problem.series if given is None else given
-        self.series = series if problem.likelihood.IN_TIME else Series(series.z, t=series.t)
+        self.series = Series(series.z, t=series.t, sigma=_errors(problem, posterior, series))
         self.model = with_unknown_level(problem.model, problem.survey)
         self.problem, self.centre = problem, midpoint(problem.series.t)
 

@@ -129,4 +129,4 @@ def _joined(files: list[_File]) -> _File:
 
 
 def _date(mjd: float) -> str:
-    return str(np.datetime64("1858-11-17") + int(mjd))
+    return str(np.datetime64("1858-11-17") + np.timedelta64(int(mjd), "D"))

@@ -52,8 +52,9 @@ def forecast_report(forecast: Forecast, findings: Findings, origin: sections.Ori
         "scales of days, weeks and years. Lines at 1, 2 and 3 cycles a year and a trend are added.",
         f"It was fitted to the days from {date_at(fit.series.t[0])} to "
         f"{date_at(fit.series.t[-1])}, and it uses no forecast of the weather.",
-        "It takes the latest values to be as precise as final ones, so from rapid values the first "
-        "days' intervals are too narrow.",
+        "The daily values are precise enough to show small departures from any such model, such as "
+        "changes in their own quality, so it usually fails a check below. The manual gives the "
+        "measured coverage of these intervals.",
     )
     sections.checks(page, findings)
     sections.diagnostics(page, findings)

@@ -21,6 +21,8 @@ MARKS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 # Before that year the daily values are much noisier, and they would decide the fit.
 _YEARS, _FEWEST_YEARS, _PRECISE_SINCE = 20, 10, 1997
 _DAY, _DRAWS = 1 / polar.DAYS_PER_YEAR, 300
+# In mas, as IERS C04 states it for the years since 2000.
+_USUAL_ERROR = 0.06
 _MJD_ZERO = date(1858, 11, 17)
 
 
@@ -66,6 +68,8 @@ def forecast_problem(record: Series) -> tuple[Problem, Series]:
             f"A forecast needs daily values, and these end {step:.3g} days apart; give IERS C04 or "
             "a finals file, or leave FILE out."
         )
+    if record.sigma is None:
+        record = Series(record.z, t=record.t, sigma=_USUAL_ERROR, **record.labels)
     recent = _recent(record)
     if _is_daily(recent) and end - recent.t[0] >= _FEWEST_YEARS - _DAY:
         return pose(recent, read_model(MODEL)), recent
@@ -83,7 +87,8 @@ def forecast_problem(record: Series) -> tuple[Problem, Series]:
     )
     earlier = fitted.t < recent.t[0] - _DAY / 2
     z, t = np.r_[fitted.z[earlier], recent.z], np.r_[fitted.t[earlier], recent.t]
-    return pose(fitted, read_model(MODEL)), Series(z, t=t, **record.labels)
+    sigma = np.r_[np.asarray(fitted.sigma)[earlier], recent.sigma]
+    return pose(fitted, read_model(MODEL)), Series(z, t=t, sigma=sigma, **record.labels)
 
 
 def _recent(series: Series) -> Series:

@@ -54,11 +54,15 @@ def label_axes(ax: Axes, x: str | None = None, y: str | None = None) -> None:
     """A label that is longer than its axis takes more lines."""
     for direction, text in (("x", x), ("y", y)):
         if text is not None:
-            ax.set(**{f"{direction}label": wrapped(text, room(ax, direction) / _LABEL_SIZE)})
+            letters = room(ax, direction) / _LABEL_SIZE
+            getattr(ax, f"{direction}axis").label.set_text(wrapped(text, letters))
 
 
-def legend(ax: Axes, entries: dict[str, Any], columns: int = 3) -> None:
-    """Above the axes, where it hides nothing, and in as many columns as fit there."""
+def legend(ax: Axes, entries: dict[str, Any], columns: int = 3, side: str = "left") -> None:
+    """Above the axes, where it hides nothing, and in as many columns as fit there.
+
+    From the right it may reach over long tick labels, which make the axes narrow.
+    """
     texts = [wrapped(plain(text), room(ax) - _HANDLE) for text in entries]
     lengths = [_HANDLE + max(map(len, text.split("\n"))) for text in texts]
     columns = max(1, min(columns, len(texts)))
@@ -68,8 +72,8 @@ def legend(ax: Axes, entries: dict[str, Any], columns: int = 3) -> None:
         list(entries.values()),
         # Matplotlib drops a label that starts with an underscore.
         [" " + text.replace("\n", "\n ") for text in texts],
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
+        loc="lower right" if side == "right" else "lower left",
+        bbox_to_anchor=(float(side == "right"), 1),
         ncols=columns,
         frameon=False,
         fontsize="small",

@@ -8,7 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 
 from bayes_eou.components import KINDS
-from bayes_eou.report.plot.canvas import axes, is_lopsided, label_axes, legend, logarithmic, room
+from bayes_eou.report.plot.canvas import (
+    NARROW,
+    axes,
+    is_lopsided,
+    label_axes,
+    legend,
+    logarithmic,
+    room,
+)
 from bayes_eou.report.style import BLACK, BLUE, COLOURS, GREY, MARKERS, ORANGE, label, plain
 from bayes_eou.studies.sensitivity.refits import BASELINE
 from bayes_eou.studies.sensitivity.scaling import THRESHOLD
@@ -53,6 +61,8 @@ def _rows(ax: Axes, names: Sequence[str]) -> None:
     points = size * FontProperties(size="small").get_size_in_points()
     ax.set_yticks(range(len(names)), map(plain, names), fontsize=max(points, _SMALLEST_FONT))
     ax.set_ylim(len(names) - 0.4, -0.6)
+    if room(ax) < NARROW:
+        ax.set_xlabel("", loc="right")
 
 
 def _power_scaling(ax: Axes, table: pd.DataFrame) -> Axes:
@@ -62,7 +72,7 @@ def _power_scaling(ax: Axes, table: pd.DataFrame) -> Axes:
     line = ax.axvline(THRESHOLD, color=BLACK, lw=0.9, linestyle="--")
     _rows(ax, list(table.index))
     label_axes(ax, "sensitivity to power-scaling")
-    legend(ax, {"prior": bars, "likelihood": dots, "threshold": line})
+    legend(ax, {"prior": bars, "likelihood": dots, "threshold": line}, side="right")
     return ax
 
 
@@ -109,5 +119,5 @@ def _scaled_forest(ax: Axes, table: pd.DataFrame, names: list[str]) -> Axes:
         ax.set_xscale("symlog", linthresh=1, linscale=1.5)
         ax.set_xlim(max(low, 2 * ax.dataLim.x0), 2 * ax.dataLim.x1)
     label_axes(ax, "shift, in interval widths")
-    legend(ax, entries, 4)
+    legend(ax, entries, 4, side="right")
     return ax
