@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
-.PHONY: wobble test test-slow lint bench notebooks
+.PHONY: wobble test test-slow lint bench docs notebooks
 
 wobble: $(VENV)/installed
 	$(BIN)/bayes-eou wobble $(ARGS)
@@ -23,6 +23,9 @@ lint: $(VENV)/installed-lint
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+docs: $(VENV)/installed-docs
+	$(BIN)/mkdocs build --strict
 
 # Without a name for the cells, warnings would show a temporary path.
 notebooks: $(VENV)/installed-test

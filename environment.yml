@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python=3.13
   - pip
+  - python-graphviz
   # One installer for the whole stack keeps PyMC, PyTensor, numba and nutpie in step.
   - pip:
       - .

@@ -20,7 +20,7 @@ from scipy import optimize
 import bayes_eou as eou
 from bayes_eou.frequentist.bootstrap import batch_data, batches_for
 from bayes_eou.frequentist.maximum import maximise
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.support.arrays import Floats
 
 REPLICATES, SEED = 10_000, 1
@@ -51,7 +51,7 @@ def main() -> int:
     boot = eou.bootstrap(series, model, replicates=REPLICATES, **options)
     ours = time.process_time() - began
 
-    problem = pose(series, model)
+    problem = make_problem(series, model)
     omega = -problem.likelihood.coefficients(boot.maximum.params).omega
     periodograms = [
         series.dt * np.abs(each.coefficients.pairs[:, 1]) ** 2

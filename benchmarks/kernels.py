@@ -10,7 +10,7 @@ import numpy as np
 from measuring import medians, meets
 
 import bayes_eou as eou
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.structure import theta_of
 from bayes_eou.model.values import fixed_values
 
@@ -25,7 +25,7 @@ VALUES = fixed_values(WOBBLES, "the benchmark")
 
 def evaluation(series: eou.Series, likelihood: str, repeats: int) -> Callable[[], Any]:
     band = None if likelihood == "kalman" else (-1.5, 1.5)
-    problem = pose(series, eou.read_model("wobble"), likelihood, band)
+    problem = make_problem(series, eou.read_model("wobble"), likelihood, band)
     theta = theta_of(problem.model, fixed_values(WOBBLES + eou.Trend(0, 0), "the benchmark"))
     return partial(problem.likelihood.kernel.evaluate, np.tile(theta, (repeats, 1)))
 

@@ -19,7 +19,7 @@ from measuring import medians, meets, seconds, table_2_series
 import bayes_eou as eou
 from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.bayes.sampling import sample_from_modes
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.search.senses import search_both_senses
 
 NAMES = ["alpha", "beta", "rho", "psi", "A2"]
@@ -78,7 +78,7 @@ def against_the_baseline(length: int, least: float) -> bool:
 
 def long_against_short() -> bool:
     series = [table_2_series(length) for length in (1000, 1_000_000)]
-    found = [search_both_senses(pose(each, MODEL), with_priors=True) for each in series]
+    found = [search_both_senses(make_problem(each, MODEL), with_priors=True) for each in series]
     short, long, whole_short, whole_long = medians(
         *(partial(sample_from_modes, *each, Sampling(1)) for each in found),
         *(partial(eou.fit, each, MODEL, seed=1, progress=False) for each in series),

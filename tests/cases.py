@@ -6,14 +6,14 @@ from arviz_stats.base import array_stats
 from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.bayes.sampling import sample_posterior
 from bayes_eou.likelihood.likelihoods import Unset
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 
 TABLE_2 = {"alpha": 0.02, "beta": 0.812404, "rho": 0.716362, "psi": 0.515188, "A2": 1.624808}
 
 
 def quiet_fit(series, model=None, likelihood=None, band=Unset.BAND, aliasing=None, **sampling):
     """A fit whose verdict is left for the test to read, and not raised as warnings."""
-    problem = pose(series, model, likelihood, band, aliasing)
+    problem = make_problem(series, model, likelihood, band, aliasing)
     return sample_posterior(problem, Sampling(**{"seed": 1} | sampling))
 
 

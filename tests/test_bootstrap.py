@@ -100,8 +100,8 @@ def fail_every(monkeypatch, period):
     refit, calls = Refitter.refit, itertools.count()
 
     def faltering(self, data):
-        summit, boundary = refit(self, data)
-        return summit._replace(converged=next(calls) % period != 0), boundary
+        optimum, boundary = refit(self, data)
+        return optimum._replace(converged=next(calls) % period != 0), boundary
 
     monkeypatch.setattr(Refitter, "refit", faltering)
 

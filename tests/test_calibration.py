@@ -155,13 +155,15 @@ def test_failed_and_unreliable_series_are_counted(monkeypatch):
 def test_a_series_lends_its_gaps_and_errors(monkeypatch):
     xy = np.zeros((32, 2))
     xy[5:9, 1] = np.nan
-    like, posed, pose = eou.Series(xy, t=T**1.1, sigma=0.3), [], calibration_trial.pose
+    like, _posed, _pose = eou.Series(xy, t=T**1.1, sigma=0.3), [], calibration_trial.make_problem
     monkeypatch.setattr(
-        calibration_trial, "pose", lambda *given, **named: posed.append(given[0]) or pose(*given)
+        calibration_trial,
+        "make_problem",
+        lambda *given, **named: made.append(given[0]) or make_problem(*given),
     )
     with pytest.warns(eou.EOUWarning, match="kalman"):
         calibrate(PRIORS, like, simulations=2)
-    assert [(series.missing, series.sigma.max(), series.dt) for series in posed] == 2 * [
+    assert [(series.missing, series.sigma.max(), series.dt) for series in made] == 2 * [
         (4, 0.3, None)
     ]
 

@@ -24,25 +24,26 @@ def boot(series):
     return eou.bootstrap(series, replicates=2000, seed=1, executor=1)
 
 
-def test_the_table_holds_both_intervals_their_ratio_and_their_overlap(fit, boot):
+def test_each_interval_holds_its_share_of_its_own_draws(fit, boot):
     table = eou.compare(fit, boot, level=0.8)
     assert list(table.index) == list(fit.summary().index)
     assert table.attrs["differences"] == []
     for name, row in table.drop("psi").iterrows():
-        low, median, high = fit.samples[name].quantile([0.1, 0.5, 0.9])
-        start, end = boot.samples[name].quantile([0.1, 0.9])
-        assert row.drop("unit").to_dict() == pytest.approx(
-            {
-                "posterior": median,
-                "posterior_lower": low,
-                "posterior_upper": high,
-                "bootstrap": boot.maximum.params[name],
-                "bootstrap_lower": start,
-                "bootstrap_upper": end,
-                "width_ratio": (high - low) / (end - start),
-                "overlap": (min(high, end) - max(low, start)) / (max(high, end) - min(low, start)),
-            }
-        )
+        for side, result in (("posterior", fit), ("bootstrap", boot)):
+            draws = result.samples[name]
+            outside = (draws < row[f"{side}_lower"]).mean(), (draws > row[f"{side}_upper"]).mean()
+            assert outside == pytest.approx((0.1, 0.1), abs=0.001)
+        assert (fit.samples[name] < row["posterior"]).mean() == pytest.approx(0.5, abs=0.001)
+        assert row["bootstrap"] == boot.maximum.params[name]
+
+
+def test_four_times_the_data_give_half_the_width(series, fit):
+    """Repeating the record keeps its maximum, so the narrower interval lies inside the other."""
+    longer = eou.Series(np.tile(series.z, 4), dt=1.0)
+    with pytest.warns(eou.EOUWarning, match="their data"):
+        row = eou.compare(fit, eou.bootstrap(longer, eou.EOU(), seed=1)).loc["beta"]
+    assert row["width_ratio"] == pytest.approx(2, rel=0.15)
+    assert row["overlap"] == pytest.approx(0.5, rel=0.15)
 
 
 def test_a_long_record_brings_the_two_methods_together(fit, boot):

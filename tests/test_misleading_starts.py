@@ -5,7 +5,7 @@ import pytest
 from cases import quiet_fit
 
 import bayes_eou as eou
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.search.objective import Objective
 from bayes_eou.support.errors import collected_notices
 
@@ -75,10 +75,10 @@ def test_a_period_without_a_rotation_takes_the_sense_that_fits(case):
 
 
 @pytest.mark.parametrize("rho", [1e-10, 1e-30, 1e-60])
-def test_a_summit_far_along_the_ridge_towards_a_line_keeps_its_height(rho):
+def test_an_optimum_far_along_the_ridge_towards_a_line_keeps_its_height(rho):
     line = {"alpha": 0.01, "beta": 0.5, "rho": rho, "psi": 0.9, "A2": 0.1 * rho**2}
     series, model = SENSES["beside a stronger peak"][0], eou.EOU() + eou.Noise(1)
-    objective = Objective(pose(series, model, "exact"), with_priors=False)
+    objective = Objective(make_problem(series, model, "exact"), with_priors=False)
     values = objective.values_of(objective.locate(line))
     thin = model.replace(**line | {"rho": 1e-6, "A2": 0.1e-12})
     found = eou.loglik(series, model.replace(**values), likelihood="exact")

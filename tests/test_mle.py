@@ -8,7 +8,7 @@ from frequentist_cases import TRUTH, drawn, highest_circle, narrow_periodogram, 
 
 import bayes_eou as eou
 from bayes_eou.likelihood.likelihoods import LIKELIHOODS
-from bayes_eou.search import climb
+from bayes_eou.search import optimiser
 from bayes_eou.support.errors import collected_notices
 
 CHANDLER_BAND = (-0.973, -0.699)
@@ -159,8 +159,8 @@ def test_a_search_that_stops_short_says_so(monkeypatch):
     def one_step(kernel, data, state, value, tolerance, steps):
         return bfgs(kernel, data, state, value, np.inf, steps)
 
-    bfgs = climb._bfgs
-    monkeypatch.setattr(climb, "_bfgs", one_step)
+    bfgs = optimiser._bfgs
+    monkeypatch.setattr(optimiser, "_bfgs", one_step)
     with pytest.warns(eou.EOUWarning) as caught:
         best = eou.mle(drawn(300))
     assert any("did not converge" in str(each.message) for each in caught)

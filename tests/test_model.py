@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 import bayes_eou as eou
 from bayes_eou.formats.model_files import read_alternatives
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import priors_of, settings_of
 
 MODELS = sorted((Path(__file__).parents[1] / "models").glob("*.toml"))
@@ -138,13 +138,13 @@ def test_period_and_q_state_the_same_process():
 
 def test_a_period_turns_the_way_of_the_stronger_side():
     for z, word in ((SERIES.z, ", clockwise"), (SERIES.z.conj(), ", anticlockwise")):
-        assert word in str(pose(eou.Series(z, dt=1), eou.EOU(period=2 * np.pi)).model)
+        assert word in str(make_problem(eou.Series(z, dt=1), eou.EOU(period=2 * np.pi)).model)
 
 
 def test_defaults_are_printed_and_follow_the_units():
     model = eou.EOU() + eou.Noise() + eou.Trend()
     plain, scaled = (
-        pose(eou.Series(size * SERIES.z, dt=pace), model).model
+        make_problem(eou.Series(size * SERIES.z, dt=pace), model).model
         for size, pace in ((1, 1), (1e5, 60))
     )
     assert str(plain).count("(default)") == 8
@@ -180,8 +180,8 @@ def test_a_model_file_says_the_same_as_python(tmp_path, encoding, newline):
     model = eou.read_model(tmp_path / "m.toml")
     swell = eou.EOU("houle", period=6, rotation="clockwise", rho="Beta(2, 2)")
     assert str(model).startswith(str(swell + eou.Noise() + eou.Trend(slope=1j)))
-    assert pose(SERIES, model).describe().startswith('"exact" likelihood, -0.3 to 0.3')
-    assert pose(SERIES, model, "whittle", None).method.band is None
+    assert make_problem(SERIES, model).describe().startswith('"exact" likelihood, -0.3 to 0.3')
+    assert make_problem(SERIES, model, "whittle", None).method.band is None
 
 
 @pytest.mark.parametrize(

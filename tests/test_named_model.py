@@ -15,7 +15,7 @@ from pymc_cases import (
 from scipy import stats
 
 import bayes_eou as eou
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.search.objective import Objective
 from bayes_eou.support.errors import collected_notices
 
@@ -96,7 +96,7 @@ def test_its_deterministics_are_what_a_fit_reports():
 def test_pymcs_densities_are_those_of_the_compiled_tables(priors):
     """Both are normalised densities of the same coordinates, apart from a linear map."""
     named = eou.to_pymc(SERIES, eou.EOU(**priors))
-    objective = Objective(pose(SERIES, eou.EOU(**priors)), with_priors=True)
+    objective = Objective(make_problem(SERIES, eou.EOU(**priors)), with_priors=True)
     logp = named.compile_logp(mode=AS_WRITTEN)
     transforms = [named.rvs_to_transforms[each] for each in named.free_RVs]
     maps = [mapping for mapping in objective.maps.values() if mapping.dimension]

@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayes_eou as eou
 from bayes_eou.bayes import paths
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 
 PARTS = [
     {"alpha": 0.05, "beta": -1.3, "rho": 0.6, "psi": 0.9, "A2": 1.0},
@@ -40,7 +40,7 @@ def test_paths_have_the_dense_conditional_distribution(likelihood):
     values |= {"trend_offset_x": 0.0, "trend_offset_y": 0.0} if gappy else {}
     wanted, draws = np.array([-2.0, t[7], t[20] + 0.1, t[-1] + 3]), 2000
     posterior = {name: np.full((1, 2), value) for name, value in values.items()}
-    drawn = paths.paths(pose(series, model, likelihood), posterior, wanted, draws, 0)
+    drawn = paths.paths(make_problem(series, model, likelihood), posterior, wanted, draws, 0)
     drawn = np.stack([drawn["x"], drawn["y"]], axis=-1).reshape(-1, draws, 2 * len(wanted))
     for index, parts in ((0, PARTS[:1]), (1, PARTS[1:]), (-2, PARTS)):
         mean, sd = kriged(series, wanted, parts, 0.4, unknown_mean=not gappy)

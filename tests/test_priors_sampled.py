@@ -6,7 +6,7 @@ from cases import assert_quantiles, quiet_fit
 from scipy import integrate, stats
 
 import bayes_eou as eou
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.search.objective import Objective
 
 SERIES = eou.simulate(eou.EOU(alpha=0.1, beta=1, rho=0.7, psi=0.3, A2=1), np.arange(64.0), seed=0)
@@ -77,7 +77,7 @@ def test_a_prior_on_psi_means_the_same_half_turns_away(turns):
 @pytest.mark.parametrize("stated", CASES)
 def test_the_objectives_gradient_agrees_with_finite_differences(stated, with_priors):
     model = eou.EOU(**stated) + eou.Noise() + eou.Trend()
-    objective = Objective(pose(SERIES, model, "exact"), with_priors=with_priors)
+    objective = Objective(make_problem(SERIES, model, "exact"), with_priors=with_priors)
     point = np.random.default_rng(1).normal(0, 0.5, objective.dimension)
     steps = 1e-6 * np.eye(len(point))
     numeric = (objective.evaluate(point + steps)[0] - objective.evaluate(point - steps)[0]) / 2e-6
@@ -111,7 +111,7 @@ ROUGH_PRIORS = {
 @pytest.mark.parametrize(("stated", "density", "span"), ROUGH_PRIORS.values(), ids=ROUGH_PRIORS)
 def test_the_sampler_sees_every_feature_of_a_rough_prior(stated, density, span):
     model = eou.EOU(**{"alpha": 0.1, "beta": 1, "rho": 1, "A2": 1} | stated) + DEAFENING
-    objective, (name,) = Objective(pose(SERIES, model), with_priors=True), stated
+    objective, (name,) = Objective(make_problem(SERIES, model), with_priors=True), stated
     points = np.linspace(*(objective.locate({name: end}) for end in span), 200_001)
     values, loglik = objective.values_at(points)
     seen = integrate.cumulative_trapezoid(

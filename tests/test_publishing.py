@@ -107,5 +107,6 @@ def test_every_plot_fits_a_column_and_a_panel(fading, size, side):
         page = figure.bbox.padded(1)
         for ax in axes.flat:
             assert min(ax.bbox.size) > 1.2 * figure.dpi, draw
-            for text in filter(None, (ax.get_legend(), ax.xaxis.label, ax.yaxis.label)):
+            labels = (axis.label for axis in (ax.xaxis, ax.yaxis) if axis.label.get_text())
+            for text in filter(None, (ax.get_legend(), *labels)):
                 assert all(page.contains(*at) for at in text.get_window_extent().corners()), draw

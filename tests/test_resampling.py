@@ -11,7 +11,7 @@ import bayes_eou as eou
 from bayes_eou.frequentist.bootstrap import batch_data, batches_for
 from bayes_eou.frequentist.maximum import maximise
 from bayes_eou.likelihood.likelihoods import LIKELIHOODS
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import settings_of
 from bayes_eou.support.errors import collected_notices
 
@@ -38,7 +38,7 @@ def coefficients(problem, method, values):
 @pytest.mark.parametrize("alpha", [0.005, 0.4])
 def test_parametric_coefficients_are_those_of_a_whole_simulated_series(n, band, alpha):
     part = TRUTH | {"alpha": alpha}
-    problem = pose(drawn(n), eou.EOU() + eou.Noise() + eou.Trend(), "exact", band)
+    problem = make_problem(drawn(n), eou.EOU() + eou.Noise() + eou.Trend(), "exact", band)
     indices, drawn_j = coefficients(
         problem, "parametric", part | {"noise_sd": 0.5, "trend_slope_y": 3.0}
     )
@@ -53,7 +53,7 @@ def test_parametric_coefficients_are_those_of_a_whole_simulated_series(n, band, 
 @pytest.mark.parametrize("method", ["periodogram", "smoothed"])
 def test_the_papers_schemes_multiply_a_spectrum_by_independent_exponentials(method):
     series = drawn(101)
-    indices, drawn_j = coefficients(pose(series, None, "marginal"), method, TRUTH)
+    indices, drawn_j = coefficients(make_problem(series, None, "marginal"), method, TRUTH)
     spectrum = (np.abs(np.fft.fft(series.z, norm="ortho")) ** 2)[indices]
     if method == "smoothed":
         apart = np.abs(np.subtract.outer(indices, indices))
@@ -72,7 +72,7 @@ def test_refits_of_a_barely_resolved_peak_reach_the_highest_maximum(method):
     model = eou.EOU(rho=1)
     with collected_notices():
         boot = eou.bootstrap(series, model, method=method, replicates=300, seed=1, **arguments)
-    problem = pose(series, model, **arguments)
+    problem = make_problem(series, model, **arguments)
     omega = problem.likelihood.coefficients(boot.maximum.params).omega
     powers = [
         np.abs(each.coefficients.pairs[:, 0]) ** 2

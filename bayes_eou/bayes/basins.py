@@ -8,8 +8,8 @@ from scipy import special
 
 from bayes_eou.bayes.verdict import MASS_THAT_MATTERS
 from bayes_eou.model.model import oscillators_of
-from bayes_eou.search.climb import Summit, spread_about
 from bayes_eou.search.objective import Objective
+from bayes_eou.search.optimiser import Optimum, spread_about
 from bayes_eou.search.senses import Found
 from bayes_eou.support.arrays import Floats
 
@@ -18,7 +18,7 @@ class Basin(NamedTuple):
     """The normal approximation about a mode; ``factor`` is the root of its covariance."""
 
     objective: Objective
-    mode: Summit
+    mode: Optimum
     factor: Floats
     share: float
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special, stats
 
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.search.climb import spread_about
 from bayes_eou.search.modes import find_modes
 from bayes_eou.search.objective import Objective
+from bayes_eou.search.optimiser import spread_about
 from bayes_eou.support.arrays import Floats
 
 LARGEST_K = 0.7

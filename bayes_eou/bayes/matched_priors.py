@@ -1,4 +1,4 @@
-"""Priors in place of a user's PyMC variables, for work that must climb near a posterior."""
+"""Priors in place of a user's PyMC variables, for work that must optimise near a posterior."""
 
 from collections.abc import Mapping
 from dataclasses import replace

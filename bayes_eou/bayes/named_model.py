@@ -28,7 +28,7 @@ from bayes_eou.model.model import Model, parts_of, priors_of, settings_of
 from bayes_eou.results.quantities import derive, is_constant, quantities_of
 from bayes_eou.results.result import problem_of
 from bayes_eou.search.senses import search_both_senses
-from bayes_eou.selection.suggestion import announcement, pose_or_suggest
+from bayes_eou.selection.suggestion import announcement, stated_or_suggested
 from bayes_eou.support.errors import notice
 
 
@@ -49,7 +49,7 @@ def to_pymc(
     Chains start about the mode of most mass. The arguments are those of ``fit``, so
     ``suggest`` chooses a model that was left out.
     """
-    problem, found = pose_or_suggest(series, model, likelihood, band, aliasing)
+    problem, found = stated_or_suggested(series, model, likelihood, band, aliasing)
     if found:
         print(announcement(problem, found))
     main, *lesser = basins_of(*search_both_senses(problem, with_priors=True))

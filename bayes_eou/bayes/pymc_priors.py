@@ -78,22 +78,22 @@ def create_variables(basin: Basin, keys: Collection[str], prefix: str = "") -> d
             if key in objective.absent:
                 created[key] = _checked(key, prior, angle=True).variable(prefix + key)
             elif mapping.kind == DISC:
-                psi, middle = psi_of[key], _middle(basin.values[psi_of[key]].item())
-                ellipse = _ellipse(_checked(key, prior), _orientation(psi, priors[psi], middle))
+                psi, centre = psi_of[key], _centre(basin.values[psi_of[key]].item())
+                ellipse = _ellipse(_checked(key, prior), _orientation(psi, priors[psi], centre))
                 pair = create(
-                    key.removesuffix("rho") + "ellipse", key, ellipse, Disc(mapping, middle)
+                    key.removesuffix("rho") + "ellipse", key, ellipse, Disc(mapping, centre)
                 )
                 created[key] = pm.Deterministic(prefix + key, pair[0])
                 created[psi] = pm.Deterministic(prefix + psi, pair[1])
             elif mapping.kind == RING:
-                middle = _middle(basin.values[key].item())
-                created[key] = create(key, key, _orientation(key, prior, middle), Ring(middle))
+                centre = _centre(basin.values[key].item())
+                created[key] = create(key, key, _orientation(key, prior, centre), Ring(centre))
             else:
                 created[key] = create(key, key, _checked(key, prior), onto(prior.support))
     return created
 
 
-def _middle(psi: float) -> float:
+def _centre(psi: float) -> float:
     """Of the range in which psi is recorded. Its ends keep an eighth of a turn from the mode."""
     return math.pi / 2 * round(psi / (math.pi / 2))
 
@@ -161,10 +161,10 @@ def _stretch(sigma: float) -> _Distribution:
     return _custom("Stretch", (np.float64(sigma),), draw, logp, math.exp(-sigma / 2))
 
 
-def _orientation(key: str, prior: Prior, middle: float) -> _Distribution:
-    """The prior of an angle that counts modulo pi, on the half turn about ``middle``."""
+def _orientation(key: str, prior: Prior, centre: float) -> _Distribution:
+    """The prior of an angle that counts modulo pi, on the half turn about ``centre``."""
     if is_uniform_orientation(prior):
-        return _from_call(Call("Uniform", (middle - math.pi / 2, middle + math.pi / 2)))
+        return _from_call(Call("Uniform", (centre - math.pi / 2, centre + math.pi / 2)))
     low, centre, high = prior.ppf([1e-9, 0.5, 1 - 1e-9])
     ends = np.clip([low, high], centre - 200, centre + 200) / np.pi
     turns = np.pi * np.arange(min(math.floor(ends[0]), 0) - 2, max(math.ceil(ends[1]), 0) + 3)
@@ -173,9 +173,9 @@ def _orientation(key: str, prior: Prior, middle: float) -> _Distribution:
         return pt.logsumexp(pm.logp(angle, psi + turns))
 
     def draw(angle: Any, size: Any) -> Any:
-        return angle - np.pi * pt.round((angle - middle) / np.pi)
+        return angle - np.pi * pt.round((angle - centre) / np.pi)
 
-    return _custom("Wrapped", (_checked(key, prior, angle=True).dist(),), draw, logp, middle)
+    return _custom("Wrapped", (_checked(key, prior, angle=True).dist(),), draw, logp, centre)
 
 
 def _ellipse(rho: _Distribution, psi: _Distribution) -> _Distribution:

@@ -73,21 +73,21 @@ def onto(support: tuple[float, float]) -> Transform:
 
 
 class Ring(Transform):
-    """An orientation within a quarter turn of ``middle``, as half the angle of a point.
+    """An orientation within a quarter turn of ``centre``, as half the angle of a point.
 
     The point's distance from the origin is a spare coordinate, which stays near 1.
     """
 
-    def __init__(self, middle: float) -> None:
-        self.middle = middle
+    def __init__(self, centre: float) -> None:
+        self.centre = centre
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         return pt.stack([pt.cos(2 * value), pt.sin(2 * value)])
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        # The middle is 0 or ±pi/2, so the point is as it is or opposite.
-        x, y = (-value[0], -value[1]) if self.middle else (value[0], value[1])
-        return as_doubles(self.middle) + pt.arctan2(y, x) / 2
+        # The centre is 0 or ±pi/2, so the point is as it is or opposite.
+        x, y = (-value[0], -value[1]) if self.centre else (value[0], value[1])
+        return as_doubles(self.centre) + pt.arctan2(y, x) / 2
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         spare = (_radius(value) - 1) / as_doubles(RING_WIDTH)
@@ -97,8 +97,8 @@ class Ring(Transform):
 class Disc(Transform):
     """The pair (rho, psi) as a point of the plane, whose origin is the circle."""
 
-    def __init__(self, mapping: Map, middle: float) -> None:
-        self.largest, self.power, self.ring = mapping.base, mapping.scale, Ring(middle)
+    def __init__(self, mapping: Map, centre: float) -> None:
+        self.largest, self.power, self.ring = mapping.base, mapping.scale, Ring(centre)
 
     def _bent(self, value: Any) -> Any:
         return pt.tanh(_radius(value) ** self.power / self.largest)

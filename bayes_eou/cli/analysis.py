@@ -14,7 +14,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.sections import Origin
-from bayes_eou.selection.suggestion import announcement, pose_or_suggest
+from bayes_eou.selection.suggestion import announcement, stated_or_suggested
 from bayes_eou.studies.wobble import wobble_posterior
 from bayes_eou.studies.wobble_record import wobble_record
 from bayes_eou.support.errors import EOUError, notice
@@ -29,7 +29,9 @@ def sampling_of(arguments: Namespace, seed: int | None = None) -> Sampling:
 def problem_from(arguments: Namespace, folder: Folder) -> Problem:
     """A model that the search chose is kept as a file, to edit and to give as --model."""
     model, stated = flags.read_model_flag(arguments), flags.likelihood_options(arguments)
-    problem, found = pose_or_suggest(flags.read_series(arguments), model, **stated, progress=True)
+    problem, found = stated_or_suggested(
+        flags.read_series(arguments), model, **stated, progress=True
+    )
     if found:
         say(announcement(problem, found))
         folder.write(SUGGESTED, f"{found}\n")

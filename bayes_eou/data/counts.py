@@ -119,7 +119,7 @@ def _check_order(counts: Floats, column: Column, table: Table) -> None:
     if table.options.time is None and len(counts) > 9 and turns > len(steps) / 10:
         # Rows sorted by something else still have times, but those lie on an even grid.
         gaps = np.diff(np.sort(counts))
-        if not (middle := np.median(gaps)) or np.isclose(gaps, middle, 0.05).mean() < 0.7:
+        if not (median := np.median(gaps)) or np.isclose(gaps, median, 0.05).mean() < 0.7:
             remedy = f"name the time with {flag('time')}, from: {listed(table.columns)}"
             raise EOUError(f"'{column}' is in no order, so may not be the time; {remedy}.")
 

@@ -18,9 +18,9 @@ from bayes_eou.model.model import Model, options_of, orbiting
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.result import problem_of
 from bayes_eou.results.storage import current_versions
-from bayes_eou.search.climb import Summit
 from bayes_eou.search.objective import Objective
-from bayes_eou.selection.suggestion import announcement, pose_or_suggest
+from bayes_eou.search.optimiser import Optimum
+from bayes_eou.selection.suggestion import announcement, stated_or_suggested
 from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice, unknown, whole_number
@@ -90,14 +90,16 @@ def bootstrap(
         raise unknown("bootstrap method", method, METHODS)
     if likelihood is None and method not in (None, "parametric"):
         likelihood = options_of(as_model(model)).get("likelihood", "marginal")
-    problem, found = pose_or_suggest(series, model, likelihood, band, aliasing, progress=progress)
+    problem, found = stated_or_suggested(
+        series, model, likelihood, band, aliasing, progress=progress
+    )
     if found and progress:
         print(announcement(problem, found))
     method = method or ("parametric" if problem.likelihood.SEES_ORIENTATION else "periodogram")
     _check_method(problem, method)
     with showing_progress(progress):
-        maximum, summits = maximise(problem)
-    result = resample(maximum, summits, method, replicates, seed, executor, progress)
+        maximum, optima = maximise(problem)
+    result = resample(maximum, optima, method, replicates, seed, executor, progress)
     for sentence in result.warnings:
         notice(sentence)
     return result
@@ -114,7 +116,7 @@ def _check_method(problem: Problem, method: str) -> None:
 
 def resample(
     maximum: Maximum,
-    summits: list[Summit],
+    optima: list[Optimum],
     method: str,
     replicates: int,
     seed: int,
@@ -122,7 +124,7 @@ def resample(
     progress: bool,
 ) -> Bootstrap:
     """The bootstrap of what ``maximise`` found, without warnings."""
-    batches = batches_for(maximum, summits, method, replicates, seed)
+    batches = batches_for(maximum, optima, method, replicates, seed)
     outcomes = dict(
         run_tasks(_run_batch, batches, executor=executor, label="Bootstrap", progress=progress)
     )
@@ -155,10 +157,10 @@ def resample(
 
 
 def batches_for(
-    maximum: Maximum, summits: list[Summit], method: str, replicates: int, seed: int
+    maximum: Maximum, optima: list[Optimum], method: str, replicates: int, seed: int
 ) -> list[Batch]:
     problem = problem_of(maximum)
-    plan = plan_refits(Objective(problem, with_priors=False), summits)
+    plan = plan_refits(Objective(problem, with_priors=False), optima)
     work = problem.likelihood.replicate_size * len(orbiting(problem.model)) ** 2
     size = min(max(_NUMBERS_PER_BATCH // work, 1), _LARGEST_BATCH)
     return [
@@ -179,14 +181,14 @@ def _run_batch(batch: Batch) -> Refits:
     refitter, has_phases = Refitter(objective, batch.plan), batch.method == "parametric"
     numbers, points, boundaries, angles = [], [], [], []
     for number, (data, coefficients) in enumerate(batch_data(batch), start=batch.first):
-        summit, boundary = refitter.refit(data)
-        if summit.converged:
+        optimum, boundary = refitter.refit(data)
+        if optimum.converged:
             numbers.append(number)
-            points.append(summit.point)
+            points.append(optimum.point)
             boundaries.append(boundary)
             estimated = objective.absent and has_phases
             angles.append(
-                values_of(objective, summit.point, coefficients) if estimated else batch.fitted
+                values_of(objective, optimum.point, coefficients) if estimated else batch.fitted
             )
     values = objective.finite_values(np.reshape(points, (-1, objective.dimension)))
     values |= {key: np.array([each[key] for each in angles]) for key in objective.absent}

@@ -65,7 +65,7 @@ class Edges:
         return tuple(key for key in self._objective.maps if key in names)
 
     def inside(self, point: Floats) -> Floats:
-        """A point nearly as high where the slope is not zero, so that a climb can start there."""
+        """A point nearly as high where the slope is not zero, so that a search can start there."""
         for _, step in self._flat_ways(point):
             trials = np.vstack([point, point - _RETREATS * step])
             heights = self._objective.evaluate(trials)[0]

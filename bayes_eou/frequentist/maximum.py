@@ -14,10 +14,10 @@ from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model
 from bayes_eou.results.quantities import derive, quantities_of
 from bayes_eou.results.result import Result
-from bayes_eou.search.climb import Summit
 from bayes_eou.search.objective import Objective, unseen_orientations
+from bayes_eou.search.optimiser import Optimum
 from bayes_eou.search.senses import search_both_senses
-from bayes_eou.selection.suggestion import announcement, pose_or_suggest
+from bayes_eou.selection.suggestion import announcement, stated_or_suggested
 from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
@@ -108,15 +108,15 @@ def values_of(
     return values
 
 
-def maximise(problem: Problem) -> tuple[Maximum, list[Summit]]:
-    """The maximum, without warnings, and the summits that came near it."""
-    objective, summits = search_both_senses(problem, with_priors=False)[0]
-    problem, best = objective.problem, summits[0]
+def maximise(problem: Problem) -> tuple[Maximum, list[Optimum]]:
+    """The maximum, without warnings, and the optima that came near it."""
+    objective, optima = search_both_senses(problem, with_priors=False)[0]
+    problem, best = objective.problem, optima[0]
     derived = derive(problem.model, values_of(objective, best.point))
     params = {name: float(value) for name, value in derived.items()}
     loglik = float(objective.values_at(best.point)[1][0])
     boundary = Edges(objective).reached(best.point)
-    return Maximum(problem, params, loglik, bool(best.converged), boundary), summits
+    return Maximum(problem, params, loglik, bool(best.converged), boundary), optima
 
 
 def mle(
@@ -134,7 +134,7 @@ def mle(
     non-parametric estimate at the component's peak. It warns when the search does not converge,
     and when the maximum lies on a boundary.
     """
-    problem, found = pose_or_suggest(series, model, likelihood, band, aliasing, progress=True)
+    problem, found = stated_or_suggested(series, model, likelihood, band, aliasing, progress=True)
     with showing_progress():
         maximum, _ = maximise(problem)
     maximum._chosen = [announcement(problem, found)] if found else []

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayes_eou.frequentist.boundary import Edges
 from bayes_eou.model.model import oscillators_of
-from bayes_eou.search.climb import Summit, climb, climb_afresh, covariance_at
 from bayes_eou.search.objective import Objective
+from bayes_eou.search.optimiser import Optimum, covariance_at, optimise, optimise_fully
 from bayes_eou.support.arrays import Floats
 
 _TOLERANCE = 1e-7
@@ -44,10 +44,10 @@ class Plan(NamedTuple):
     near_edge: bool
 
 
-def plan_refits(objective: Objective, summits: list[Summit]) -> Plan:
-    """``objective`` holds the original data, and ``summits`` are its maxima, the highest first."""
+def plan_refits(objective: Objective, optima: list[Optimum]) -> Plan:
+    """``objective`` holds the original data, and ``optima`` are its maxima, the highest first."""
     edges = Edges(objective)
-    points = [edges.inside(summit.point) for summit in summits[: 1 + _MOST_RIVALS]]
+    points = [edges.inside(optimum.point) for optimum in optima[: 1 + _MOST_RIVALS]]
     starts = [Start(point, covariance_at(objective, point)) for point in points]
     near_edge = bool(np.diag(starts[0].covariance).max() > 1)
     return Plan(starts, _hops(objective, points[0]), near_edge)
@@ -86,35 +86,35 @@ class Refitter:
         self._objective, self._plan, self._edges = objective, plan, Edges(objective)
         self._data = objective.likelihood_data
 
-    def refit(self, data: Floats) -> tuple[Summit, tuple[str, ...]]:
+    def refit(self, data: Floats) -> tuple[Optimum, tuple[str, ...]]:
         """The maximum for a kernel's data, and the parameters on a boundary there."""
         self._data[:] = data
         objective, first = self._objective, self._plan.starts[0]
-        best = climb(objective, *first, _TOLERANCE)
+        best = optimise(objective, *first, _TOLERANCE)
         for start in self._plan.starts[1:]:
-            best = _higher(best, climb(objective, *start, _TOLERANCE))
+            best = _higher(best, optimise(objective, *start, _TOLERANCE))
         for hop in self._plan.hops:
             if (best.point[hop.damping] - hop.unresolved) * hop.sense > 0:
                 best = self._hop(best, hop)
         if not best.converged and math.isfinite(best.value):
-            best = climb_afresh(objective, best.point)
+            best = optimise_fully(objective, best.point)
         may_be_on_edge = self._plan.near_edge or np.abs(best.point - first.point).max() > _FAR
         if not may_be_on_edge or not self._edges.reached(best.point):
             return best, ()
-        # Near an edge every slope is tiny, so a climb that strays there stops there.
-        best = _higher(best, climb_afresh(objective, self._edges.inside(best.point)))
+        # Near an edge every slope is tiny, so a search that strays there stops there.
+        best = _higher(best, optimise_fully(objective, self._edges.inside(best.point)))
         return best, self._edges.reached(best.point)
 
-    def _hop(self, best: Summit, hop: Hop) -> Summit:
+    def _hop(self, best: Optimum, hop: Hop) -> Optimum:
         centre = best.point
         for side in (-1, 1):
             point = centre.copy()
             point[hop.damping] = hop.after
             point[hop.frequency] += side * hop.step
             covariance = self._plan.starts[0].covariance
-            best = _higher(best, climb(self._objective, point, covariance, _TOLERANCE))
+            best = _higher(best, optimise(self._objective, point, covariance, _TOLERANCE))
         return best
 
 
-def _higher(best: Summit, rival: Summit) -> Summit:
+def _higher(best: Optimum, rival: Optimum) -> Optimum:
     return rival if rival.value > best.value + _GAIN else best

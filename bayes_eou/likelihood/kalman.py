@@ -98,8 +98,8 @@ class Kalman(Likelihood):
     def factors(self, theta: Floats, xy: Floats) -> Floats:
         """A factor is one time, with whichever of x and y were seen."""
         (trace,) = next(self._traces(Kernel(self.kernel.program, self.data_for(xy)), theta[None]))
-        white, variance = np.hsplit(trace[:, layout.INNOVATION : layout.VALUE_BAR], 2)
-        densities = np.where(self._seen, -0.5 * (np.log(2 * np.pi * variance) + white**2), 0.0)
+        whitened, variance = np.hsplit(trace[:, layout.INNOVATION : layout.VALUE_BAR], 2)
+        densities = np.where(self._seen, -0.5 * (np.log(2 * np.pi * variance) + whitened**2), 0.0)
         return densities.sum(axis=1)[self._seen.any(axis=1)]
 
     def data_for(self, xy: Floats) -> Floats:
@@ -116,8 +116,8 @@ class Kalman(Likelihood):
 
     def residuals(self, thetas: Floats) -> Floats:
         innovations = slice(layout.INNOVATION, layout.INNOVATION_VARIANCE)
-        white = [each[..., innovations] for each in self._traces(self.kernel, thetas)]
-        return np.where(self._seen, np.concatenate(white), np.nan)
+        whitened = [each[..., innovations] for each in self._traces(self.kernel, thetas)]
+        return np.where(self._seen, np.concatenate(whitened), np.nan)
 
     def residual_table(self, residuals: Floats) -> pd.DataFrame:
         return pd.DataFrame(residuals, index=pd.Index(self.series.t, name="t"), columns=["x", "y"])

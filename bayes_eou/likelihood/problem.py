@@ -84,7 +84,7 @@ def differences(first: Problem, second: Problem) -> list[str]:
     return [what for what, agrees in same.items() if not agrees]
 
 
-def pose(
+def make_problem(
     series: Series,
     model: Model | None = None,
     likelihood: str | None = None,
@@ -104,7 +104,7 @@ def prepare(
     band: Any,
     aliasing: bool | int | None,
 ) -> Problem:
-    """As ``pose``, but every parameter may be fixed."""
+    """As ``make_problem``, but every parameter may be fixed."""
     series, model = as_series(series), as_model(model)
     model = _with_unknown_starts(aligned(model, series))
     series = overlap(series, model)

@@ -24,8 +24,8 @@ def _three_digits(value: float) -> str:
 def _cell(method: str, estimate: float, lower: float, upper: float) -> str:
     # Padding would claim digits that the paper does not print.
     text = "{:g}".format if method == "published" else _three_digits
-    middle, low, high = map(text, (estimate, lower, upper))
-    return middle if math.isnan(lower) else f"{middle} ({low} to {high})"
+    centre, low, high = map(text, (estimate, lower, upper))
+    return centre if math.isnan(lower) else f"{centre} ({low} to {high})"
 
 
 def polar_texts(table: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -47,8 +47,8 @@ def summary_csv(summaries: Mapping[str, pd.DataFrame]) -> str:
 
 def interval_text(estimate: float, lower: float, upper: float) -> str:
     """Such as "433.6 (430.4 to 436.9)"; the estimate alone where there is no interval."""
-    middle, low, high = interval_parts(estimate, lower, upper)
-    return f"{middle} ({low} to {high})" if lower < upper else middle
+    centre, low, high = interval_parts(estimate, lower, upper)
+    return f"{centre} ({low} to {high})" if lower < upper else centre
 
 
 def interval_texts(table: pd.DataFrame) -> pd.Series:

@@ -34,8 +34,8 @@ def amount(row: pd.Series, factor: float = 1.0, unit: str | None = None) -> str:
     unit = unit if unit[:1] in "°%" else f" {unit}"
     estimate, *ends = row[["estimate", "lower", "upper"]].to_numpy(float) * factor
     lower, upper = sorted(ends)
-    middle, low, high = interval_parts(estimate, lower, upper)
-    return f"{middle}{unit} ({low} to {high})" if lower < upper else f"{middle}{unit} (fixed)"
+    centre, low, high = interval_parts(estimate, lower, upper)
+    return f"{centre}{unit} ({low} to {high})" if lower < upper else f"{centre}{unit} (fixed)"
 
 
 def motion_sentence(findings: Findings, part: Component, title: str) -> str:

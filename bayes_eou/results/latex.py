@@ -35,10 +35,10 @@ def latex_table(summary: pd.DataFrame, titles: Mapping[str, str], level: float) 
     rows = [head]
     for name, row in summary.iterrows():
         texts = interval_parts(*row[["estimate", "lower", "upper"]].to_numpy(float))
-        middle, low, high = map(_number, texts)
+        centre, low, high = map(_number, texts)
         interval = f"{low} to {high}" if row["lower"] < row["upper"] else ""
         unit = _text(row["unit"].replace("^2", "²"))
-        rows.append([_text(titles[str(name)]), unit, middle, interval, _text(row["note"])])
+        rows.append([_text(titles[str(name)]), unit, centre, interval, _text(row["note"])])
     alignment = "llrc" + "l" * bool(summary["note"].any())
     first, *body = (" & ".join(cells[: len(alignment)]) + r" \\" for cells in rows)
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", first, r"\hline", *body, r"\hline"]

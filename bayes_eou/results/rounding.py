@@ -20,10 +20,10 @@ def interval_parts(estimate: float, lower: float, upper: float) -> tuple[str, st
     """The estimate and both ends. An end that lies far out keeps fewer digits."""
     reaches = [reach for reach in (abs(estimate - lower), abs(upper - estimate)) if reach > 0]
     precision = max(min(reaches), min(max(reaches), abs(estimate)) / 10) if reaches else None
-    middle, low, high = (
+    centre, low, high = (
         number_text(value, precision and max(precision, abs(value - estimate) / 10))
         for value in (estimate, lower, upper)
     )
     if lower and low and not float(low):
         low = f"{lower:.1g}"
-    return middle, low, high
+    return centre, low, high

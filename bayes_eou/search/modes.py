@@ -9,8 +9,8 @@ from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.structure import theta_of
 from bayes_eou.model.survey import grid_step, mean_step
-from bayes_eou.search.climb import Summit, climb, climb_afresh, covariance_at
 from bayes_eou.search.objective import Objective
+from bayes_eou.search.optimiser import Optimum, covariance_at, optimise, optimise_fully
 from bayes_eou.search.starts import Starts
 from bayes_eou.support.activity import activity
 from bayes_eou.support.errors import EOUError
@@ -21,11 +21,11 @@ _CONTENDERS = 12.0
 _MOST_SWEEPS = 4
 _NEAR_THE_CIRCLE, _THIN = 0.05, 0.3
 _AROUND = np.exp(0.25j * np.pi * np.arange(8)).view(float).reshape(-1, 2)
-_ALIASES_EACH_SIDE, _ALIASES_CLIMBED = 30, 4
+_ALIASES_EACH_SIDE, _ALIASES_TRIED = 30, 4
 
 
 @activity("Searching for modes")
-def find_modes(objective: Objective) -> list[Summit]:
+def find_modes(objective: Objective) -> list[Optimum]:
     """Each component in turn tries the peaks that the others leave, until none gains."""
     problem = objective.problem
     parts, starts = oscillators_of(problem.model), Starts(problem)
@@ -34,44 +34,44 @@ def find_modes(objective: Objective) -> list[Summit]:
     for part in sorted(parts, key=lambda part: _freedom(objective, part)):
         values |= starts.for_component(part, placed, values, weigh_prior=True)[0]
         placed.append(part)
-    summits = [rough_climb(objective, values)]
+    optima = [optimise_roughly(objective, values)]
     for sweep in range(1 if len(parts) <= 1 else _MOST_SWEEPS):
-        before = _highest(summits).value
+        before = _highest(optima).value
         for part in placed:
             # A component that has faded away would stay so; its first guess can bring it back.
-            current = objective.values_of(_highest(summits).point) if len(parts) > 1 else values
+            current = objective.values_of(_highest(optima).point) if len(parts) > 1 else values
             if not sweep:
                 current |= starts.background()
             others = [other for other in parts if other != part]
             for guess in starts.for_component(part, others, current, objective.with_priors):
-                summits.append(rough_climb(objective, values | current | guess))
+                optima.append(optimise_roughly(objective, values | current | guess))
         for pair in itertools.combinations(parts, 2):
-            summits.append(rough_climb(objective, _swapped(objective, _highest(summits), *pair)))
-        if _highest(summits).value < before + _SAME_HEIGHT:
+            optima.append(optimise_roughly(objective, _swapped(objective, _highest(optima), *pair)))
+        if _highest(optima).value < before + _SAME_HEIGHT:
             break
-    if _highest(summits).value == -math.inf:
+    if _highest(optima).value == -math.inf:
         raise EOUError(
             "The likelihood is zero at every starting point; check that fixed values and priors "
             "are in the units of the series."
         )
     for part in parts:
-        summits += _at_near_aliases(objective, _highest(summits), part)
+        optima += _at_near_aliases(objective, _highest(optima), part)
     if objective.with_priors:
-        summits += _under_each_peak_of_a_prior(objective, _highest(summits))
-    modes = _distinct(objective, summits)
+        optima += _under_each_peak_of_a_prior(objective, _highest(optima))
+    modes = _distinct(objective, optima)
     problem.likelihood.check_precision(theta_of(problem.model, objective.values_of(modes[0].point)))
     return modes
 
 
-def _at_near_aliases(objective: Objective, summit: Summit, part: Oscillator) -> list[Summit]:
+def _at_near_aliases(objective: Objective, optimum: Optimum, part: Oscillator) -> list[Optimum]:
     """Times that jitter about a grid tell aliases apart, beyond the periodogram's reach."""
     problem, key = objective.problem, part.key(part.frequency)
-    prior, values = priors_of(problem.model).get(key), objective.values_of(summit.point)
+    prior, values = priors_of(problem.model).get(key), objective.values_of(optimum.point)
     if prior is None or grid_step(problem.series) is not None:
         return []
     peak = part.peak(part.own(values))
     if peak.rho < _THIN and part.key("rho") in priors_of(problem.model):
-        # An alias that turns the other way is best matched by a line, which no climb leaves.
+        # An alias that turns the other way is best matched by a line, which no search leaves.
         opened = peak._replace(rho=_THIN)
         peak = opened._replace(A2=peak.A2 * peak.variance / (opened.variance or 1.0))
     counts = np.arange(-_ALIASES_EACH_SIDE, _ALIASES_EACH_SIDE + 1)
@@ -83,13 +83,15 @@ def _at_near_aliases(objective: Objective, summit: Summit, part: Oscillator) -> 
     if not starts:
         return []
     heights = objective.evaluate(np.array([objective.locate(start) for start in starts]))[0]
-    return [rough_climb(objective, starts[i]) for i in np.argsort(-heights)[:_ALIASES_CLIMBED]]
+    return [optimise_roughly(objective, starts[i]) for i in np.argsort(-heights)[:_ALIASES_TRIED]]
 
 
-def _under_each_peak_of_a_prior(objective: Objective, summit: Summit) -> list[Summit]:
+def _under_each_peak_of_a_prior(objective: Objective, optimum: Optimum) -> list[Optimum]:
     """A mixture can make modes of its own, which the periodogram does not hint at."""
     return [
-        rough_climb(objective, objective.values_of(summit.point) | {key: float(part.ppf(0.5))})
+        optimise_roughly(
+            objective, objective.values_of(optimum.point) | {key: float(part.ppf(0.5))}
+        )
         for key, prior in priors_of(objective.problem.model).items()
         for part in prior.parts
     ]
@@ -104,29 +106,29 @@ def _freedom(objective: Objective, part: Oscillator) -> float:
     return float(np.ptp(2 * np.pi / ends if part.frequency == "period" else ends))
 
 
-def _highest(summits: list[Summit]) -> Summit:
-    return max(summits, key=lambda summit: summit.value)
+def _highest(optima: list[Optimum]) -> Optimum:
+    return max(optima, key=lambda optimum: optimum.value)
 
 
-def rough_climb(objective: Objective, values: dict[str, float]) -> Summit:
+def optimise_roughly(objective: Objective, values: dict[str, float]) -> Optimum:
     start = objective.locate(values)
-    summit = climb(objective, start, covariance_at(objective, start), _ROUGHLY)
+    optimum = optimise(objective, start, covariance_at(objective, start), _ROUGHLY)
     for at in objective.discs:
-        # The circle can be a saddle, which stops a climb that comes from the wrong orientation.
-        if np.hypot(*summit.point[at : at + 2]) < _NEAR_THE_CIRCLE:
-            around = np.tile(summit.point, (len(_AROUND), 1))
+        # The circle can be a saddle, which stops a search that comes from the wrong orientation.
+        if np.hypot(*optimum.point[at : at + 2]) < _NEAR_THE_CIRCLE:
+            around = np.tile(optimum.point, (len(_AROUND), 1))
             around[:, at : at + 2] = _NEAR_THE_CIRCLE * _AROUND
             heights = objective.evaluate(around)[0]
-            if heights.max() > summit.value:
+            if heights.max() > optimum.value:
                 start = around[heights.argmax()]
-                summit = climb(objective, start, covariance_at(objective, start), _ROUGHLY)
-    return summit
+                optimum = optimise(objective, start, covariance_at(objective, start), _ROUGHLY)
+    return optimum
 
 
 def _swapped(
-    objective: Objective, summit: Summit, first: Oscillator, second: Oscillator
+    objective: Objective, optimum: Optimum, first: Oscillator, second: Oscillator
 ) -> dict[str, float]:
-    values = objective.values_of(summit.point)
+    values = objective.values_of(optimum.point)
     exchanged = dict(values)
     for source, target in ((first, second), (second, first)):
         peak, earlier = source.peak(source.own(values)), target.peak(target.own(values))
@@ -139,37 +141,37 @@ def _swapped(
     return exchanged
 
 
-def _distinct(objective: Objective, summits: list[Summit]) -> list[Summit]:
-    """One polished summit for each height."""
-    lowest = _highest(summits).value - _CONTENDERS
-    rough = _one_a_height(objective, [summit for summit in summits if summit.value > lowest])
-    return _one_a_height(objective, [climb_afresh(objective, summit.point) for summit in rough])
+def _distinct(objective: Objective, optima: list[Optimum]) -> list[Optimum]:
+    """One polished optimum for each height."""
+    lowest = _highest(optima).value - _CONTENDERS
+    rough = _one_a_height(objective, [optimum for optimum in optima if optimum.value > lowest])
+    return _one_a_height(objective, [optimise_fully(objective, optimum.point) for optimum in rough])
 
 
-def _one_a_height(objective: Objective, summits: list[Summit]) -> list[Summit]:
+def _one_a_height(objective: Objective, optima: list[Optimum]) -> list[Optimum]:
     """Relabelled components tie, as do aliases, and the frequencies' priors decide."""
-    groups: list[list[Summit]] = []
-    for summit in sorted(summits, key=lambda summit: -summit.value):
-        if groups and groups[-1][0].value - summit.value < _SAME_HEIGHT:
-            groups[-1].append(summit)
+    groups: list[list[Optimum]] = []
+    for optimum in sorted(optima, key=lambda optimum: -optimum.value):
+        if groups and groups[-1][0].value - optimum.value < _SAME_HEIGHT:
+            groups[-1].append(optimum)
         else:
-            groups.append([summit])
-    return [max(group, key=lambda summit: _labelling(objective, summit)) for group in groups]
+            groups.append([optimum])
+    return [max(group, key=lambda optimum: _labelling(objective, optimum)) for group in groups]
 
 
-def _labelling(objective: Objective, summit: Summit) -> tuple[float, ...]:
+def _labelling(objective: Objective, optimum: Optimum) -> tuple[float, ...]:
     """Prefer frequencies that suit their priors, and then stronger components first."""
-    parts, suited = oscillators_of(objective.problem.model), suitability(objective, summit)
+    parts, suited = oscillators_of(objective.problem.model), suitability(objective, optimum)
     if len(parts) == 1:
-        return suited, summit.value
-    values = objective.values_of(summit.point)
+        return suited, optimum.value
+    values = objective.values_of(optimum.point)
     return suited, *(part.peak(part.own(values)).variance for part in parts)
 
 
-def suitability(objective: Objective, summit: Summit) -> float:
+def suitability(objective: Objective, optimum: Optimum) -> float:
     """The log prior density of the betas, rounded so that near ties are ties."""
     model = objective.problem.model
-    values, priors = objective.values_of(summit.point), priors_of(model)
+    values, priors = objective.values_of(optimum.point), priors_of(model)
     densities = (
         part.beta_logpdf(priors[key], part.beta(values[key]))
         for part in oscillators_of(model)

@@ -12,19 +12,19 @@ from bayes_eou.model.survey import Survey
 from bayes_eou.support.arrays import Floats, Integers
 
 
-def residual_power(problem: Problem, white: Floats) -> tuple[Floats, Floats]:
+def residual_power(problem: Problem, whitened: Floats) -> tuple[Floats, Floats]:
     """Rising frequencies, and powers that are each exponential with mean 1 if the model is right.
 
     Where the times are uneven, neighbours are not independent.
     """
     likelihood, series = problem.likelihood, problem.series
     if likelihood.IN_TIME:
-        survey = Survey(Series(white, t=series.t))
+        survey = Survey(Series(whitened, t=series.t))
         frequency, coefficients = survey.transform
         return frequency, np.abs(coefficients) ** 2 * likelihood.observations / (
             4 * survey.duration
         )
-    frequency, (power,) = likelihood.residual_spectrum(white[None])
+    frequency, (power,) = likelihood.residual_spectrum(whitened[None])
     order = np.argsort(frequency)
     order = order[~np.isnan(power[order])]
     return frequency[order], power[order]

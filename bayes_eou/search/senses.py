@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model, oscillators_of, parts_of, rebuilt
-from bayes_eou.search.climb import Summit
 from bayes_eou.search.modes import find_modes, suitability
 from bayes_eou.search.objective import Objective
+from bayes_eou.search.optimiser import Optimum
 
 # Rounding alone must not overturn the first guess.
 _LEAST_GAIN = 1e-3
@@ -19,7 +19,7 @@ _LEAST_GAIN = 1e-3
 
 class Found(NamedTuple):
     objective: Objective
-    modes: list[Summit]
+    modes: list[Optimum]
 
 
 def search_both_senses(problem: Problem, *, with_priors: bool) -> tuple[Found, list[Found]]:

@@ -8,13 +8,13 @@ import numpy as np
 
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.base import Method
-from bayes_eou.likelihood.problem import Problem, pose
+from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.model import parts_of, priors_of
 from bayes_eou.model.oscillator import Oscillator, Peak
 from bayes_eou.model.structure import theta_of
-from bayes_eou.search.climb import climb_afresh, spread_about
-from bayes_eou.search.modes import rough_climb
+from bayes_eou.search.modes import optimise_roughly
 from bayes_eou.search.objective import Objective
+from bayes_eou.search.optimiser import optimise_fully, spread_about
 from bayes_eou.search.residuals import residual_power
 from bayes_eou.search.starts import Starts
 from bayes_eou.selection.sketch import LINE, OSCILLATION, Piece, Sketch
@@ -85,9 +85,11 @@ class Trials:
     series: Series
     method: Method
 
-    def posed(self, sketch: Sketch) -> Problem:
+    def problem_of(self, sketch: Sketch) -> Problem:
         band = self.method.band if sketch.edge is None else (-sketch.edge, sketch.edge)
-        return pose(self.series, sketch.model(), self.method.likelihood, band, self.method.aliasing)
+        return make_problem(
+            self.series, sketch.model(), self.method.likelihood, band, self.method.aliasing
+        )
 
     def fit(self, sketch: Sketch, earlier: Candidate | None = None) -> Candidate | None:
         """None if such data cannot support the model at all.
@@ -95,13 +97,15 @@ class Trials:
         A piece without values starts from the peaks in the residuals of ``earlier``.
         """
         try:
-            problem = self.posed(sketch)
+            problem = self.problem_of(sketch)
             free = len(priors_of(problem.model))
             if problem.likelihood.observations < _NUMBERS_A_PARAMETER * free:
                 return None
             objective = Objective(problem, with_priors=True)
-            summits = [rough_climb(objective, each) for each in _starts(problem, sketch, earlier)]
-            mode = climb_afresh(objective, max(summits, key=lambda summit: summit.value).point)
+            optima = [
+                optimise_roughly(objective, each) for each in _starts(problem, sketch, earlier)
+            ]
+            mode = optimise_fully(objective, max(optima, key=lambda optimum: optimum.value).point)
             if not math.isfinite(mode.value):
                 return None
             values = objective.values_of(mode.point)

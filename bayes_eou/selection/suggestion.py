@@ -12,7 +12,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.likelihood.base import Method
 from bayes_eou.likelihood.fourier import Exact, Whittle
 from bayes_eou.likelihood.likelihoods import Unset
-from bayes_eou.likelihood.problem import Problem, pose
+from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.band import Band, as_band, describe_band, mirrored
 from bayes_eou.model.model import Model, parts_of, priors_of, settings_of
 from bayes_eou.search.residuals import flatness
@@ -81,7 +81,7 @@ def suggest(
     A ``likelihood``, ``band`` or ``aliasing`` that is given is kept. In the table,
     ``log_evidence`` is relative to the chosen model's, and ``taken`` marks the search's path.
     """
-    plain = pose(series, EOU(), likelihood, band, aliasing)
+    plain = make_problem(series, EOU(), likelihood, band, aliasing)
     trials = Trials(plain.series, _method_for_search(plain))
     sees = plain.likelihood
     may_narrow = band is Unset.BAND and not sees.IN_TIME and trials.method.aliasing is True
@@ -106,7 +106,7 @@ def suggest(
     return Suggestion(model, chosen, name, table, words, has_oscillation, file)
 
 
-def pose_or_suggest(
+def stated_or_suggested(
     series: Series,
     model: Model | None,
     likelihood: str | None = None,
@@ -117,12 +117,12 @@ def pose_or_suggest(
 ) -> tuple[Problem, Suggestion | None]:
     """The problem as stated, with a suggestion in place of a model that was left out."""
     if model is not None:
-        return pose(series, model, likelihood, band, aliasing), None
+        return make_problem(series, model, likelihood, band, aliasing), None
     found = suggest(series, likelihood=likelihood, band=band, aliasing=aliasing, progress=progress)
     if not found.has_oscillation:
         notice(NO_OSCILLATION)
     with collected_notices():
-        return pose(series, found.model), found
+        return make_problem(series, found.model), found
 
 
 def announcement(problem: Problem, suggestion: Suggestion) -> str:

@@ -20,7 +20,7 @@ from bayes_eou.formats.model_record import write_record
 from bayes_eou.likelihood.likelihoods import Unset, choose_method
 from bayes_eou.model.band import as_band
 from bayes_eou.model.model import Model
-from bayes_eou.selection.suggestion import pose_or_suggest
+from bayes_eou.selection.suggestion import stated_or_suggested
 from bayes_eou.studies.batch_checkpoint import Checkpoint, Recipe
 from bayes_eou.studies.batch_sources import Members, members_of
 from bayes_eou.studies.batch_table import Entry, account_of, entry_of, failed_entry, tidy_table
@@ -43,7 +43,7 @@ class _Fitter:
         seed = int(_digest([self.sampling.seed, key])[:8], 16)
         # A long sum rounds differently on more threads, and NUTS magnifies the last digit.
         with collected_notices() as notices, one_blas_thread:
-            problem, found = pose_or_suggest(series, self.model, **self.options)
+            problem, found = stated_or_suggested(series, self.model, **self.options)
             fit = sample_posterior(problem, replace(self.sampling, seed=seed))
             return entry_of(fit, notices, found.words if found else "")
 

@@ -10,7 +10,7 @@ from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.bayes.sampling import sample_posterior
 from bayes_eou.data.series import Series
 from bayes_eou.frequentist.bootstrap import bootstrap
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import Model, settings_of, shapes_of
 from bayes_eou.model.values import draw_values, simulate_values
 from bayes_eou.process.geometry import mean_angle, wrap_angle
@@ -63,7 +63,7 @@ class Study:
         return Trial(estimate.diagnostics, estimate.doubts, rows)
 
     def _posterior(self, series: Series, seed: int) -> _Estimate:
-        problem = pose(series, self.model, **self.options)
+        problem = make_problem(series, self.model, **self.options)
         fit = sample_posterior(problem, replace(self.sampling, seed=seed))
         verdict = fit.verdict
         figures = {"r_hat": verdict.r_hat, "ess": verdict.ess, "divergences": verdict.divergences}

@@ -10,7 +10,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model
-from bayes_eou.selection.suggestion import announcement, pose_or_suggest
+from bayes_eou.selection.suggestion import announcement, stated_or_suggested
 from bayes_eou.studies.checks import misfit
 from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.errors import EOUError, notice
@@ -66,7 +66,9 @@ def fit(
     """
     sample = _sampler(sampler)
     sampling = Sampling(as_seed(seed), draws, tune, chains, cores, target_accept, progress)
-    problem, found = pose_or_suggest(series, model, likelihood, band, aliasing, progress=progress)
+    problem, found = stated_or_suggested(
+        series, model, likelihood, band, aliasing, progress=progress
+    )
     if found and progress:
         print(announcement(problem, found))
     with showing_progress(progress):

@@ -11,7 +11,7 @@ from bayes_eou.bayes.forecast import forecast_quantiles
 from bayes_eou.data import datasets, polar
 from bayes_eou.data.series import Series
 from bayes_eou.formats.model_files import read_model
-from bayes_eou.likelihood.problem import Problem, pose
+from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.results.result import problem_of
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice
@@ -72,7 +72,7 @@ def forecast_problem(record: Series) -> tuple[Problem, Series]:
         record = Series(record.z, t=record.t, sigma=_USUAL_ERROR, **record.labels)
     recent = _recent(record)
     if _is_daily(recent) and end - recent.t[0] >= _FEWEST_YEARS - _DAY:
-        return pose(recent, read_model(MODEL)), recent
+        return make_problem(recent, read_model(MODEL)), recent
     installed = datasets.polar_motion()
     if end < installed.t[0] + _FEWEST_YEARS:
         raise EOUError(
@@ -88,7 +88,7 @@ def forecast_problem(record: Series) -> tuple[Problem, Series]:
     earlier = fitted.t < recent.t[0] - _DAY / 2
     z, t = np.r_[fitted.z[earlier], recent.z], np.r_[fitted.t[earlier], recent.t]
     sigma = np.r_[np.asarray(fitted.sigma)[earlier], recent.sigma]
-    return pose(fitted, read_model(MODEL)), Series(z, t=t, sigma=sigma, **record.labels)
+    return make_problem(fitted, read_model(MODEL)), Series(z, t=t, sigma=sigma, **record.labels)
 
 
 def _recent(series: Series) -> Series:

@@ -9,7 +9,7 @@ from bayes_eou.bayes.groups import dataset
 from bayes_eou.bayes.predictive import predictive_group
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import Model
 from bayes_eou.model.values import draw_values, simulate_values
 from bayes_eou.results.quantities import derive
@@ -32,7 +32,7 @@ def prior_predictive(
 
     The series, likelihood and band scale any default priors, just as they would for ``fit``.
     """
-    model = pose(series, model, likelihood, band).model
+    model = make_problem(series, model, likelihood, band).model
     draws = whole_number("draws", draws, 1, min(MAX_DRAWS, MAX_ARRAY_VALUES // (2 * len(series))))
     rng = generator(seed)
     values = draw_values(model, rng, (1, draws))

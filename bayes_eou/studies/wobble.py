@@ -18,7 +18,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.formats.model_files import read_model
 from bayes_eou.frequentist.bootstrap import bootstrap
 from bayes_eou.frequentist.replicates import Bootstrap
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import Model
 from bayes_eou.results.result import problem_of
 from bayes_eou.results.wording import in_days
@@ -37,7 +37,11 @@ def wobble_posterior(series: Series, sampling: Sampling, model: Model | None = N
     """The exact likelihood of the band; for C01 or a record with gaps, the Kalman filter."""
     filtered = series.layout == C01 or not _is_even(series)
     model = model or read_model(MODEL)
-    problem = pose(series, model, "kalman", band=None) if filtered else pose(series, model)
+    problem = (
+        make_problem(series, model, "kalman", band=None)
+        if filtered
+        else make_problem(series, model)
+    )
     return sample_posterior(problem, sampling)
 
 
@@ -117,7 +121,7 @@ def compare_methods(
         beside.attempt(
             "whittle",
             "The Whittle posterior: ",
-            lambda: sample_posterior(pose(series, model, "whittle"), sampling),
+            lambda: sample_posterior(make_problem(series, model, "whittle"), sampling),
         )
     else:
         beside.skipped.append(

@@ -87,13 +87,13 @@ def components(
         raise unknown("component", name, having(quantity))
     ax, entries = axes(ax), {}
     for index, name in enumerate(names):
-        lower, middle, upper = (
+        lower, median, upper = (
             source[quantity].sel(component=name).transpose("statistic", "t").values
         )
         band = ax.fill_between(
             source["t"], lower, upper, color=pen(index)["color"], alpha=0.25, lw=0
         )
-        entries[name] = (band, *ax.plot(source["t"], middle, **pen(index)))
+        entries[name] = (band, *ax.plot(source["t"], median, **pen(index)))
     if quantity == "amplitude":
         ax.set_ylim(bottom=0)
     ax.margins(x=0)

@@ -13,7 +13,7 @@ from bayes_eou.components.trend import Trend
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.base import Periodogram
 from bayes_eou.likelihood.kalman import Kalman
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.linear import spectra
 from bayes_eou.model.band import Band, as_band, in_band
 from bayes_eou.model.oscillator import Oscillator
@@ -50,10 +50,10 @@ def spectrum(
         return _before_a_fit(fit, as_band(band), ax)
     series, (low, high) = as_fit(fit).series, tails(level)
     frequency, power, expected = _periodogram(fit, as_band(band))
-    lower, middle, upper = np.quantile(expected, [low, 0.5, high], axis=0)
+    lower, median, upper = np.quantile(expected, [low, 0.5, high], axis=0)
     ax = axes(ax)
     entries = _draw(ax, frequency, power, lower, upper, f"{100 * level:g}% band")
-    (entries["posterior median"],) = ax.plot(*_broken(frequency, middle), color=BLUE, lw=1.4)
+    (entries["posterior median"],) = ax.plot(*_broken(frequency, median), color=BLUE, lw=1.4)
     for place in _line_frequencies(fit):
         if frequency[0] <= place <= frequency[-1]:
             entries["lines, subtracted"] = ax.axvline(place, color=BLACK, lw=0.7, linestyle=":")
@@ -63,7 +63,7 @@ def spectrum(
 
 
 def _before_a_fit(series: Series, view: Band, ax: Axes | None) -> Axes:
-    survey = pose(series, EOU() + Trend(), Kalman.NAME).survey
+    survey = make_problem(series, EOU() + Trend(), Kalman.NAME).survey
     frequency, power = survey.transform[0], np.abs(survey.transform[1]) ** 2
     shown = in_band(frequency, view) & (frequency != 0)
     averaged = _averager(frequency, shown, survey.duration, "resolved")

@@ -70,9 +70,9 @@ def check(fit: Fit, *, replicates: int = 200) -> Check:
     reference = reference_of(as_fit(fit))
     replicates = whole_number("replicates", replicates, 100, 100_000)
     periodogram, predictive = predictive_test(fit, reference, replicates)
-    white, outcomes = _residual_tests(reference)
+    whitened, outcomes = _residual_tests(reference)
     tests = _table({"periodogram": predictive} | outcomes)
-    return Check(tests, periodogram, reference.problem.likelihood.residual_table(white))
+    return Check(tests, periodogram, reference.problem.likelihood.residual_table(whitened))
 
 
 def misfit(fit: Fit) -> str:
@@ -84,11 +84,11 @@ def misfit(fit: Fit) -> str:
 
 
 def _residual_tests(reference: Reference) -> tuple[Floats, dict[str, Outcome | None]]:
-    (white,) = reference.problem.likelihood.residuals(reference.theta[None])
-    shocks, (flat, peak) = find_shocks(reference, _LEVEL), spectral_tests(reference, white)
-    return white, {
+    (whitened,) = reference.problem.likelihood.residuals(reference.theta[None])
+    shocks, (flat, peak) = find_shocks(reference, _LEVEL), spectral_tests(reference, whitened)
+    return whitened, {
         "flat residuals": flat,
-        "normal residuals": normality_test(white),
+        "normal residuals": normality_test(whitened),
         "spikes": shocks.spikes,
         "steps": shocks.steps,
         "constancy": constancy_test(reference, shocks.innovations),

@@ -23,9 +23,9 @@ def constancy_test(reference: Reference, innovations: Floats) -> Outcome | None:
     """
     series = reference.problem.series
     rows = np.flatnonzero(~np.isnan(innovations).any(axis=1))
-    white, found = innovations[rows, 0] + 1j * innovations[rows, 1], []
+    whitened, found = innovations[rows, 0] + 1j * innovations[rows, 1], []
     for beta, length, subject in _views(reference, len(rows)):
-        turned = (white * np.exp(-1j * beta * series.t[rows]))[: len(rows) // length * length]
+        turned = (whitened * np.exp(-1j * beta * series.t[rows]))[: len(rows) // length * length]
         chance, block, ratio = _change(np.abs(turned.reshape(-1, length).sum(axis=1)) ** 2)
         found.append((chance, int(rows[block * length]), ratio, subject))
     if not found:

@@ -16,9 +16,9 @@ from bayes_eou.model.component import Values
 from bayes_eou.model.model import is_circular
 from bayes_eou.model.structure import theta_of
 from bayes_eou.results.result import problem_of
-from bayes_eou.search.climb import Summit
-from bayes_eou.search.modes import rough_climb
+from bayes_eou.search.modes import optimise_roughly
 from bayes_eou.search.objective import Objective
+from bayes_eou.search.optimiser import Optimum
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
@@ -37,12 +37,12 @@ class Reference:
     """A posterior's mode."""
 
     objective: Objective
-    mode: Summit
+    mode: Optimum
 
     @classmethod
     def near(cls, problem: Problem, values: Values) -> "Reference":
         objective = Objective(problem, with_priors=True)
-        return cls(objective, rough_climb(objective, dict(values)))
+        return cls(objective, optimise_roughly(objective, dict(values)))
 
     @property
     def problem(self) -> Problem:

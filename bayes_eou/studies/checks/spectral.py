@@ -18,8 +18,8 @@ _WIDEST_PEAK, _TOP_SHARE = 0.1, 0.5
 _NEARLY_ROUND = {"noise_rho": 0.9, "noise_psi": 0.0}
 
 
-def spectral_remedy(problem: Problem, frequency: Floats, middle: float, excess: bool) -> str:
-    if excess or abs(middle) < (1 - _TOP_SHARE) * np.abs(frequency).max():
+def spectral_remedy(problem: Problem, frequency: Floats, centre: float, excess: bool) -> str:
+    if excess or abs(centre) < (1 - _TOP_SHARE) * np.abs(frequency).max():
         return "Add what the model lacks: noise, a background (eou.Matern) or another oscillation."
     series, smoothed = problem.series, "If the highest frequencies were smoothed,"
     if series.dt is None or series.missing:
@@ -28,10 +28,10 @@ def spectral_remedy(problem: Problem, frequency: Floats, middle: float, excess: 
     return f"{smoothed} leave them out with a band{likelihood}; if not, add noise or a background."
 
 
-def spectral_tests(reference: Reference, white: Floats) -> tuple[Outcome, Outcome]:
+def spectral_tests(reference: Reference, whitened: Floats) -> tuple[Outcome, Outcome]:
     """Of flatness at every width, and of one peak."""
     problem = reference.problem
-    frequency, (power,) = problem.likelihood.residual_spectrum(white[None])
+    frequency, (power,) = problem.likelihood.residual_spectrum(whitened[None])
     order = np.argsort(frequency)
     order = order[~np.isnan(power[order])]
     frequency, worst = frequency[order], flatness(power[order])
@@ -43,7 +43,7 @@ def spectral_tests(reference: Reference, white: Floats) -> tuple[Outcome, Outcom
         spectral_remedy(problem, frequency, (low + high) / 2, worst.mean > 1),
     )
     share = worst.width / len(frequency)
-    frequency, power = residual_power(problem, white)
+    frequency, power = residual_power(problem, whitened)
     chance = min(1.0, len(power) * math.exp(-power.max()))
     if worst.mean > 1 and share < _WIDEST_PEAK and worst.p_value < chance:
         chance = worst.p_value
@@ -68,9 +68,9 @@ def _peak(problem: Problem, frequency: float, p_value: float) -> Outcome:
     )
 
 
-def normality_test(white: Floats) -> Outcome:
+def normality_test(whitened: Floats) -> Outcome:
     """Kolmogorov's test, with Stephens's correction for the sample size."""
-    uniform = special.ndtr(np.sort(white[~np.isnan(white)]))
+    uniform = special.ndtr(np.sort(whitened[~np.isnan(whitened)]))
     n = len(uniform)
     distance = np.abs(uniform - (np.arange(n) + 0.5) / n).max() + 0.5 / n
     return Outcome(

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_eou.data.series import Series
 from bayes_eou.frequentist.bootstrap import resample
 from bayes_eou.frequentist.maximum import maximise
-from bayes_eou.likelihood.problem import pose
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.process.eou import Process
 from bayes_eou.studies.paper import published
 from bayes_eou.studies.paper.published import EXAMPLES, SDE_PARAMETERS
@@ -86,7 +86,9 @@ def simulation_study(
 def _run_trial(trial: Trial) -> Outcome:
     rng = generator(trial.seed, trial.number)
     series = Series(Process.from_sde(*_TRUTH).simulate(np.arange(LENGTH), rng), dt=1.0)
-    found = {name: maximise(pose(series, None, *options)) for name, options in ESTIMATORS.items()}
+    found = {
+        name: maximise(make_problem(series, None, *options)) for name, options in ESTIMATORS.items()
+    }
     maxima = [maximum for maximum, _ in found.values()]
     boots = [
         resample(*found[BOOTSTRAPPED], scheme, trial.replicates, int(rng.integers(2**62)), 1, False)

@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_eou.bayes.fit import Fit, as_fit
 from bayes_eou.formats.model_files import read_alternatives
 from bayes_eou.likelihood.fourier import Exact
-from bayes_eou.likelihood.problem import Problem, pose
+from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.band import as_band, describe_band
 from bayes_eou.model.model import Model, options_of, require_model
 from bayes_eou.results.result import problem_of
@@ -76,7 +76,7 @@ def _other_priors(fit: Fit, alternatives: Any) -> Iterator[tuple[str, Problem]]:
             if not isinstance(given, Model | Mapping):
                 raise EOUError('Give a model, or priors by name such as {"alpha": "Gamma(2, 10)"}.')
             model = given if isinstance(given, Model) else fit.model.replace(**given)
-            yield name, pose(fit.series, model, fit.likelihood, fit.band, fit.aliasing)
+            yield name, make_problem(fit.series, model, fit.likelihood, fit.band, fit.aliasing)
 
 
 def _other_bands(fit: Fit, bands: Any) -> Iterator[tuple[str, Problem]]:
@@ -89,7 +89,7 @@ def _other_bands(fit: Fit, bands: Any) -> Iterator[tuple[str, Problem]]:
         with _blaming(f"Band {band!r}"):
             filtered = problem_of(fit).likelihood.IN_TIME and band is not None
             likelihood = Exact.NAME if filtered else fit.likelihood
-            problem = pose(fit.series, fit.model, likelihood, band, fit.aliasing)
+            problem = make_problem(fit.series, fit.model, likelihood, band, fit.aliasing)
             yield f"band of {describe_band(as_band(band), fit.series.time_unit)}", problem
 
 
@@ -101,9 +101,9 @@ def _others(fit: Fit, models: Any) -> Iterator[tuple[str, Problem]]:
     for name, model in models.items():
         with _blaming(f"Model {name!r}"):
             if options_of(require_model(model)).keys() & {"likelihood", "band"}:
-                yield name, pose(fit.series, model)
+                yield name, make_problem(fit.series, model)
             else:
-                yield name, pose(fit.series, model, fit.likelihood, fit.band, fit.aliasing)
+                yield name, make_problem(fit.series, model, fit.likelihood, fit.band, fit.aliasing)
 
 
 @contextmanager

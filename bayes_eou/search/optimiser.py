@@ -27,7 +27,7 @@ _PLAUSIBLE_DROPS = (0.02, 8.0)
 _REACHES = np.geomspace(3e-12, 3, 41)
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
     point: Floats
     value: float
     converged: bool
@@ -96,9 +96,9 @@ def _bfgs(
     return value, promised, False
 
 
-def climb(
+def optimise(
     objective: Objective, start: Floats, covariance: Floats, tolerance: float = _REACHED
-) -> Summit:
+) -> Optimum:
     """``covariance`` sets the first steps: pass that of a nearby maximum, or of the start."""
     kernel, state = native.address_of(ObjectiveProgram()), np.empty((len(start) + 2, len(start)))
     state[0], state[2:], value = start, covariance, math.nan
@@ -109,7 +109,7 @@ def climb(
         if stopped:
             break
     point, finite = state[0].copy(), math.isfinite(value)
-    return Summit(point, value if finite else -math.inf, finite and abs(promised) < _NEAR_ENOUGH)
+    return Optimum(point, value if finite else -math.inf, finite and abs(promised) < _NEAR_ENOUGH)
 
 
 def covariance_at(objective: Objective, point: Floats) -> Floats:
@@ -129,23 +129,23 @@ def covariance_at(objective: Objective, point: Floats) -> Floats:
     return _positive_inverse(curvature)
 
 
-def spread_about(objective: Objective, summit: Summit) -> Floats:
+def spread_about(objective: Objective, optimum: Optimum) -> Floats:
     """Laplace's covariance, or one measured over the peak's whole width where that misleads.
 
     It does at a cusp, which some priors on rho have at the very circle.
     """
 
     def drops(moves: Floats) -> Floats:
-        ahead, behind = (objective.evaluate(summit.point + m)[0] for m in (moves, -moves))
-        return summit.value - np.fmax(ahead, -np.inf) / 2 - np.fmax(behind, -np.inf) / 2
+        ahead, behind = (objective.evaluate(optimum.point + m)[0] for m in (moves, -moves))
+        return optimum.value - np.fmax(ahead, -np.inf) / 2 - np.fmax(behind, -np.inf) / 2
 
-    covariance = covariance_at(objective, summit.point)
+    covariance = covariance_at(objective, optimum.point)
     at_one_sd = drops(np.linalg.cholesky(covariance).T.astype(float))
     if np.all((at_one_sd > _PLAUSIBLE_DROPS[0]) & (at_one_sd < _PLAUSIBLE_DROPS[1])):
         return covariance
     inside = [drops(np.outer(_REACHES, axis)) < 0.5 for axis in np.eye(len(covariance))]
     widths = np.array([_REACHES[each].max(initial=_REACHES[0]) for each in inside])
-    ahead, behind = (objective.evaluate(summit.point + np.diag(w))[1] for w in (widths, -widths))
+    ahead, behind = (objective.evaluate(optimum.point + np.diag(w))[1] for w in (widths, -widths))
     with np.errstate(all="ignore"):
         curvature = np.nan_to_num((behind - ahead) / (2 * widths[:, None]), posinf=0, neginf=0)
     return _positive_inverse(curvature)
@@ -162,12 +162,12 @@ def _positive_inverse(curvature: Floats) -> Floats:
     return np.ascontiguousarray(np.linalg.inv(positive + floor) / np.outer(scale, scale))
 
 
-def climb_afresh(objective: Objective, start: Floats) -> Summit:
-    """Climb with measured curvature, and again until a fresh measurement finds nothing to gain."""
-    summit = Summit(start, -math.inf, False)
+def optimise_fully(objective: Objective, start: Floats) -> Optimum:
+    """Optimise with measured curvature, and again until a fresh measurement finds nothing to gain."""
+    optimum = Optimum(start, -math.inf, False)
     for _ in range(6):
-        earlier = summit.value
-        summit = climb(objective, summit.point, covariance_at(objective, summit.point))
-        if not summit.value - earlier > _NEAR_ENOUGH:
-            return summit
-    return summit._replace(converged=False)
+        earlier = optimum.value
+        optimum = optimise(objective, optimum.point, covariance_at(objective, optimum.point))
+        if not optimum.value - earlier > _NEAR_ENOUGH:
+            return optimum
+    return optimum._replace(converged=False)
