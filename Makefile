@@ -25,11 +25,12 @@ bench: $(VENV)/installed-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
 docs: $(VENV)/installed-docs
-	$(BIN)/mkdocs build --strict
+	PATH="$(abspath $(BIN)):$$PATH" mkdocs build --strict
 
 # Without a name for the cells, warnings would show a temporary path.
 notebooks: $(VENV)/installed-test
-	PATH="$(abspath $(BIN)):$$PATH" IPYKERNEL_CELL_NAME=cell jupyter-execute --inplace notebooks/*.ipynb
+	PATH="$(abspath $(BIN)):$$PATH" IPYKERNEL_CELL_NAME=cell TQDM_DISABLE=1 \
+		jupyter-execute --inplace notebooks/*.ipynb
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("bayes_eou needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'

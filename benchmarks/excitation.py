@@ -1,4 +1,4 @@
-"""Print the coverage figures of docs/components.md: series that a known forcing drives.
+"""Print the coverage figures of docs/calibration.md: series that a known forcing drives.
 
 python benchmarks/excitation.py [--workers N]
 """

@@ -155,7 +155,11 @@ def test_failed_and_unreliable_series_are_counted(monkeypatch):
 def test_a_series_lends_its_gaps_and_errors(monkeypatch):
     xy = np.zeros((32, 2))
     xy[5:9, 1] = np.nan
-    like, _posed, _pose = eou.Series(xy, t=T**1.1, sigma=0.3), [], calibration_trial.make_problem
+    like, made, make_problem = (
+        eou.Series(xy, t=T**1.1, sigma=0.3),
+        [],
+        calibration_trial.make_problem,
+    )
     monkeypatch.setattr(
         calibration_trial,
         "make_problem",

@@ -29,7 +29,7 @@ from bayes_eou.results.result import Result
 from bayes_eou.results.wording import in_degrees, plain_names, readable
 from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.arrays import Floats
-from bayes_eou.support.errors import EOUError, notice, unknown, whole_number
+from bayes_eou.support.errors import EOUError, collected_notices, notice, unknown, whole_number
 from bayes_eou.support.files import PathLike
 from bayes_eou.support.limits import MAX_ARRAY_VALUES
 
@@ -136,7 +136,10 @@ class Fit(Result):
 
     @cached_property
     def _realised(self) -> dict[str, Floats]:
-        return realised(self._problem, self._posterior, self.paths(sparse_times(self.series)))
+        # The notice of a band's paths is about their noise, which is no part of an amplitude.
+        with collected_notices():
+            drawn = self.paths(sparse_times(self.series))
+        return realised(self._problem, self._posterior, drawn)
 
     def to_latex(
         self, parameters: str | Sequence[str] | None = None, *, level: float = 0.95

@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> int:
     with output_folder(arguments, "forecast.csv") as folder:
         from bayes_eou.cli import analysis
         from bayes_eou.report.findings import examine
-        from bayes_eou.report.forecast import forecast_report, leads_table
+        from bayes_eou.report.forecast import ForecastFindings, forecast_report, leads_table
         from bayes_eou.studies.polar_forecast import forecast_days, forecast_problem
         from bayes_eou.studies.wobble_record import polar_record
 
@@ -39,7 +39,8 @@ def run(arguments: Namespace) -> int:
         fit.save(folder.file("posterior.nc"))
         forecast = forecast_days(fit, given, arguments.days)
         folder.write("forecast.csv", forecast.table().to_csv(index=False, float_format="%.4f"))
-        findings, origin = examine(fit, ["check"]), analysis.origin_of(arguments, fit.seed)
+        findings = ForecastFindings(**vars(examine(fit, ["check"])))
+        origin = analysis.origin_of(arguments, fit.seed)
         say_table(leads_table(forecast))
         say(forecast.age())
         analysis.say_verdict(findings)

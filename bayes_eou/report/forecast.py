@@ -1,5 +1,6 @@
 """The report of ``bayes-eou forecast``."""
 
+from functools import cached_property
 from importlib import metadata
 
 import numpy as np
@@ -19,6 +20,21 @@ from bayes_eou.studies.polar_forecast import Forecast, date_at, mjd_at
 
 _LEADS = (1, 5, 10, 20, 30, 60, 90, 180, 365)
 _BANDS = {"95%": 0.15, "80%": 0.3, "50%": 0.5}
+
+
+class ForecastFindings(Findings):
+    @cached_property
+    def misfit(self) -> str:
+        """Without the checks' remedies, since the command has no other model."""
+        if self.check is None or self.check.ok:
+            return super().misfit
+        failed = self.check.tests[~self.check.tests["ok"]]
+        found = "; ".join(failed["finding"])
+        return (
+            f"The model fails {len(failed)} of its checks, as it often does on values this "
+            f"precise: {found}. Past forecasts have covered as stated in spite of that. If a "
+            "finding is large, or lies in the last weeks, look at those rows."
+        )
 
 
 def leads_table(forecast: Forecast) -> pd.DataFrame:
@@ -52,9 +68,6 @@ def forecast_report(forecast: Forecast, findings: Findings, origin: sections.Ori
         "scales of days, weeks and years. Lines at 1, 2 and 3 cycles a year and a trend are added.",
         f"It was fitted to the days from {date_at(fit.series.t[0])} to "
         f"{date_at(fit.series.t[-1])}, and it uses no forecast of the weather.",
-        "The daily values are precise enough to show small departures from any such model, such as "
-        "changes in their own quality, so it usually fails a check below. The manual gives the "
-        "measured coverage of these intervals.",
     )
     sections.checks(page, findings)
     sections.diagnostics(page, findings)

@@ -163,7 +163,7 @@ def _positive_inverse(curvature: Floats) -> Floats:
 
 
 def optimise_fully(objective: Objective, start: Floats) -> Optimum:
-    """Optimise with measured curvature, and again until a fresh measurement finds nothing to gain."""
+    """With measured curvature, and again until a fresh measurement finds nothing to gain."""
     optimum = Optimum(start, -math.inf, False)
     for _ in range(6):
         earlier = optimum.value

@@ -13,4 +13,6 @@ def progress_bar(total: int | None, label: str, *, wanted: bool) -> Any:
         from tqdm.auto import tqdm
 
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    return tqdm(total=total, desc=label, leave=False, delay=1, disable=not (wanted and watched))
+    # Left unsaid, so that tqdm's own TQDM_DISABLE counts.
+    hidden = {} if wanted and watched else {"disable": True}
+    return tqdm(total=total, desc=label, leave=False, delay=1, **hidden)

@@ -17,7 +17,7 @@ from bayes_eou.support.errors import EOUError
 
 # A letter's width as a share of its font's size; a label's size over a legend's; and in letters,
 # a legend's handle with its spaces, and a journal's column with some to spare.
-_LETTER, _LABEL_SIZE, _HANDLE, NARROW = 0.55, 1.05, 5, 50
+_LETTER, _LABEL_SIZE, _HANDLE, NARROW = 0.55, 1.05, 5, 45
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -88,7 +88,7 @@ def legend(ax: Axes, entries: dict[str, Any], columns: int = 3, side: str = "lef
 def label_plane(ax: Axes, series: Series) -> None:
     """A square about what has been drawn, with one scale for x and y."""
     x, y = (", towards Greenwich", ", towards 90°W") if series.polar_motion else ("", "")
-    if min(room(ax), room(ax, "y")) < NARROW * 0.8:
+    if min(room(ax), room(ax, "y")) < NARROW * 0.9:
         x = y = ""
     label_axes(ax, label("x", series.unit) + x, label("y", series.unit) + y)
     box = ax.dataLim

@@ -79,10 +79,10 @@ def _before_a_fit(series: Series, view: Band, ax: Axes | None) -> Axes:
             places.append(place)
     for place in places:
         height = means[np.argsort(np.abs(centres - place))[:5]].max()
+        # On its side, a lone 8 would read as infinity.
+        period = f"{1 / abs(place):#.3g}".removesuffix(".")
         style: dict[str, Any] = {"rotation": 90, "ha": "center", "fontsize": "small"}
-        ax.annotate(
-            f"{1 / abs(place):.3g}", (place, height), (0, 4), "data", "offset points", **style
-        )
+        ax.annotate(period, (place, height), (0, 4), "data", "offset points", **style)
     low, high = ax.get_ylim()
     ax.set_ylim(top=high * (high / low) ** max(0.25, 9 / room(ax, "y")))
     title = label("periods of the peaks", series.time_unit) if places else "no peak stands out"

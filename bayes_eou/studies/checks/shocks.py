@@ -145,10 +145,10 @@ def _spikes_in_words(reference: Reference, spikes: dict[int, float]) -> tuple[st
 
 def _steps_in_words(series: Series, steps: list[_Step]) -> tuple[str, str]:
     found = (
-        f"of {'xy'[step.axis]} steps by {step.size:.2g} at {time_in_words(series, step.row)}"
+        f"in {'xy'[step.axis]} by {step.size:.2g} at {time_in_words(series, step.row)}"
         for step in steps
     )
-    return f"the mean {', and '.join(found)}", (
+    return f"the mean steps {', and '.join(found)}", (
         "Subtract a true step, or fit each side with series.between; if the mean only wanders, add "
         "eou.Trend() or a background (eou.Matern)."
     )
