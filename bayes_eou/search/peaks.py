@@ -3,8 +3,11 @@
 import numpy as np
 from scipy import ndimage, signal, special
 
+from bayes_eou.model.oscillator import Peak
+from bayes_eou.model.survey import Survey
 from bayes_eou.support.arrays import Floats
 
+_SHARE_OF_BOTH, _SHARE_OF_EACH = 0.85, 0.1
 # The chance that one smoothing of one side shows a peak in white noise.
 _CHANCE = 0.01
 # In widths of the smoothing: the length of each flank, and its centre's distance from the top.
@@ -36,3 +39,16 @@ def _tops(power: Floats) -> dict[int, float]:
                 found[int(top)] = float(smooth[top])
         width *= 3
     return found
+
+
+def two_lines(survey: Survey, peak: Peak) -> list[float]:
+    """Their angular frequencies, if two ordinates and their neighbours hold most of a peak."""
+    omega, power = 2 * np.pi * survey.transform[0], np.abs(survey.transform[1]) ** 2
+    near = np.abs(omega - abs(peak.beta)) < 4 * (peak.alpha + 2 * np.pi / survey.duration)
+    omega, power = omega[near], (power + power[::-1])[near]
+    tops = signal.find_peaks(power, distance=3)[0]
+    cells = np.add.outer(tops[np.argsort(-power[tops])[:2]], [-1, 0, 1])
+    shares = power[cells].sum(axis=1) / power.sum()
+    if len(cells) < 2 or shares.sum() < _SHARE_OF_BOTH or shares.min() < _SHARE_OF_EACH:
+        return []
+    return np.average(omega[cells], axis=1, weights=power[cells]).tolist()

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import signal
 
 from bayes_eou.model.survey import grid_step, mean_step, midpoint
+from bayes_eou.search.peaks import two_lines
 from bayes_eou.selection.candidate import Candidate, Trials
 from bayes_eou.selection.sketch import BACKGROUND, LINE, NOISE, OSCILLATION, TREND, Piece, Sketch
 from bayes_eou.selection.smoothing import narrower_or_wider
@@ -75,6 +76,7 @@ class Search:
             "add a background": self._background,
             "add a trend": self._trend,
             "change a shape": self._shapes,
+            "take a peak for two lines": self._peak_as_two_lines,
         }
         order, idle = itertools.cycle(moves), 0
         change = next(order)
@@ -122,14 +124,23 @@ class Search:
                 # It may have stood for two lines that beat.
                 yield from self._further_line(line)
 
-    def _line(self, current: Candidate, old: Piece | None, beta: float) -> Candidate | None:
-        if len(current.sketch.every(LINE)) >= _MOST_LINES:
+    def _peak_as_two_lines(self, current: Candidate) -> Proposals:
+        """Close tides, such as K1 and O1, pass for one damped peak at a period between theirs."""
+        for piece in sorted(current.sketch.every(OSCILLATION), key=current.strength)[:-1]:
+            peak = current.peak(piece)
+            if current.rings(piece) and (pair := two_lines(current.problem.survey, peak)):
+                yield self._line(current, piece, *pair)
+
+    def _line(self, current: Candidate, old: Piece | None, *betas: float) -> Candidate | None:
+        if len(current.sketch.every(LINE)) + len(betas) > _MOST_LINES:
             return None
         # The default would be wide enough for a line that outweighs the whole series.
         prior = f"Normal(0, {math.sqrt(current.problem.survey.raw_variance) / 2:.2g})"
-        arguments = {"beta": abs(float(beta)), "cos": prior, "sin": prior}
-        arguments["epoch"] = float(f"{midpoint(self._trials.series.t):.12g}")
-        found = self._with(current, old, Piece(LINE, arguments))
+        epoch, sketch = float(f"{midpoint(self._trials.series.t):.12g}"), current.sketch
+        for beta in betas:
+            arguments = {"beta": abs(float(beta)), "cos": prior, "sin": prior, "epoch": epoch}
+            sketch = sketch.changed(old, Piece(LINE, arguments))
+        found = self._trials.fit(sketch, current)
         if found is None:
             return None
         found = self._trials.retuned(found)
