@@ -1,14 +1,29 @@
 """Shortcuts for tests of posteriors."""
 
+import warnings
+from contextlib import contextmanager
+
 import numpy as np
 from arviz_stats.base import array_stats
 
+import bayes_eou as eou
 from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.bayes.sampling import sample_posterior
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import make_problem
 
+LIKELIHOODS = ["whittle", "marginal", "debiased", "exact", "kalman"]
 TABLE_2 = {"alpha": 0.02, "beta": 0.812404, "rho": 0.716362, "psi": 0.515188, "A2": 1.624808}
+
+
+@contextmanager
+def collected_notices():
+    """The text of each EOUWarning, as it is given. Any other warning stays an error."""
+    said = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", eou.EOUWarning)
+        warnings.showwarning = lambda message, *_: said.append(str(message))
+        yield said
 
 
 def quiet_fit(series, model=None, likelihood=None, band=Unset.BAND, aliasing=None, **sampling):

@@ -8,14 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+from cases import LIKELIHOODS, collected_notices
 from frequentist_cases import drawn, series_for
 
 import bayes_eou as eou
 from bayes_eou.frequentist import bootstrap as module
 from bayes_eou.frequentist.refit import Refitter
-from bayes_eou.likelihood.likelihoods import LIKELIHOODS
 from bayes_eou.support import parallel
-from bayes_eou.support.errors import collected_notices
 
 
 @pytest.fixture(scope="module")

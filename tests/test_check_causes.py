@@ -6,13 +6,12 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from cases import assert_covers
+from cases import LIKELIHOODS, assert_covers
 from commands import Report, run, write_series
 
 import bayes_eou as eou
 
 T = np.arange(600.0)
-LIKELIHOODS = ["whittle", "marginal", "debiased", "exact", "kalman"]
 WHITE = np.random.default_rng(0).standard_normal((600, 2))
 MODEL = eou.EOU() + eou.Noise()
 

@@ -9,13 +9,13 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from cases import collected_notices
 from commands import TRUTH, Report, refusal, run, simulated, summary_of, write_series
 
 import bayes_eou as eou
 from bayes_eou.cli import COMMANDS
 from bayes_eou.report import findings
 from bayes_eou.report.tables import csv_text, interval_text
-from bayes_eou.support.errors import collected_notices
 
 NAME = '=1+1 <img src=x onerror="alert(1)"> $\\x$'
 FILE = "<script>a&b.csv"

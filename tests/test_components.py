@@ -5,11 +5,10 @@ import pickle
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from cases import quiet_fit
+from cases import collected_notices, quiet_fit
 from commands import Report, run, summary_of
 
 import bayes_eou as eou
-from bayes_eou.support.errors import collected_notices
 
 T = np.arange(500.0)
 WIND = eou.EOU("wind", alpha=0.3, beta=0, rho=0.7, psi=0.4, A2=1)

@@ -235,3 +235,18 @@ def test_a_model_file_names_a_file_beside_it(tmp_path):
     )
     expected = eou.EOU(driven_by=eou.Known("wind", known, GAIN))
     assert eou.read_model(tmp_path / "m.toml") == expected
+
+
+def test_a_series_with_skipped_rows_is_checked_and_filled(driven):
+    fit, series = driven
+    kept = np.r_[:100, 130:300]
+    gappy = eou.Series(series.z[kept], t=series.t[kept])
+    refit = eou.fit(gappy, fit.model, likelihood="kalman", seed=1, progress=False)
+    assert eou.check(refit).ok
+    errors = refit.fill_gaps(draws=50).z[100:130] - series.z[100:130]
+    assert errors.std() < 0.3 * series.z.std()
+
+
+def test_a_spectrum_alone_cannot_orient_a_forced_ellipse(driven):
+    with pytest.raises(eou.EOUError, match="only the power spectrum"):
+        eou.mle(driven[0].series, driven[0].model.replace(rho=None), likelihood="marginal")

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from cases import quiet_fit
+from cases import collected_notices, quiet_fit
 
 import bayes_eou as eou
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.search.objective import Objective
-from bayes_eou.support.errors import collected_notices
 
 SHAPE = {"rho": 0.7, "psi": 0.5, "A2": 2}
 CLOCKWISE = eou.EOU(period=8, Q=10, rotation="clockwise", **SHAPE) + eou.Noise(sd=1)

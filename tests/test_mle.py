@@ -4,12 +4,11 @@ import sys
 import numpy as np
 import oracle
 import pytest
+from cases import LIKELIHOODS, collected_notices
 from frequentist_cases import TRUTH, drawn, highest_circle, narrow_periodogram, series_for
 
 import bayes_eou as eou
-from bayes_eou.likelihood.likelihoods import LIKELIHOODS
 from bayes_eou.search import optimiser
-from bayes_eou.support.errors import collected_notices
 
 CHANDLER_BAND = (-0.973, -0.699)
 # Found independently, on the authors' own series: frequencies are in cycles a year.

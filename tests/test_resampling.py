@@ -4,16 +4,15 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+from cases import LIKELIHOODS, collected_notices
 from frequentist_cases import TRUTH, circle_height, drawn, draws, highest_circle, series_for
 from scipy import stats
 
 import bayes_eou as eou
 from bayes_eou.frequentist.bootstrap import batch_data, batches_for
 from bayes_eou.frequentist.maximum import maximise
-from bayes_eou.likelihood.likelihoods import LIKELIHOODS
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import settings_of
-from bayes_eou.support.errors import collected_notices
 
 COUNT = 20_000
 

@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from cases import TABLE_2, quiet_fit
+from cases import TABLE_2, collected_notices, quiet_fit
 
 import bayes_eou as eou
 from bayes_eou.formats.model_files import read_alternatives
 from bayes_eou.model.model import options_of, parts_of, settings_of
 from bayes_eou.studies import batch
-from bayes_eou.support.errors import collected_notices
 
 # Never regenerate these: they stand for files on users' disks. A new format adds its own.
 RELEASED = Path(__file__).parent / "saved"
@@ -142,6 +141,13 @@ def test_a_fit_of_format_2_keeps_its_meaning():
     # Without an offset the fit left out frequency 0.
     band = [(-0.4, -0.001), (0.001, 0.4)]
     assert eou.loglik(fit.series, model, likelihood="exact", band=band) == pytest.approx(stored)
+
+
+def test_a_fit_of_format_2_keeps_its_known_series():
+    fit = eou.load(RELEASED / "known-2.nc")
+    model = fit.model.replace(**fit.samples[list(settings_of(fit.model))].iloc[0])
+    stored = fit.idata["sample_stats"]["loglik"][0, 0]
+    assert eou.loglik(fit.series, model, likelihood="kalman") == pytest.approx(stored)
 
 
 def test_a_damaged_line_of_a_checkpoint_is_fitted_again(tmp_path):

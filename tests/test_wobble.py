@@ -6,6 +6,7 @@ import socket
 import numpy as np
 import pandas as pd
 import pytest
+from cases import collected_notices
 from commands import Report, refusal, run, summary_of
 
 import bayes_eou as eou
@@ -14,7 +15,6 @@ from bayes_eou.report.tables import interval_text
 from bayes_eou.report.wobble import survival
 from bayes_eou.studies.wobble import Comparisons
 from bayes_eou.studies.wobble_record import wobble_record
-from bayes_eou.support.errors import collected_notices
 
 MARKS = ["estimate", "lower", "upper"]
 # Medians and 95% intervals for 1962 to 2025, from an independent implementation of the model

@@ -55,11 +55,11 @@ class KnownComponent(Component):
     def defaults(self, scales: Scales) -> dict[str, Prior]:
         assert self.series is not None
         reach = 3 * np.sqrt(scales.survey.raw_variance / (np.var(self.series.z) or 1.0))
-        return dict.fromkeys(self.accepted, default("Normal", 0, reach))
+        return dict.fromkeys(("gain", "gain_imag"), default("Normal", 0, reach))
 
-    @property
-    def accepted(self) -> tuple[str, ...]:
-        return ("gain", "gain_imag")
+    def check(self, settings: Settings) -> None:
+        if not all(isinstance(settings[role], float) for role in ("mean_x", "mean_y")):
+            raise EOUError(f"The mean of {self.name!r} is no estimate; leave it as it is.")
 
     def remarks(self) -> dict[str, str]:
         return {"gain": f"times {self.series.describe()}"} if self.series else {}

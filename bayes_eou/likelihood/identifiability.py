@@ -103,7 +103,7 @@ def _check_shapes(model: Model, name: str) -> None:
         free = [key for shape in part.shapes for key in shape if key in priors]
         group = coupled_with(model, part)
         others = any(not is_circular(model, each) for each in group if each is not part)
-        if free and (others or shapes != own):
+        if free and (others or shapes != own or outline(structure_of(model)).is_forced):
             raise EOUError(
                 f'{free[0]} cannot be identified under "{name}", which sees only the power '
                 'spectrum; use likelihood="whittle" or "exact".'

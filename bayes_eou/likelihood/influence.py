@@ -32,7 +32,7 @@ class Influence(Kalman):
 
     def filtered(self, xy: Floats) -> Filtered:
         """Of other values at the series's times."""
-        layout.values_of(self.kernel.data)[:] = np.where(self.seen, xy, 0.0)
+        layout.values_of(self.kernel.data)[self._grid[1]] = np.where(self.seen, xy, 0.0)
         (trace,) = next(self._traces(self.kernel, self._theta[None]))
         innovations, value_bar, variance_bar = (
             trace[:, start : start + 2] * self.seen
