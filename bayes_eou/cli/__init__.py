@@ -67,6 +67,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     # Collecting the compilers' objects would hold up the exit for a second.
     atexit.register(gc.freeze)
+    # Imports and plots make millions of objects that live on, and need no collecting either.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = build_parser().parse_args(words)
@@ -82,4 +85,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             "Interrupted." + ("" if hasattr(error, "__notes__") else " Nothing was written."), error
         )
         return INTERRUPTED
+    finally:
+        gc.set_threshold(*thresholds)
     return BAD_INPUT

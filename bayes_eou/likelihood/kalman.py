@@ -22,6 +22,7 @@ from bayes_eou.support.errors import notice
 class Kalman(Likelihood):
     NAME = "kalman"
     IN_TIME = IS_EXACT = True
+    _IS_SMOOTHER = False
 
     @classmethod
     def check_series(cls, series: Series) -> None:
@@ -50,7 +51,7 @@ class Kalman(Likelihood):
     @cached_property
     def kernel(self) -> Kernel:
         rows = self._grid[0]
-        program = layout.KalmanProgram(self._structure, self._is_forced)
+        program = layout.KalmanProgram(self._structure, self._IS_SMOOTHER)
         return Kernel(program, layout.pack(rows, self._columns(rows.t)))
 
     @property
@@ -140,6 +141,8 @@ class Kalman(Likelihood):
 
 class KalmanSmoother(Kalman):
     """Its caller accounts for known forcing, whose response starts with the fitted record."""
+
+    _IS_SMOOTHER = True
 
     @property
     def _is_forced(self) -> bool:

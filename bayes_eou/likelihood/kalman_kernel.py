@@ -55,10 +55,10 @@ def values_of(data: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class KalmanProgram:
-    """Unless ``forced``, it leaves out any response to known forcing."""
+    """A ``smoother`` serves only the smoothed states, with no gradient and no known forcing."""
 
     structure: Structure
-    forced: bool
+    smoother: bool = False
 
     def compile(self) -> int:
         graph = Graph()
@@ -66,14 +66,14 @@ class KalmanProgram:
         size, first = 2 * len(system.poles), formulas.stationary(system)
         lone = [i for i in range(len(system.poles)) if i not in system.coupled_states()]
         table = StepTable(graph, theta, system, lone)
-        names, forcings = self.structure.functions, list(system.rests) * self.forced
+        names, forcings = self.structure.functions, [] if self.smoother else list(system.rests)
         step, row = table.row(), graph.symbols(_FUNCTIONS + len(names) + len(forcings))
         covariance = formulas.symmetric(size, lambda i, j: graph.symbols(1)[0])
         before = formulas.State(graph.symbols(size), covariance)
 
         transition = whole_step(system, step.coupled, step.turns)
         ahead = formulas.predicted(before, system, transition)
-        if self.forced:
+        if not self.smoother:
             first = formulas.shifted(first, system, system.first_states(), 1.0)
             for name, held in zip(forcings, row[_FUNCTIONS + len(names) :], strict=True):
                 kick = transition.change.applied(system.rests[name])
@@ -98,6 +98,9 @@ class KalmanProgram:
         seeds += [(variance, -0.5 / variance) for variance in variances]
         inputs = [*before.flat, *step.symbols, *constants, *values, *errors]
         adjoint = dict(zip(inputs, graph.gradient(seeds, inputs), strict=True))
+        if self.smoother:
+            # The means' adjoints depend on no others, and are the smaller part of the work.
+            adjoint = dict.fromkeys(inputs, 0.0) | {x: adjoint[x] for x in before.mean}
         traced = [x * np.sqrt(1 / each) for x, each in zip(innovations, variances, strict=True)]
         traced += [*variances, *(adjoint[x] for x in values + errors), *smoothed]
         constant_bars, history = graph.symbols(len(constants)), after.flat + kept

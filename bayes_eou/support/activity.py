@@ -11,7 +11,7 @@ from typing import Any
 
 from bayes_eou.support.progress import progress_bar
 
-_WANTED = ContextVar("wanted", default=False)
+_WANTED: ContextVar[bool | None] = ContextVar("wanted", default=None)
 _BAR: ContextVar[Any] = ContextVar("bar", default=None)
 
 
@@ -26,7 +26,8 @@ def _holding(variable: ContextVar[Any], value: Any) -> Iterator[None]:
 
 @contextmanager
 def showing_progress(wanted: bool = True) -> Iterator[None]:
-    with _holding(_WANTED, wanted):
+    """A caller that wants none overrules what it calls."""
+    with _holding(_WANTED, wanted and _WANTED.get() is not False):
         yield
 
 
