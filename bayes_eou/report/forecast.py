@@ -1,7 +1,6 @@
 """The report of ``bayes-eou forecast``."""
 
 from functools import cached_property
-from importlib import metadata
 
 import numpy as np
 import pandas as pd
@@ -71,12 +70,7 @@ def forecast_report(forecast: Forecast, findings: Findings, origin: sections.Ori
     )
     sections.checks(page, findings)
     sections.diagnostics(page, findings)
-    versions = fit.versions | {"astropy-iers-data": metadata.version("astropy-iers-data")}
-    sections.repeat(page, fit, origin, sections.sampler_facts(fit), versions)
-    page.aside(
-        "Polar motion is measured and published by the International Earth Rotation and Reference "
-        "Systems Service."
-    )
+    sections.polar_ending(page, fit, origin)
     return page.html()
 
 

@@ -1,7 +1,6 @@
 """The report of ``bayes-eou wobble``."""
 
 import math
-from importlib import metadata
 from typing import NamedTuple
 
 import numpy as np
@@ -109,13 +108,7 @@ def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Orig
     sections.checks(page, findings)
     sections.evidence(page, findings)
     sections.diagnostics(page, findings)
-    versions = fit.versions | {"astropy-iers-data": metadata.version("astropy-iers-data")}
-    sections.repeat(page, fit, origin, sections.sampler_facts(fit), versions)
-    page.aside(
-        "Polar motion is measured and published by the International Earth Rotation and Reference "
-        "Systems Service. The model is that of Sykulski, Olhede and Sykulska-Lawrence, “The "
-        "Elliptical Ornstein-Uhlenbeck Process”."
-    )
+    sections.polar_ending(page, fit, origin)
     return page.html()
 
 
