@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from cases import LIKELIHOODS, assert_covers
+from cases import LIKELIHOODS, assert_covers, quiet_fit
 from commands import Report, run, write_series
 
 import bayes_eou as eou
@@ -123,3 +123,17 @@ def test_only_strict_commands_fail_for_the_model(tmp_path):
     assert table["status"].tolist() == ["ok", "ok"]
     assert table["check"].tolist() == ["passed", "failed"]
     assert "334" in table["message"].iloc[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_motion_outside_a_band_is_not_taken_for_spikes(seed):
+    t = np.arange(1500.0)
+    z = eou.simulate(eou.EOU(alpha=0.02, beta=0.5, rho=1, A2=1), t, seed=seed).z
+    z = z + 60 * np.exp(2j * np.pi * 165 * t / 1500)
+
+    def spikes(z):
+        fit = quiet_fit(eou.Series(z, t=t), eou.EOU(rho=1), "exact", (0.06, 0.1), draws=100)
+        return eou.check(fit).tests.loc["spikes"]
+
+    assert spikes(z)["ok"]
+    assert "701" in spikes(z + 300 * (t == 700))["finding"]

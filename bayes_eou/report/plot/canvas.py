@@ -18,6 +18,7 @@ from bayes_eou.support.errors import EOUError
 # A letter's width as a share of its font's size; a label's size over a legend's; and in letters,
 # a legend's handle with its spaces, and a journal's column with some to spare.
 _LETTER, _LABEL_SIZE, _HANDLE, NARROW = 0.55, 1.05, 5, 45
+_SIDES: Any = {0: "lower left", 0.5: "lower center", 1: "lower right"}
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -45,7 +46,9 @@ def room(ax: Axes, direction: str = "x") -> float:
 
 
 def wrapped(text: str, letters: float) -> str:
-    """A unit in brackets stays on one line."""
+    """It breaks first at a semicolon, and a unit in brackets stays on one line."""
+    if len(text) > letters and "; " in text:
+        return ";\n".join(wrapped(part, letters) for part in text.split("; "))
     joined = re.sub(r"\(.*\)", lambda unit: unit[0].replace(" ", "\0"), text)
     return textwrap.fill(joined, max(int(letters), 12), break_long_words=False).replace("\0", " ")
 
@@ -58,10 +61,10 @@ def label_axes(ax: Axes, x: str | None = None, y: str | None = None) -> None:
             getattr(ax, f"{direction}axis").label.set_text(wrapped(text, letters))
 
 
-def legend(ax: Axes, entries: dict[str, Any], columns: int = 3, side: str = "left") -> None:
+def legend(ax: Axes, entries: dict[str, Any], columns: int = 3, side: float = 0) -> None:
     """Above the axes, where it hides nothing, and in as many columns as fit there.
 
-    From the right it may reach over long tick labels, which make the axes narrow.
+    ``side`` is 0 for the left, or 0.5 or 1 where tick labels or a square may make the axes narrow.
     """
     texts = [wrapped(plain(text), room(ax) - _HANDLE) for text in entries]
     lengths = [_HANDLE + max(map(len, text.split("\n"))) for text in texts]
@@ -72,8 +75,8 @@ def legend(ax: Axes, entries: dict[str, Any], columns: int = 3, side: str = "lef
         list(entries.values()),
         # Matplotlib drops a label that starts with an underscore.
         [" " + text.replace("\n", "\n ") for text in texts],
-        loc="lower right" if side == "right" else "lower left",
-        bbox_to_anchor=(float(side == "right"), 1),
+        loc=_SIDES[side],
+        bbox_to_anchor=(side, 1),
         ncols=columns,
         frameon=False,
         fontsize="small",

@@ -72,7 +72,7 @@ def _power_scaling(ax: Axes, table: pd.DataFrame) -> Axes:
     line = ax.axvline(THRESHOLD, color=BLACK, lw=0.9, linestyle="--")
     _rows(ax, list(table.index))
     label_axes(ax, "sensitivity to power-scaling")
-    legend(ax, {"prior": bars, "likelihood": dots, "threshold": line}, side="right")
+    legend(ax, {"prior": bars, "likelihood": dots, "threshold": line}, side=1)
     return ax
 
 
@@ -119,5 +119,5 @@ def _scaled_forest(ax: Axes, table: pd.DataFrame, names: list[str]) -> Axes:
         ax.set_xscale("symlog", linthresh=1, linscale=1.5)
         ax.set_xlim(max(low, 2 * ax.dataLim.x0), 2 * ax.dataLim.x1)
     label_axes(ax, "shift, in interval widths")
-    legend(ax, entries, 4, side="right")
+    legend(ax, entries, 4, side=1)
     return ax

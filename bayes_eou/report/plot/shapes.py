@@ -67,5 +67,5 @@ def ellipses(fit: Fit, *, ax: Axes | None = None) -> Axes:
             outline.real, outline.imag, lw=1.8, **style
         )
     label_plane(ax, fit.series)
-    legend(ax, entries, 5 if crowded else 1)
+    legend(ax, entries, 5 if crowded else 1, side=0.5)
     return ax

@@ -17,6 +17,8 @@ _MOST_ROUNDS, _MOST_STEPS, _MOST_LISTED = 12, 3, 10
 # In rows: a spike must stand out from this many neighbours, and is the only one within the second.
 _NEIGHBOURS, _APART = 101, 5
 _MEDIAN_SIZE = 0.6745
+# In standard deviations, over all of a band's coefficients.
+_LEAST_IN_BAND = 2.0
 
 
 class Shocks(NamedTuple):
@@ -87,6 +89,21 @@ def _from_each_row(values: Floats) -> Floats:
     return np.cumsum(values[..., ::-1, :], axis=-2)[..., ::-1, :]
 
 
+def _least_that_matters(reference: Reference, scan: _Scan) -> float:
+    """The score of a spike that the fit's band would feel.
+
+    The scan sees every frequency, and takes whatever lies outside the band for spikes too.
+    """
+    problem = reference.problem
+    if problem.method.band is None:
+        return 0.0
+    xy, row = problem.series.xy, len(problem.series) // 2
+    moved, precision = xy.copy(), scan.filtered.precision[row, 0]
+    moved[row, 0] += (size := precision**-0.5)
+    before, after = (problem.likelihood.evaluate_at(reference.theta, z)[2] for z in (xy, moved))
+    return _LEAST_IN_BAND / np.sqrt(max((before - after)[row, 0] * size, 1e-300))
+
+
 def find_shocks(reference: Reference, level: float) -> Shocks:
     """The largest is taken out and the series scanned again, for each disturbs its neighbours."""
     problem = reference.problem
@@ -97,17 +114,19 @@ def find_shocks(reference: Reference, level: float) -> Shocks:
     count = 2 * len(like) - like.missing
     limit = -special.ndtri(level / (2 * count))
     spikes, steps, step = dict[int, float](), list[_Step](), _Step(0.0, 0, 0, 0.0)
+    least = 0.0
     for _ in range(_MOST_ROUNDS):
         series = Series(xy, t=like.t, sigma=like.sigma)
         scan = _Scan(Influence(series, problem.model, reference.theta), with_slope)
         scores = scan.spike_scores().max(axis=1)
         step = scan.largest_step() if sees_steps else step
+        least = least or max(limit, _least_that_matters(reference, scan))
         if step.score > max(limit, scores.max()) and len(steps) < _MOST_STEPS:
             steps.append(step)
             xy[step.row :, step.axis] -= step.size
-        elif scores.max() > limit:
+        elif scores.max() > least:
             highest = scores == ndimage.maximum_filter1d(scores, 2 * _APART + 1)
-            rows = np.flatnonzero(highest & (scores > max(limit, scores.max() / 2)))
+            rows = np.flatnonzero(highest & (scores > max(least, scores.max() / 2)))
             spikes |= dict(zip(rows.tolist(), scores[rows], strict=True))
             xy[rows] = np.nan
         else:
@@ -116,7 +135,7 @@ def find_shocks(reference: Reference, level: float) -> Shocks:
     def chance(score: float) -> float:
         return min(1.0, 2 * count * float(special.ndtr(-score)))
 
-    largest = max(spikes.values(), default=min(scores.max(), limit))
+    largest = max(spikes.values(), default=limit * min(scores.max() / least, 0.999))
     return Shocks(
         Outcome(chance(largest), *_spikes_in_words(reference, spikes)),
         Outcome(
