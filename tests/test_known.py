@@ -167,7 +167,7 @@ def test_a_fit_finds_the_truth_and_passes_its_checks(driven):
     assert fit.likelihood == "exact" and fit.verdict.ok and eou.check(fit).ok
     for name, truth in {"period": 12, "Q": 8, "wind_gain": 1, "start_x": 3, "A2": 0.05}.items():
         assert abs(table.at[name, "estimate"] - truth) < 3.5 * table.at[name, "sd"], name
-    model = eou.EOU(period="default", rho=1) + eou.Noise()
+    model = eou.EOU(rho=1) + eou.Noise()
     unaided = eou.fit(fit.series, model, likelihood="exact", seed=1, progress=False).summary()
     assert table.at["period", "sd"] < unaided.at["period", "sd"] / 2
 
