@@ -13,7 +13,7 @@ test: $(VENV)/installed-test
 	$(PYTEST) $(ARGS)
 
 test-slow: $(VENV)/installed-test
-	$(PYTEST) -m slow $(ARGS)
+	$(PYTEST) --dist=worksteal -m slow $(ARGS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

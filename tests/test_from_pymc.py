@@ -249,4 +249,7 @@ def test_pooled_intervals_cover_the_truth_and_are_narrower():
     )
     # Intervals that are right cover fewer than 16 of 20 in 3 of 1,000 such studies.
     assert np.sum((pooled[0] < truths) & (truths < pooled[1])) >= 16
-    assert np.all(pooled[1] / pooled[0] < unpooled[1] / unpooled[0])
+    narrowing = np.log(pooled[1] / pooled[0]) / np.log(unpooled[1] / unpooled[0])
+    # A series at odds with the rest gains nothing, since it makes the spread uncertain.
+    assert np.median(narrowing) < 0.7
+    assert np.sum(narrowing < 1) >= 19

@@ -146,3 +146,13 @@ def test_the_default_prior_lets_an_interval_hold_a_nearly_round_ellipse():
         for seed in range(12)
     ]
     assert sum(table.at["eccentricity", "lower"] < eccentricity for table in tables) >= 8
+
+
+def test_a_height_made_of_rounding_error_is_no_mode():
+    """One search here runs to a damping of 1e-19, where the exact form has no digits left."""
+    priors = {"chandler_forcing_rho": "Beta(3, 2)", "slow_alpha": "Gamma(1.5, 5)"}
+    model = eou.read_model("wobble-driven").replace(**priors)
+    with collected_notices():
+        fit = eou.fit(eou.datasets.polar_motion(end=2026), model, draws=50, tune=100, seed=1)
+    assert fit.samples["slow_alpha"].min() > 1e-5
+    assert 365.25 * fit.samples["chandler_period"].median() == pytest.approx(433, abs=1.5)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import TABLE_2, assert_covers, quiet_fit
+from cases import TABLE_2, assert_covers, collected_notices, quiet_fit
 from commands import run, summary_of, write_series
 from matplotlib.figure import Figure
 
@@ -129,7 +129,8 @@ def test_the_drifter_gives_its_inertial_period(real_data):
 
 @pytest.mark.slow
 def test_the_tidal_record_gives_m2_and_k1(real_data):
-    params = eou.mle(eou.read(real_data / "tidal_current.csv")).params
+    with collected_notices():
+        params = eou.mle(eou.read(real_data / "tidal_current.csv")).params
     periods = np.array([value for name, value in params.items() if name.endswith("period")])
     assert params["period"] == pytest.approx(0.5175, abs=0.002)
     assert np.abs(periods - 0.9973).min() < 0.004

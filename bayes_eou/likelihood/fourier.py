@@ -353,7 +353,7 @@ class Exact(FourierLikelihood):
         values, gradients = self.kernel.evaluate(theta + moves)
         with np.errstate(all="ignore"):
             noise = np.ptp(values - moves @ gradients[0])
-        if not noise <= max(_LARGEST_ROUNDING, -1e-9 * values[0]):
+        if not noise < max(_LARGEST_ROUNDING, -1e-9 * values[0]):
             without_band = " with band=None" * (self.method.band is not None)
             raise EOUError(
                 '"exact" loses its precision here, under an almost undamped peak far above the '

@@ -122,7 +122,15 @@ def optimise_roughly(objective: Objective, values: dict[str, float]) -> Optimum:
             if heights.max() > optimum.value:
                 start = around[heights.argmax()]
                 optimum = optimise(objective, start, covariance_at(objective, start), _ROUGHLY)
-    return optimum
+    return optimum if optimum.converged else _without_rounding(objective, optimum)
+
+
+def _without_rounding(objective: Objective, optimum: Optimum) -> Optimum:
+    """Far out, a search can rise on rounding error alone. Such a height does not repeat nearby."""
+    moves = 1e-12 * np.random.default_rng(0).standard_normal((6, objective.dimension))
+    nearby = objective.evaluate(optimum.point + moves)[0]
+    lowest = min(nearby[np.isfinite(nearby)], default=-math.inf)
+    return optimum._replace(value=float(lowest)) if lowest < optimum.value - 1 else optimum
 
 
 def _swapped(
