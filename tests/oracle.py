@@ -7,7 +7,7 @@ matrix exponential, spectra from the resolvent, and densities from a Cholesky fa
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import integrate, linalg
 
 import bayes_eou as eou
 
@@ -111,6 +111,26 @@ def circulant(parts, n, dt, noise=0.0):
         column += ahead[:n] + ahead[:0:-1].swapaxes(1, 2)
     blocks = column[np.subtract.outer(np.arange(n), np.arange(n)) % n]
     return blocks.transpose(0, 2, 1, 3).reshape(2 * n, 2 * n) + noise**2 * np.eye(2 * n)
+
+
+def sampled_whittle(series, system, indices, shaped):
+    """From the sampled autoregression, a frequency at a time.
+
+    Under a cascade's tall peak, the dense ``circulant`` keeps only eight digits of this.
+    """
+    n, move = len(series), linalg.expm(system.drift * series.dt)
+    shocks = integrate.quad_vec(
+        lambda t: (step := linalg.expm(system.drift * t)) @ system.forcing @ step.T,
+        0,
+        series.dt,
+        epsrel=1e-13,
+    )[0]
+    z, total = np.fft.fft([series.z, series.z.conj()], norm="ortho"), 0.0
+    for k in indices:
+        gain = system.output @ np.linalg.inv(np.eye(len(move)) - move * np.exp(-2j * np.pi * k / n))
+        block = TO_COMPLEX @ (gain @ shocks @ gain.conj().T + shaped) @ TO_COMPLEX.conj().T
+        total += half_pair_density(z[:, k], block)
+    return total
 
 
 def spectral_matrix(part, omega):

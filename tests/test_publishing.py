@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from cases import quiet_fit
+from cases import collected_notices, quiet_fit
 
 import bayes_eou as eou
 from bayes_eou.report.style import page_figure
@@ -88,7 +88,8 @@ def test_a_table_compiles_whatever_the_names(tide, tmp_path):
 
 @pytest.mark.parametrize(("size", "side"), [((3.4, 2.8), 1), ((6.8, 5.2), 2)])
 def test_every_plot_fits_a_column_and_a_panel(fading, size, side):
-    plot, check, scaling = eou.plot, eou.check(fading), eou.sensitivity(fading)
+    with collected_notices():
+        plot, check, scaling = eou.plot, eou.check(fading), eou.sensitivity(fading)
     for draw, *what in (
         (plot.trajectory, fading),
         (plot.ellipses, fading),

@@ -49,7 +49,7 @@ def test_each_likelihood_of_a_band_is_its_definition(case, seed, band):
     rows = (oracle.dft_matrix(n, [k]) for k in indices)
     definitions = {
         "exact": oracle.of_coefficients(series, exact, indices),
-        "whittle": oracle.of_coefficients(series, wrapped, indices),
+        "whittle": oracle.sampled_whittle(series, case.system, indices, case.noise),
         "debiased": oracle.expected_periodogram_whittle(series, exact, indices),
         "marginal": sum(
             oracle.log_density(

@@ -25,7 +25,7 @@ Timed = tuple[Floats, Floats, str, str]  # The values, their times, the unit and
 def to_series(table: Table, name: str) -> Series:
     choice, notes = choose(table), table.notes
     values = _numbers(choice, table)
-    empty = np.isnan(values[:, :2]).all(axis=0)
+    empty = np.asarray(np.isnan(values[:, :2]).all(axis=0))
     if empty.all():
         remedy = f"choose other columns with {flag('x', 'y')}"
         raise EOUError(f"There are no values in {listed(choice.values)}; {remedy}.")

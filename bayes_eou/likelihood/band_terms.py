@@ -51,7 +51,7 @@ def decorrelated(stretches: Callable[[], Iterable[Stretch]]) -> Floats:
         if not len(core := stretch.core):
             return np.concatenate([each.columns[-1] for each in stretches()])
         factors.append(np.linalg.qr(stretch.columns.T, mode="r"))
-    triangle = np.linalg.qr(np.concatenate(factors), mode="r")[: len(core)]
+    triangle = np.asarray(np.linalg.qr(np.concatenate(factors), mode="r"))[: len(core)]
     pulled = core @ triangle[:, :-1].T
     excess, axes = np.linalg.eigh(triangle[:, :-1] @ pulled)
     root = np.sqrt(1 + excess)
