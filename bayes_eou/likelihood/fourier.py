@@ -20,7 +20,7 @@ from bayes_eou.linear.simulation import fourier_coefficients
 from bayes_eou.model.component import Values
 from bayes_eou.model.forcing import Response
 from bayes_eou.model.model import is_circular
-from bayes_eou.model.structure import column_count, system_of
+from bayes_eou.model.structure import column_count, outline, system_of
 from bayes_eou.model.values import simulate_values
 from bayes_eou.process.eou import alias_count
 from bayes_eou.process.paths import complex_normal
@@ -353,10 +353,17 @@ class Exact(FourierLikelihood):
         values, gradients = self.kernel.evaluate(theta + moves)
         with np.errstate(all="ignore"):
             noise = np.ptp(values - moves @ gradients[0])
-        if not noise < max(_LARGEST_ROUNDING, -1e-9 * values[0]):
+        if not noise < max(_LARGEST_ROUNDING, -1e-9 * values[0]) or self._is_indefinite(theta):
             without_band = " with band=None" * (self.method.band is not None)
             raise EOUError(
                 '"exact" loses its precision here, under an almost undamped peak far above the '
                 f'background; use likelihood="kalman"{without_band}, eou.Line for a known '
                 "frequency, or a prior that keeps the damping or the noise away from zero."
             )
+
+    def _is_indefinite(self, theta: Floats) -> bool:
+        """In a very slow cascade, rounding can leave a value that repeats and is no density's."""
+        if not outline(self._structure).coupling:
+            return False
+        with np.errstate(all="ignore"):
+            return bool(np.isnan(self.residuals(theta[None])).all())
