@@ -26,7 +26,7 @@ from bayes_eou.process.eou import alias_count
 from bayes_eou.process.paths import complex_normal
 from bayes_eou.support.activity import activity, in_batches, tick
 from bayes_eou.support.arrays import Complexes, Floats, Integers
-from bayes_eou.support.errors import EOUError
+from bayes_eou.support.errors import LostPrecision
 from bayes_eou.support.sharing import shared
 
 _EPANECHNIKOV = 1 - np.linspace(-1, 1, 21) ** 2
@@ -355,7 +355,7 @@ class Exact(FourierLikelihood):
             noise = np.ptp(values - moves @ gradients[0])
         if not noise < max(_LARGEST_ROUNDING, -1e-9 * values[0]) or self._is_indefinite(theta):
             without_band = " with band=None" * (self.method.band is not None)
-            raise EOUError(
+            raise LostPrecision(
                 '"exact" loses its precision here, under an almost undamped peak far above the '
                 f'background; use likelihood="kalman"{without_band}, eou.Line for a known '
                 "frequency, or a prior that keeps the damping or the noise away from zero."

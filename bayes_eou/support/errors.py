@@ -16,6 +16,10 @@ class EOUError(ValueError):
     """Input that cannot be used. The message is one line, with the cause and the remedy."""
 
 
+class LostPrecision(EOUError):
+    """Rounding spoils a likelihood at the values where it is needed."""
+
+
 class EOUWarning(UserWarning):
     """Something to know before trusting a result."""
 
