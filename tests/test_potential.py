@@ -43,6 +43,21 @@ def test_the_potential_is_the_log_likelihood(pm, likelihood):
         assert logp(point | {role: np.full(2, value)}) == -np.inf
 
 
+def test_left_out_the_likelihood_is_whittles_wherever_that_exists(pm):
+    def value(series):
+        with pm.Model():
+            return eou.potential(series, **PARTS[0]).eval(mode="FAST_COMPILE")
+
+    circulant = oracle.circulant(PARTS[:1], len(SERIES), SERIES.dt)
+    whittle = oracle.log_density(SERIES.xy.ravel(), circulant)
+    assert value(SERIES) == pytest.approx(whittle, rel=1e-10)
+    with pytest.warns(eou.EOUWarning, match="does not use the series's stated errors"):
+        assert value(eou.Series(SERIES.z, t=SERIES.t, sigma=0.5)) == pytest.approx(whittle)
+    uneven = eou.Series(SERIES.z, t=SERIES.t**1.1, sigma=0.5)
+    with pytest.warns(eou.EOUWarning, match='"kalman" is the likelihood'):
+        assert value(uneven) == pytest.approx(oracle.time_domain(uneven, PARTS[:1]), rel=1e-10)
+
+
 def test_its_gradient_is_that_of_the_dense_density(pm):
     model, point = flat_model(pm, likelihood="exact")
     values = np.concatenate([np.ravel(value) for value in point.values()])

@@ -14,6 +14,8 @@ from bayes_eou.components.eou import EOU
 from bayes_eou.components.noise import Noise
 from bayes_eou.components.trend import Trend
 from bayes_eou.data.series import Series
+from bayes_eou.likelihood.fourier import Whittle
+from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.likelihoods import as_series, choose_method
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.band import Band, in_band
@@ -42,14 +44,18 @@ def potential(
 
     Each of ``alpha`` to ``A2`` is a number or a PyMC variable; for several components, a list
     or a vector with one entry each. ``offset`` and ``slope`` are (x, y) pairs, as in ``Trend``.
-    The value equals ``loglik``, so without ``offset`` the mean is taken to be zero. Values that
-    are not stationary have density zero. ``observe`` takes any model, and gives predictive draws
-    and a pointwise log likelihood too.
+    Left out, ``likelihood`` is "whittle", or "kalman" for a series with gaps or uneven steps.
+    The value equals ``loglik`` with that likelihood, so without ``offset`` the mean is taken to be
+    zero. Values that are not stationary have density zero. ``observe`` takes any model, and gives
+    predictive draws and a pointwise log likelihood too.
     """
     series, context = as_series(series), enclosing_model("potential")
     components = _components({"alpha": alpha, "beta": beta, "rho": rho, "psi": psi, "A2": A2})
     model = with_circles_held(_model(components, noise_sd, offset, slope))
-    method = choose_method(series, model, likelihood, band, aliasing)
+    asked = _default(series) if likelihood is None else likelihood
+    method = choose_method(series, model, asked, band, aliasing)
+    if likelihood is None:
+        _notice_the_default(series, method.likelihood)
     problem = Problem(series, with_zero_level(model, method.band), method)
     # Packed now, so that a band that is empty is refused here and not while sampling.
     problem.likelihood.data_for(series.xy)
@@ -60,6 +66,22 @@ def potential(
     factors = Factors(Source(without_variables(problem), cautions=tuple(cautions)))
     total = factors(stated_vector(problem.model, {}), series.xy).sum()
     return pm.Potential(name or _unused_name(context), total)
+
+
+def _default(series: Series) -> str:
+    """Not the default of ``fit``: this function is asked for as the Whittle potential."""
+    even = len(series) < 2 or (series.dt is not None and not series.missing)
+    return Whittle.NAME if even else Kalman.NAME
+
+
+def _notice_the_default(series: Series, likelihood: str) -> None:
+    if likelihood == Kalman.NAME:
+        notice('The series is irregular or has missing values, so "kalman" is the likelihood.')
+    elif series.sigma is not None and series.sigma.any():
+        notice(
+            "The Whittle potential does not use the series's stated errors; pass "
+            'likelihood="kalman" to use them, or likelihood="whittle" to leave them out.'
+        )
 
 
 def _alias_cautions(problem: Problem) -> list[str]:
