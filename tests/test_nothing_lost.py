@@ -1,4 +1,4 @@
-"""No run destroys an earlier result, however it ends."""
+"""No run destroys an earlier result or one of its own inputs, however it ends."""
 
 import errno
 import itertools
@@ -66,6 +66,80 @@ def test_overwrite_replaces_the_whole_result_and_nothing_else(data, out):
         "notes.txt",
     }
     assert summary_of(out, "bootstrap").empty
+
+
+EDITED = '[[eou]]\nname = "mine"\n'
+FIXED = "[[eou]]\nalpha = 0.1\nbeta = 1\nrho = 1\nA2 = 1\n"
+
+
+@pytest.mark.parametrize("command", ["fit", "bootstrap", "sensitivity", "batch"])
+def test_a_suggested_model_that_was_edited_in_place_is_used_and_kept(command, data, out):
+    model = out / "suggested-model.toml"
+    model.write_text(EDITED)
+    own = {"bootstrap": QUICK, "batch": ("--window", 600)}.get(command, ())
+    flags = ("--model", model, "--seed", 1, "--out", out, "--overwrite")
+    status, said, _ = run(command, data, *own, *flags)
+    assert status == 0
+    assert model.read_text() == EDITED
+    assert "mine_alpha" in (out / "summary.csv").read_text()
+    assert model.name not in said.splitlines()[-1]
+    assert (out / "bootstrap.nc").exists() == (command == "bootstrap")
+
+
+def test_a_posterior_is_studied_in_its_own_folder_and_left_as_it_is(data, tmp_path):
+    saved = eou.fit(eou.read(data), eou.EOU(), seed=1, progress=False).save(
+        tmp_path / "posterior.nc"
+    )
+    before = saved.stat()
+    assert run("sensitivity", saved, "--out", tmp_path).status == 0
+    assert (saved.stat().st_ino, saved.stat().st_mtime_ns) == (before.st_ino, before.st_mtime_ns)
+    assert (tmp_path / "sensitivity.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("summary.csv", "fit out/summary.csv"),
+        ("summary.csv", "fit out/../out/./summary.csv"),
+        pytest.param("summary.csv", "bootstrap link", marks=posix),
+        pytest.param("summary.csv", "bootstrap linked-folder/summary.csv", marks=posix),
+        ("summary.csv", "bootstrap hard-link"),
+        ("summary.csv", "fit series.csv --model known.toml"),
+        ("summary.csv", "fit series.csv --model out/summary.csv"),
+        ("summary.csv", "wobble --excitation out/summary.csv"),
+        pytest.param("summary.csv", "wobble --excitation fluids", marks=posix),
+        ("summary.csv", "batch series.csv out/*.csv"),
+        ("checkpoint.jsonl", "batch series.csv out/c*"),
+        ("suggested-model.toml", "sensitivity series.csv --alternatives out/suggested-model.toml"),
+        ("refits.csv", "sensitivity out/refits.csv"),
+        ("posterior.nc", "sensitivity out/posterior.nc"),
+        ("posterior.nc", "wobble out/posterior.nc"),
+        ("forecast.csv", "forecast out/forecast.csv"),
+        ("table2.csv", "paper out/table2.csv"),
+        ("series.csv", "simulate --model out/series.csv"),
+        ("series.csv", "simulate --model known.toml"),
+    ],
+)
+def test_a_run_whose_result_would_replace_an_input_is_refused_at_once(
+    name, words, data, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    out, fluids = tmp_path / "out", tmp_path / "fluids"
+    out.mkdir(), fluids.mkdir()
+    (out / name).write_bytes(data.read_bytes())
+    (tmp_path / "known.toml").write_text(f'{FIXED}[[known]]\nname = "w"\nseries = "out/{name}"')
+    (tmp_path / "hard-link").hardlink_to(out / name)
+    if sys.platform != "win32":
+        (tmp_path / "linked-folder").symlink_to(out)
+        for link in (tmp_path / "link", fluids / "AAM.txt"):
+            link.symlink_to(out / name)
+    for leave in ((), ("--overwrite",)):
+        status, said, err = run(*words.split(), "--out", "out", *leave)
+        assert (status, said) == (2, "")
+        assert f"{name} is an input of this run" in err
+        assert "--overwrite" not in err
+        assert "resume" not in err
+    assert contents(out) == {name: data.read_bytes()}
 
 
 @posix

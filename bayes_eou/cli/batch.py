@@ -6,9 +6,7 @@ diagnostics or could not be fitted, 2 if none could be fitted, and under --stric
 the model's checks.
 """
 
-import glob
 import itertools
-import os
 import shlex
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
@@ -19,7 +17,8 @@ from typing import TYPE_CHECKING, Any
 from bayes_eou import __version__
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import exit_status, say, say_table
-from bayes_eou.cli.folder import output_folder
+from bayes_eou.cli.folder import REPORT_FILES, output_folder
+from bayes_eou.cli.inputs import inputs_among, matches, would_replace_input
 from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.files import write_atomically
 
@@ -54,9 +53,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     if arguments.scheduler is not None and arguments.workers is not None:
         raise EOUError("A cluster has its own workers; give --scheduler or --workers, not both.")
+    if arguments.out and inputs_among([kept := Path(arguments.out, _CHECKPOINT)], arguments):
+        raise would_replace_input(kept)
     earlier = None if arguments.overwrite else _earlier_summary(arguments.out)
     arguments.overwrite |= earlier is not None
-    with output_folder(arguments) as folder, _saying_how_to_resume(folder.path):
+    with output_folder(arguments, *REPORT_FILES) as folder, _saying_how_to_resume(folder.path):
         from bayes_eou.report import batch as report
 
         model = flags.read_model_flag(arguments)
@@ -80,7 +81,7 @@ def _fit(arguments: Namespace, model: "Model | None", checkpoint: Path) -> "pd.D
     from bayes_eou.studies.batch import fit_many
 
     splitting = flags.given(arguments, "id_column", "window", "step")
-    files = [file for word in arguments.files for file in _matches(word)]
+    files = [file for word in arguments.files for file in matches(word)]
     with _executor(arguments) as executor:
         table = fit_many(
             files[0] if splitting and len(files) == 1 else files,
@@ -97,13 +98,6 @@ def _fit(arguments: Namespace, model: "Model | None", checkpoint: Path) -> "pd.D
         first = table.iloc[0]
         raise EOUError(f"No series could be fitted. The first is {first['id']}: {first['message']}")
     return table
-
-
-def _matches(word: str) -> list[str]:
-    """The shells of Windows pass a pattern on as it was typed."""
-    if os.path.lexists(word):
-        return [word]
-    return sorted(glob.glob(word)) or [word]  # noqa: PTH207 (Path.glob takes no absolute pattern)
 
 
 def _what_was_read(table: "pd.DataFrame") -> list[str]:

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import SUCCESS, say, say_table
-from bayes_eou.cli.folder import output_folder
+from bayes_eou.cli.folder import REPORT_FILES, output_folder
 from bayes_eou.support.limits import MAX_REPLICATES
 
 
@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    with output_folder(arguments) as folder:
+    with output_folder(arguments, "bootstrap.nc", *REPORT_FILES) as folder:
         from bayes_eou.cli.analysis import origin_of
         from bayes_eou.frequentist.bootstrap import bootstrap
         from bayes_eou.report.bootstrap import bootstrap_report

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import say_table
-from bayes_eou.cli.folder import output_folder
+from bayes_eou.cli.folder import REPORT_FILES, SUGGESTED, output_folder
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -16,7 +16,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    with output_folder(arguments) as folder:
+    searched = [SUGGESTED] * (arguments.model is None)
+    with output_folder(arguments, *searched, "posterior.nc", *REPORT_FILES) as folder:
         import pandas as pd
 
         from bayes_eou.cli import analysis

@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from bayes_eou.cli.console import say
+from bayes_eou.cli.inputs import inputs_among, would_replace_input
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.files import write_atomically
 
@@ -24,6 +25,7 @@ _RESULT_FILES = (
     "summary.csv",
     "report.html",
 )
+REPORT_FILES = _RESULT_FILES[-2:]
 
 
 class Folder:
@@ -42,17 +44,19 @@ class Folder:
 
 
 @contextmanager
-def output_folder(arguments: Namespace, *more_files: str) -> Iterator[Folder]:
-    """Check and claim the folder of --out; ``more_files`` names a command's own files.
+def output_folder(arguments: Namespace, *files: str) -> Iterator[Folder]:
+    """Check and claim the folder of --out, for a run that may write ``files`` (or any result's).
 
     A run that replaces an earlier result works in a subfolder, and moves in only when it has
     finished. An error or Ctrl-C keeps the finished files, and gains a note that says where.
+    An input of the run is no part of the earlier result, whatever its name, and stays as it is.
     """
-    names = (*more_files, *_RESULT_FILES)
+    known = [*(name for name in files if name not in _RESULT_FILES), *_RESULT_FILES]
+    names = [name for name in known if name in (files or _RESULT_FILES)]
     with ExitStack() as stack:
         try:
             path = _claim(arguments, stack)
-            earlier = _present(path, names)
+            earlier = _without_inputs(path, _present(path, known), names, arguments)
             _check_earlier(path, earlier, arguments.overwrite)
             tempfile.TemporaryFile(dir=path).close()
             workplace = _numbered(path, "unfinished") if earlier else path
@@ -71,7 +75,7 @@ def output_folder(arguments: Namespace, *more_files: str) -> Iterator[Folder]:
         except BaseException as error:
             if kept := _present(workplace, names):
                 error.add_note(f"Kept in {workplace}: {', '.join(kept)}.")
-            if earlier and _present(path, names) == earlier:
+            if earlier and _present(path, earlier) == earlier:
                 error.add_note(f"The earlier result in {path} is unchanged.")
             raise
     say(f"Wrote {', '.join(written)} in {path}")
@@ -104,6 +108,16 @@ def _claim(arguments: Namespace, stack: ExitStack) -> Path:
     return path
 
 
+def _without_inputs(
+    path: Path, present: Sequence[str], written: Sequence[str], arguments: Namespace
+) -> list[str]:
+    inputs = inputs_among([path / name for name in present], arguments)
+    for file in inputs:
+        if file.name in written:
+            raise would_replace_input(file)
+    return [name for name in present if path / name not in inputs]
+
+
 def _check_earlier(path: Path, earlier: Sequence[str], overwrite: bool) -> None:
     if earlier and not overwrite:
         raise EOUError(
@@ -116,7 +130,7 @@ def _check_earlier(path: Path, earlier: Sequence[str], overwrite: bool) -> None:
 
 
 def _present(folder: Path, names: Sequence[str]) -> list[str]:
-    return [name for name in dict.fromkeys(names) if (folder / name).exists()]
+    return [name for name in names if (folder / name).exists()]
 
 
 def _numbered(parent: Path, stem: str) -> Path:

@@ -27,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    with output_folder(arguments, "forecast.csv") as folder:
+    with output_folder(arguments, "forecast.csv", "posterior.nc", "report.html") as folder:
         from bayes_eou.cli import analysis
         from bayes_eou.report.findings import examine
         from bayes_eou.report.forecast import ForecastFindings, forecast_report, leads_table

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import FAILED_DIAGNOSTICS, SUCCESS, say, say_table
-from bayes_eou.cli.folder import Folder, output_folder
+from bayes_eou.cli.folder import REPORT_FILES, Folder, output_folder
 
 if TYPE_CHECKING:
     from bayes_eou.data.series import Series
@@ -37,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     saved = [name for names in _SAVED for name in names]
-    with output_folder(arguments, *saved, *_TABLES, *_FIGURES) as folder:
+    with output_folder(arguments, *saved, *_TABLES, *_FIGURES, *REPORT_FILES) as folder:
         from bayes_eou.data.datasets import paper_polar_motion
 
         series = flags.said_aloud(paper_polar_motion(arguments.file))

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import say, say_table
-from bayes_eou.cli.folder import Folder, output_folder
+from bayes_eou.cli.folder import REPORT_FILES, SUGGESTED, Folder, output_folder
+from bayes_eou.cli.inputs import is_same_file
 from bayes_eou.data.options import READ_OPTIONS
 from bayes_eou.support.errors import EOUError, notice
 
@@ -41,8 +42,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     flags.add_reader(parser)
 
 
+def _files_written(arguments: Namespace) -> list[str]:
+    """A saved posterior that is already in the folder stays as it is."""
+    file, files = arguments.file, ["refits.csv", "sensitivity.csv", *REPORT_FILES]
+    if file is None or not _is_saved_result(Path(file).expanduser()):
+        return [*files, "posterior.nc", *[SUGGESTED] * bool(file and arguments.model is None)]
+    in_place = arguments.out and is_same_file(file, Path(arguments.out, "posterior.nc"))
+    return files if in_place else [*files, "posterior.nc"]
+
+
 def run(arguments: Namespace) -> int:
-    with output_folder(arguments, "refits.csv") as folder:
+    files = _files_written(arguments)
+    with output_folder(arguments, *files) as folder:
         from bayes_eou.cli import analysis
         from bayes_eou.report import sensitivity as report
         from bayes_eou.report.findings import examine
@@ -53,7 +64,8 @@ def run(arguments: Namespace) -> int:
         from bayes_eou.studies.wobble import HEADLINE
 
         fit, alternatives = _fit_and_alternatives(arguments, folder)
-        fit.save(folder.file("posterior.nc"))
+        if "posterior.nc" in files:
+            fit.save(folder.file("posterior.nc"))
         folder.write("summary.csv", summary_csv({"posterior": readable(fit.summary(), fit.series)}))
         findings = examine(fit, ["scaling"])
         if findings.scaling is not None:

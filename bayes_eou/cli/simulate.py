@@ -8,6 +8,7 @@ from typing import Any
 
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import SUCCESS, say
+from bayes_eou.cli.inputs import inputs_among, would_replace_input
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.files import write_atomically
 from bayes_eou.support.limits import MAX_ROWS
@@ -72,6 +73,8 @@ def _target(arguments: Namespace) -> Path | None:
     target = Path(arguments.out).expanduser()
     if target.is_dir() or not (target.suffix or target.exists()):
         target /= "series.csv"
+    if inputs_among([target], arguments):
+        raise would_replace_input(target)
     if target.exists() and not arguments.overwrite:
         raise EOUError(f"{target} exists already; choose another --out, or add --overwrite.")
     return target

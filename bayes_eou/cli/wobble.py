@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import say, say_table
-from bayes_eou.cli.folder import output_folder
+from bayes_eou.cli.folder import REPORT_FILES, output_folder
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.limits import MAX_REPLICATES
 
@@ -40,7 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     if arguments.replicates == 1:
         raise EOUError("A bootstrap needs --replicates 2 or more; 0 leaves it out.")
-    with output_folder(arguments) as folder:
+    with output_folder(arguments, "posterior.nc", *REPORT_FILES) as folder:
         import pandas as pd
 
         from bayes_eou.cli import analysis

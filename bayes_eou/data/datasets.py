@@ -54,7 +54,7 @@ def polar_motion_c01(path: PathLike | None = None) -> Series:
     The file is downloaded on first use and kept. ``path`` (the file or its folder), or a folder
     named by the environment variable BAYES_EOU_DATA, replaces the download.
     """
-    series = read_quietly(_c01_file(path))
+    series = read_quietly(c01_file(path))
     if series.layout != polar.C01:
         raise EOUError(f"{series.name} is {series.layout}, not IERS C01; get {_C01_URLS[0]}.")
     return announce(series)
@@ -67,7 +67,7 @@ def paper_polar_motion(path: PathLike | None = None) -> Series:
     stand for y in 1858.9 to 1860.9 count as data. ``path`` may also be the authors' own CSV or
     MATLAB file.
     """
-    file = _c01_file(path)
+    file = c01_file(path)
     series = read_quietly(file, default_dt=0.1)
     if series.layout == polar.C01:
         xy = _paper_rows(series)
@@ -117,7 +117,7 @@ def _paper_rows(c01: Series) -> np.ndarray:
     return np.nan_to_num(c01.xy[rows])
 
 
-def _c01_file(path: PathLike | None) -> Path:
+def c01_file(path: PathLike | None) -> Path:
     if path is not None:
         given = Path(path).expanduser()
         return _c01_in(given) if given.is_dir() else given

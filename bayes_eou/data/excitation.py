@@ -40,8 +40,7 @@ def excitation(paths: PathLike | Iterable[PathLike]) -> Series:
     span that they share. The result is in years and mas, and is the conjugate of GFZ's chi, so
     that it drives z = x + iy in the IERS axes: ``eou.Known("fluids", excitation)``.
     """
-    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    files = [file for path in given for file in _files_in(Path(path).expanduser())]
+    files = [_read(file) for file in excitation_files(paths)]
     if not files:
         raise EOUError("No excitation was given; name GFZ's files, or their folder.")
     kinds = sorted({file.kind for file in files}, key=[*_KINDS, ""].index)
@@ -64,12 +63,17 @@ def excitation(paths: PathLike | Iterable[PathLike]) -> Series:
     )
 
 
-def _files_in(path: Path) -> list[_File]:
+def excitation_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+    given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return [file for path in given for file in _files_in(Path(path).expanduser())]
+
+
+def _files_in(path: Path) -> list[Path]:
     """In a folder, a file counts if its name is like GFZ's, so that a README does no harm."""
     if not path.is_dir():
-        return [_read(path)]
+        return [path]
     named = (each for each in sorted(path.rglob("[!.]*")) if _KIND.search(each.name))
-    files = [_read(each) for each in named if each.is_file()]
+    files = [each for each in named if each.is_file()]
     if not files:
         raise EOUError(
             f"No file in {path} has AAM, OAM, HAM or SLAM in its name; name the files themselves."

@@ -5,11 +5,12 @@ import inspect
 import re
 import tomllib
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from bayes_eou.components import KINDS
-from bayes_eou.data.excitation import excitation
+from bayes_eou.data.excitation import excitation, excitation_files
 from bayes_eou.data.options import READ_OPTIONS
 from bayes_eou.data.read import read
 from bayes_eou.data.series import Series
@@ -87,13 +88,21 @@ def read_alternatives(source: PathLike) -> dict[str, dict[str, Any]]:
     return sets
 
 
+def files_of_model(source: PathLike) -> Iterator[Path]:
+    """The model file itself, and then those of the series that it names."""
+    yield Path(source).expanduser()
+    path, document = _read_toml(source)
+    yield path
+    for _, table in _component_tables(document):
+        if "series" in table:
+            yield from _series_files(table["series"], path.parent)[0]
+
+
 def _build(document: dict[str, Any], folder: Path) -> Model:
     keys = ("format", *KINDS, *_OPTIONS, "alternatives")
     for key in document.keys() - set(keys):
         raise unknown("key in the file", key, keys)
-    tables = [
-        (kind, t) for kind in document if kind in KINDS for t in _tables(kind, document[kind])
-    ]
+    tables = _component_tables(document)
     if all(KINDS[kind].form.RANK for kind, _ in tables):
         raise EOUError("Write each oscillation as an [[eou]] table; a model needs at least one.")
     drivers = {name for _, table in tables for name in _drivers(table)}
@@ -113,6 +122,10 @@ def _build(document: dict[str, Any], folder: Path) -> Model:
     return Model(parts, settings, options)
 
 
+def _component_tables(document: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
+    return [(kind, t) for kind in document if kind in KINDS for t in _tables(kind, document[kind])]
+
+
 def _tables(kind: str, content: Any) -> list[dict[str, Any]]:
     if KINDS[kind].form.RANK:
         if not isinstance(content, dict):
@@ -124,12 +137,17 @@ def _tables(kind: str, content: Any) -> list[dict[str, Any]]:
 
 
 def _series(source: Any, folder: Path) -> Series:
-    """A path starts from the model file's own folder."""
+    files, options = _series_files(source, folder)
+    return excitation(files) if options is None else read(files[0], **options)
+
+
+def _series_files(source: Any, folder: Path) -> tuple[list[Path], dict[str, Any] | None]:
+    """With the reader's options, or None for GFZ's files. Paths start from the model's folder."""
     options = dict(source) if isinstance(source, dict) else {"file": source}
     if isinstance(options.get("file"), str):
         for key in options.keys() - {"file", *READ_OPTIONS}:
             raise unknown("key in series", key, READ_OPTIONS)
-        return read(folder / Path(options.pop("file")).expanduser(), **options)
+        return [folder / Path(options.pop("file")).expanduser()], options
     paths = options.pop("excitation", None)
     paths = [paths] if isinstance(paths, str) else paths
     if options or not isinstance(paths, list) or not all(isinstance(p, str) for p in paths):
@@ -137,7 +155,7 @@ def _series(source: Any, folder: Path) -> Series:
             'Write series = "wind.csv", series = {file = "wind.csv", x = "u", y = "v"}, or for '
             'GFZ\'s files series = {excitation = "folder"}.'
         )
-    return excitation([folder / Path(path).expanduser() for path in paths])
+    return excitation_files(folder / Path(path).expanduser() for path in paths), None
 
 
 def _drivers(table: dict[str, Any]) -> tuple[str, ...]:
