@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from bayes_eou.bayes.fit import Fit as Fit
     from bayes_eou.bayes.from_pymc import from_pymc as from_pymc
+    from bayes_eou.bayes.loo import add_loo_terms as add_loo_terms
     from bayes_eou.bayes.named_model import to_pymc as to_pymc
     from bayes_eou.bayes.observe import observe as observe
     from bayes_eou.bayes.potential import potential as potential
@@ -61,6 +62,7 @@ _HOME_OF = {
     "Process": "process.eou",
     "Series": "data.series",
     "Trend": "components.trend",
+    "add_loo_terms": "bayes.loo",
     "bootstrap": "frequentist.bootstrap",
     "calibrate": "studies.calibration",
     "check": "studies.checks",

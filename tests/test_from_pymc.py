@@ -10,6 +10,7 @@ from cases import assert_quantiles, quiet_fit
 from pymc_cases import ONLY_OUR_WARNINGS, QUIETLY, as_trace, assert_same_posterior, quiet_from_pymc
 
 import bayes_eou as eou
+from bayes_eou.report.sections import sampler_facts
 from bayes_eou.support.errors import collected_notices
 
 pytestmark = ONLY_OUR_WARNINGS
@@ -70,7 +71,7 @@ def test_what_leaves_out_a_varying_mean_says_so(sampled, tmp_path):
     assert any("leave out that mean" in caution for caution in fit.verdict.cautions)
     with pytest.warns(eou.EOUWarning, match="leave out that mean"):
         fit.forecast([151.0], draws=10)
-    with pytest.raises(eou.EOUError, match=r"pm\.compute_log_likelihood"):
+    with pytest.raises(eou.EOUError, match=r"eou\.add_loo_terms"):
         fit.with_log_likelihood()
     assert eou.check(fit).ok
 
@@ -86,7 +87,8 @@ def test_pymcs_own_predictive_draws_and_loo_work(sampled, fit):
         prior = pm.sample_prior_predictive(20, random_seed=1).prior_predictive
     totals = trace.log_likelihood["buoy"].sum("buoy_dim_0")
     np.testing.assert_allclose(totals, fit.idata["sample_stats"]["loglik"][:, :150], rtol=1e-10)
-    loo = arviz.loo(trace, var_name="buoy")
+    loo = arviz.loo(eou.add_loo_terms(trace, model), var_name="buoy")
+    assert trace.log_likelihood["pulse"].shape == (4, 150, np.isfinite(GAPPY).sum())
     assert 3 < (loo.p_loo if isinstance(loo, pd.Series) else loo.p) < 7
     assert prior["buoy"].shape == (1, 20, 150, 2)
     np.testing.assert_array_equal(replicas["buoy_t"], T)
@@ -132,6 +134,42 @@ def test_it_is_saved_and_pickled_without_the_pymc_model(fit, tmp_path):
 
 def draws(centre, spread=0.01, shape=()):
     return centre + spread * np.random.default_rng(0).standard_normal((2, 50, *shape))
+
+
+def test_only_what_is_known_of_the_run_is_recorded(fit, tmp_path):
+    def facts(fit):
+        return sampler_facts(eou.load(fit.save(tmp_path / "fit.nc", overwrite=True)))
+
+    assert fit.seed is None
+    assert facts(fit).keys() == {"Sampler"}
+    assert facts(fit)["Sampler"].startswith("NUTS (nutpie), 4 chains of 1,000 draws after ")
+    assert "target acceptance 0.9" not in facts(fit)["Sampler"]
+    pd.testing.assert_frame_equal(eou.check(fit).tests, eou.check(fit).tests)
+    model = eou.to_pymc(SERIES, TRUTH.replace(alpha="default"))
+    bare = quiet_from_pymc(as_trace(alpha=draws(0.1)), model)
+    assert facts(bare) == {"Sampler": "2 chains of 50 draws"}
+    step = pm.Metropolis(model=model, compile_kwargs={"mode": "FAST_COMPILE"})
+    walked = quiet_from_pymc(pm.sample(30, tune=7, step=step, model=model, **QUIETLY), model)
+    assert facts(walked) == {"Sampler": "pymc, 4 chains of 30 draws after 7 of warm-up"}
+    with collected_notices():
+        refits = eou.sensitivity(walked, {"sure": {"alpha": "LogNormal(-2, 0.001)"}})
+    assert refits.at[("sure", "alpha"), "estimate"] == pytest.approx(np.exp(-2), rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["reached_max_treedepth", "maxdepth_reached"])
+def test_draws_at_the_maximum_tree_depth_reach_the_verdict(name):
+    model = eou.to_pymc(SERIES, TRUTH.replace(alpha="default"), likelihood="exact")
+
+    def verdict(count):
+        trace, reached = as_trace(alpha=draws(0.1)), np.arange(100).reshape(2, 50) < count
+        trace["sample_stats"] = as_trace(**{name: reached})["posterior"]
+        return quiet_from_pymc(trace, model).verdict
+
+    assert "tree depth" not in str(verdict(0))
+    assert (verdict(2).at_max_depth, verdict(2).cautions) == (2, ())
+    assert "tree depth was reached in 2 draws" in str(verdict(2))
+    (caution,) = verdict(10).cautions
+    assert caution.startswith("20% of one chain's draws reached the maximum tree depth")
 
 
 def test_parameters_are_worked_out_from_the_variables_behind_them():

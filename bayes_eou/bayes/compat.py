@@ -31,6 +31,19 @@ def group_of(result: Any, name: str) -> xr.Dataset | None:
     return group if isinstance(group, xr.Dataset) else None
 
 
+def add_to_group(result: Any, name: str, variables: xr.Dataset) -> None:
+    """In place, replacing variables of the same names."""
+    if (held := group_of(result, name)) is not None:
+        kept = {key: each for key, each in held.items() if key not in variables}
+        variables = variables.assign(kept)
+    if isinstance(result, xr.DataTree):
+        result[name] = xr.DataTree(variables)
+    elif held is None:
+        result.add_groups({name: variables})
+    else:
+        setattr(result, name, variables)
+
+
 def unrounded_comparison(estimates: Mapping[str, Any]) -> pd.DataFrame:
     from arviz_stats import compare
 

@@ -47,13 +47,17 @@ _MEAN_REMOVED = (
 class Run:
     """What repeating a fit needs beyond its problem, and the modes that its chains missed.
 
-    The last two come from a user's PyMC model: its ``cautions`` about aliases, and whether a mean
-    with parameters of its own was subtracted from the series.
+    None stands for what is not known, as of draws that a user took with ``pm.sample``. ``sampler``
+    is the argument of ``fit``, and ``algorithm`` names what made the draws. The last two come from
+    a user's PyMC model: its ``cautions`` about aliases, and whether a mean with parameters of its
+    own was subtracted from the series.
     """
 
-    seed: int
-    tune: int
-    target_accept: float
+    seed: int | None
+    tune: int | None
+    target_accept: float | None
+    sampler: str | None
+    algorithm: str | None
     versions: dict[str, str]
     missed_modes: list[str]
     cautions: tuple[str, ...] = ()
@@ -77,7 +81,8 @@ class Fit(Result):
         self._posterior, self._statistics, self._run = _frozen(posterior), _frozen(statistics), run
 
     @property
-    def seed(self) -> int:
+    def seed(self) -> int | None:
+        """None for a fit from ``from_pymc``, since PyMC does not record its seed."""
         return self._run.seed
 
     @property
@@ -96,8 +101,8 @@ class Fit(Result):
 
     @cached_property
     def verdict(self) -> Verdict:
-        diverging, missed = self._statistics["diverging"], self._run.missed_modes
-        verdict = judge(self._problem, self._posterior, self._convergence, diverging, missed)
+        statistics, missed = self._statistics, self._run.missed_modes
+        verdict = judge(self._problem, self._posterior, self._convergence, statistics, missed)
         cautions = [*verdict.cautions, *self._run.cautions]
         if names := ", ".join(externals_of(self.model)):
             cautions.append(
@@ -186,7 +191,7 @@ class Fit(Result):
         log_likelihood
             Whether to hold the pointwise terms. Left out, they are held up to 160 MB.
         """
-        rows, seed = len(self.series), self.seed
+        rows, seed = len(self.series), seed_of(self)
         if replicates is None:
             replicates = int(np.clip(_REPLICATED_ROWS // rows, _FEWEST_REPLICATES, _REPLICATES))
         replicates = whole_number("replicates", replicates, 1, MAX_ARRAY_VALUES // (4 * rows))
@@ -272,10 +277,12 @@ class Fit(Result):
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write one netCDF file, which ``eou.load`` and ArviZ both open."""
         run = self._run
-        details = {
+        details: dict[str, Any] = {
             "seed": run.seed,
             "tune": run.tune,
             "target_accept": run.target_accept,
+            "sampler": run.sampler,
+            "algorithm": run.algorithm,
             "versions": run.versions,
             "missed_modes": run.missed_modes,
         }
@@ -308,7 +315,7 @@ class Fit(Result):
         terms = self._terms(MAX_ARRAY_VALUES if whatever_the_size else _TERMS_IN_MEMORY)
         if terms is None and whatever_the_size:
             raise EOUError(
-                "The pointwise terms need each draw's own mean; use pm.compute_log_likelihood."
+                "The pointwise terms need each draw's own mean; use eou.add_loo_terms."
                 if self._run.mean_removed
                 else "The pointwise terms would take over 4 GB; fit with fewer draws."
             )
@@ -362,16 +369,26 @@ def run_of(fit: Fit) -> Run:
     return fit._run
 
 
+def seed_of(fit: Fit) -> int:
+    """For what is drawn afterwards, which must repeat even if the sampler's seed is not known."""
+    return fit.seed or 0
+
+
 def fit_from_stored(stored: storage.Stored) -> Fit:
     posterior, statistics = (
         {str(name): array.to_numpy() for name, array in stored.groups[group].items()}
         for group in ("posterior", "sample_stats")
     )
     details = stored.details
+    if "cautions" in details and "sampler" not in details:
+        # Release 0.1.0 made these up for the draws of a user's PyMC model.
+        details = details | dict.fromkeys(("seed", "tune", "target_accept"))
     run = Run(
         seed=details["seed"],
         tune=details["tune"],
         target_accept=details["target_accept"],
+        sampler=details.get("sampler"),
+        algorithm=details.get("algorithm"),
         versions=details["versions"],
         missed_modes=details["missed_modes"],
         cautions=tuple(details.get("cautions", ())),

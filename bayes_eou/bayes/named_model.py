@@ -104,7 +104,7 @@ def sample_with_pymc(problem: Problem, sampling: Sampling) -> Fit:
         lengths += more
         trace = _sample(named, replace(sampling, draws=lengths * sampling.draws), target)
         fit = fit_of_trace(trace.isel(draw=slice(None, None, lengths)), named)
-    run = replace(run_of(fit), seed=sampling.seed, tune=int(sampling.tune), target_accept=target)
+    run = replace(run_of(fit), seed=sampling.seed, target_accept=target, sampler="pymc")
     return Fit(problem_of(fit), draws_of(fit), statistics_of(fit), run)
 
 

@@ -12,6 +12,9 @@ from bayes_eou.support.blas import one_blas_thread
 from bayes_eou.support.errors import EOUError, whole_number
 from bayes_eou.support.limits import MAX_CHAINS, MAX_DRAWS
 
+ALGORITHM = "NUTS (nutpie)"
+# Fewer leave no window in which to learn the scales.
+FEWEST_TUNE = 20
 _STATISTICS = ("diverging", "energy", "n_steps", "step_size", "depth", "maxdepth_reached")
 
 
@@ -30,7 +33,7 @@ class Sampling:
     def __post_init__(self) -> None:
         whole_number("chains", self.chains, 1, MAX_CHAINS)
         whole_number("draws", self.draws, 10, MAX_DRAWS // self.chains)
-        whole_number("tune", self.tune, 20, MAX_DRAWS // self.chains)
+        whole_number("tune", self.tune, FEWEST_TUNE, MAX_DRAWS // self.chains)
         if self.cores is not None:
             whole_number("cores", self.cores, 1, 4096)
         if self.target_accept is not None and not 0 < self.target_accept < 1:

@@ -60,7 +60,7 @@ def observe(
     """Add the series to the enclosing ``pm.Model`` as an observed variable of shape (n, 2).
 
     PyMC's prior and posterior predictive draws and its pointwise log likelihood then work, and
-    ``from_pymc`` makes a ``Fit`` of the result.
+    ``from_pymc`` makes a ``Fit`` of the result. For ``az.loo``, use ``add_loo_terms``.
 
     Parameters
     ----------

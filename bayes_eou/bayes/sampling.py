@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_eou.bayes.basins import Basin, basins_of, missed_modes
 from bayes_eou.bayes.fit import Fit, Run, run_of, statistics_of
-from bayes_eou.bayes.nuts import Sampling, run_nuts
+from bayes_eou.bayes.nuts import ALGORITHM, Sampling, run_nuts
 from bayes_eou.bayes.verdict import MOST_DIVERGENT, SMALLEST_ESS
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import priors_of
@@ -86,6 +86,8 @@ def _fit_of(
         seed=sampling.seed,
         tune=int(sampling.tune),
         target_accept=float(target),
+        sampler="compiled",
+        algorithm=ALGORITHM,
         versions=dict(current_versions()),
         missed_modes=missed_modes(rivals, objective, points),
     )

@@ -17,6 +17,8 @@ from bayes_eou.support.arrays import Floats
 LARGEST_R_HAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
 # Less than this could not move the end of a 95% interval into another mode.
 MASS_THAT_MATTERS = 0.01
+# Of one chain's draws. It is the share at which PyMC itself warns.
+_MOST_AT_MAX_DEPTH = 0.05
 _FEW_DAMPING_TIMES = 10
 _MOST_FORCING_LOST = 0.05
 
@@ -27,6 +29,7 @@ class Verdict:
 
     ``cautions`` are doubts about the likelihood or the priors. ``uninformed`` names the parameters
     whose posterior is still their prior, and ``cut_off`` those that their prior's range cuts short.
+    ``at_max_depth`` counts the draws whose trajectory NUTS stopped at its maximum tree depth.
     """
 
     r_hat: float
@@ -37,6 +40,7 @@ class Verdict:
     cautions: tuple[str, ...]
     uninformed: tuple[str, ...]
     cut_off: tuple[str, ...]
+    at_max_depth: int = 0
 
     @property
     def ok(self) -> bool:
@@ -49,6 +53,8 @@ class Verdict:
             f"{self.r_hat:.3f}, smallest ESS {self.ess:,.0f}, {self.divergences:,} of "
             f"{self.draws:,} draws divergent."
         ]
+        if self.at_max_depth:
+            lines.append(f"The maximum tree depth was reached in {self.at_max_depth:,} draws.")
         if self.uninformed:
             names = ", ".join(self.uninformed)
             lines.append(f"Not informed by the data, so they repeat the prior: {names}.")
@@ -65,10 +71,11 @@ def judge(
     problem: Problem,
     posterior: Mapping[str, Floats],
     table: pd.DataFrame,
-    diverging: np.ndarray,
+    statistics: Mapping[str, np.ndarray],
     missed_modes: Sequence[str],
 ) -> Verdict:
-    free = list(priors_of(problem.model))
+    free, diverging = list(priors_of(problem.model)), statistics["diverging"]
+    deepest = statistics.get("maxdepth_reached", np.zeros_like(diverging))
     judged = table[table.index.isin(free) | table.notna().any(axis=1)]
     r_hat = judged["r_hat"].fillna(np.inf)
     ess = judged[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
@@ -107,10 +114,26 @@ def judge(
         int(diverging.sum()),
         diverging.size,
         tuple(failures),
-        (*crowded, *alias_cautions(problem, posterior), *_cautions(problem, posterior)),
+        (
+            *crowded,
+            *_depth_cautions(deepest),
+            *alias_cautions(problem, posterior),
+            *_cautions(problem, posterior),
+        ),
         tuple(uninformed),
         tuple(ends),
+        int(deepest.sum()),
     )
+
+
+def _depth_cautions(deepest: np.ndarray) -> list[str]:
+    """No failure: a trajectory that is cut short still gives a valid draw, only a less new one."""
+    if (share := deepest.mean(axis=1).max()) <= _MOST_AT_MAX_DEPTH:
+        return []
+    return [
+        f"{share:.0%} of one chain's draws reached the maximum tree depth, so it moves slowly and "
+        "may have missed the tails; tune for longer, or narrow vague priors."
+    ]
 
 
 def alias_cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:

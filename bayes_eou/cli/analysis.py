@@ -59,7 +59,9 @@ def sample_wobble(series: Series, arguments: Namespace) -> Fit:
 
 def say_verdict(findings: Findings) -> None:
     verdict, check = findings.fit.verdict, findings.check
-    say(*verdict.account(), *([check] if check and check.ok else []), f"Seed {findings.fit.seed}")
+    say(*verdict.account(), *([check] if check and check.ok else []))
+    if findings.fit.seed is not None:
+        say(f"Seed {findings.fit.seed}")
     for message in filter(None, (*verdict.failures, *verdict.cautions, findings.misfit)):
         notice(message)
 
@@ -69,7 +71,8 @@ def status_of(findings: Findings, arguments: Namespace, *, refitted: bool = True
     return exit_status(sampled=sampled, fits=not findings.misfit, strict=arguments.strict)
 
 
-def origin_of(arguments: Namespace, seed: int) -> Origin:
+def origin_of(arguments: Namespace, seed: int | None) -> Origin:
     """Call it before ``say_verdict``, whose notices have their own places in a report."""
-    command = arguments.command_line + (f" --seed {seed}" if arguments.seed is None else "")
+    drawn = arguments.seed is None and seed is not None
+    command = arguments.command_line + (f" --seed {seed}" if drawn else "")
     return Origin(command, tuple(arguments.notices))

@@ -99,7 +99,7 @@ def _refit(
 
 
 def _fit_and_alternatives(arguments: Namespace, folder: Folder) -> tuple["Fit", Alternatives]:
-    from bayes_eou.bayes.fit import Fit
+    from bayes_eou.bayes.fit import Fit, seed_of
     from bayes_eou.cli import analysis
     from bayes_eou.formats.model_files import read_model
     from bayes_eou.studies.load import load
@@ -120,8 +120,8 @@ def _fit_and_alternatives(arguments: Namespace, folder: Folder) -> tuple["Fit", 
     if not isinstance(fit, Fit):
         raise EOUError(f"{arguments.file} is a bootstrap, which has no priors; give a posterior.")
     say(f"Loaded the posterior for {fit.series.describe()}")
-    if arguments.seed not in (None, fit.seed):
-        notice(f"A saved posterior is refitted with its own seed, {fit.seed}, not with --seed.")
+    if arguments.seed not in (None, seed_of(fit)):
+        notice(f"A saved posterior is refitted with its own seed, {seed_of(fit)}, not with --seed.")
     if arguments.model:
         notice("A saved posterior keeps its own model; --model gives only its alternatives.")
     return fit, _alternatives(arguments, fit.model, arguments.model)

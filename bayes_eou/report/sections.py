@@ -222,11 +222,14 @@ def diagnostics(page: Page, findings: Findings) -> None:
 
 def sampler_facts(fit: Fit) -> dict[str, str]:
     run, (chains, draws) = run_of(fit), statistics_of(fit)["loglik"].shape
-    return {
-        "Sampler": f"NUTS (nutpie), {chains} chains of {draws:,} draws after {run.tune:,} of "
-        f"warm-up, target acceptance {run.target_accept}",
-        "Seed": str(fit.seed),
-    }
+    warm_up = "" if run.tune is None else f" after {run.tune:,} of warm-up"
+    known = [
+        run.algorithm and run.algorithm + " on the PyMC model" * (run.sampler == "pymc"),
+        f"{chains} chains of {draws:,} draws{warm_up}",
+        run.target_accept and f"target acceptance {run.target_accept}",
+    ]
+    facts = {"Sampler": ", ".join(each for each in known if each)}
+    return facts if run.seed is None else facts | {"Seed": str(run.seed)}
 
 
 def repeat(

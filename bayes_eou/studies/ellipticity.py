@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_eou.bayes.fit import Fit, as_fit, draws_of
+from bayes_eou.bayes.fit import Fit, as_fit, draws_of, seed_of
 from bayes_eou.bayes.importance import effective_size, log_evidence
 from bayes_eou.components.noise import with_shaped_noise
 from bayes_eou.likelihood.problem import Problem, with_model
@@ -41,7 +41,7 @@ def ellipticity(fit: Fit) -> pd.DataFrame:
     Round noise would credit the oscillation with any difference between x and y. Where allowing
     the noise a shape weakens the verdict, the factor allows for it and the verdict says so.
     """
-    problem, rng = problem_of(as_fit(fit)), generator(fit.seed, 1)
+    problem, rng = problem_of(as_fit(fit)), generator(seed_of(fit), 1)
     priors = priors_of(fit.model)
     parts = [part for part in oscillators_of(fit.model) if part.key("rho") in priors]
     if not parts:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_eou.bayes.fit import Fit, draws_of
+from bayes_eou.bayes.fit import Fit, draws_of, seed_of
 from bayes_eou.bayes.forecast import forecast_quantiles
 from bayes_eou.data import datasets, polar
 from bayes_eou.data.series import Series
@@ -102,5 +102,7 @@ def _is_daily(series: Series) -> bool:
 
 def forecast_days(fit: Fit, given: Series, days: int) -> Forecast:
     t = given.t[-1] + _DAY * np.arange(1, days + 1)
-    found = forecast_quantiles(problem_of(fit), draws_of(fit), t, given, MARKS, _DRAWS, fit.seed)
+    found = forecast_quantiles(
+        problem_of(fit), draws_of(fit), t, given, MARKS, _DRAWS, seed_of(fit)
+    )
     return Forecast(given, t, found)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_eou.bayes.fit import Fit, as_fit, draws_of, statistics_of
+from bayes_eou.bayes.fit import Fit, as_fit, draws_of, seed_of, statistics_of
 from bayes_eou.data.polar import DAYS_PER_YEAR
 from bayes_eou.frequentist.replicates import Bootstrap
 from bayes_eou.model.values import draw_values
@@ -112,7 +112,7 @@ def prior_posterior(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes
     The view follows the posterior, so a prior that is much wider looks low and flat.
     """
     axis = _axis(fit, parameter)
-    values = draw_values(fit.model, generator(fit.seed, 3), _PRIOR_DRAWS)
+    values = draw_values(fit.model, generator(seed_of(fit), 3), _PRIOR_DRAWS)
     with np.errstate(all="ignore"):
         prior = axis.place(derive(fit.model, values)[parameter])
     ax = axes(ax, 4.5, 3.2)

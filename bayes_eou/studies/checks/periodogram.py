@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_eou.bayes.fit import Fit, draws_of
+from bayes_eou.bayes.fit import Fit, draws_of, seed_of
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import survey_of
 from bayes_eou.model.band import in_band
@@ -27,7 +27,7 @@ def _draws(fit: Fit, reference: Reference, count: int) -> dict[str, Floats]:
     if reference.problem.method == problem_of(fit).method:
         return spread_evenly(draws_of(fit), count)
     objective, mode = reference.objective, reference.mode
-    normals = generator(fit.seed, 3).standard_normal((count, objective.dimension))
+    normals = generator(seed_of(fit), 3).standard_normal((count, objective.dimension))
     factor = np.linalg.cholesky(spread_about(objective, mode))
     return objective.finite_values(mode.point + normals @ factor.T)
 
@@ -51,7 +51,9 @@ def predictive_test(
     draws = pd.DataFrame(_draws(fit, reference, replicates)).to_dict("records")
 
     def replicate(index: int) -> Floats:
-        return power(simulate_values(fit.model, draws[index], like, generator(fit.seed, 2, index)))
+        return power(
+            simulate_values(fit.model, draws[index], like, generator(seed_of(fit), 2, index))
+        )
 
     with activity("Simulating series", len(draws)):
         simulated = map_in_threads(replicate, len(draws), rows=len(like))

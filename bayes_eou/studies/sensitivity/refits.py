@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_eou.bayes.fit import Fit, run_of, statistics_of
-from bayes_eou.bayes.nuts import Sampling
+from bayes_eou.bayes.fit import Fit, run_of, seed_of, statistics_of
+from bayes_eou.bayes.nuts import FEWEST_TUNE, Sampling
 from bayes_eou.bayes.sampling import TARGETS, sample_posterior
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import parts_of, priors_of, rebuilt
@@ -37,7 +37,8 @@ def sampling_like(fit: Fit) -> Sampling:
     """The default target also leaves a refit its second run with smaller steps."""
     (chains, draws), run = statistics_of(fit)["loglik"].shape, run_of(fit)
     target = None if run.target_accept == TARGETS[0] else run.target_accept
-    return Sampling(fit.seed, draws, run.tune, chains, target_accept=target)
+    tune = max(run.tune or Sampling.tune, FEWEST_TUNE)
+    return Sampling(seed_of(fit), draws, tune, chains, target_accept=target)
 
 
 def aligned(fit: Fit, table: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
