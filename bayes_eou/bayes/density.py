@@ -92,8 +92,8 @@ def log_density(source: Source, stated: Any, xy: Any) -> Any:
         values[rho], values[psi] = map(tensor_of, parts)
     theta = pt.stack(list(values.values()))
     if isinstance(xy, Constant):
-        data = as_doubles(likelihood.data_for(xy.data))
-        value = KernelOp(likelihood.kernel.program)(theta, data)[0]
+        kernel = likelihood.checked(xy.data)
+        value = KernelOp(kernel.program)(theta, as_doubles(kernel.data))[0]
     else:
         value = _OfAnyValues(source)(theta, xy)[0]
     return pt.switch(pt.all(pt.stack(conditions)), value, -np.inf) if conditions else value
@@ -126,7 +126,7 @@ class _OfAnyValues(InPython):
         return Apply(self, [theta, xy], [pt.dscalar(), theta.type(), xy.type()])
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        found = self.source.problem.likelihood.evaluate_at(*inputs)
+        found = self.source.problem.likelihood.checked_at(*inputs)
         for output, each in zip(outputs, found, strict=True):
             output[0] = np.asarray(each)
 
@@ -150,7 +150,9 @@ class Factors(InPython):
         factors = np.full(node.outputs[0].type.shape, -np.inf)
         if all(in_range(problem.model, values)):
             with np.errstate(all="ignore"):
-                found = problem.likelihood.factors(theta_of(problem.model, values), inputs[1])
+                found = problem.likelihood.checked_factors(
+                    theta_of(problem.model, values), inputs[1]
+                )
             np.copyto(factors, found, where=np.isfinite(found))
         outputs[0][0] = factors
 

@@ -1,6 +1,8 @@
 """What every likelihood provides."""
 
+import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -10,6 +12,7 @@ import pandas as pd
 
 from bayes_eou.compiler import native
 from bayes_eou.data.series import Series
+from bayes_eou.likelihood.precision import CheckedProgram, limits_of
 from bayes_eou.model.band import Band
 from bayes_eou.model.component import Values
 from bayes_eou.model.forcing import forcing_means
@@ -89,6 +92,8 @@ class Likelihood:
     COUNTS_ALIASES: ClassVar[bool] = False
     # It uses the covariance of opposite frequencies, which holds an ellipse's orientation.
     SEES_ORIENTATION: ClassVar[bool] = True
+    # Past this ``precision.dynamic_range``, it can be wrong in a way that no probe shows.
+    WIDEST_RANGE: ClassVar[float] = np.inf
 
     def __init__(
         self,
@@ -207,6 +212,40 @@ class Likelihood:
 
     def check_precision(self, theta: Floats) -> None:
         """Raise an error if rounding spoils the value here."""
+
+    def checked(self, xy: Floats) -> Kernel:
+        """The kernel for other values, which is minus infinity where rounding spoils it.
+
+        It is for a sampler that cannot be stopped with an error. ``fit`` has ``check_precision``.
+        """
+        return self._screen._replace(data=np.r_[self._screen.data, self.data_for(xy)])
+
+    def checked_at(self, theta: Floats, xy: Floats) -> tuple[float, Floats, Floats]:
+        """``evaluate_at``, likewise."""
+        found = self.evaluate_at(theta, xy)
+        if self._is_spoiled(found[0], theta, xy):
+            return -np.inf, np.zeros_like(theta), np.zeros_like(xy)
+        return found
+
+    def checked_factors(self, theta: Floats, xy: Floats) -> Floats:
+        """``factors``, likewise."""
+        with suppress(np.linalg.LinAlgError):
+            factors = self.factors(theta, xy)
+            if not self._is_spoiled(factors.sum(), theta, xy):
+                return factors
+        return np.full(self.factor_count, -np.inf)
+
+    def _is_spoiled(self, value: float, theta: Floats, xy: Floats) -> bool:
+        """Whether ``checked`` disowns a value that was found in another way."""
+        if self._screen.with_trace(theta, 1)[2][0]:
+            return False
+        right = self.checked(xy).evaluate(theta)[0][0]
+        return not math.isclose(value, right, rel_tol=1e-7, abs_tol=0.03)
+
+    @cached_property
+    def _screen(self) -> Kernel:
+        program = CheckedProgram(self.kernel.program, self._structure)
+        return Kernel(program, limits_of(self.template, self.WIDEST_RANGE))
 
     @property
     def _is_forced(self) -> bool:

@@ -16,6 +16,7 @@ from bayes_eou.likelihood.band_formulas import Form
 from bayes_eou.likelihood.band_terms import Stretch
 from bayes_eou.likelihood.base import Coefficients, Kernel, Likelihood, Periodogram, Replicate
 from bayes_eou.likelihood.panel_kernel import PanelProgram
+from bayes_eou.likelihood.precision import is_scattered
 from bayes_eou.linear.simulation import fourier_coefficients
 from bayes_eou.model.component import Values
 from bayes_eou.model.forcing import Response
@@ -30,8 +31,6 @@ from bayes_eou.support.errors import LostPrecision
 from bayes_eou.support.sharing import shared
 
 _EPANECHNIKOV = 1 - np.linspace(-1, 1, 21) ** 2
-# In log units.
-_LARGEST_ROUNDING = 0.03
 # In rows: few enough for their whitened columns to stay in the processor's cache.
 _STRETCH = 1024
 # Over all draws.
@@ -345,15 +344,8 @@ class Exact(FourierLikelihood):
     FORM, IS_EXACT = Form.EXACT, True
 
     def check_precision(self, theta: Floats) -> None:
-        """Under a peak that is both very tall and very narrow, this form's two parts cancel.
-
-        What a change in the last digits of the parameters does to the value measures that loss.
-        """
-        moves = theta * 1e-14 * np.random.default_rng(0).standard_normal((8, len(theta)))
-        values, gradients = self.kernel.evaluate(theta + moves)
-        with np.errstate(all="ignore"):
-            noise = np.ptp(values - moves @ gradients[0])
-        if not noise < max(_LARGEST_ROUNDING, -1e-9 * values[0]) or self._is_indefinite(theta):
+        """Under a peak that is both very tall and very narrow, this form's two parts cancel."""
+        if is_scattered(self.kernel, theta) or self._is_indefinite(theta):
             without_band = " with band=None" * (self.method.band is not None)
             raise LostPrecision(
                 '"exact" loses its precision here, under an almost undamped peak far above the '

@@ -22,6 +22,8 @@ from bayes_eou.support.errors import notice
 class Kalman(Likelihood):
     NAME = "kalman"
     IN_TIME = IS_EXACT = True
+    # The first update takes nearly all of the variance away, and leaves its rounding error.
+    WIDEST_RANGE = 1e13
     _IS_SMOOTHER = False
 
     @classmethod
