@@ -8,9 +8,9 @@ from arviz_stats.base import array_stats
 
 import bayes_eou as eou
 from bayes_eou.bayes.nuts import Sampling
-from bayes_eou.bayes.sampling import sample_posterior
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import make_problem
+from bayes_eou.studies.fitting import sample_posterior
 
 LIKELIHOODS = ["whittle", "marginal", "debiased", "exact", "kalman"]
 TABLE_2 = {"alpha": 0.02, "beta": 0.812404, "rho": 0.716362, "psi": 0.515188, "A2": 1.624808}

@@ -1,6 +1,7 @@
 """The modes of a posterior, with their shares of its mass, and those that chains missed."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,12 @@ def basins_of(best: Found, others: list[Found]) -> list[Basin]:
     shares = special.softmax(np.add(heights, [np.log(np.diag(each)).sum() for each in factors]))
     basins = (Basin(*each, factors[i], float(shares[i])) for i, each in enumerate(modes))
     return sorted(basins, key=lambda basin: -basin.share)
+
+
+def located(objective: Objective, draws: Mapping[str, Floats]) -> Floats:
+    """A point for each draw of the parameters."""
+    rows = (dict(zip(draws, row, strict=True)) for row in zip(*draws.values(), strict=True))
+    return np.array([objective.locate(row) for row in rows])
 
 
 def missed_modes(basins: list[Basin], sampled: Objective, points: Floats) -> list[str]:

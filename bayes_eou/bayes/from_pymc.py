@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pytensor.graph import ancestors
 
-from bayes_eou.bayes.basins import basins_of, missed_modes
+from bayes_eou.bayes.basins import basins_of, located, missed_modes
 from bayes_eou.bayes.density import UNCOMPILED
 from bayes_eou.bayes.fit import Fit, Run
 from bayes_eou.bayes.members import Member, member_named, sampled_model
@@ -41,7 +41,7 @@ def from_pymc(idata: Any, model: Any = None, name: str | None = None) -> Fit:
     and ``plot.prior_posterior`` refuse it. If the series has a ``mean``, the fit's series is the
     data less that mean's posterior mean. The fit's ``seed`` is None, as PyMC records none.
     """
-    fit = fit_of_trace(idata, model, name)
+    fit = _fit_of(idata, model, name)
     # What is true of every fit with unknown priors stays in the verdict, and is no warning.
     found = [each for each in fit.verdict.cautions if not each.startswith("Only your PyMC model")]
     for message in (*fit.verdict.failures, *found):
@@ -49,8 +49,7 @@ def from_pymc(idata: Any, model: Any = None, name: str | None = None) -> Fit:
     return fit
 
 
-def fit_of_trace(idata: Any, model: Any, name: str | None = None) -> Fit:
-    """The silent core of ``from_pymc``."""
+def _fit_of(idata: Any, model: Any, name: str | None) -> Fit:
     model = sampled_model(model, "from_pymc")
     member, posterior = member_named(model, name), posterior_of(idata)
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
@@ -131,9 +130,8 @@ def _missed_modes(problem: Problem, values: Mapping[str, Floats]) -> list[str]:
     sampled = next(
         f.objective for f in (best, *others) if f.objective.problem.model == problem.model
     )
-    some = spread_evenly(values, _DRAWS_LOCATED)
-    rows = (dict(zip(some, row, strict=True)) for row in zip(*some.values(), strict=True))
-    return missed_modes(basins_of(best, others), sampled, np.array([*map(sampled.locate, rows)]))
+    points = located(sampled, spread_evenly(values, _DRAWS_LOCATED))
+    return missed_modes(basins_of(best, others), sampled, points)
 
 
 def _missed_peaks(

@@ -1,10 +1,6 @@
 """A model as a ``pm.Model`` that users can see, graph and sample in their own way."""
 
-import logging
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,21 +8,14 @@ import pymc as pm
 import pytensor
 
 from bayes_eou.bayes.basins import Basin, basins_of
-from bayes_eou.bayes.compat import nutpie_arguments
 from bayes_eou.bayes.density import Factors, Source, stated_vector
-from bayes_eou.bayes.fit import Fit, draws_of, run_of, statistics_of
-from bayes_eou.bayes.from_pymc import fit_of_trace
-from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.bayes.pymc_priors import create_variables
-from bayes_eou.bayes.sampling import TARGETS, lengths_lacking
 from bayes_eou.bayes.traced import tensor_of, traced
-from bayes_eou.bayes.verdict import MASS_THAT_MATTERS, MOST_DIVERGENT, alias_cautions
+from bayes_eou.bayes.verdict import MASS_THAT_MATTERS, alias_cautions
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset
-from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model, parts_of, priors_of, settings_of
 from bayes_eou.results.quantities import derive, is_constant, quantities_of
-from bayes_eou.results.result import problem_of
 from bayes_eou.search.senses import search_both_senses
 from bayes_eou.selection.suggestion import announcement, stated_or_suggested
 from bayes_eou.support.errors import notice
@@ -60,10 +49,11 @@ def to_pymc(
             f"About {elsewhere:.0%} of the posterior is in other modes than the one where chains "
             "start; the verdict of eou.from_pymc says whether they reached those."
         )
-    return _named_model(main)
+    return named_model(main)
 
 
-def _named_model(basin: Basin) -> Any:
+def named_model(basin: Basin) -> Any:
+    """Its chains start about that mode."""
     problem = basin.objective.problem
     with pytensor.config.change_flags(floatX="float64"), pm.Model(model=None) as named:
         created = create_variables(basin, priors_of(problem.model))
@@ -90,55 +80,3 @@ def _derived(basin: Basin, created: Mapping[str, Any]) -> dict[str, Any]:
         for quantity in quantities_of(model)
         if quantity.name not in symbols and not is_constant(numbers[quantity.name])
     }
-
-
-def sample_with_pymc(problem: Problem, sampling: Sampling) -> Fit:
-    """The silent core of ``fit(sampler="pymc")``."""
-    named = _named_model(basins_of(*search_both_senses(problem, with_priors=True))[0])
-    for target in TARGETS if sampling.target_accept is None else (sampling.target_accept,):
-        trace = _sample(named, sampling, target)
-        if trace.sample_stats["diverging"].mean() < MOST_DIVERGENT:
-            break
-    fit, lengths = fit_of_trace(trace, named), 1
-    while more := lengths_lacking(fit, _effort(trace)):
-        lengths += more
-        trace = _sample(named, replace(sampling, draws=lengths * sampling.draws), target)
-        fit = fit_of_trace(trace.isel(draw=slice(None, None, lengths)), named)
-    run = replace(run_of(fit), seed=sampling.seed, target_accept=target, sampler="pymc")
-    return Fit(problem_of(fit), draws_of(fit), statistics_of(fit), run)
-
-
-def _sample(named: Any, sampling: Sampling, target: float) -> Any:
-    with _quietly():
-        trace = pm.sample(
-            int(sampling.draws),
-            tune=int(sampling.tune),
-            chains=int(sampling.chains),
-            random_seed=sampling.seed,
-            target_accept=target,
-            progressbar=sampling.shows_progress,
-            compute_convergence_checks=False,
-            model=named,
-            **nutpie_arguments(sampling.cores),
-        )
-    # nutpie swallows Ctrl-C, and returns a part of the draws as the whole.
-    if trace.sample_stats["energy"].count() < sampling.draws * sampling.chains:
-        raise KeyboardInterrupt
-    return trace
-
-
-def _effort(trace: Any) -> dict[str, np.ndarray]:
-    return {name: trace.sample_stats[name].to_numpy() for name in ("diverging", "n_steps")}
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """The verdict says all that matters of what PyMC would log or warn of."""
-    logger = logging.getLogger("pymc")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logger.setLevel(level)

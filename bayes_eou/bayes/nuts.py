@@ -2,10 +2,11 @@
 
 import sys
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_eou.bayes.basins import Basin
 from bayes_eou.bayes.nutpie_model import POINT, nutpie_model
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.blas import one_blas_thread
@@ -20,7 +21,10 @@ _STATISTICS = ("diverging", "energy", "n_steps", "step_size", "depth", "maxdepth
 
 @dataclass(frozen=True)
 class Sampling:
-    """``target_accept=None`` starts at 0.9 and takes smaller steps if too many draws diverge."""
+    """``target_accept=None`` starts at 0.9 and takes smaller steps if too many draws diverge.
+
+    ``sampler`` is "compiled" for ``run_nuts``, or "pymc" for ``pm.sample`` on the PyMC model.
+    """
 
     seed: int
     draws: int = 1000
@@ -29,8 +33,11 @@ class Sampling:
     cores: int | None = None
     target_accept: float | None = None
     progress: bool = False
+    sampler: str = "compiled"
 
     def __post_init__(self) -> None:
+        if self.sampler not in ("compiled", "pymc"):
+            raise EOUError(f'sampler must be "compiled" or "pymc", not {self.sampler!r}.')
         whole_number("chains", self.chains, 1, MAX_CHAINS)
         whole_number("draws", self.draws, 10, MAX_DRAWS // self.chains)
         whole_number("tune", self.tune, FEWEST_TUNE, MAX_DRAWS // self.chains)
@@ -44,15 +51,30 @@ class Sampling:
         return self.progress and _is_watched()
 
 
+class Chains(NamedTuple):
+    """Points by (chain, draw, coordinate of the search), and the sampler's statistics."""
+
+    points: Floats
+    statistics: dict[str, np.ndarray]
+
+    def followed_by(self, more: "Chains") -> "Chains":
+        joined = {k: np.hstack([each, more.statistics[k]]) for k, each in self.statistics.items()}
+        return Chains(np.concatenate([self.points, more.points], axis=1), joined)
+
+    def thinned_to(self, draws: int) -> "Chains":
+        step = self.points.shape[1] // draws
+        kept = {name: each[:, ::step] for name, each in self.statistics.items()}
+        return Chains(self.points[:, ::step], kept)
+
+
 def _is_watched() -> bool:
     return sys.stderr.isatty() or "ipykernel" in sys.modules or "marimo" in sys.modules
 
 
-def run_nuts(
-    packed: Floats, dimension: int, sampling: Sampling, target_accept: float
-) -> tuple[Floats, dict[str, np.ndarray]]:
-    """Draws (chain, draw, coordinate) and the sampler's statistics."""
-    model = nutpie_model(packed, dimension)
+def run_nuts(basin: Basin, sampling: Sampling, target_accept: float) -> Chains:
+    """On the compiled log posterior, from about that mode."""
+    dimension = basin.objective.dimension
+    model = nutpie_model(basin.packed, dimension)
     import nutpie
 
     # The chains are the threads; BLAS threads inside them would only compete.
@@ -77,10 +99,11 @@ def run_nuts(
             sampler.cancel()
             raise
     kept = slice(-sampling.draws, None)
-    points = np.stack([_column(chain, POINT).reshape(-1, dimension)[kept] for chain in draws])
-    return points, {
-        name: np.stack([_column(chain, name)[kept] for chain in statistics]) for name in _STATISTICS
-    }
+    framed = np.stack([_column(chain, POINT).reshape(-1, dimension)[kept] for chain in draws])
+    return Chains(
+        basin.mode.point + framed @ basin.factor.T,
+        {key: np.stack([_column(chain, key)[kept] for chain in statistics]) for key in _STATISTICS},
+    )
 
 
 def _column(batch: Any, name: str) -> np.ndarray:

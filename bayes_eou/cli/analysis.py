@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from bayes_eou.bayes.fit import Fit
 from bayes_eou.bayes.nuts import Sampling
-from bayes_eou.bayes.sampling import sample_posterior
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import exit_status, say
 from bayes_eou.cli.folder import SUGGESTED, Folder
@@ -15,6 +14,7 @@ from bayes_eou.likelihood.problem import Problem
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.sections import Origin
 from bayes_eou.selection.suggestion import announcement, stated_or_suggested
+from bayes_eou.studies.fitting import sample_posterior
 from bayes_eou.studies.wobble import wobble_posterior
 from bayes_eou.studies.wobble_record import wobble_record
 from bayes_eou.support.errors import EOUError, notice

@@ -9,11 +9,13 @@ from bayes_eou.data.options import READ_OPTIONS
 from bayes_eou.support import limits
 
 if TYPE_CHECKING:
+    from argparse import _ActionsContainer
+
     from bayes_eou.data.series import Series
     from bayes_eou.model.model import Model
 
 MODEL_FLAGS = ("model", "likelihood", "band", "aliasing")
-SAMPLING_FLAGS = ("draws", "tune", "chains")
+SAMPLING_FLAGS = ("draws", "tune", "chains", "sampler")
 
 
 def whole(low: int, high: int) -> Callable[[str], int]:
@@ -114,6 +116,15 @@ def likelihood_options(arguments: Namespace) -> dict[str, Any]:
     return given(arguments, "likelihood", "band", "aliasing")
 
 
+def add_sampler(parser: "_ActionsContainer") -> None:
+    parser.add_argument(
+        "--sampler",
+        choices=("compiled", "pymc"),
+        help="pymc builds the PyMC model and calls pm.sample (default: compiled, which samples the "
+        "same density without the wait)",
+    )
+
+
 def add_sampling(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("sampling")
     group.add_argument(
@@ -123,6 +134,7 @@ def add_sampling(parser: ArgumentParser) -> None:
         "--tune", type=whole(20, limits.MAX_DRAWS), help="warm-up draws a chain (default: 500)"
     )
     group.add_argument("--chains", type=whole(1, limits.MAX_CHAINS), help="chains (default: 4)")
+    add_sampler(group)
     group.add_argument(
         "--strict", action="store_true", help="exit with status 4 if the model fails its checks"
     )

@@ -33,6 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     flags.add_output(parser)
     flags.add_workers(parser)
+    flags.add_sampler(parser)
 
 
 def run(arguments: Namespace) -> int:
@@ -54,7 +55,12 @@ def run(arguments: Namespace) -> int:
         effort, seed = QUICK if arguments.quick else AS_PUBLISHED, as_seed(arguments.seed)
         say(f"Fitting polar motion with seed {seed}")
         fits = polar_fits(
-            series, effort.polar_replicates, effort.draws, seed=seed, workers=arguments.workers
+            series,
+            effort.polar_replicates,
+            effort.draws,
+            seed=seed,
+            workers=arguments.workers,
+            **flags.given(arguments, "sampler"),
         )
         # Written before the long simulation, so that Ctrl-C there does not lose them.
         _deliver_polar_fits(folder, series, fits)

@@ -13,7 +13,6 @@ import pandas as pd
 
 from bayes_eou import __version__
 from bayes_eou.bayes.nuts import Sampling
-from bayes_eou.bayes.sampling import sample_posterior
 from bayes_eou.components import as_model
 from bayes_eou.data.series import Series, fingerprint
 from bayes_eou.formats.model_record import write_record
@@ -24,6 +23,7 @@ from bayes_eou.selection.suggestion import stated_or_suggested
 from bayes_eou.studies.batch_checkpoint import Checkpoint, Recipe
 from bayes_eou.studies.batch_sources import Members, members_of
 from bayes_eou.studies.batch_table import Entry, account_of, entry_of, failed_entry, tidy_table
+from bayes_eou.studies.fitting import sample_posterior
 from bayes_eou.support.blas import one_blas_thread
 from bayes_eou.support.errors import EOUError, collected_notices, notice
 from bayes_eou.support.files import PathLike
@@ -57,6 +57,8 @@ class _Fitter:
             "band": "Unset.BAND" if band is Unset.BAND else band,
             "aliasing": self.options["aliasing"],
         }
+        if sampling.sampler != Sampling.sampler:
+            options["sampler"] = sampling.sampler
         return Recipe(
             data=_digest([fingerprint(series), series.unit, series.time_unit, series.epoch]),
             model=_digest("suggested" if self.model is None else write_record(self.model)),
@@ -154,6 +156,7 @@ def fit_many(
     chains: int = 4,
     seed: int | None = None,
     target_accept: float | None = None,
+    sampler: str = "compiled",
     executor: Any = None,
     checkpoint: PathLike | None = None,
     progress: bool = True,
@@ -172,7 +175,7 @@ def fit_many(
     series
         A list or other iterable of Series or files, or a dict of them by id; or one file or table
         of many series; or one series, with ``window``. Every series of a file is fitted.
-    model, likelihood, band, aliasing, draws, tune, chains, target_accept
+    model, likelihood, band, aliasing, draws, tune, chains, target_accept, sampler
         As in ``fit``. Default priors scale to each series, and without a model each gets its own.
     id_column
         The column that says which series a row belongs to, if its name is not a usual one.
@@ -192,7 +195,7 @@ def fit_many(
         Those of ``read``, such as ``x="u"`` or ``dt=3600``.
     """
     options = _checked_options(as_model(model), likelihood, band, aliasing)
-    sampling = Sampling(as_seed(seed), draws, tune, chains, 1, target_accept)
+    sampling = Sampling(as_seed(seed), draws, tune, chains, 1, target_accept, sampler=sampler)
     members = members_of(series, id_column, window, step, read_options)
     kept = None if checkpoint is None else Checkpoint(checkpoint, seed)
     if kept is not None:

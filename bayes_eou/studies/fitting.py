@@ -1,19 +1,19 @@
 """The whole of a fit: choose a model if none was given, sample, and check."""
 
-from collections.abc import Callable
 from typing import Any
 
 from bayes_eou.bayes.fit import Fit
 from bayes_eou.bayes.nuts import Sampling
-from bayes_eou.bayes.sampling import sample_posterior
+from bayes_eou.bayes.sampling import sample_from_modes
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model
+from bayes_eou.search.senses import search_both_senses
 from bayes_eou.selection.suggestion import announcement, stated_or_suggested
 from bayes_eou.studies.checks import misfit
 from bayes_eou.support.activity import showing_progress
-from bayes_eou.support.errors import EOUError, notice
+from bayes_eou.support.errors import notice
 from bayes_eou.support.seeds import as_seed
 
 
@@ -59,20 +59,20 @@ def fit(
         NUTS's acceptance rate. Left out it is 0.9, and 0.98 in a second run if over 0.5% of
         the first run's draws diverge.
     sampler
-        "compiled", or "pymc" to sample the model of ``to_pymc`` with ``pm.sample``.
+        "compiled", or "pymc" to sample the model of ``to_pymc`` with ``pm.sample``. The density
+        is the same, and PyMC first spends some seconds compiling it.
     progress
         Show a progress bar (on a terminal or in a notebook) and print the verdict. Failed
         diagnostics, failed checks of the model and cautions are warnings in either case.
     """
-    sample = _sampler(sampler)
-    sampling = Sampling(as_seed(seed), draws, tune, chains, cores, target_accept, progress)
+    sampling = Sampling(as_seed(seed), draws, tune, chains, cores, target_accept, progress, sampler)
     problem, found = stated_or_suggested(
         series, model, likelihood, band, aliasing, progress=progress
     )
     if found and progress:
         print(announcement(problem, found))
     with showing_progress(progress):
-        result = sample(problem, sampling)
+        result = sample_posterior(problem, sampling)
         verdict = result.verdict
         if progress:
             print(*verdict.account(), sep="\n")
@@ -82,12 +82,12 @@ def fit(
     return result
 
 
-def _sampler(name: str) -> Callable[[Problem, Sampling], Fit]:
-    if name == "compiled":
-        return sample_posterior
-    if name != "pymc":
-        raise EOUError(f'sampler must be "compiled" or "pymc", not {name!r}.')
+def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
+    """The silent core of ``fit``."""
+    best, others = search_both_senses(problem, with_priors=True)
+    if sampling.sampler == "compiled":
+        return sample_from_modes(best, others, sampling)
     # PyMC takes seconds to import.
-    from bayes_eou.bayes.named_model import sample_with_pymc
+    from bayes_eou.bayes.pymc_sampler import run_pymc
 
-    return sample_with_pymc
+    return sample_from_modes(best, others, sampling, run_pymc)

@@ -12,7 +12,6 @@ import xarray as xr
 from bayes_eou.bayes.amplitudes import sizes_table
 from bayes_eou.bayes.fit import Fit
 from bayes_eou.bayes.nuts import Sampling
-from bayes_eou.bayes.sampling import sample_posterior
 from bayes_eou.data.polar import C01
 from bayes_eou.data.series import Series
 from bayes_eou.formats.model_files import read_model
@@ -23,6 +22,7 @@ from bayes_eou.model.model import Model
 from bayes_eou.results.result import problem_of
 from bayes_eou.results.wording import in_days
 from bayes_eou.studies.excitation import Excited, excitation_model
+from bayes_eou.studies.fitting import sample_posterior
 from bayes_eou.studies.paper.narrow_bands import WOBBLES, narrow_band_fit
 from bayes_eou.support.errors import EOUError, collected_notices
 

@@ -50,7 +50,13 @@ class PolarFit(NamedTuple):
 
 
 def polar_fits(
-    series: Series, replicates: int, draws: int, *, seed: int, workers: int | None
+    series: Series,
+    replicates: int,
+    draws: int,
+    *,
+    seed: int,
+    workers: int | None,
+    sampler: str = "compiled",
 ) -> list[PolarFit]:
     """The circular Chandler fit, the elliptical one that the paper rejects, and the annual fit.
 
@@ -59,7 +65,13 @@ def polar_fits(
     fixes each coefficient from its opposite, which these data do not obey.
     """
     fits = []
-    options: dict[str, Any] = {"draws": draws, "seed": seed, "cores": workers, "progress": False}
+    options: dict[str, Any] = {
+        "draws": draws,
+        "seed": seed,
+        "cores": workers,
+        "progress": False,
+        "sampler": sampler,
+    }
     for name, prefix, printed in (
         ("chandler", "chandler_", published.CHANDLER),
         ("chandler_ellipse", "chandler_", dict.fromkeys(published.ANNUAL, ())),

@@ -8,13 +8,14 @@ import pandas as pd
 
 from bayes_eou.bayes.fit import Fit, run_of, seed_of, statistics_of
 from bayes_eou.bayes.nuts import FEWEST_TUNE, Sampling
-from bayes_eou.bayes.sampling import TARGETS, sample_posterior
+from bayes_eou.bayes.sampling import TARGETS
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import parts_of, priors_of, rebuilt
 from bayes_eou.model.rescaled import rescaled
 from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.results.quantities import quantities_of
 from bayes_eou.results.result import problem_of
+from bayes_eou.studies.fitting import sample_posterior
 from bayes_eou.support.errors import notice
 from bayes_eou.support.parallel import run_tasks
 
@@ -38,7 +39,8 @@ def sampling_like(fit: Fit) -> Sampling:
     (chains, draws), run = statistics_of(fit)["loglik"].shape, run_of(fit)
     target = None if run.target_accept == TARGETS[0] else run.target_accept
     tune = max(run.tune or Sampling.tune, FEWEST_TUNE)
-    return Sampling(seed_of(fit), draws, tune, chains, target_accept=target)
+    sampler = run.sampler or Sampling.sampler
+    return Sampling(seed_of(fit), draws, tune, chains, target_accept=target, sampler=sampler)
 
 
 def aligned(fit: Fit, table: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,49 @@
+"""``sampler="pymc"``: the model of ``to_pymc``, sampled by ``pm.sample``."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pymc as pm
+
+from bayes_eou.bayes.basins import Basin, located
+from bayes_eou.bayes.compat import nutpie_arguments
+from bayes_eou.bayes.members import member_named
+from bayes_eou.bayes.named_model import named_model
+from bayes_eou.bayes.nuts import Chains, Sampling
+from bayes_eou.bayes.traces import parameters_of, statistics_in
+
+
+def run_pymc(basin: Basin, sampling: Sampling, target_accept: float) -> Chains:
+    model = named_model(basin)
+    with _quietly():
+        trace = pm.sample(
+            int(sampling.draws),
+            tune=int(sampling.tune),
+            chains=int(sampling.chains),
+            random_seed=sampling.seed,
+            target_accept=target_accept,
+            progressbar=sampling.shows_progress,
+            compute_convergence_checks=False,
+            model=model,
+            **nutpie_arguments(sampling.cores),
+        )
+    # nutpie swallows Ctrl-C, and returns a part of the draws as the whole.
+    if trace.sample_stats["energy"].count() < sampling.draws * sampling.chains:
+        raise KeyboardInterrupt
+    points = located(basin.objective, parameters_of(member_named(model, None), model, trace))
+    return Chains(points.reshape(sampling.chains, sampling.draws, -1), statistics_in(trace))
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """The verdict says all that matters of what PyMC would log or warn of."""
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)
