@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from cases import quiet_fit
+from cases import collected_notices, quiet_fit
+from commands import Report, run
 
 import bayes_eou as eou
 from bayes_eou.studies.sensitivity import refits
@@ -52,6 +53,55 @@ def test_a_refit_shows_what_it_frees_and_keeps_the_samplers_target(circular, mon
     assert freed["shift"].isna().all()
     assert "psi" not in table.loc["as fitted"].index
     assert targets == [0.95]
+
+
+def test_a_refit_with_a_period_in_the_wrong_unit_is_failed_and_explained(tmp_path):
+    fit = quiet_fit(eou.datasets.polar_motion(end=2026), eou.read_model("wobble"))
+    file = tmp_path / "priors.toml"
+    file.write_text(
+        '[alternatives.days]\nchandler_period = "Normal(433.1, 1.7)"\n'
+        '[alternatives.low]\nchandler_Q = "Uniform(10, 100)"'
+    )
+    with collected_notices() as said:
+        judged = eou.sensitivity(fit, file, executor=1).xs("chandler_Q", level="parameter")
+    assert judged["ok"].to_dict() == {"as fitted": True, "days": False, "low": True}
+    assert judged.loc["days", ["status", "check"]].tolist() == ["ok", "failed"]
+    assert judged.at["low", "note"] == "cut off by its prior"
+    for name, words in (("days", "FAILS its checks"), ("days", "slip"), ("low", "against 100")):
+        assert words in judged.at[name, "message"]
+        assert any(words in text and repr(name) in text for text in said)
+
+    flags = ("--alternatives", file, "--workers", 1, "--strict", "--out", tmp_path)
+    status, out, err = run("sensitivity", fit.save(tmp_path / "fit.nc"), *flags)
+    assert status == 4
+    assert "days (failed)" in out
+    assert "cut off by its prior" in out
+    for text in (err, Report(tmp_path).text, (tmp_path / "refits.csv").read_text()):
+        assert "FAILS its checks" in text
+        assert "slip of units" in text
+
+
+@pytest.mark.parametrize(
+    ("model", "slipped"),
+    [
+        (eou.EOU(period=2880), True),
+        (eou.EOU(period="LogNormal(log(2880), 0.01)"), True),
+        (eou.EOU(beta=-0.8 / 365), True),
+        (eou.EOU() + eou.Line("tide", period=44_712), True),
+        (eou.EOU(period=1500), False),
+        (eou.EOU(period="LogNormal(log(2880), 5)"), False),
+        (eou.EOU() + eou.EOU("slow", beta="Normal(0, 0.001)", rho=1), False),
+        (eou.EOU() + eou.EOU("slow", beta=0, rho=1), False),
+    ],
+)
+def test_a_period_far_longer_than_the_record_is_pointed_out(model, slipped):
+    assert ("slip of units" in str(quiet_fit(SERIES, model, draws=50, tune=100).verdict)) == slipped
+
+
+def test_a_maximum_points_it_out_too():
+    with collected_notices() as said:
+        eou.mle(SERIES, eou.EOU("tide", period=2880))
+    assert "tide_period is given a period of about 2880, but the record spans only 999" in said[0]
 
 
 def test_a_guessed_rotation_is_guessed_again_and_a_stated_one_is_kept():

@@ -11,6 +11,7 @@ from bayes_eou.bayes.aliases import unsampled_aliases
 from bayes_eou.likelihood.problem import Problem, damping_times
 from bayes_eou.linear.blocks import is_zero
 from bayes_eou.model.model import has_random_ellipse, oscillators_of, priors_of, with_drivers
+from bayes_eou.model.slips import long_periods
 from bayes_eou.model.structure import outline, structure_of
 from bayes_eou.support.arrays import Floats
 
@@ -162,6 +163,7 @@ def _cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
             "A driven oscillation or a Matérn process can have so steep a spectrum that leakage "
             f'makes the intervals of "{name}" wrong at any length; use likelihood="exact".'
         )
+    cautions += long_periods(problem.model, problem.series, posterior)
     cautions += _coarse_forcing(problem, posterior)
     if not likelihood.SEES_ORIENTATION and has_random_ellipse(problem.model):
         cautions.append(

@@ -66,8 +66,8 @@ def say_verdict(findings: Findings) -> None:
         notice(message)
 
 
-def status_of(findings: Findings, arguments: Namespace, *, refitted: bool = True) -> int:
-    sampled = findings.fit.verdict.ok and refitted
+def status_of(findings: Findings, arguments: Namespace) -> int:
+    sampled = findings.fit.verdict.ok
     return exit_status(sampled=sampled, fits=not findings.misfit, strict=arguments.strict)
 
 

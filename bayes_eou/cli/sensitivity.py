@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_eou.cli import flags
-from bayes_eou.cli.console import say, say_table
+from bayes_eou.cli.console import exit_status, say, say_table
 from bayes_eou.cli.folder import REPORT_FILES, SUGGESTED, Folder, output_folder
 from bayes_eou.cli.inputs import is_same_file
 from bayes_eou.data.options import READ_OPTIONS
@@ -60,7 +60,7 @@ def run(arguments: Namespace) -> int:
         from bayes_eou.report.names import leading, readable
         from bayes_eou.report.sections import dependence
         from bayes_eou.report.tables import csv_text, summary_csv
-        from bayes_eou.report.words import estimates_table, side_by_side
+        from bayes_eou.report.words import estimates_table
         from bayes_eou.studies.wobble import HEADLINE
 
         fit, alternatives = _fit_and_alternatives(arguments, folder)
@@ -75,14 +75,16 @@ def run(arguments: Namespace) -> int:
         say(*dependence(findings, names), *findings.remarks["scaling"])
         refits = _refit(fit, alternatives, arguments, folder) if alternatives else None
         if refits is not None:
-            shown = report.with_freed(refits, names)
-            say_table(side_by_side(report.by_priors(refits), shown).T.rename_axis("priors"))
+            say_table(report.intervals(refits, names).T.rename_axis("priors"))
             say(*report.largest_moves(refits, names))
         origin = analysis.origin_of(arguments, fit.seed)
         analysis.say_verdict(findings)
         page = report.sensitivity_report(findings, refits, alternatives, names, origin)
         folder.write("report.html", page)
-    return analysis.status_of(findings, arguments, refitted=refits is None or refits["ok"].all())
+    if refits is None:
+        return analysis.status_of(findings, arguments)
+    sampled, fits = (refits["status"] == "ok").all(), (refits["check"] == "passed").all()
+    return exit_status(sampled=sampled, fits=fits, strict=arguments.strict)
 
 
 def _refit(

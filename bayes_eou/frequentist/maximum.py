@@ -12,6 +12,7 @@ from bayes_eou.likelihood.base import Coefficients
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model
+from bayes_eou.model.slips import long_periods
 from bayes_eou.results.quantities import derive, quantities_of
 from bayes_eou.results.result import Result
 from bayes_eou.search.objective import Objective, unseen_orientations
@@ -84,7 +85,7 @@ def as_html(lines: list[str], table: pd.DataFrame) -> str:
 
 def doubts(maximum: Maximum) -> list[str]:
     """Reasons not to trust a maximum, a sentence each."""
-    sentences = []
+    sentences = long_periods(maximum.model, maximum.series, maximum.params)
     if not maximum.converged:
         sentences.append(
             "The search for the maximum did not converge; fix a parameter or simplify the model."

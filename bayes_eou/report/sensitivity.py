@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_eou.report import plot, sections
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.page import Page
+from bayes_eou.report.plot.priors import refit_title
 from bayes_eou.report.posterior import INTERVALS
 from bayes_eou.report.words import side_by_side
 from bayes_eou.studies.sensitivity.refits import BASELINE
@@ -25,25 +26,31 @@ def with_freed(refits: pd.DataFrame, names: Sequence[str]) -> list[str]:
     return [*names, *(name for name in every if name not in first and name not in names)]
 
 
-def failed_refits(refits: pd.DataFrame) -> list[str]:
-    return [
-        f"The refit with the priors “{name}” failed its diagnostics."
-        for name, table in by_priors(refits).items()
-        if name != BASELINE and not table["ok"].all()
-    ]
+def intervals(refits: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """A column for each refit. A failure is in its title, and a note beside its interval."""
+    tables = {refit_title(name, table): table for name, table in by_priors(refits).items()}
+    return side_by_side(tables, with_freed(refits, names), notes=True)
+
+
+def _messages(refits: pd.DataFrame, status: str) -> list[str]:
+    first = refits.groupby(level="priors", sort=False).first().drop(BASELINE)
+    said = first.loc[(first["status"] == status) & (first["message"] != ""), "message"]
+    return [f"With the priors “{name}”: {message}" for name, message in said.items()]
 
 
 def largest_moves(refits: pd.DataFrame, names: Sequence[str]) -> list[str]:
     """A sentence for each name, from the refits that passed their diagnostics."""
-    sound = refits[refits["ok"]].drop(BASELINE, level="priors", errors="ignore")
+    sound = refits[refits["status"] == "ok"].drop(BASELINE, level="priors", errors="ignore")
     sentences = []
     for name in names:
         if name in sound.index.unique("parameter"):
             moves = sound.xs(name, level="parameter")[_MOVES].abs().max(axis=1).dropna()
             if moves.empty:
                 continue
+            most = moves.idxmax()
+            doubt = "" if sound.at[(most, name), "ok"] else ", whose model fails its checks"
             sentences.append(
-                f"{name} moves most under “{moves.idxmax()}”, by {moves.max():.0%} of its "
+                f"{name} moves most under “{most}”{doubt}, by {moves.max():.0%} of its "
                 "interval's width."
             )
     return sentences
@@ -60,9 +67,12 @@ def sensitivity_report(
     page = Page(f"Sensitivity to the priors: {fit.series.name or 'the series'}")
     sections.alerts(page, findings)
     if refits is not None:
-        page.alert("Do not use a refit that failed.", failed_refits(refits))
+        page.alert(
+            "Do not use a refit that failed its diagnostics.", _messages(refits, "unreliable")
+        )
+        page.alert("Read these refits with care.", _messages(refits, "ok"))
         page.heading("Refits with other priors")
-        page.table(side_by_side(by_priors(refits), with_freed(refits, names)))
+        page.table(intervals(refits, names))
         page.aside(INTERVALS, "A move is the largest of those of the median and the two ends.")
         page.bullets(largest_moves(refits, names))
         size = (5, 1 + 0.3 * len(by_priors(refits)))

@@ -95,13 +95,18 @@ def estimates_table(summary: pd.DataFrame, names: Sequence[str], estimate: str) 
     return table.assign(note=rows["note"]) if rows["note"].any() else table
 
 
-def side_by_side(summaries: dict[str, pd.DataFrame], names: Sequence[str]) -> pd.DataFrame:
+def side_by_side(
+    summaries: dict[str, pd.DataFrame], names: Sequence[str], *, notes: bool = False
+) -> pd.DataFrame:
     """A column of intervals for each summary, and a row for each name that any has."""
     units = {name: unit for each in summaries.values() for name, unit in each["unit"].items()}
     names = [name for name in names if name in units]
     columns = {}
     for title, summary in summaries.items():
         fixed = np.where(summary["lower"] == summary["upper"], " (fixed)", "")
-        columns[title] = (interval_texts(summary) + fixed).reindex(names, fill_value="")
+        texts = interval_texts(summary) + fixed
+        if notes:
+            texts += [f", {note}" * (note not in ("", "fixed")) for note in summary["note"]]
+        columns[title] = texts.reindex(names, fill_value="")
     labels = [with_unit(name, units[name]) for name in names]
     return pd.DataFrame(columns).set_axis(pd.Index(labels, name="parameter"))

@@ -76,7 +76,7 @@ def _power_scaling(ax: Axes, table: pd.DataFrame) -> Axes:
     return ax
 
 
-def _title(priors: str, table: pd.DataFrame) -> str:
+def refit_title(priors: str, table: pd.DataFrame) -> str:
     return priors if table["ok"].all() else f"{priors} (failed)"
 
 
@@ -91,7 +91,7 @@ def _forest(ax: Axes, table: pd.DataFrame, name: str) -> Axes:
         ax.axvspan(*table.loc[BASELINE, ["lower", "upper"]], color=GREY, alpha=0.15, lw=0)
     for index in range(len(table)):
         _intervals(ax, np.array([index]), table.iloc[[index]], index)
-    _rows(ax, [_title(priors, table.loc[[priors]]) for priors in table.index])
+    _rows(ax, [refit_title(priors, table.loc[[priors]]) for priors in table.index])
     ends = table["lower"].min(), table["upper"].max()
     if is_lopsided(*ends):
         logarithmic(ax, "x", *ends)
@@ -112,7 +112,7 @@ def _scaled_forest(ax: Axes, table: pd.DataFrame, names: list[str]) -> Axes:
         marks = table.loc[priors].reindex(names)[_MARKS].sub(base["estimate"], axis=0)
         rows = np.arange(len(names)) + 0.7 * ((index + 0.5) / len(sets) - 0.5)
         scaled = marks.div(base["upper"] - base["lower"], axis=0)
-        entries[_title(priors, table.loc[priors])] = _intervals(ax, rows, scaled, index)
+        entries[refit_title(priors, table.loc[priors])] = _intervals(ax, rows, scaled, index)
     _rows(ax, names)
     low, high = ax.get_xlim()
     if max(-low, high) > 4:

@@ -44,8 +44,10 @@ def sensitivity(
     to a model, whose own likelihood and band apply if it has any. With any of the three, each is
     refitted, and so are the weaker and stronger priors if there are no ``alternatives``. The rows
     are then by refit and parameter: ``shift``, ``lower_shift`` and ``upper_shift`` are moves in
-    widths of the original interval, and ``ok`` says whether that refit passed its diagnostics. A
-    parameter that only the refit has gets a row there, without shifts.
+    widths of the original interval, and a parameter that only the refit has gets a row without
+    them. A refit is judged as any fit is: ``note`` is that of ``Fit.summary``, ``status``,
+    ``check`` and ``message`` are those of ``fit_many``, and ``ok`` says that it passed both its
+    diagnostics and the model's checks.
     """
     fit = as_fit(fit)
     if not fit.verdict.ok:

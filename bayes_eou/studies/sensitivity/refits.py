@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -15,8 +15,9 @@ from bayes_eou.model.rescaled import rescaled
 from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.results.quantities import quantities_of
 from bayes_eou.results.result import problem_of
+from bayes_eou.studies.checks import misfit
 from bayes_eou.studies.fitting import sample_posterior
-from bayes_eou.support.errors import notice
+from bayes_eou.support.errors import collected_notices, notice
 from bayes_eou.support.parallel import run_tasks
 
 BASELINE = "as fitted"
@@ -53,10 +54,35 @@ def aligned(fit: Fit, table: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
     return ends
 
 
-def _refit(task: tuple[Problem, Sampling, float]) -> pd.DataFrame:
+class _Judged(NamedTuple):
+    """A summary, with what ``eou.fit`` would warn of."""
+
+    summary: pd.DataFrame
+    failures: tuple[str, ...]
+    misfit: str
+    cautions: tuple[str, ...]
+
+    @property
+    def messages(self) -> list[str]:
+        return list(filter(None, [*self.failures, *self.cautions, self.misfit]))
+
+
+def _judged(fit: Fit, level: float) -> _Judged:
+    return _Judged(fit.summary(level), fit.verdict.failures, misfit(fit), fit.verdict.cautions)
+
+
+def _refit(task: tuple[Problem, Sampling, float]) -> _Judged:
     problem, sampling, level = task
-    refit = sample_posterior(problem, sampling)
-    return refit.summary(level).assign(ok=refit.verdict.ok)
+    # A worker's own warnings would never reach the user.
+    with collected_notices() as notices:
+        judged = _judged(sample_posterior(problem, sampling), level)
+    return judged._replace(cautions=(*judged.cautions, *notices))
+
+
+def _warn_of(name: str, refit: _Judged) -> None:
+    failed = " failed its diagnostics; do not use it." if refit.failures else ":"
+    if refit.messages:
+        notice(f"The refit {name!r}{failed} {' '.join(refit.messages)}")
 
 
 def refit_table(
@@ -64,16 +90,16 @@ def refit_table(
 ) -> pd.DataFrame:
     tasks = [(problem, sampling_like(fit), level) for problem in problems.values()]
     done = dict(run_tasks(_refit, tasks, executor=executor, label="refits", progress=progress))
-    tables = {BASELINE: fit.summary(level).assign(ok=fit.verdict.ok)}
+    fits = {BASELINE: _judged(fit, level)}
     for index, name in enumerate(problems):
-        tables[name] = done[index]
-        if isinstance(done[index], Exception):
-            raise done[index]
-        if not tables[name]["ok"].all():
-            notice(f"The refit {name!r} failed its diagnostics; do not use it.")
-    free = tables[BASELINE].query("note != 'fixed'")
+        if isinstance(outcome := done[index], Exception):
+            raise outcome
+        fits[name] = outcome
+        _warn_of(name, outcome)
+    free = fits[BASELINE].summary.query("note != 'fixed'")
     compared = {}
-    for name, table in tables.items():
+    for name, judged in fits.items():
+        table = judged.summary
         table = table[(table["note"] != "fixed") | table.index.isin(free.index)]
         base, ends = free.reindex(table.index), aligned(fit, table, free)
         width = base["upper"] - base["lower"]
@@ -84,6 +110,10 @@ def refit_table(
             lower_shift=moves["lower"],
             upper_shift=moves["upper"],
             width_ratio=(ends["upper"] - ends["lower"]) / width,
-            ok=bool(table["ok"].all()),
+            ok=not (judged.failures or judged.misfit),
+            note=table["note"],
+            status="unreliable" if judged.failures else "ok",
+            check="failed" if judged.misfit else "passed",
+            message=" ".join(judged.messages),
         )
     return pd.concat(compared, names=["priors", "parameter"])
