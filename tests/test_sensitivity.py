@@ -36,6 +36,34 @@ def test_a_parameter_that_the_data_do_not_inform_is_the_priors():
     assert verdicts["psi"] == "set mostly by the prior"
 
 
+@pytest.mark.parametrize(("end", "median"), [(300, 146), (1000, 245)])
+def test_a_broad_posterior_that_the_data_have_moved_is_cut_off_and_not_uninformed(end, median):
+    model = eou.read_model("wobble").replace(chandler_Q=f"Uniform(10, {end})")
+    with pytest.warns(eou.EOUWarning, match=f"chandler_Q crowd against {end}"):
+        fit = eou.fit(eou.datasets.polar_motion(end=2026), model, seed=1, progress=False)
+    assert fit.samples["chandler_Q"].median() == pytest.approx(median, rel=0.08)
+    assert (fit.verdict.uninformed, fit.verdict.cut_off) == ((), ("chandler_Q",))
+    assert "cut off by its prior" in fit.to_latex("chandler_Q")
+
+
+@pytest.mark.parametrize("name", ["beta", "psi"])
+def test_a_narrow_prior_that_the_data_shift_without_narrowing_it_is_informed(fit, name):
+    centre, spread = fit.samples[name].agg(["mean", "std"])
+    sd = spread / 4
+    # By the product of two normals, the posterior lies 0.7 of the prior's sd from its centre.
+    prior = f"Normal({centre + 0.7 * (spread**2 + sd**2) / sd}, {sd})"
+    assert name not in quiet_fit(SERIES, eou.EOU(**{name: prior})).verdict.uninformed
+    prior = f"Normal({centre}, {sd})"
+    assert name in quiet_fit(SERIES, eou.EOU(**{name: prior})).verdict.uninformed
+
+
+def test_white_noise_fills_the_default_range_of_beta_and_is_not_said_to_be_cut_off():
+    white = eou.EOU(alpha=30, beta=1, rho=1, A2=60)
+    for seed in range(5):
+        series = eou.simulate(white, np.arange(128.0), seed=seed)
+        assert not quiet_fit(series, eou.EOU(), "exact", draws=500).verdict.cut_off
+
+
 @pytest.mark.parametrize(("label", "factor"), [("weaker", 2), ("stronger", 0.7)])
 def test_the_ends_under_other_priors_agree_with_quadrature_of_the_dense_density(label, factor):
     series = SERIES.between(0, 40)
