@@ -1,7 +1,10 @@
+import arviz_stats
 import numpy as np
 import oracle
 import pytest
-from cases import TABLE_2, quiet_fit
+from cases import TABLE_2, collected_notices, quiet_fit
+from commands import Report, run
+from matplotlib.figure import Figure
 from scipy import stats
 
 import bayes_eou as eou
@@ -76,6 +79,33 @@ def test_the_ends_under_other_priors_agree_with_quadrature_of_the_dense_density(
     expected = np.exp(np.interp([0.5, 0.025, 0.975], shares, grid))
     assert row[[f"{label}_{end}" for end in ENDS]].tolist() == pytest.approx(expected, rel=0.04)
     assert abs(row["lower"] / expected[1] - 1) > 0.08
+
+
+def test_a_power_scaling_that_fails_is_reported_as_a_failure(fit, monkeypatch, tmp_path):
+    psense = arviz_stats.psense
+    monkeypatch.setattr(
+        arviz_stats, "psense", lambda *tree, **group: psense(*tree, **group).assign(Q=np.nan)
+    )
+    with collected_notices() as said:
+        table = eou.sensitivity(fit)
+    assert "Power-scaling of the prior failed for Q," in said[0]
+    assert table.loc["Q", ["prior", "likelihood"]].isna().all()
+    assert table.at["Q", "verdict"] == "sensitivity to the prior unknown: power-scaling failed"
+    assert table.at["period", "verdict"] == INSENSITIVE
+    ax = eou.plot.sensitivity(table, ["period", "Q"], ax=Figure().add_subplot())
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["period", "Q (failed)"]
+    assert run("sensitivity", fit.save(tmp_path / "fit.nc"), "--out", tmp_path).status == 0
+    assert "The study failed for the Q," in Report(tmp_path).text
+
+
+def test_a_refit_that_fails_gives_no_shift_and_no_reassurance():
+    """These chains are too short to pass, and the prior too narrow for reweighting to widen."""
+    model = eou.EOU(alpha="LogNormal(log(0.02), 0.01)")
+    with collected_notices() as said:
+        table = eou.sensitivity(quiet_fit(SERIES, model, draws=80))
+    assert any("weaker priors failed" in text for text in said)
+    assert table[["weaker_lower", "largest_shift"]].isna().all(axis=None)
+    assert INSENSITIVE not in set(table["verdict"])
 
 
 def test_one_table_holds_priors_bands_and_models(fit):

@@ -26,7 +26,7 @@ from bayes_eou.report.tables import interval_texts
 from bayes_eou.report.words import estimates_table, in_words, listed
 from bayes_eou.results.result import Result, problem_of
 from bayes_eou.results.wording import SIZES
-from bayes_eou.studies.sensitivity.scaling import INSENSITIVE, THRESHOLD
+from bayes_eou.studies.sensitivity.scaling import INSENSITIVE, THRESHOLD, UNKNOWN
 
 
 @dataclass(frozen=True)
@@ -110,11 +110,13 @@ def dependence(findings: Findings, names: Sequence[str]) -> list[str]:
     """Which of these quantities depend on the prior, in a sentence or two."""
     if findings.scaling is None:
         return []
-    verdicts = findings.scaling["verdict"].reindex(names).dropna()
-    leaning, firm = (list(verdicts.index[(verdicts == INSENSITIVE) == each]) for each in (0, 1))
+    verdicts = findings.scaling["verdict"].reindex(names).dropna().map(short_verdict)
+    firm, unknown = (list(verdicts.index[verdicts == each]) for each in (INSENSITIVE, UNKNOWN))
+    leaning = [name for name in verdicts.index if name not in (*firm, *unknown)]
     sentences = (
         (leaning, "The priors affect {}, so state them when you quote a result."),
         (firm, "Making the priors weaker or stronger hardly moves {}."),
+        (unknown, "The study failed for {}, so the priors may matter there."),
     )
     return [text.format(listed(in_words(findings.fit, each))) for each, text in sentences if each]
 
@@ -140,12 +142,12 @@ def priors(page: Page, findings: Findings, names: Sequence[str]) -> None:
         "times as wide. bayes-eou sensitivity refits with priors of your own."
     )
     shown = [quantity.name for quantity in free_quantities(findings.fit)]
-    most = rows["prior"].idxmax()
+    most = rows["prior"].fillna(np.inf).idxmax()
     (words,) = in_words(findings.fit, [most])
     page.figure(
         "Sensitivity to the priors. The posterior is reweighted as if every prior, or the "
         f"likelihood, were raised to a power near 1; a bar beyond {THRESHOLD} means that the prior "
-        f"matters. The second panel sets {words}, the most sensitive in the table, over its prior.",
+        f"matters. The second panel sets {words}, where it may matter most, over its prior.",
         panel(plot.sensitivity, scaling, shown, size=(5.6, 1.2 + 0.2 * len(shown))),
         panel(plot.prior_posterior, findings.fit, most, size=(4.4, 3)),
     )

@@ -70,7 +70,9 @@ def _power_scaling(ax: Axes, table: pd.DataFrame) -> Axes:
     bars = ax.barh(rows, table["prior"], height=0.55, color=BLUE)
     (dots,) = ax.plot(table["likelihood"], rows, "D", color=ORANGE, mec=BLACK, mew=0.6, ms=5)
     line = ax.axvline(THRESHOLD, color=BLACK, lw=0.9, linestyle="--")
-    _rows(ax, list(table.index))
+    # A missing bar would read as no sensitivity at all.
+    failed = table[["prior", "likelihood"]].isna().any(axis=1)
+    _rows(ax, [f"{name} (failed)" if failed[name] else name for name in table.index])
     label_axes(ax, "sensitivity to power-scaling")
     legend(ax, {"prior": bars, "likelihood": dots, "threshold": line}, side=1)
     return ax

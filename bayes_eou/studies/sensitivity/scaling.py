@@ -24,6 +24,7 @@ from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
 
 INSENSITIVE = "not sensitive to the prior"
+UNKNOWN = "sensitivity to the prior unknown"
 # ArviZ's threshold, after Kallioinen, Paananen, Bürkner and Vehtari (2024).
 THRESHOLD = 0.05
 # In widths of the interval. Monte Carlo error alone moves an end by up to half of this.
@@ -43,12 +44,13 @@ def scaling_table(fit: Fit, level: float) -> pd.DataFrame:
     shifts = {}
     for label, factor in WIDTHS.items():
         ends, sound = _under(with_priors_rescaled(fit, factor), fit, lines, table, level)
-        shifts[label] = _shifts(fit, table, ends)
-        table[[f"{label}_{end}" for end in ENDS]] = ends if sound else np.nan
         if not sound:
+            ends[:] = np.nan
             notice(f"The refit with {label} priors failed its diagnostics; those columns are NaN.")
+        shifts[label] = _shifts(fit, table, ends)
+        table[[f"{label}_{end}" for end in ENDS]] = ends
     moves, cut = pd.concat(shifts, axis=1), _cut_off(fit)
-    table["largest_shift"] = moves.max(axis=1)
+    table["largest_shift"] = moves.max(axis=1, skipna=False)
     table["verdict"] = [
         _verdict(row, moves.loc[name], name in fit.verdict.uninformed, name in cut)
         for name, row in table.iterrows()
@@ -77,8 +79,17 @@ def _power_scaling(fit: Fit, lines: Mapping[str, Floats]) -> pd.DataFrame:
         flat = group == "prior" and np.ptp(log_prior) < 1e-9
         # ArviZ calls xarray in ways that xarray is retiring.
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            found = dict.fromkeys(lines, 0.0) if flat else psense(tree, group=group)
-        table[group] = [float(np.nan_to_num(found[name])) for name in lines]
+            try:
+                found = dict.fromkeys(lines, 0.0) if flat else psense(tree, group=group)
+            except ValueError:
+                found = dict.fromkeys(lines, np.nan)
+        figures = np.array([float(found[name]) for name in lines])
+        table[group] = np.where(np.isfinite(figures), figures, np.nan)
+        if failed := list(table.index[table[group].isna()]):
+            notice(
+                f"Power-scaling of the {group} failed for {', '.join(failed)}, so those figures "
+                "are NaN; refit with other priors to see how much they matter."
+            )
     return table
 
 
@@ -114,7 +125,7 @@ def _shifts(fit: Fit, base: pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
     before, after = base[list(ENDS)].copy(), ends.copy()
     for table in (before, after):
         table[logged] = np.log(table[logged])
-    return (after - before).abs().div(before["upper"] - before["lower"], axis=0).fillna(0)
+    return (after - before).abs().div(before["upper"] - before["lower"], axis=0)
 
 
 def _cut_off(fit: Fit) -> set[str]:
@@ -135,6 +146,10 @@ def _verdict(row: pd.Series, shifts: pd.Series, uninformed: bool, cut_off: bool)
             f"depends on the prior: {label} priors move its {_PLACES[end]} by {shifts.max():.0%} "
             "of the interval"
         )
+    if np.isnan(row["prior"]):
+        return f"{UNKNOWN}: power-scaling failed"
+    if shifts.isna().any():
+        return f"{UNKNOWN}: its move under {shifts.isna().idxmax()[0]} priors was not found"
     if cut_off:
         return "may depend on the prior: the end of a range cuts its posterior off"
     return INSENSITIVE
