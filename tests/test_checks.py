@@ -11,6 +11,7 @@ from scipy import special
 
 import bayes_eou as eou
 from bayes_eou.report.findings import Findings
+from bayes_eou.studies.checks import periodogram
 from bayes_eou.support import threads
 
 T = np.arange(600.0)
@@ -142,3 +143,12 @@ def test_a_report_allows_a_circle_when_the_bayes_factor_is_unresolved(factor):
     remarks = {"evidence": [] if factor else ["This could not be computed."]}
     findings = Findings(quiet_fit(SERIES, draws=20), None, None, evidence, None, remarks)
     assert findings.summary.at["eccentricity", "note"] == "may be a circle"
+
+
+def test_a_narrow_band_of_a_long_record_is_simulated_at_enough_frequencies(monkeypatch):
+    monkeypatch.setattr(periodogram, "_MOST_ROWS", 100)
+    series = eou.simulate(eou.EOU(alpha=0.01, beta=1, rho=1, A2=1), np.arange(8000.0), seed=1)
+    found = eou.check(quiet_fit(series, eou.EOU(rho=1), "whittle", band=(0.15, 0.17)))
+    assert found.periodogram.attrs["rows"] == pytest.approx(64 / 0.02, rel=0.02)
+    assert len(found.periodogram) == pytest.approx(64, abs=1)
+    assert found.ok

@@ -16,6 +16,7 @@ import bayes_eou as eou
 from bayes_eou.cli import COMMANDS
 from bayes_eou.report import findings
 from bayes_eou.report.tables import csv_text, interval_text
+from bayes_eou.studies.checks import periodogram
 
 NAME = '=1+1 <img src=x onerror="alert(1)"> $\\x$'
 FILE = "<script>a&b.csv"
@@ -176,7 +177,21 @@ def test_a_study_that_cannot_be_made_leaves_the_rest_of_the_report(home, tmp_pat
     assert run("fit", home / FILE, "--seed", 1, "--out", tmp_path).status == 0
     text = Report(tmp_path).text
     assert "could not be computed: LinAlgError" in text
-    assert "left to eou.check(fit)" in text
+    assert "left to fit.summary(amplitudes=True)" in text
+
+
+@pytest.mark.parametrize("spoilt", [False, True])
+def test_a_report_checks_every_row_of_a_record_too_long_to_simulate(spoilt, tmp_path, monkeypatch):
+    monkeypatch.setattr(findings, "_MOST_ROWS", 300)
+    monkeypatch.setattr(periodogram, "_MOST_ROWS", 300)
+    z = simulated(2000).z + 40 * spoilt * (np.arange(2000) == 1500)
+    data = write_series(tmp_path / "long.csv", eou.Series(z, dt=1))
+    (tmp_path / "model.toml").write_text("[[eou]]")
+    flags = ("--model", tmp_path / "model.toml", "--seed", 1, "--strict", "--out", tmp_path)
+    assert run("fit", data, *flags).status == 4 * spoilt
+    section = Report(tmp_path).text.partition("Could the model have made these data?")[2]
+    assert ("row 1501 " if spoilt else "passes its checks") in section
+    assert "The periodogram is of the first 300 rows" in section
 
 
 def test_bootstrap_gives_what_the_library_gives(home, tmp_path):

@@ -23,7 +23,7 @@ from bayes_eou.support.parallel import describe_failure
 
 Found = TypeVar("Found")
 
-# These studies simulate hundreds of whole series, which would take minutes beyond this.
+# Each draw of the paths is a pass over the whole series, so they would take minutes beyond this.
 _MOST_ROWS = 200_000
 _PATH_DRAWS = 200
 _CLEAR_FACTOR = 3
@@ -103,12 +103,13 @@ def examine(fit: Fit, studies: Collection[str] = _STUDIES) -> Findings:
     findings = Findings(
         fit,
         attempt("scaling", lambda: readable(sensitivity(fit), fit.series)),
-        attempt("check", lambda: check(fit), small),
+        attempt("check", lambda: check(fit)),
         attempt("evidence", lambda: ellipticity(fit), elliptical),
         attempt("paths", lambda: fit.paths(sparse_times(fit.series), draws=_PATH_DRAWS), small),
         remarks,
     )
-    for name, call in (("check", "eou.check(fit)"), ("paths", "fit.summary(amplitudes=True)")):
-        if name in studies and not small:
-            remarks[name].append(f"Beyond {_MOST_ROWS:,} rows this is left to {call} in Python.")
+    if "paths" in studies and not small:
+        remarks["paths"].append(
+            f"Beyond {_MOST_ROWS:,} rows this is left to fit.summary(amplitudes=True) in Python."
+        )
     return findings

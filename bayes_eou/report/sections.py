@@ -162,6 +162,8 @@ def checks(page: Page, findings: Findings) -> None:
     tests = check.tests
     outcomes = np.where(tests["ok"], "passed", "FAILED")
     page.table(tests["p_value"].map("{:.2g}".format).to_frame("p-value").assign(outcome=outcomes))
+    if (rows := check.periodogram.attrs["rows"]) < len(findings.fit.series):
+        page.aside(f"The periodogram is of the first {rows:,} rows. The other tests see every row.")
     page.figure(
         "The periodogram against series simulated from the posterior, and the residuals against "
         "a normal distribution. About 1 point in 20 should lie outside the band. A pass does not "

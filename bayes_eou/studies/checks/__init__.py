@@ -66,6 +66,8 @@ def check(fit: Fit, *, replicates: int = 200) -> Check:
     Beside three general tests, it looks for spikes, steps in the mean, a change of amplitude or
     damping, noise that is missing or differs between x and y, and a peak that the model lacks. A
     right model fails less often than 5 times in 100, and a pass does not prove a model right.
+    The simulations stop after 200,000 rows, unless a narrow band needs more; the other tests see
+    every row.
     """
     reference = reference_of(as_fit(fit))
     replicates = whole_number("replicates", replicates, 100, 100_000)

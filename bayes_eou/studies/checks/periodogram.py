@@ -1,11 +1,13 @@
 """The periodogram against those of series simulated from the posterior."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from bayes_eou.bayes.fit import Fit, draws_of, seed_of
 from bayes_eou.data.series import Series
-from bayes_eou.likelihood.problem import survey_of
+from bayes_eou.likelihood.problem import Problem, survey_of
 from bayes_eou.model.band import in_band
 from bayes_eou.model.values import simulate_values
 from bayes_eou.results.intervals import spread_evenly
@@ -19,7 +21,12 @@ from bayes_eou.support.arrays import Floats
 from bayes_eou.support.seeds import generator
 from bayes_eou.support.threads import map_in_threads
 
+# Finer cells than these would not show in a plot, and windows of them are tested in any case.
 _MOST_CELLS = 512
+# 200 series of this length take about 7 s of one core. The tests of the residuals see every row.
+_MOST_ROWS = 200_000
+# A narrow band gets a longer stretch, so that it holds enough frequencies to show a peak's shape.
+_FEWEST_FREQUENCIES = 64
 
 
 def _draws(fit: Fit, reference: Reference, count: int) -> dict[str, Floats]:
@@ -32,12 +39,21 @@ def _draws(fit: Fit, reference: Reference, count: int) -> dict[str, Floats]:
     return objective.finite_values(mode.point + normals @ factor.T)
 
 
+def _stretch_to_simulate(problem: Problem) -> Series:
+    """The record's first rows, since the response to a known forcing starts from there."""
+    series = problem.likelihood.template
+    held = max(int(in_band(problem.survey.transform[0], problem.method.band).sum()), 1)
+    rows = max(_MOST_ROWS, math.ceil(len(series) * _FEWEST_FREQUENCIES / held))
+    return series if rows >= len(series) else series.between(None, series.t[rows])
+
+
 def predictive_test(
     fit: Fit, reference: Reference, replicates: int
 ) -> tuple[pd.DataFrame, Outcome]:
     """The data's most unusual window, ranked among each replicate's own most unusual window."""
     problem = problem_of(fit)
-    frequency = problem.survey.transform[0]
+    like = _stretch_to_simulate(problem)
+    frequency = survey_of(like, fit.model).transform[0]
     used = np.flatnonzero(in_band(frequency, fit.band) & (frequency != 0))
     edges = np.unique(np.linspace(0, len(used), _MOST_CELLS + 1).astype(int))
 
@@ -47,7 +63,6 @@ def predictive_test(
     def power(series: Series) -> Floats:
         return cells(np.abs(survey_of(series, fit.model).transform[1]) ** 2)
 
-    like = problem.likelihood.template
     draws = pd.DataFrame(_draws(fit, reference, replicates)).to_dict("records")
 
     def replicate(index: int) -> Floats:
@@ -57,7 +72,7 @@ def predictive_test(
 
     with activity("Simulating series", len(draws)):
         simulated = map_in_threads(replicate, len(draws), rows=len(like))
-    powers = np.array([power(fit.series), *simulated])
+    powers = np.array([power(like), *simulated])
     means, firsts, widths = window_means(powers / np.median(powers, axis=0))
     # The cube root makes averages of exponential values nearly normal.
     roots = np.cbrt(means)
@@ -68,7 +83,7 @@ def predictive_test(
         {"power": powers[0], "lower": lower, "upper": upper},
         index=pd.Index(cells(frequency), name="frequency"),
     )
-    table.attrs = {"unit": fit.series.unit, "time_unit": fit.series.time_unit}
+    table.attrs = {"unit": fit.series.unit, "time_unit": fit.series.time_unit, "rows": len(like)}
     low, high = cells(frequency)[[firsts[worst], firsts[worst] + widths[worst] - 1]]
     excess, place = scores[0, worst] > 0, frequencies_in_words(problem, low, high)
     return table, Outcome(
