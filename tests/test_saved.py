@@ -15,7 +15,6 @@ from cases import TABLE_2, collected_notices, quiet_fit
 import bayes_eou as eou
 from bayes_eou.formats.model_files import read_alternatives
 from bayes_eou.model.model import options_of, parts_of, settings_of
-from bayes_eou.studies import batch
 
 # Never regenerate these: they stand for files on users' disks. A new format adds its own.
 RELEASED = Path(__file__).parent / "saved"
@@ -118,11 +117,15 @@ def test_damage_anywhere_is_refused_or_harmless(tmp_path):
             assert np.array_equal(back.series.xy, small.series.xy)
 
 
-def test_a_result_has_the_lowest_format_that_can_say_its_model(tmp_path):
-    for version in (1, 2):
-        saved = eou.load(RELEASED / f"fit-{version}.nc").save(tmp_path / f"{version}.nc")
-        with h5py.File(saved) as file:
-            assert file.attrs["bayes_eou_format"] == version
+@pytest.mark.parametrize("name", ["fit-1", "bootstrap-1", "fit-2", "bootstrap-2", "known-2"])
+def test_an_older_result_is_saved_again_in_format_3_and_loses_nothing(name, tmp_path):
+    old = eou.load(RELEASED / f"{name}.nc")
+    saved = old.save(tmp_path / "again.nc")
+    with h5py.File(saved) as file:
+        assert file.attrs["bayes_eou_format"] == 3
+    back = eou.load(saved)
+    assert (back.model, repr(back.model)) == (old.model, repr(old.model))
+    pd.testing.assert_frame_equal(back.samples, old.samples, check_exact=True)
 
 
 @pytest.mark.parametrize("kind", ["fit", "bootstrap"])
@@ -192,16 +195,17 @@ def test_saving_again_keeps_the_versions_that_made_a_result(tmp_path):
         assert again.versions["numpy"].startswith("0.")
 
 
-def test_a_checkpoint_of_format_1_resumes(tmp_path, monkeypatch):
-    # Another version would fit again; this asks only whether the kept results are found whole.
-    monkeypatch.setattr(batch, "__version__", "0.1.0")
-    monkeypatch.setattr(batch, "sample_posterior", None)
-    kept = shutil.copy(RELEASED / "batch-1.jsonl", tmp_path)
-    old = eou.load(RELEASED / "fit-1.nc").series
+def test_the_checkpoint_of_an_earlier_release_keeps_its_lines_and_gives_its_seed(tmp_path):
+    kept = Path(shutil.copy(RELEASED / "batch-1.jsonl", tmp_path))
+    before, old = kept.read_bytes(), eou.load(RELEASED / "fit-1.nc").series
     model = eou.EOU(period="LogNormal(log(8), 0.1)") + eou.Noise()
-    table = eou.fit_many({"buoy": old}, model, likelihood="exact", checkpoint=kept, executor=1)
+    with collected_notices() as notices:
+        table = eou.fit_many({"buoy": old}, model, likelihood="exact", checkpoint=kept, executor=1)
+    assert "so it is fitted again" in notices[0]
+    assert kept.read_bytes().startswith(before)
+    assert kept.read_bytes().count(b"\n") == before.count(b"\n") + 1
     printed = pd.read_csv(RELEASED / "batch-1.csv")
-    pd.testing.assert_frame_equal(table[printed.columns], printed, check_dtype=False)
+    assert (np.abs(table["estimate"] - printed["estimate"]) < 0.25 * table["sd"]).all()
     assert table.attrs["seed"] == 7
 
 

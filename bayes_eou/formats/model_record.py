@@ -1,6 +1,6 @@
 """A model as the plain data that saved results keep, and that a checkpoint's digest is made of.
 
-``docs/formats.md`` defines both versions. A model is written in the lowest that can say it.
+``docs/formats.md`` defines it, and the form of format 1, which is only read.
 """
 
 import dataclasses
@@ -14,7 +14,6 @@ from bayes_eou.model.component import Component, Settings
 from bayes_eou.model.model import (
     Model,
     displaced_of,
-    externals_of,
     options_of,
     orbiting,
     oscillators_of,
@@ -29,27 +28,15 @@ Record = dict[str, Any]
 
 _ROTATIONS_1 = {1: "anticlockwise", -1: "clockwise", 0: None}
 _ROLES_1 = {
-    "eou": ("alpha", "Q", "beta", "period", "rho", "psi", "A2"),
     "noise": ("sd",),
     "trend": ("offset_x", "offset_y", "slope_x", "slope_y"),
 }
 
 
-def version_for(model: Model) -> int:
-    old = (
-        {*part.roles} <= {*_ROLES_1.get(part.KIND, ())} and not part.driven_by
-        for part in parts_of(model)
-    )
-    return 1 if all(old) and not externals_of(model) else 2
-
-
 def write_record(model: Model) -> Record:
-    if version_for(model) == 1:
-        forms = {"oscillations": [_oscillation_1(part) for part in oscillators_of(model)]}
-    else:
-        forms = {"components": [_component_2(part) for part in parts_of(model)]}
+    components = [_write_component(part) for part in parts_of(model)]
     settings = _write_settings(settings_of(model))
-    return {**forms, "settings": settings, "options": dict(options_of(model))}
+    return {"components": components, "settings": settings, "options": dict(options_of(model))}
 
 
 def write_filled_in(model: Model) -> Record:
@@ -61,7 +48,11 @@ def write_filled_in(model: Model) -> Record:
 def read_record(record: Record, filled_in: Record | None, measured: Mapping[str, Series]) -> Model:
     """``measured`` holds the series of its components, by their names."""
     settings = _read_settings(record["settings"])
-    parts = _read_1(record) if "oscillations" in record else map(_read_2, record["components"])
+    parts = (
+        _read_format_1(record)
+        if "oscillations" in record
+        else map(_read_component, record["components"])
+    )
     parts = [
         part.measuring(measured[part.name]) if part.name in measured else part for part in parts
     ]
@@ -80,16 +71,7 @@ def read_record(record: Record, filled_in: Record | None, measured: Mapping[str,
     return Model(noted, settings, options, _read_settings(filled_in["orientations"]))
 
 
-def _oscillation_1(part: Oscillator) -> Record:
-    return {
-        "name": part.name,
-        "damping": part.damping,
-        "frequency": part.frequency,
-        "sense": part.sense,
-    }
-
-
-def _read_1(record: Record) -> list[Component]:
+def _read_format_1(record: Record) -> list[Component]:
     entries = [
         {
             "kind": "eou",
@@ -102,10 +84,10 @@ def _read_1(record: Record) -> list[Component]:
     for kind in ("noise", "trend"):
         if roles := [role for role in _ROLES_1[kind] if f"{kind}_{role}" in record["settings"]]:
             entries.append({"kind": kind, "name": kind, "parameters": roles})
-    return [_read_2({"driven_by": [], "added": True} | entry) for entry in entries]
+    return [_read_component({"driven_by": [], "added": True} | entry) for entry in entries]
 
 
-def _component_2(part: Component) -> Record:
+def _write_component(part: Component) -> Record:
     return {
         "kind": part.KIND,
         "name": part.name,
@@ -117,7 +99,7 @@ def _component_2(part: Component) -> Record:
     }
 
 
-def _read_2(entry: Record) -> Component:
+def _read_component(entry: Record) -> Component:
     form = KINDS[entry["kind"]].form
     return form(
         entry["name"],

@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_eou.data.series import Series
-from bayes_eou.formats.model_record import read_record, version_for, write_filled_in, write_record
+from bayes_eou.formats.model_record import read_record, write_filled_in, write_record
 from bayes_eou.likelihood.base import Method
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.band import as_band
@@ -26,7 +26,7 @@ from bayes_eou.support.errors import EOUError
 from bayes_eou.support.files import PathLike, write_atomically
 from bayes_eou.support.limits import MAX_ARRAY_VALUES
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LABELS = ("unit", "time_unit", "name", "layout", "epoch", "notes", "polar_motion")
 _SEAL = b"bayes_eou sha256"
 _LIBRARIES = ("bayes-eou", "numpy", "scipy", "numba", "pymc", "pytensor", "nutpie", "arviz-stats")
@@ -74,7 +74,7 @@ def save(path: PathLike, stored: Stored, *, overwrite: bool) -> Path:
         groups |= {f"measured_{number}_{key}": each for key, each in data_groups(series).items()}
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {
-        "bayes_eou_format": version_for(problem.model),
+        "bayes_eou_format": FORMAT_VERSION,
         "bayes_eou_kind": stored.kind,
         "bayes_eou": json.dumps(description),
     }

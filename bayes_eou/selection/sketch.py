@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from bayes_eou.components import KINDS
-from bayes_eou.formats.model_record import version_for
+from bayes_eou.formats.model_files import FORMAT_VERSION
 from bayes_eou.model.model import Model
 
 OSCILLATION, LINE, BACKGROUND, NOISE, TREND = KINDS_TRIED = (
@@ -95,7 +95,7 @@ class Sketch:
             given = ((key, value) for key, value in table.items() if value not in (None, ""))
             return [f"{k} = {json.dumps(v).replace('Infinity', 'inf')}" for k, v in given]
 
-        text = lines({"format": version_for(self.model()), **options})
+        text = lines({"format": FORMAT_VERSION, **options})
         for piece in self.pieces:
             if KINDS[piece.kind].form.RANK:
                 text += ["", f"[{piece.kind}]", *lines(piece.arguments)]

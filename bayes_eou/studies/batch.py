@@ -48,21 +48,13 @@ class _Fitter:
             return entry_of(fit, notices, found.words if found else "")
 
     def recipe(self, series: Series) -> Recipe:
-        """What goes into each digest is part of the checkpoint's format."""
         sampling = self.sampling
         sizes = [int(size) for size in (sampling.draws, sampling.tune, sampling.chains)]
-        band = self.options["band"]
-        options = {
-            "likelihood": self.options["likelihood"],
-            "band": "Unset.BAND" if band is Unset.BAND else band,
-            "aliasing": self.options["aliasing"],
-        }
-        if sampling.sampler != Sampling.sampler:
-            options["sampler"] = sampling.sampler
+        options = [self.options, sizes, sampling.seed, sampling.target_accept, sampling.sampler]
         return Recipe(
             data=_digest([fingerprint(series), series.unit, series.time_unit, series.epoch]),
             model=_digest("suggested" if self.model is None else write_record(self.model)),
-            options=_digest([options, sizes, sampling.seed, sampling.target_accept]),
+            options=_digest(options),
             version=__version__,
         )
 

@@ -12,7 +12,6 @@ from bayes_eou.support.seeds import as_seed
 
 FORMAT_VERSION = 1
 _MARK = "bayes_eou_batch"
-_DIGESTS = ("data", "model", "options", "version")
 _LONGEST_HEADING = 1000
 
 
@@ -48,7 +47,10 @@ class Checkpoint:
             for line in stream:
                 try:
                     entry = json.loads(line)
-                    key, recipe = entry["id"], Recipe(*(entry["recipe"][name] for name in _DIGESTS))
+                    key, recipe = (
+                        entry["id"],
+                        Recipe(*(entry["recipe"][name] for name in Recipe._fields)),
+                    )
                     self._positions[key, recipe], self._latest[key] = position, recipe
                 except (ValueError, KeyError, TypeError):
                     # A line cut short by a crash or a full disk: that series is fitted again.
@@ -84,11 +86,15 @@ class Checkpoint:
     def changes(self, key: str, recipe: Recipe) -> list[str]:
         """What differs from the last time that this id was fitted."""
         earlier = self._latest.get(key, recipe)
+        if earlier.version != recipe.version:
+            # Two versions need not make their digests alike.
+            return ["version"]
         return [name for name in Recipe._fields if getattr(earlier, name) != getattr(recipe, name)]
 
     def keep(self, key: str, recipe: Recipe, result: Entry) -> None:
-        digests = dict(zip(_DIGESTS, recipe, strict=True))
-        line = json.dumps({"id": key, "recipe": digests, "result": result.to_plain()}) + "\n"
+        line = (
+            json.dumps({"id": key, "recipe": recipe._asdict(), "result": result.to_plain()}) + "\n"
+        )
         if not self.path.exists():
             heading = json.dumps({_MARK: FORMAT_VERSION, "seed": self.seed})
             write_atomically(self.path, heading + "\n", overwrite=False)

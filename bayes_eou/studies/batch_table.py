@@ -24,11 +24,11 @@ _FACTS = (
     "epoch",
     "seed",
     "read",
+    "check",
+    "suggested",
 )
-# Checkpoints of the first release lack these.
-_LATER_FACTS = ("check", "suggested")
 _COUNTS = ("divergences", "n", "seed")
-_COLUMNS = ("id", "parameter", *_NUMBERS[:4], "unit", *_NUMBERS[4:], "note", *_FACTS, *_LATER_FACTS)
+_COLUMNS = ("id", "parameter", *_NUMBERS[:4], "unit", *_NUMBERS[4:], "note", *_FACTS)
 
 
 class Entry(NamedTuple):
@@ -44,8 +44,7 @@ class Entry(NamedTuple):
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Entry":
         return cls(
-            {name: plain[name] for name in _FACTS}
-            | {name: plain.get(name, "") for name in _LATER_FACTS},
+            {name: plain[name] for name in _FACTS},
             {name: [sys.intern(text) for text in plain[name]] for name in _LABELS},
             np.array([plain[name] for name in _NUMBERS], dtype=float),
         )
@@ -72,8 +71,8 @@ def entry_of(fit: Fit, notices: Sequence[str], suggested: str) -> Entry:
 
 
 def failed_entry(message: str) -> Entry:
-    words = {"status": "failed", "message": message, "likelihood": "", "epoch": "", "read": ""}
-    facts = dict.fromkeys(_FACTS) | words | dict.fromkeys(_LATER_FACTS, "")
+    facts = dict.fromkeys(_FACTS, "") | dict.fromkeys((*_COUNTS, "start", "end"), None)
+    facts |= {"status": "failed", "message": message}
     return Entry(facts, {name: [""] for name in _LABELS}, np.full((len(_NUMBERS), 1), np.nan))
 
 
