@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from bayes_eou.components.matern import Matern as Matern
     from bayes_eou.components.noise import Noise as Noise
     from bayes_eou.components.trend import Trend as Trend
-    from bayes_eou.data import datasets as datasets
     from bayes_eou.data.read import read as read
     from bayes_eou.data.series import Series as Series
     from bayes_eou.formats.model_files import read_model as read_model
@@ -30,6 +29,7 @@ if TYPE_CHECKING:
     from bayes_eou.likelihood.likelihoods import loglik as loglik
     from bayes_eou.model.model import Model as Model
     from bayes_eou.model.values import simulate as simulate
+    from bayes_eou.polar import datasets as datasets
     from bayes_eou.process.eou import Process as Process
     from bayes_eou.report import plot as plot
     from bayes_eou.selection.suggestion import suggest as suggest
@@ -86,7 +86,7 @@ _HOME_OF = {
     "suggest": "selection.suggestion",
     "to_pymc": "bayes.named_model",
 }
-_MODULES = {"datasets": "data.datasets", "plot": "report.plot"}
+_MODULES = {"datasets": "polar.datasets", "plot": "report.plot"}
 
 __all__ = sorted([*_HOME_OF, *_MODULES])
 

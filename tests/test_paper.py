@@ -11,9 +11,8 @@ from matplotlib.image import imread
 import bayes_eou as eou
 from bayes_eou.bayes import verdict
 from bayes_eou.cli import main
-from bayes_eou.report import paper_figures
-from bayes_eou.studies.paper import published, simulation, study
-from bayes_eou.studies.paper.narrow_bands import narrow_band_fit
+from bayes_eou.polar.paper import figures, published, simulation, study
+from bayes_eou.polar.paper.narrow_bands import narrow_band_fit
 
 MARKS = ["estimate", "lower", "upper"]
 TO_THE_PAPERS_UNITS = {"alpha1": 1, "sigma2": 0.1, "eccentricity": 1}
@@ -177,7 +176,7 @@ def test_the_boxcar_filter_keeps_its_band_and_nothing_else():
 
     t = 1900 + 0.1 * np.arange(200)
     series = eou.Series(3 * wave(t, -1) + wave(t, 1) + 5 * wave(t, -0.85) + 9, t=t)
-    fine, z = paper_figures.band_passed(series, ((-1.03, -0.97), (0.97, 1.03)))
+    fine, z = figures.band_passed(series, ((-1.03, -0.97), (0.97, 1.03)))
     np.testing.assert_allclose(z, 3 * wave(fine, -1) + wave(fine, 1), atol=1e-9)
 
 
@@ -185,6 +184,6 @@ def test_the_pointwise_band_holds_95_percent_of_a_true_models_periodogram():
     t = 0.1 * np.arange(20_000)
     series = eou.simulate(eou.EOU(alpha=0.5, beta=-5, rho=1, A2=30), t, seed=1)
     best = eou.mle(series, eou.EOU(rho=1), likelihood="marginal", band=(-2, -0.1))
-    (ax,) = paper_figures.spectral_fits(("Circle", best)).axes
+    (ax,) = figures.spectral_fits(("Circle", best)).axes
     inside = ax.collections[0].get_paths()[0].contains_points(ax.lines[0].get_xydata())
     assert inside.mean() == pytest.approx(0.95, abs=4 * np.sqrt(0.95 * 0.05 / len(inside)))

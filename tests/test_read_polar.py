@@ -12,7 +12,7 @@ from reading import LAYOUTS, read_noting, refusal, written
 
 import bayes_eou as eou
 from bayes_eou.data.options import Options
-from bayes_eou.studies.wobble_record import wobble_record
+from bayes_eou.polar.wobble_record import wobble_record
 
 SAVINGS = {
     "as published": str.encode,

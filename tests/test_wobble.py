@@ -11,10 +11,10 @@ from commands import Report, refusal, run, summary_of
 
 import bayes_eou as eou
 from bayes_eou.data.options import Options
+from bayes_eou.polar.wobble import Comparisons
+from bayes_eou.polar.wobble_record import wobble_record
+from bayes_eou.polar.wobble_report import survival
 from bayes_eou.report.tables import interval_text
-from bayes_eou.report.wobble import survival
-from bayes_eou.studies.wobble import Comparisons
-from bayes_eou.studies.wobble_record import wobble_record
 
 MARKS = ["estimate", "lower", "upper"]
 # Enough for a median. Under the filter, the slow term takes minutes to pass its diagnostics.

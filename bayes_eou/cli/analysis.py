@@ -11,12 +11,12 @@ from bayes_eou.cli.folder import SUGGESTED, Folder
 from bayes_eou.data.options import Options
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
+from bayes_eou.polar.wobble import wobble_posterior
+from bayes_eou.polar.wobble_record import wobble_record
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.sections import Origin
 from bayes_eou.selection.suggestion import announcement, stated_or_suggested
 from bayes_eou.studies.fitting import sample_posterior
-from bayes_eou.studies.wobble import wobble_posterior
-from bayes_eou.studies.wobble_record import wobble_record
 from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.seeds import as_seed
 

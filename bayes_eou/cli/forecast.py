@@ -29,10 +29,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     with output_folder(arguments, "forecast.csv", "posterior.nc", "report.html") as folder:
         from bayes_eou.cli import analysis
+        from bayes_eou.polar.forecast import forecast_days, forecast_problem
+        from bayes_eou.polar.forecast_report import ForecastFindings, forecast_report, leads_table
+        from bayes_eou.polar.wobble_record import polar_record
         from bayes_eou.report.findings import examine
-        from bayes_eou.report.forecast import ForecastFindings, forecast_report, leads_table
-        from bayes_eou.studies.polar_forecast import forecast_days, forecast_problem
-        from bayes_eou.studies.wobble_record import polar_record
 
         problem, given = forecast_problem(analysis.polar_series(arguments, polar_record))
         fit = analysis.sample(problem, arguments)

@@ -42,9 +42,9 @@ def would_replace_input(file: Path) -> EOUError:
 
 def _inputs(arguments: Namespace) -> Iterator[PathLike]:
     """An input that cannot be listed cannot be read either, and its reader will say why."""
-    from bayes_eou.data.datasets import c01_file
     from bayes_eou.data.excitation import excitation_files
     from bayes_eou.formats.model_files import files_of_model
+    from bayes_eou.polar.datasets import c01_file
 
     given = vars(arguments)
     yield from filter(None, [given.get("file")])

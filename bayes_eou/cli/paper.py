@@ -13,7 +13,7 @@ from bayes_eou.cli.folder import REPORT_FILES, Folder, output_folder
 
 if TYPE_CHECKING:
     from bayes_eou.data.series import Series
-    from bayes_eou.studies.paper.polar import PolarFit
+    from bayes_eou.polar.paper.fits import PolarFit
 
 # For each fit of polar motion: its bootstrap, its posterior, and its exact posterior.
 _SAVED = [
@@ -39,17 +39,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     saved = [name for names in _SAVED for name in names]
     with output_folder(arguments, *saved, *_TABLES, *_FIGURES, *REPORT_FILES) as folder:
-        from bayes_eou.data.datasets import paper_polar_motion
+        from bayes_eou.polar.datasets import paper_polar_motion
 
         series = flags.said_aloud(paper_polar_motion(arguments.file))
 
         from bayes_eou.cli.analysis import origin_of
-        from bayes_eou.report import paper, paper_tables
+        from bayes_eou.polar.paper import report, tables
+        from bayes_eou.polar.paper.fits import polar_fits, sampling_failures
+        from bayes_eou.polar.paper.simulation import simulation_study
+        from bayes_eou.polar.paper.study import AS_PUBLISHED, QUICK, PaperStudy
         from bayes_eou.report.style import png
         from bayes_eou.report.tables import csv_text
-        from bayes_eou.studies.paper.polar import polar_fits, sampling_failures
-        from bayes_eou.studies.paper.simulation import simulation_study
-        from bayes_eou.studies.paper.study import AS_PUBLISHED, QUICK, PaperStudy
         from bayes_eou.support.seeds import as_seed
 
         effort, seed = QUICK if arguments.quick else AS_PUBLISHED, as_seed(arguments.seed)
@@ -65,40 +65,40 @@ def run(arguments: Namespace) -> int:
         # Written before the long simulation, so that Ctrl-C there does not lose them.
         _deliver_polar_fits(folder, series, fits)
 
-        say(f"Simulation study: {paper.simulation_note(effort)}")
+        say(f"Simulation study: {report.simulation_note(effort)}")
         simulation = simulation_study(
             effort.series, effort.replicates, seed=seed, executor=arguments.workers
         )
         titled = {
-            paper_tables.TABLE_2: simulation.table_2,
-            paper_tables.TABLE_3: simulation.table_3,
+            tables.TABLE_2: simulation.table_2,
+            tables.TABLE_3: simulation.table_3,
         }
         for name, (title, table) in zip(_TABLES, titled.items(), strict=True):
             folder.write(name, csv_text(table))
             say(title)
-            say_table(paper_tables.simulation_texts(table))
+            say_table(tables.simulation_texts(table))
 
         study = PaperStudy(series, effort, seed, fits, simulation)
-        figures = paper.six_figures(study)
+        figures = report.six_figures(study)
         for name, figure in zip(_FIGURES, figures, strict=True):
             folder.write(name, png(figure))
-        folder.write("report.html", paper.paper_report(study, figures, origin_of(arguments, seed)))
+        folder.write("report.html", report.paper_report(study, figures, origin_of(arguments, seed)))
     return FAILED_DIAGNOSTICS if sampling_failures(fits) else SUCCESS
 
 
 def _deliver_polar_fits(folder: Folder, series: "Series", fits: list["PolarFit"]) -> None:
-    from bayes_eou.report import paper, paper_tables
-    from bayes_eou.studies.paper.polar import TITLES, polar_table
+    from bayes_eou.polar.paper import report, tables
+    from bayes_eou.polar.paper.fits import TITLES, polar_table
 
     for polar, (bootstrap_name, *posterior_names) in zip(fits, _SAVED, strict=True):
         polar.bootstrap.save(folder.file(bootstrap_name))
         for name, posterior in zip(posterior_names, polar.posteriors.values(), strict=True):
             posterior.save(folder.file(name))
     table = polar_table(series, fits)
-    folder.write("summary.csv", paper_tables.polar_csv(table))
-    doubts = {TITLES[polar.name]: paper.cautions(polar) for polar in fits}
-    say(paper_tables.POLAR_NOTE, "")
-    for title, texts in paper_tables.polar_texts(table).items():
+    folder.write("summary.csv", tables.polar_csv(table))
+    doubts = {TITLES[polar.name]: report.cautions(polar) for polar in fits}
+    say(tables.POLAR_NOTE, "")
+    for title, texts in tables.polar_texts(table).items():
         say(title)
         say_table(texts)
         if doubts.get(title):

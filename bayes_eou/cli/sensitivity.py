@@ -55,13 +55,13 @@ def run(arguments: Namespace) -> int:
     files = _files_written(arguments)
     with output_folder(arguments, *files) as folder:
         from bayes_eou.cli import analysis
+        from bayes_eou.polar.wobble import HEADLINE
         from bayes_eou.report import sensitivity as report
         from bayes_eou.report.findings import examine
         from bayes_eou.report.names import leading, readable
         from bayes_eou.report.sections import dependence
         from bayes_eou.report.tables import csv_text, summary_csv
         from bayes_eou.report.words import estimates_table
-        from bayes_eou.studies.wobble import HEADLINE
 
         fit, alternatives = _fit_and_alternatives(arguments, folder)
         if "posterior.nc" in files:
@@ -104,8 +104,8 @@ def _fit_and_alternatives(arguments: Namespace, folder: Folder) -> tuple["Fit", 
     from bayes_eou.bayes.fit import Fit, seed_of
     from bayes_eou.cli import analysis
     from bayes_eou.formats.model_files import read_model
+    from bayes_eou.polar.wobble import MODEL
     from bayes_eou.studies.load import load
-    from bayes_eou.studies.wobble import MODEL
 
     if arguments.file is None:
         _refuse(arguments, flags.MODEL_FLAGS, "needs a FILE; give one, or use --alternatives")

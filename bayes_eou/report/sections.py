@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -265,13 +264,3 @@ def repeat(
     if origin.notices:
         page.paragraph("Notes from the run:")
         page.bullets(origin.notices)
-
-
-def polar_ending(page: Page, fit: Fit, origin: Origin) -> None:
-    versions = fit.versions | {"astropy-iers-data": metadata.version("astropy-iers-data")}
-    repeat(page, fit, origin, sampler_facts(fit), versions)
-    page.aside(
-        "Polar motion is measured and published by the International Earth Rotation and Reference "
-        "Systems Service. The process is that of Sykulski, Olhede and Sykulska-Lawrence, “The "
-        "Elliptical Ornstein-Uhlenbeck Process”."
-    )

@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_eou.data.polar import DAYS_PER_YEAR
+from bayes_eou.polar.forecast import Forecast, date_at, mjd_at
+from bayes_eou.polar.report_ending import polar_ending
 from bayes_eou.report import sections
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.page import Page
 from bayes_eou.report.plot.canvas import label_plane, legend
 from bayes_eou.report.style import BLACK, BLUE, GREY, page_figure, tidy
 from bayes_eou.report.tables import interval_text
-from bayes_eou.studies.polar_forecast import Forecast, date_at, mjd_at
 
 _LEADS = (1, 5, 10, 20, 30, 60, 90, 180, 365)
 _BANDS = {"95%": 0.15, "80%": 0.3, "50%": 0.5}
@@ -70,7 +71,7 @@ def forecast_report(forecast: Forecast, findings: Findings, origin: sections.Ori
     )
     sections.checks(page, findings)
     sections.diagnostics(page, findings)
-    sections.polar_ending(page, fit, origin)
+    polar_ending(page, fit, origin)
     return page.html()
 
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from bayes_eou.data.series import Series
-from bayes_eou.studies.paper.polar import PolarFit
-from bayes_eou.studies.paper.simulation import Simulation
+from bayes_eou.polar.paper.fits import PolarFit
+from bayes_eou.polar.paper.simulation import Simulation
 
 
 class Effort(NamedTuple):

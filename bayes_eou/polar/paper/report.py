@@ -8,11 +8,15 @@ from matplotlib.figure import Figure
 
 from bayes_eou.data.series import fingerprint
 from bayes_eou.model.model import priors_of
-from bayes_eou.report import paper_figures, paper_tables, plot
-from bayes_eou.report.page import Page
-from bayes_eou.report.sections import Origin, panel
-from bayes_eou.results.storage import current_versions
-from bayes_eou.studies.paper.polar import (
+from bayes_eou.polar.paper import tables
+from bayes_eou.polar.paper.figures import (
+    error_densities,
+    realisations,
+    record,
+    spectral_fits,
+    wobbles,
+)
+from bayes_eou.polar.paper.fits import (
     EXACT_POSTERIOR,
     POSTERIOR,
     TITLES,
@@ -20,8 +24,12 @@ from bayes_eou.studies.paper.polar import (
     polar_table,
     sampling_failures,
 )
-from bayes_eou.studies.paper.simulation import BOOTSTRAPPED, LENGTH
-from bayes_eou.studies.paper.study import AS_PUBLISHED, Effort, PaperStudy
+from bayes_eou.polar.paper.simulation import BOOTSTRAPPED, LENGTH
+from bayes_eou.polar.paper.study import AS_PUBLISHED, Effort, PaperStudy
+from bayes_eou.report import plot
+from bayes_eou.report.page import Page
+from bayes_eou.report.sections import Origin, panel
+from bayes_eou.results.storage import current_versions
 from bayes_eou.support.errors import collected_notices
 
 # Their units are the same here as in the paper.
@@ -43,12 +51,12 @@ def six_figures(study: PaperStudy) -> list[Figure]:
     circle, ellipse, annual = (polar.bootstrap.maximum for polar in study.fits)
     bands = ellipse.band, annual.band
     return [
-        paper_figures.realisations(study.seed),
-        paper_figures.error_densities(study.simulation.deviations[BOOTSTRAPPED]),
-        paper_figures.record(study.series, bands),
-        paper_figures.wobbles(study.series, bands),
-        paper_figures.spectral_fits(("Circle", circle), ("Ellipse", ellipse)),
-        paper_figures.spectral_fits(("Annual", annual)),
+        realisations(study.seed),
+        error_densities(study.simulation.deviations[BOOTSTRAPPED]),
+        record(study.series, bands),
+        wobbles(study.series, bands),
+        spectral_fits(("Circle", circle), ("Ellipse", ellipse)),
+        spectral_fits(("Annual", annual)),
     ]
 
 
@@ -92,10 +100,10 @@ def paper_report(study: PaperStudy, figures: Sequence[Figure], origin: Origin) -
     show(3, 4, 5, 6)
     page.heading("The simulation study")
     page.paragraph(simulation_note(study.effort))
-    page.paragraph(paper_tables.TABLE_2)
-    page.table(paper_tables.simulation_texts(study.simulation.table_2))
-    page.paragraph(paper_tables.TABLE_3)
-    page.table(paper_tables.simulation_texts(study.simulation.table_3))
+    page.paragraph(tables.TABLE_2)
+    page.table(tables.simulation_texts(study.simulation.table_2))
+    page.paragraph(tables.TABLE_3)
+    page.table(tables.simulation_texts(study.simulation.table_3))
     show(1, 2)
     page.heading("To repeat this")
     page.facts(
@@ -112,14 +120,14 @@ def paper_report(study: PaperStudy, figures: Sequence[Figure], origin: Origin) -
 
 def _polar_motion(page: Page, study: PaperStudy) -> None:
     page.paragraph(
-        paper_tables.POLAR_NOTE,
+        tables.POLAR_NOTE,
         f"The bootstrap is the paper's, with {study.effort.polar_replicates:,} replicates.",
         f'"{POSTERIOR}" uses the paper\'s spectrum-only likelihood, and like the bootstrap takes',
         f'the orientation as known. "{EXACT_POSTERIOR}" uses the exact likelihood of the same',
         "frequencies, estimates the orientation, and allows a flat background under the peak.",
     )
     by_title = {TITLES[polar.name]: polar for polar in study.fits}
-    for title, texts in paper_tables.polar_texts(polar_table(study.series, study.fits)).items():
+    for title, texts in tables.polar_texts(polar_table(study.series, study.fits)).items():
         page.heading(title)
         page.table(texts)
         if title in by_title:

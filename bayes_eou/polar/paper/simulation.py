@@ -9,9 +9,9 @@ from bayes_eou.data.series import Series
 from bayes_eou.frequentist.bootstrap import resample
 from bayes_eou.frequentist.maximum import maximise
 from bayes_eou.likelihood.problem import make_problem
+from bayes_eou.polar.paper import published
+from bayes_eou.polar.paper.published import EXAMPLES, SDE_PARAMETERS
 from bayes_eou.process.eou import Process
-from bayes_eou.studies.paper import published
-from bayes_eou.studies.paper.published import EXAMPLES, SDE_PARAMETERS
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
 from bayes_eou.support.parallel import run_tasks

@@ -11,9 +11,9 @@ from bayes_eou.components.noise import Noise
 from bayes_eou.data.series import Series
 from bayes_eou.frequentist.nonparametric import nonparametric
 from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.polar.paper import published
+from bayes_eou.polar.paper.narrow_bands import narrow_band_fit
 from bayes_eou.studies.fitting import fit
-from bayes_eou.studies.paper import published
-from bayes_eou.studies.paper.narrow_bands import narrow_band_fit
 from bayes_eou.support.errors import collected_notices, notice
 
 POSTERIOR, EXACT_POSTERIOR = "posterior", "posterior (exact, with noise)"

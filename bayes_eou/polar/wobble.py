@@ -19,11 +19,11 @@ from bayes_eou.frequentist.bootstrap import bootstrap
 from bayes_eou.frequentist.replicates import Bootstrap
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import Model
+from bayes_eou.polar.excitation import Excited, excitation_model
+from bayes_eou.polar.paper.narrow_bands import WOBBLES, narrow_band_fit
 from bayes_eou.results.result import problem_of
 from bayes_eou.results.wording import in_days
-from bayes_eou.studies.excitation import Excited, excitation_model
 from bayes_eou.studies.fitting import sample_posterior
-from bayes_eou.studies.paper.narrow_bands import WOBBLES, narrow_band_fit
 from bayes_eou.support.errors import EOUError, collected_notices
 
 MODEL, DRIVEN_MODEL = "wobble", "wobble-driven"

@@ -9,8 +9,11 @@ import pandas as pd
 from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.polar import DAYS_PER_YEAR
 from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.polar.excitation_report import excitation_section
+from bayes_eou.polar.paper import published
+from bayes_eou.polar.report_ending import polar_ending
+from bayes_eou.polar.wobble import CHANGE_YEAR, HEADLINE, Comparisons, chandler_change
 from bayes_eou.report import plot, sections
-from bayes_eou.report.excitation import excitation_section
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.names import turning, with_unit
 from bayes_eou.report.page import Page
@@ -25,8 +28,6 @@ from bayes_eou.report.words import (
 )
 from bayes_eou.results.result import problem_of
 from bayes_eou.results.wording import plain_names
-from bayes_eou.studies.paper import published
-from bayes_eou.studies.wobble import CHANGE_YEAR, HEADLINE, Comparisons, chandler_change
 
 _METHODS = {
     "posterior": "uses the {likelihood}, with both wobbles, a slow wander, a noise floor and a "
@@ -108,7 +109,7 @@ def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Orig
     sections.checks(page, findings)
     sections.evidence(page, findings)
     sections.diagnostics(page, findings)
-    sections.polar_ending(page, fit, origin)
+    polar_ending(page, fit, origin)
     return page.html()
 
 

@@ -4,8 +4,8 @@ import math
 
 import pandas as pd
 
+from bayes_eou.polar.paper.fits import TITLES
 from bayes_eou.report.tables import summary_csv
-from bayes_eou.studies.paper.polar import TITLES
 
 POLAR_NOTE = (
     "Each cell is an estimate with its 95% interval: the maximum for the bootstrap, the median for "

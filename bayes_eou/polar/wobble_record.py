@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bayes_eou.data import datasets, polar
+from bayes_eou.data import polar
 from bayes_eou.data.options import Options
 from bayes_eou.data.read import announce, read_quietly
 from bayes_eou.data.series import Series
 from bayes_eou.data.units import SECONDS_IN
 from bayes_eou.model.band import in_band
 from bayes_eou.model.survey import Survey
+from bayes_eou.polar import datasets
 from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.files import PathLike
 
