@@ -11,10 +11,11 @@ from bayes_eou.linear.blocks import IDENTITY
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.band import Band
 from bayes_eou.model.component import Domain, Role, Settings, Values, shape_roles
-from bayes_eou.model.defaults import Scales, default, displacement, log_normal
+from bayes_eou.model.defaults import default, displacement, log_normal
 from bayes_eou.model.model import OneComponent
 from bayes_eou.model.oscillator import ROTATIONS, Oscillator, Peak
 from bayes_eou.model.priors import Prior, Setting
+from bayes_eou.model.scales import Scales
 from bayes_eou.model.settings import as_pair
 from bayes_eou.model.survey import Survey
 from bayes_eou.process.eou import unchecked

@@ -9,10 +9,11 @@ import numpy as np
 from bayes_eou.data.series import Series, fingerprint
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.component import Component, Role, Settings, Values
-from bayes_eou.model.defaults import Scales, default
+from bayes_eou.model.defaults import default
 from bayes_eou.model.measured import check_complete, interpolated
 from bayes_eou.model.model import OneComponent
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.scales import Scales
 from bayes_eou.model.settings import as_pair
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError

@@ -9,10 +9,11 @@ import numpy as np
 from bayes_eou.linear.blocks import Block, squared
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.component import Domain, Role, Settings, Values, shape_roles
-from bayes_eou.model.defaults import Scales, default, log_normal
+from bayes_eou.model.defaults import default, log_normal
 from bayes_eou.model.model import OneComponent
 from bayes_eou.model.oscillator import Oscillator, Peak
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.scales import Scales
 from bayes_eou.process.eou import unchecked
 from bayes_eou.support.errors import EOUError, unknown
 

@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 from bayes_eou.linear.blocks import IDENTITY
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.component import Component, Domain, Role, Values, shape_roles
-from bayes_eou.model.defaults import Scales, log_normal
+from bayes_eou.model.defaults import log_normal
 from bayes_eou.model.model import Model, OneComponent, settings_of
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.scales import Scales
 
 
 @dataclass(frozen=True)

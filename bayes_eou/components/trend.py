@@ -9,9 +9,10 @@ import numpy as np
 from bayes_eou.linear.blocks import Block
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.component import Component, Role, Settings, Values
-from bayes_eou.model.defaults import Scales, default
+from bayes_eou.model.defaults import default
 from bayes_eou.model.model import Model, OneComponent, parts_of, rebuilt, settings_of
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.scales import Scales
 from bayes_eou.model.settings import as_pair
 from bayes_eou.model.survey import Survey
 from bayes_eou.support.arrays import Floats

@@ -4,7 +4,7 @@ import dataclasses
 import enum
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -12,11 +12,9 @@ from bayes_eou.data.series import Series
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.band import Band
 from bayes_eou.model.priors import Prior, Setting
+from bayes_eou.model.scales import Scales
+from bayes_eou.model.survey import Survey
 from bayes_eou.support.arrays import Floats
-
-if TYPE_CHECKING:
-    from bayes_eou.model.defaults import Scales
-    from bayes_eou.model.survey import Survey
 
 Values = Mapping[str, Any]
 """Numbers, arrays or recorded symbols, by name. Names that are not asked for are ignored."""
@@ -117,7 +115,7 @@ class Component:
         """
         raise NotImplementedError
 
-    def defaults(self, scales: "Scales") -> dict[str, Prior]:
+    def defaults(self, scales: Scales) -> dict[str, Prior]:
         """A prior for each role other than a rho or a psi."""
         raise NotImplementedError
 
@@ -154,7 +152,7 @@ class Component:
     def check(self, settings: Settings) -> None:
         """Raise an error for settings that make no sense together."""
 
-    def check_against(self, settings: Settings, survey: "Survey", band: Band) -> None:
+    def check_against(self, settings: Settings, survey: Survey, band: Band) -> None:
         """Raise an error for parameters that such data cannot determine."""
 
     def is_circular(self, settings: Settings) -> bool:

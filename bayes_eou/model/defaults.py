@@ -1,7 +1,6 @@
 """Default priors, from the record's length, step, variance and mean, and from the band."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,22 +9,8 @@ from bayes_eou.model.model import Model, parts_of, rebuilt, settings_of, with_ci
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior, Setting
+from bayes_eou.model.scales import Scales
 from bayes_eou.model.survey import Survey
-
-
-class Scales(NamedTuple):
-    """``low`` and ``high`` are the angular frequencies in view, and ``fastest`` the larger size.
-
-    Damping times from the fastest cycle to the whole record lie within ``spread`` of
-    ``damping``, in logarithms.
-    """
-
-    survey: Survey
-    low: float
-    high: float
-    fastest: float
-    damping: float
-    spread: float
 
 
 def default(family: str, *arguments: float) -> Prior:
