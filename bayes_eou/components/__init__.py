@@ -1,4 +1,4 @@
-"""The kinds of component, one file each. Nothing above this package knows which exist."""
+"""The kinds of component, one file each. docs/architecture.md says who else knows them."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -10,7 +10,7 @@ from bayes_eou.linear.blocks import Block
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.component import Component, Role, Settings, Values
 from bayes_eou.model.defaults import default
-from bayes_eou.model.model import Model, OneComponent, parts_of, rebuilt, settings_of
+from bayes_eou.model.model import Model, OneComponent, parts_of, priors_of, rebuilt, settings_of
 from bayes_eou.model.priors import Prior
 from bayes_eou.model.scales import Scales
 from bayes_eou.model.settings import as_pair
@@ -67,6 +67,10 @@ def _offset_reach(survey: Survey) -> float:
 
 def has_offset(model: Model) -> bool:
     return _WHOLE.key("offset_x") in settings_of(model)
+
+
+def has_free_slope(model: Model) -> bool:
+    return _WHOLE.key("slope_x") in priors_of(model)
 
 
 def states_offset(model: Model) -> bool:

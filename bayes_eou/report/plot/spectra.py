@@ -8,8 +8,6 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from bayes_eou.bayes.fit import Fit, as_fit, draws_of
-from bayes_eou.components.eou import EOU
-from bayes_eou.components.trend import Trend
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.base import Periodogram
 from bayes_eou.likelihood.kalman import Kalman
@@ -18,6 +16,7 @@ from bayes_eou.linear import spectra
 from bayes_eou.model.band import Band, as_band, in_band
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.structure import system_of, theta_of
+from bayes_eou.model.survey import Survey
 from bayes_eou.process.eou import alias_count
 from bayes_eou.report.names import sense_of, turning
 from bayes_eou.report.plot.canvas import axes, label_axes, legend, room
@@ -63,7 +62,7 @@ def spectrum(
 
 
 def _before_a_fit(series: Series, view: Band, ax: Axes | None) -> Axes:
-    survey = make_problem(series, EOU() + Trend(), Kalman.NAME).survey
+    survey = Survey(make_problem(series, None, Kalman.NAME).series, detrend=True)
     frequency, power = survey.transform[0], np.abs(survey.transform[1]) ** 2
     shown = in_band(frequency, view) & (frequency != 0)
     averaged = _averager(frequency, shown, survey.duration, "resolved")

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
+from bayes_eou.components.trend import has_free_slope
 from bayes_eou.data.series import Series, time_in_words
 from bayes_eou.likelihood.influence import Influence
 from bayes_eou.model.band import in_band
-from bayes_eou.model.model import priors_of
 from bayes_eou.studies.checks.reference import Outcome, Reference
 from bayes_eou.support.arrays import Floats
 
@@ -110,7 +110,7 @@ def find_shocks(reference: Reference, level: float) -> Shocks:
     like, xy = problem.likelihood.template, problem.series.xy.copy()
     # A band without the slowest frequencies says nothing of the mean's course.
     sees_steps = in_band(np.array([-1, 1]) / problem.survey.duration, problem.method.band).all()
-    with_slope = "trend_slope_x" in priors_of(problem.model)
+    with_slope = has_free_slope(problem.model)
     count = 2 * len(like) - like.missing
     limit = -special.ndtri(level / (2 * count))
     spikes, steps, step = dict[int, float](), list[_Step](), _Step(0.0, 0, 0, 0.0)
