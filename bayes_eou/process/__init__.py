@@ -1,1 +1,1 @@
-"""The process itself: geometry, spectra, covariances and simulation. NumPy only."""
+"""The process itself: geometry, spectra, covariances and simulation, on numbers or variables."""

@@ -28,7 +28,22 @@ class Process:
     Parameters may be arrays, such as posterior draws. They broadcast against each other and
     against the frequencies or lags asked for. ``beta`` is in radians per unit of time, and
     positive when x + iy turns anticlockwise.
+
+    They may also be PyMC variables. Each quantity is then a variable too, for ``pm.Deterministic``,
+    for a prior, or for ``potential``.
     """
+
+    def __new__(
+        cls, alpha: Any = None, beta: Any = None, rho: Any = 1.0, psi: Any = 0.0, A2: Any = 1.0
+    ) -> Any:
+        process = super().__new__(cls)
+        if not any(map(_is_symbol, (alpha, beta, rho, psi, A2))):
+            return process
+        # PyTensor takes seconds to import.
+        from bayes_eou.process.symbolic import SymbolicProcess
+
+        cls.__init__(process, alpha, beta, rho, psi, A2)
+        return SymbolicProcess(process)
 
     def __init__(
         self,
@@ -38,7 +53,7 @@ class Process:
         psi: ArrayLike = 0.0,
         A2: ArrayLike = 1.0,
     ) -> None:
-        self.alpha, self.beta, self.rho, self.psi, self.A2 = _finite(
+        self.alpha, self.beta, self.rho, self.psi, self.A2 = _parameters(
             alpha=alpha, beta=beta, rho=rho, psi=psi, A2=A2
         )
         _require(self.alpha > 0, "alpha > 0", self.alpha)
@@ -55,7 +70,7 @@ class Process:
         sigma2: ArrayLike,
     ) -> "Process":
         """From dz = (-alpha1 + i beta1) z dt + (-alpha2 + i beta2) z* dt + dW."""
-        a1, b1, a2, b2, variance = _finite(
+        a1, b1, a2, b2, variance = _parameters(
             alpha1=alpha1, beta1=beta1, alpha2=alpha2, beta2=beta2, sigma2=sigma2
         )
         coupling = np.hypot(a2, b2)
@@ -246,6 +261,21 @@ def unchecked(alpha: Any, beta: Any, rho: Any, psi: Any) -> Process:
     return process
 
 
+def _is_symbol(value: Any) -> bool:
+    return type(value).__module__.startswith(("pytensor.", "bayes_eou.process.traced"))
+
+
+def _parameters(**values: Any) -> tuple[Floats, ...]:
+    if not any(map(_is_symbol, values.values())):
+        return _finite(**values)
+    from bayes_eou.process.traced import traced
+
+    return tuple(
+        traced(value) if _is_symbol(value) else _finite(**{name: value})[0]
+        for name, value in values.items()
+    )
+
+
 def _finite(**values: ArrayLike) -> tuple[Floats, ...]:
     arrays = [np.asarray(value, dtype=float) for value in values.values()]
     for name, array in zip(values, arrays, strict=True):
@@ -255,7 +285,8 @@ def _finite(**values: ArrayLike) -> tuple[Floats, ...]:
 
 
 def _require(holds: np.ndarray, condition: str, values: Floats) -> None:
-    if not holds.all():
+    """A variable is not checked: the likelihood gives it density zero where it is out of range."""
+    if not _is_symbol(holds) and not holds.all():
         raise EOUError(
             f"A stationary elliptical process needs {condition}, but {values[~holds].flat[0]:g} "
             "breaks that; change the value."

@@ -13,7 +13,7 @@ def stretch(rho: ArrayLike) -> Floats:
 
 def shape(rho: ArrayLike, psi: ArrayLike) -> Complexes:
     """sinh(s) exp(2i psi): one complex number for the ellipse, smooth through the circle."""
-    return np.sinh(stretch(rho)) * np.exp(2j * np.asarray(psi))
+    return np.sinh(stretch(rho)) * np.exp(np.multiply(2j, psi))
 
 
 def wrap_angle(angle: ArrayLike, centre: ArrayLike = 0.0, turn: float = np.pi) -> Floats:

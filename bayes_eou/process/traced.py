@@ -28,7 +28,8 @@ class _Traced(NDArrayOperatorsMixin):
         parts = [_parts(each) for each in arguments]
         if all(imag is None for _, imag in parts):
             name = _RENAMED.get(ufunc.__name__, ufunc.__name__)
-            return _Traced(getattr(pt, name)(*(real for real, _ in parts)))
+            function = _COMPOSED.get(name) or getattr(pt, name)
+            return _Traced(function(*(real for real, _ in parts)))
         pairs = [(real, _number(0.0) if imag is None else imag) for real, imag in parts]
         match ufunc.__name__, *pairs:
             case "add", (a, b), (c, d):
@@ -46,7 +47,16 @@ class _Traced(NDArrayOperatorsMixin):
         return NotImplemented
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, named: Any) -> Any:
-        return np.arctan2(self.imag, self.real) if function is np.angle else NotImplemented
+        if function is np.angle:
+            return np.arctan2(self.imag, self.real)
+        if function is np.full_like:
+            return _Traced(pt.full_like(*map(tensor_of, arguments)))
+        if function is np.where and isinstance(arguments[0], np.bool_):
+            # The other branch stays out of the graph, where it could make a gradient NaN.
+            return arguments[1] if arguments[0] else arguments[2]
+        if function is np.where:
+            return _Traced(pt.switch(*map(tensor_of, arguments)))
+        return NotImplemented
 
 
 _RENAMED = {
@@ -55,11 +65,19 @@ _RENAMED = {
     "divide": "true_div",
     "negative": "neg",
     "absolute": "abs",
+    "equal": "eq",
+    "greater": "gt",
+    "less_equal": "le",
+}
+_COMPOSED: dict[str, Any] = {
+    "hypot": lambda x, y: pt.sqrt(x**2 + y**2),
+    "log_expit": lambda x: -pt.softplus(-x),
+    "logit": lambda x: pt.log(x) - pt.log1p(-x),
 }
 
 
-def _number(value: float) -> Any:
-    return pt.constant(value, dtype="float64")
+def _number(value: Any) -> Any:
+    return pt.constant(value, dtype="bool" if np.asarray(value).dtype == bool else "float64")
 
 
 def _parts(value: Any) -> tuple[Any, Any]:
@@ -70,9 +88,10 @@ def _parts(value: Any) -> tuple[Any, Any]:
 
 def traced(variable: Any) -> Any:
     """Typed as anything, since it stands wherever a formula takes an array."""
-    return _Traced(variable)
+    return variable if isinstance(variable, _Traced) else _Traced(variable.astype("float64"))
 
 
 def tensor_of(value: Any) -> Any:
-    """The variable behind a real result, which may have turned out to be a number."""
-    return _parts(value)[0]
+    """The variable behind a result, which may have turned out to be a number."""
+    real, imag = _parts(value)
+    return real if imag is None else pt.complex(real, imag)
