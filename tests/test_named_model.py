@@ -1,5 +1,10 @@
 """The PyMC model that users see, against the compiled log posterior."""
 
+import subprocess
+import sys
+from pathlib import Path
+
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytest
@@ -15,12 +20,15 @@ from pymc_cases import (
 from scipy import stats
 
 import bayes_eou as eou
+from bayes_eou.bayes.basins import basins_of
 from bayes_eou.likelihood.problem import make_problem
-from bayes_eou.search.objective import Objective
+from bayes_eou.model.model import priors_of
+from bayes_eou.search.senses import search_both_senses
 from bayes_eou.support.errors import collected_notices
 
 pytestmark = ONLY_OUR_WARNINGS
 
+MODELS = Path(__file__).parents[1] / "models"
 SERIES = eou.simulate(eou.EOU(**TABLE_2), np.arange(400.0), seed=1)
 FAMILIES = [
     {},
@@ -92,24 +100,82 @@ def test_its_deterministics_are_what_a_fit_reports():
         assert (difference < 1e-9 * (1 + np.abs(samples[name]))).all(), name
 
 
+def assert_one_density(series, model, **options):
+    """Both are normalised densities of the same coordinates, apart from a linear map."""
+    with collected_notices():
+        named = eou.to_pymc(series, model, **options)
+        problem = make_problem(series, model, **options)
+    objective = basins_of(*search_both_senses(problem, with_priors=True))[0].objective
+    keys = list(priors_of(problem.model))
+    logp, stated = named.compile_logp(mode=AS_WRITTEN), evaluator(named, [named[k] for k in keys])
+    transforms = [named.rvs_to_transforms[each] for each in named.free_RVs]
+    sampled = [t for t in transforms if hasattr(t, "factor")]
+    volume = sum(np.linalg.slogdet(np.atleast_2d(each.factor))[1] for each in sampled)
+    # A psi that the likelihood lacks is no coordinate of the compiled density.
+    absent = [named[key] for key in objective.absent]
+    of_absent = named.compile_logp(absent, mode=AS_WRITTEN) if absent else lambda point: 0.0
+    for point in points_near_the_start(named, 10):
+        pairs = (
+            pair for pair in zip(point.values(), transforms, strict=True) if pair[1] in sampled
+        )
+        coordinates = np.hstack([t.centre + np.dot(t.factor, x) for x, t in pairs])
+        compiled = objective.evaluate(coordinates)[0][0]
+        assert np.isfinite(compiled)
+        assert logp(point) - of_absent(point) == pytest.approx(
+            compiled + volume, abs=1e-7, rel=1e-11
+        )
+        values = objective.values_at(coordinates)[0]
+        for key, value in zip(keys, stated(point), strict=True):
+            same = np.cos(2 * (value - values[key])) if "psi" in key else value / values[key]
+            assert key in objective.absent or same == pytest.approx([1], rel=1e-9), key
+
+
 @pytest.mark.parametrize("priors", FAMILIES, ids=lambda priors: "-".join(map(str, priors.values())))
 def test_pymcs_densities_are_those_of_the_compiled_tables(priors):
-    """Both are normalised densities of the same coordinates, apart from a linear map."""
-    named = eou.to_pymc(SERIES, eou.EOU(**priors))
-    objective = Objective(make_problem(SERIES, eou.EOU(**priors)), with_priors=True)
-    logp = named.compile_logp(mode=AS_WRITTEN)
-    transforms = [named.rvs_to_transforms[each] for each in named.free_RVs]
-    maps = [mapping for mapping in objective.maps.values() if mapping.dimension]
-    for point in points_near_the_start(named, 20):
-        coordinates, volume = [], 0.0
-        for x, transform, mapping in zip(point.values(), transforms, maps, strict=True):
-            y = transform.centre + np.dot(transform.factor, x)
-            volume += np.linalg.slogdet(np.atleast_2d(transform.factor))[1]
-            if type(transform.inner).__name__ == "_Unchanged":
-                y, volume = (y - mapping.base) / mapping.scale, volume - np.log(mapping.scale)
-            coordinates += list(np.atleast_1d(y))
-        compiled = objective.evaluate(np.array(coordinates))[0][0]
-        assert logp(point) == pytest.approx(compiled + volume, abs=1e-7)
+    assert_one_density(SERIES, eou.EOU(**priors))
+
+
+def current():
+    """Forty days of hourly values, with an inertial oscillation and a tide."""
+    inertial = eou.EOU("inertial", alpha=0.3, beta=-7, rho=0.9, psi=0.3, A2=20)
+    slow = eou.EOU("slow", alpha=0.3, beta=0.2, rho=1, A2=30)
+    tide = eou.Line("M2", period=12.4206 / 24, cos=(3, 1), sin=(0, 2))
+    return eou.simulate(inertial + slow + tide + eou.Noise(1), np.arange(960) / 24, seed=1)
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in MODELS.glob("*.toml")))
+def test_every_shipped_model_has_one_density_by_both_routes(name):
+    model = eou.read_model(name)
+    if name in ("drifter", "tides"):
+        assert_one_density(current(), model)
+    else:
+        start = 2018 if name == "polar-forecast" else 1962
+        assert_one_density(eou.datasets.polar_motion().between(start, 2024), model)
+
+
+def test_a_model_works_in_another_process(tmp_path):
+    model = eou.EOU(rho="Stretch(0.5)") + eou.Noise(0.1, "Stretch(0.3)", "Normal(1, 0.7)")
+    named = eou.to_pymc(SERIES, model)
+    with named:
+        eou.observe("other", SERIES.between(300), eou.EOU(alpha=named["alpha"]))
+    (point,) = points_near_the_start(named, 1)
+    (tmp_path / "model").write_bytes(cloudpickle.dumps((named, point)))
+    script = (
+        "import pickle, sys, pymc; model, point = pickle.load(open(sys.argv[1], 'rb'));"
+        "model.initial_point(); pymc.draw(model['other'], mode='FAST_COMPILE');"
+        "print(model.compile_logp(mode='FAST_COMPILE')(point))"
+    )
+    command = [sys.executable, "-c", script, tmp_path / "model"]
+    printed = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+    assert float(printed) == pytest.approx(named.compile_logp(mode=AS_WRITTEN)(point), rel=1e-11)
+
+
+@pytest.mark.slow
+def test_pymcs_own_sampler_takes_it_to_other_processes():
+    named = eou.to_pymc(SERIES, eou.EOU(), likelihood="exact")
+    options = QUIETLY | {"nuts_sampler": "pymc", "cores": 2, "mp_ctx": "spawn", "tune": 500}
+    fit = eou.from_pymc(pm.sample(model=named, **options), named)
+    assert_same_posterior(fit, quiet_fit(SERIES, eou.EOU(), "exact", draws=4000))
 
 
 def test_prior_draws_follow_the_stated_priors():

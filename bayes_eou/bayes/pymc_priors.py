@@ -2,23 +2,23 @@
 
 import math
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor
-import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 
 from bayes_eou.bayes.basins import Basin
-from bayes_eou.bayes.density import UNCOMPILED, as_doubles
-from bayes_eou.bayes.transforms import Disc, Ring, Standardised, onto
+from bayes_eou.bayes.density import UNCOMPILED
+from bayes_eou.bayes.distributions import Ellipse, Stretch, Wrapped
+from bayes_eou.bayes.transforms import Standardised
 from bayes_eou.model.model import priors_of, shapes_of
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior
 from bayes_eou.search.coordinates import is_uniform_orientation
-from bayes_eou.search.objective_kernel import DISC, LINEAR, RING
+from bayes_eou.search.objective_kernel import DISC, RING
 from bayes_eou.support.errors import EOUError
 
 # PreliZ knows the other families' arguments, but takes seconds to import.
@@ -39,6 +39,9 @@ _ARGUMENTS = {
     "Truncated": ("dist", "lower", "upper"),
     "Mixture": ("dists", "weights"),
 }
+# In radians. What a heavy tail holds beyond this is spread almost evenly over the orientations.
+_FURTHEST = 200
+# Quantiles across the body of a prior: a family with other arguments differs at all of them.
 _COMPARED_AT = np.linspace(0.02, 0.98, 13)
 
 
@@ -60,13 +63,12 @@ def create_variables(basin: Basin, keys: Collection[str], prefix: str = "") -> d
     model, covariance = objective.problem.model, basin.factor @ basin.factor.T
     priors, psi_of = priors_of(model), dict(shapes_of(model))
 
-    def create(name: str, key: str, distribution: _Distribution, inner: Any) -> Any:
+    def create(name: str, key: str, distribution: _Distribution, middle: float = 0.0) -> Any:
         mapping, first = objective.maps[key], objective.first_coordinate[key]
         own = slice(first, first + mapping.dimension)
         centre, factor = basin.mode.point[own], np.linalg.cholesky(covariance[own, own])
-        if mapping.kind == LINEAR:
-            centre, factor = mapping.base + mapping.scale * centre, mapping.scale * factor
-        transform = Standardised(inner, centre, factor, support_point(distribution.dist()))
+        usual = support_point(distribution.dist())
+        transform = Standardised(mapping, centre, factor, usual, middle)
         dims = None
         if mapping.kind == DISC:
             pm.modelcontext(None).add_coord(dims := "eou_shape", ["rho", "psi"])
@@ -79,17 +81,16 @@ def create_variables(basin: Basin, keys: Collection[str], prefix: str = "") -> d
                 created[key] = _checked(key, prior, angle=True).variable(prefix + key)
             elif mapping.kind == DISC:
                 psi, centre = psi_of[key], _centre(basin.values[psi_of[key]].item())
-                ellipse = _ellipse(_checked(key, prior), _orientation(psi, priors[psi], centre))
-                pair = create(
-                    key.removesuffix("rho") + "ellipse", key, ellipse, Disc(mapping, centre)
-                )
+                both = _checked(key, prior).dist(), _orientation(psi, priors[psi], centre).dist()
+                name = key.removesuffix("rho") + "ellipse"
+                pair = create(name, key, _Distribution(Ellipse, both, {}), centre)
                 created[key] = pm.Deterministic(prefix + key, pair[0])
                 created[psi] = pm.Deterministic(prefix + psi, pair[1])
             elif mapping.kind == RING:
                 centre = _centre(basin.values[key].item())
-                created[key] = create(key, key, _orientation(key, prior, centre), Ring(centre))
+                created[key] = create(key, key, _orientation(key, prior, centre), centre)
             else:
-                created[key] = create(key, key, _checked(key, prior), onto(prior.support))
+                created[key] = create(key, key, _checked(key, prior))
     return created
 
 
@@ -98,17 +99,21 @@ def _centre(psi: float) -> float:
     return math.pi / 2 * round(psi / (math.pi / 2))
 
 
-def _checked(key: str, prior: Prior, *, angle: bool = False) -> _Distribution:
+def has_density(variable: Any, prior: Prior) -> bool:
     """A family of one name may have other arguments in PyMC, so the densities are compared."""
     points = prior.ppf(_COMPARED_AT)
+    with warnings.catch_warnings(action="ignore"):
+        density = pm.logp(variable, points).eval(mode=UNCOMPILED)
+    return np.allclose(density, prior.logpdf(points), rtol=1e-6, atol=1e-6)
+
+
+def _checked(key: str, prior: Prior, *, angle: bool = False) -> _Distribution:
     try:
         distribution = _from_call(prior.call)
         # PyMC has this one on the turn about 0, which is the same for an angle.
         if angle and prior.call.family == "VonMises":
             return distribution
-        with warnings.catch_warnings(action="ignore"):
-            density = pm.logp(distribution.dist(), points).eval(mode=UNCOMPILED)
-        if np.allclose(density, prior.logpdf(points), rtol=1e-6, atol=1e-6):
+        if has_density(distribution.dist(), prior):
             return distribution
     except (AttributeError, TypeError, ValueError, NotImplementedError):
         pass
@@ -127,7 +132,7 @@ def _from_call(call: Call) -> _Distribution:
         frozen = getattr(preliz, call.family)(*call.positional, **dict(call.named))
         given = dict(zip(frozen.param_names, frozen.params, strict=True))
     if call.family == "Stretch":
-        return _stretch(given["sigma"])
+        return _Distribution(Stretch, (given["sigma"],), {})
     if call.family == "Mixture":
         parts = [_from_call(part).dist() for part in given["dists"]]
         weights = np.array(given.get("weights", [1.0] * len(parts)))
@@ -138,53 +143,11 @@ def _from_call(call: Call) -> _Distribution:
     return _Distribution(getattr(pm, call.family), inner, finite)
 
 
-def _custom(
-    name: str, inputs: tuple[Any, ...], draw: Callable[..., Any], logp: Any, usual: Any
-) -> _Distribution:
-    signature = ",".join(["()"] * len(inputs)) + ("->(2)" if np.ndim(usual) else "->()")
-    named = {"class_name": name, "dist": draw, "logp": logp, "signature": signature}
-    return _Distribution(
-        pm.CustomDist, inputs, named | {"support_point": lambda *_: as_doubles(usual)}
-    )
-
-
-def _stretch(sigma: float) -> _Distribution:
-    def rayleigh(sigma: Any, size: Any = None) -> Any:
-        return pm.Weibull.dist(2, np.sqrt(2) * sigma, size=size)
-
-    def logp(rho: Any, sigma: Any) -> Any:
-        return pm.logp(rayleigh(sigma), -2 * pt.log(rho)) + pt.log(2 / rho)
-
-    def draw(sigma: Any, size: Any) -> Any:
-        return pt.exp(-rayleigh(sigma, size) / 2)
-
-    return _custom("Stretch", (np.float64(sigma),), draw, logp, math.exp(-sigma / 2))
-
-
 def _orientation(key: str, prior: Prior, centre: float) -> _Distribution:
     """The prior of an angle that counts modulo pi, on the half turn about ``centre``."""
     if is_uniform_orientation(prior):
         return _from_call(Call("Uniform", (centre - math.pi / 2, centre + math.pi / 2)))
-    low, centre, high = prior.ppf([1e-9, 0.5, 1 - 1e-9])
-    ends = np.clip([low, high], centre - 200, centre + 200) / np.pi
+    low, median, high = prior.ppf([1e-9, 0.5, 1 - 1e-9])
+    ends = np.clip([low, high], median - _FURTHEST, median + _FURTHEST) / np.pi
     turns = np.pi * np.arange(min(math.floor(ends[0]), 0) - 2, max(math.ceil(ends[1]), 0) + 3)
-
-    def logp(psi: Any, angle: Any) -> Any:
-        return pt.logsumexp(pm.logp(angle, psi + turns))
-
-    def draw(angle: Any, size: Any) -> Any:
-        return angle - np.pi * pt.round((angle - centre) / np.pi)
-
-    return _custom("Wrapped", (_checked(key, prior, angle=True).dist(),), draw, logp, centre)
-
-
-def _ellipse(rho: _Distribution, psi: _Distribution) -> _Distribution:
-    """The two as one variable, so that one transform can take both."""
-
-    def logp(pair: Any, rho: Any, psi: Any) -> Any:
-        return pm.logp(rho, pair[0]) + pm.logp(psi, pair[1])
-
-    def draw(rho: Any, psi: Any, size: Any) -> Any:
-        return pt.stack([rho, psi])
-
-    return _custom("Ellipse", (rho.dist(), psi.dist()), draw, logp, [0.5, 0.0])
+    return _Distribution(Wrapped, (_checked(key, prior, angle=True).dist(), centre, turns), {})

@@ -10,17 +10,20 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.transforms import Interval
 from pymc.logprob.transforms import Transform
 
 from bayes_eou.bayes.density import as_doubles
+from bayes_eou.process.traced import tensor_of, traced
 from bayes_eou.search.coordinates import Map
-from bayes_eou.search.objective_kernel import RING_WIDTH
+from bayes_eou.search.objective_kernel import DISC, RING, RING_WIDTH
 from bayes_eou.support.arrays import Floats
 
 
 class Standardised(Transform):
-    """Samples x, where the inner transform's coordinate is centre + factor x.
+    """Samples x, where the map's own coordinate is centre + factor x.
+
+    An orientation is half the angle of a point, within a quarter turn of ``middle``. In a disc the
+    value is the pair (rho, psi); on a ring the radius is a spare coordinate, which stays near 1.
 
     PyMC cannot compute the log likelihood of a model that has an ``initval``. So the mode is
     made the start here: ``forward`` sends PyMC's own starting value, ``usual``, to it.
@@ -28,24 +31,48 @@ class Standardised(Transform):
 
     name = "standardised"
 
-    def __init__(self, inner: Transform, centre: Floats, factor: np.ndarray, usual: Any) -> None:
-        self.inner, self.usual = inner, usual
+    def __init__(
+        self, mapping: Map, centre: Floats, factor: np.ndarray, usual: Any, middle: float
+    ) -> None:
+        self.mapping, self.usual, self.middle = mapping, usual, middle
         self.centre, self.factor = np.squeeze(centre), np.squeeze(factor)
 
-    def _inner_coordinate(self, value: Any) -> Any:
-        return as_doubles(self.centre) + _times(self.factor, value)
-
     def forward(self, value: Any, *inputs: Any) -> Any:
+        if self.mapping.kind == RING:
+            point = _direction(value)
+        elif self.mapping.kind == DISC:
+            point = pt.exp(tensor_of(self.mapping.inverse(traced(value[0])))) * _direction(value[1])
+        else:
+            point = tensor_of(self.mapping.inverse(traced(value)))
         inverse = np.linalg.inv(self.factor) if self.factor.ndim else 1 / self.factor
-        moved = _times(inverse, self.inner.forward(value) - as_doubles(self.centre))
+        moved = _times(inverse, point - as_doubles(self.centre))
         return pt.switch(pt.all(pt.eq(value, self.usual)), 0.0, moved)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return self.inner.backward(self._inner_coordinate(value))
+        return self._value_and_volume(value)[0]
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        volume = np.linalg.slogdet(np.atleast_2d(self.factor))[1]
-        return self.inner.log_jac_det(self._inner_coordinate(value)) + as_doubles(volume)
+        scaling = np.linalg.slogdet(np.atleast_2d(self.factor))[1]
+        return self._value_and_volume(value)[1] + as_doubles(scaling)
+
+    def _value_and_volume(self, x: Any) -> tuple[Any, ...]:
+        point = as_doubles(self.centre) + _times(self.factor, x)
+        if self.mapping.kind not in (DISC, RING):
+            return tuple(map(tensor_of, self.mapping.forward(traced(point))))
+        # The middle is 0 or ±pi/2, so the point is as it is or opposite.
+        u, v = (-point[0], -point[1]) if self.middle else (point[0], point[1])
+        psi, radius = as_doubles(self.middle) + pt.arctan2(v, u) / 2, pt.sqrt(u**2 + v**2)
+        if self.mapping.kind == RING:
+            spare = (radius - 1) / as_doubles(RING_WIDTH)
+            normaliser = math.log(2 * RING_WIDTH * math.sqrt(2 * math.pi))
+            return psi, -(spare**2) / 2 - as_doubles(normaliser)
+        rho, volume = map(tensor_of, self.mapping.forward(traced(pt.log(radius))))
+        # The map's volume includes psi's uniform density, which PyMC counts itself.
+        return pt.stack([rho, psi]), volume + as_doubles(math.log(math.pi))
+
+
+def _direction(psi: Any) -> Any:
+    return pt.stack([pt.cos(2 * psi), pt.sin(2 * psi)])
 
 
 def _times(matrix: np.ndarray, value: Any) -> Any:
@@ -53,69 +80,3 @@ def _times(matrix: np.ndarray, value: Any) -> Any:
         return as_doubles(matrix) * value
     # Spelt out, since a product of matrices would bring in BLAS.
     return pt.stack([_times(a, value[0]) + _times(b, value[1]) for a, b in matrix])
-
-
-class _Unchanged(Transform):
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        return value
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        return value
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.zeros_like(value)
-
-
-def onto(support: tuple[float, float]) -> Transform:
-    """PyMC's usual transform for that range."""
-    ends = [np.float64(end) if math.isfinite(end) else None for end in support]
-    return _Unchanged() if ends == [None, None] else Interval(*ends)
-
-
-class Ring(Transform):
-    """An orientation within a quarter turn of ``centre``, as half the angle of a point.
-
-    The point's distance from the origin is a spare coordinate, which stays near 1.
-    """
-
-    def __init__(self, centre: float) -> None:
-        self.centre = centre
-
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        return pt.stack([pt.cos(2 * value), pt.sin(2 * value)])
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        # The centre is 0 or ±pi/2, so the point is as it is or opposite.
-        x, y = (-value[0], -value[1]) if self.centre else (value[0], value[1])
-        return as_doubles(self.centre) + pt.arctan2(y, x) / 2
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        spare = (_radius(value) - 1) / as_doubles(RING_WIDTH)
-        return -(spare**2) / 2 - as_doubles(math.log(2 * RING_WIDTH * math.sqrt(2 * math.pi)))
-
-
-class Disc(Transform):
-    """The pair (rho, psi) as a point of the plane, whose origin is the circle."""
-
-    def __init__(self, mapping: Map, centre: float) -> None:
-        self.largest, self.power, self.ring = mapping.base, mapping.scale, Ring(centre)
-
-    def _bent(self, value: Any) -> Any:
-        return pt.tanh(_radius(value) ** self.power / self.largest)
-
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        stretch = -2 * pt.log(value[0])
-        radius = (self.largest * pt.arctanh(stretch / self.largest)) ** (1 / self.power)
-        return radius * self.ring.forward(value[1])
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        return pt.stack([pt.exp(-self.largest * self._bent(value) / 2), self.ring.backward(value)])
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        bent = self._bent(value)
-        slope = pt.log1p(-(bent**2)) + (self.power - 2) * pt.log(_radius(value))
-        return slope - self.largest * bent / 2 + as_doubles(math.log(self.power / 4))
-
-
-def _radius(point: Any) -> Any:
-    return pt.sqrt(point[0] ** 2 + point[1] ** 2)
