@@ -11,6 +11,7 @@ from bayes_eou.bayes.nuts import FEWEST_TUNE, Sampling
 from bayes_eou.bayes.sampling import TARGETS
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import parts_of, priors_of, rebuilt
+from bayes_eou.model.priors import Prior
 from bayes_eou.model.rescaled import rescaled
 from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.results.quantities import quantities_of
@@ -35,12 +36,14 @@ def with_priors_rescaled(fit: Fit, factor: float) -> Problem:
     return replace(problem_of(fit), model=rebuilt(fit.model, settings=priors))
 
 
-def sampling_like(fit: Fit) -> Sampling:
+def sampling_like(fit: Fit, problem: Problem) -> Sampling:
     """The default target also leaves a refit its second run with smaller steps."""
     (chains, draws), run = statistics_of(fit)["loglik"].shape, run_of(fit)
     target = None if run.target_accept == TARGETS[0] else run.target_accept
     tune = max(run.tune or Sampling.tune, FEWEST_TUNE)
-    sampler = run.sampler or Sampling.sampler
+    # A prior that was made wider or narrower is of no family, so PyMC has no distribution for it.
+    has_families = all(type(prior) is Prior for prior in priors_of(problem.model).values())
+    sampler = run.sampler if run.sampler and has_families else Sampling.sampler
     return Sampling(seed_of(fit), draws, tune, chains, target_accept=target, sampler=sampler)
 
 
@@ -88,7 +91,7 @@ def _warn_of(name: str, refit: _Judged) -> None:
 def refit_table(
     fit: Fit, problems: Mapping[str, Problem], level: float, executor: Any, progress: bool
 ) -> pd.DataFrame:
-    tasks = [(problem, sampling_like(fit), level) for problem in problems.values()]
+    tasks = [(problem, sampling_like(fit, problem), level) for problem in problems.values()]
     done = dict(run_tasks(_refit, tasks, executor=executor, label="refits", progress=progress))
     fits = {BASELINE: _judged(fit, level)}
     for index, name in enumerate(problems):

@@ -106,7 +106,7 @@ def _under(
                 log_weights += sign * density(draws_of(fit)[name].ravel())
     weights = np.exp(log_weights - log_weights.max())
     if not weights.mean() > 1 / _LARGEST_WEIGHT:
-        refit = sample_posterior(other, sampling_like(fit))
+        refit = sample_posterior(other, sampling_like(fit, other))
         return aligned(fit, refit.summary(level).loc[base.index], base), refit.verdict.ok
     marks = {
         name: np.quantile(
