@@ -2,12 +2,14 @@
 
 import pickle
 
+import arviz_stats
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
 from cases import assert_quantiles, quiet_fit
 from pymc_cases import ONLY_OUR_WARNINGS, QUIETLY, as_trace, assert_same_posterior, quiet_from_pymc
+from scipy import stats
 
 import bayes_eou as eou
 from bayes_eou.report.sections import sampler_facts
@@ -28,7 +30,11 @@ PRIORS = {"period": "LogNormal(2, 0.1)", "Q": "Gamma(2, 0.3)"}
 def sampled():
     """Two independent series, so that each posterior is known by another route."""
     with pm.Model() as model:
-        stated = {"period": pm.LogNormal("period", 2, 0.1), "Q": pm.Gamma("Q", 2, 0.3)}
+        # The priors of PRIORS, in forms that a fit cannot recognise.
+        stated = {
+            "period": pm.math.exp(pm.Normal("log", 2, 0.1)),
+            "Q": 2 * pm.Gamma("half", 2, 0.6),
+        }
         eou.observe("buoy", SERIES, eou.EOU(**stated), likelihood="exact")
         mean = (pm.Normal("height", 0, 3) * PULSE, 0)
         process = TRUTH + eou.Noise("HalfNormal(0.001)")
@@ -111,13 +117,46 @@ def test_checks_paths_and_plots_work(fit):
     assert "prior" not in fit.to_arviz(replicates=4)
 
 
+def test_priors_that_only_pymc_knows_are_scaled_by_a_power(sampled, fit, tmp_path):
+    posterior, held = sampled[0].posterior, eou.load(fit.save(tmp_path / "fit.nc")).idata
+    assert set(held["log_prior"]) == {"log", "half", "buoy_ellipse", "buoy_A2"}
+    np.testing.assert_allclose(
+        held["log_prior"]["log"], stats.norm(2, 0.1).logpdf(posterior["log"])
+    )
+    expected = stats.gamma(2, scale=1 / 0.6).logpdf(posterior["half"])
+    np.testing.assert_allclose(held["log_prior"]["half"], expected, rtol=1e-6)
+    theirs = arviz_stats.psense_summary(fit.with_log_likelihood(joint=True), var_names=["Q"])
+    with collected_notices():
+        ours = eou.sensitivity(fit)
+    assert ours.at["Q", "prior"] == pytest.approx(theirs.at["Q", "prior"], abs=0.02)
+    assert ours.at["period", "prior"] < 0.05 < ours.at["period", "likelihood"]
+
+
+def test_a_power_of_a_normal_prior_is_a_wider_or_narrower_one():
+    with pm.Model() as model:
+        process = TRUTH.replace(beta=-pm.Normal("speed", 0.7, 0.1))
+        eou.observe("z", SERIES, process, likelihood="exact")
+
+    def posterior(sd):
+        return quiet_fit(SERIES, TRUTH.replace(beta=f"Normal(-0.7, {sd})"), "exact", draws=4000)
+
+    speeds = -posterior(0.1).samples["beta"].to_numpy().reshape(4, -1)
+    row = eou.sensitivity(eou.from_pymc(as_trace(speed=speeds), model)).loc["beta"]
+    weaker, stronger = (posterior(sd).summary().at["beta", "estimate"] for sd in (0.2, 0.07))
+    assert stronger - weaker > 0.008
+    assert list(row[["weaker_estimate", "stronger_estimate"]]) == pytest.approx(
+        [weaker, stronger], abs=0.0015
+    )
+
+
 def test_what_needs_the_priors_says_so(fit):
     (caution,) = fit.verdict.cautions
     assert "knows the priors of Q, period, so" in caution
-    assert "log_prior" not in fit.idata
-    for needs in (eou.sensitivity, eou.ellipticity, lambda f: eou.plot.prior_posterior(f, "Q")):
-        with pytest.raises(eou.EOUError, match=r"needs the prior of Q.*model\.replace"):
+    for needs in (eou.ellipticity, lambda f: eou.plot.prior_posterior(f, "Q")):
+        with pytest.raises(eou.EOUError, match=r"prior of Q.*sample again.*model\.replace"):
             needs(fit)
+    maximum = eou.mle(fit.series, fit.model, likelihood="exact")
+    assert maximum.params["period"] == pytest.approx(fit.samples["period"].median(), rel=0.01)
     remedied = quiet_fit(fit.series, fit.model.replace(Q="default", period="default"))
     assert eou.sensitivity(remedied).at["period", "prior"] < 0.05
     with pm.Model(), pytest.raises(eou.EOUError, match="another PyMC model"):
@@ -184,6 +223,108 @@ def test_parameters_are_worked_out_from_the_variables_behind_them():
     assert tuple(fit.summary().loc["A2", ["estimate", "note"]]) == (1.5, "fixed")
     assert "aliases" in notices[0]
     assert notices[0] in fit.verdict.cautions
+
+
+OWN = {
+    "alpha": lambda: pm.LogNormal("alpha", -2, 1),
+    "beta": lambda: pm.Normal("beta", -0.8, 0.25),
+    "rho": lambda: pm.Uniform("rho", 0, 1),
+    "psi": lambda: pm.Uniform("psi", -np.pi / 2, np.pi / 2),
+    "A2": lambda: pm.Gamma("A2", 2, 0.3),
+}
+SAME = eou.EOU(
+    alpha="LogNormal(-2, 1)",
+    beta="Normal(-0.8, 0.25)",
+    rho="Uniform(0, 1)",
+    psi="Uniform(-pi/2, pi/2)",
+    A2="Gamma(2, 0.3)",
+)
+
+
+def with_a_potential(series, **changes):
+    with pm.Model() as model:
+        eou.potential(series, **{key: make() for key, make in (OWN | changes).items()})
+    return model
+
+
+def whittle_draws(series):
+    samples = quiet_fit(series, SAME, "whittle").samples
+    return {key: samples[key].to_numpy().reshape(4, -1) for key in OWN}
+
+
+def test_the_fit_of_a_potential_is_as_good_as_any_other(tmp_path):
+    series = eou.simulate(TRUTH, np.arange(400.0), seed=1)
+    fit = eou.from_pymc(as_trace(**whittle_draws(series)), with_a_potential(series))
+    compiled = quiet_fit(series, SAME, "whittle")
+    assert eou.load(fit.save(tmp_path / "fit.nc")).model == fit.model == compiled.model
+    assert fit.verdict == compiled.verdict
+    pd.testing.assert_frame_equal(fit.summary(), compiled.summary())
+    assert fit.idata["log_prior"].equals(compiled.idata["log_prior"])
+    assert eou.sensitivity(fit).at["period", "verdict"] == "not sensitive to the prior"
+    assert eou.ellipticity(fit).at["oscillation", "bayes_factor"] > 100
+    for model in (fit.model, eou.EOU()):
+        boot = eou.bootstrap(series, model, likelihood="whittle", replicates=100, seed=1)
+        assert eou.compare(fit, boot).attrs["differences"] == []
+
+
+def test_a_mean_that_a_potential_left_out_stays_in_the_verdict(tmp_path):
+    with pytest.warns(eou.EOUWarning, match="pass offset="):
+        model = with_a_potential(SERIES)
+    fit = quiet_from_pymc(as_trace(**whittle_draws(SERIES)), model)
+    assert "pass offset=" in str(eou.load(fit.save(tmp_path / "fit.nc")).verdict)
+
+
+@pytest.mark.parametrize(
+    ("make", "text"),
+    [
+        (lambda: pm.HalfNormal("a", 2), "HalfNormal(2)"),
+        (lambda: pm.HalfCauchy("a", 2), "HalfCauchy(2)"),
+        (lambda: pm.Exponential("a", 7), "Exponential(7)"),
+        (lambda: pm.InverseGamma("a", 3, 0.5), "InverseGamma(3, 0.5)"),
+        (lambda: pm.Beta("a", 2, 9), "Beta(2, 9)"),
+        (lambda: pm.TruncatedNormal("a", 0.5, 1, lower=0), "TruncatedNormal(0.5, 1, 0"),
+        (lambda: pm.Normal("a", 1, 0.25), "TruncatedNormal(1, 0.25, 0"),
+        (lambda: pm.Normal("a", 0, 1), "a PyMC model"),
+        (lambda: pm.Weibull("a", 2, 1), "a PyMC model"),
+        (lambda: pm.LogNormal("a", pm.Normal("b"), 1), "a PyMC model"),
+    ],
+)
+def test_a_prior_is_recognised_only_where_it_is_the_whole_story(make, text, tmp_path):
+    with pm.Model() as model:
+        eou.observe("z", SERIES, TRUTH.replace(alpha=make()), likelihood="exact")
+    trace = as_trace(a=draws(0.1), b=draws(0))
+    assert text in repr(eou.load(quiet_from_pymc(trace, model).save(tmp_path / "fit.nc")).model)
+    with model:
+        pm.Potential("belief", -(model["a"] ** 2))
+    fit = quiet_from_pymc(trace, model)
+    assert "a PyMC model" in repr(fit.model)
+    np.testing.assert_allclose(fit.idata["log_prior"]["belief"], -(draws(0.1) ** 2))
+
+
+def test_a_variable_that_sets_two_parameters_is_the_prior_of_neither():
+    with pm.Model() as model:
+        both = pm.LogNormal("both")
+        eou.observe("z", SERIES, TRUTH.replace(alpha=both, A2=10 * both), likelihood="exact")
+    assert repr(quiet_from_pymc(as_trace(both=draws(0.1)), model).model).count("a PyMC model") == 2
+
+
+def test_chains_that_cannot_cross_the_seam_are_told_to_move_it(tmp_path):
+    series = eou.simulate(TRUTH.replace(psi=np.pi / 2), np.arange(400.0), seed=1)
+    model, whole = with_a_potential(series), whittle_draws(series)
+
+    def on_sides(*signs):
+        rng = np.random.default_rng(0)
+        rows = [rng.choice(np.flatnonzero(whole["psi"] * sign > 0), 1000) for sign in signs]
+        return as_trace(**{key: each.ravel()[np.array(rows)] for key, each in whole.items()})
+
+    assert eou.from_pymc(as_trace(**whole), model).verdict.ok
+    for signs in ((1, -1, 1, -1), (1, 1, 1, 1)):
+        fit = quiet_from_pymc(on_sides(*signs), model)
+        (failure,) = eou.load(fit.save(tmp_path / "fit.nc", overwrite=True)).verdict.failures
+        assert "centre the range" in failure
+        assert "take more draws" not in failure
+    moved = with_a_potential(series, psi=lambda: pm.Uniform("psi", 0, np.pi))
+    assert eou.from_pymc(as_trace(**whole | {"psi": whole["psi"] % np.pi}), moved).verdict.ok
 
 
 def test_priors_that_we_made_are_known_until_something_else_bears_on_them():

@@ -24,7 +24,7 @@ from pytensor.tensor.rewriting.basic import register_canonicalize
 from bayes_eou.bayes.compat import with_old_gradient_name
 from bayes_eou.bayes.op import KernelOp
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.component import Domain
+from bayes_eou.model.component import Component, Domain
 from bayes_eou.model.model import Model, externals_of, parts_of, settings_of, shapes_of
 from bayes_eou.model.priors import External
 from bayes_eou.model.structure import theta_of
@@ -39,13 +39,16 @@ UNCOMPILED = Mode(linker="py", optimizer=None)
 class Source:
     """What a PyMC model keeps about one series, for its density and for ``from_pymc``.
 
-    ``created`` names the variables that were made from the model's own priors. ``cautions`` are
-    about aliases, as judged when the series was added.
+    ``created`` names the variables that were made from the model's own priors. ``aliases`` and
+    ``cautions`` are warnings that were given when the series was added. ``unreported`` are
+    components that only make frequency 0 count, and are no part of a fit.
     """
 
     problem: Problem
     created: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
+    unreported: tuple[Component, ...] = ()
 
     def named(self, stated: Any) -> dict[str, Any]:
         """From the parameters along the first axis."""

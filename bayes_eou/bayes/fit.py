@@ -48,9 +48,9 @@ class Run:
     """What repeating a fit needs beyond its problem, and the modes that its chains missed.
 
     None stands for what is not known, as of draws that a user took with ``pm.sample``. ``sampler``
-    is the argument of ``fit``, and ``algorithm`` names what made the draws. The last two come from
-    a user's PyMC model: its ``cautions`` about aliases, and whether a mean with parameters of its
-    own was subtracted from the series.
+    is the argument of ``fit``, and ``algorithm`` names what made the draws. The last three come
+    from a user's PyMC model: its ``cautions``, whether a mean with parameters of its own was
+    subtracted from the series, and the failures of chains that could not cross the seam of a psi.
     """
 
     seed: int | None
@@ -62,6 +62,7 @@ class Run:
     missed_modes: list[str]
     cautions: tuple[str, ...] = ()
     mean_removed: bool = False
+    seams: tuple[str, ...] = ()
 
 
 class Fit(Result):
@@ -76,9 +77,12 @@ class Fit(Result):
         posterior: Mapping[str, Floats],
         statistics: Mapping[str, np.ndarray],
         run: Run,
+        log_prior: Mapping[str, Floats] | None = None,
     ) -> None:
+        """``log_prior`` is that of a user's PyMC variables, where the model lacks their priors."""
         super().__init__(problem)
         self._posterior, self._statistics, self._run = _frozen(posterior), _frozen(statistics), run
+        self._log_prior = _frozen(log_prior or {})
 
     @property
     def seed(self) -> int | None:
@@ -101,8 +105,10 @@ class Fit(Result):
 
     @cached_property
     def verdict(self) -> Verdict:
-        statistics, missed = self._statistics, self._run.missed_modes
-        verdict = judge(self._problem, self._posterior, self._convergence, statistics, missed)
+        statistics, missed, seams = self._statistics, self._run.missed_modes, self._run.seams
+        verdict = judge(
+            self._problem, self._posterior, self._convergence, statistics, missed, seams
+        )
         cautions = [*verdict.cautions, *self._run.cautions]
         if names := ", ".join(externals_of(self.model)):
             cautions.append(
@@ -286,8 +292,12 @@ class Fit(Result):
             "versions": run.versions,
             "missed_modes": run.missed_modes,
         }
-        if externals_of(self.model):
-            details |= {"cautions": run.cautions, "mean_removed": run.mean_removed}
+        if run.sampler is None:
+            details |= {
+                "cautions": run.cautions,
+                "mean_removed": run.mean_removed,
+                "seams": run.seams,
+            }
         held = self._groups(self._terms(_TERMS_ON_DISK))
         return storage.save(
             path, storage.Stored("fit", self._problem, details, held), overwrite=overwrite
@@ -301,7 +311,7 @@ class Fit(Result):
             "posterior": groups.quantities_group(self._problem, self._posterior),
             "sample_stats": groups.dataset(self._statistics),
         }
-        if not externals_of(self.model):
+        if self._log_prior or not externals_of(self.model):
             found["log_prior"] = groups.dataset(log_priors(self))
         return found if terms is None else found | {"log_likelihood": terms}
 
@@ -353,7 +363,7 @@ def _frozen(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def log_priors(fit: Fit) -> dict[str, Floats]:
-    return groups.log_prior_densities(fit._problem, fit._posterior)
+    return fit._log_prior or groups.log_prior_densities(fit._problem, fit._posterior)
 
 
 def draws_of(fit: Fit) -> Mapping[str, Floats]:
@@ -393,8 +403,11 @@ def fit_from_stored(stored: storage.Stored) -> Fit:
         missed_modes=details["missed_modes"],
         cautions=tuple(details.get("cautions", ())),
         mean_removed=details.get("mean_removed", False),
+        seams=tuple(details.get("seams", ())),
     )
-    return Fit(stored.problem, posterior, statistics, run)
+    theirs = stored.groups.get("log_prior") if externals_of(stored.problem.model) else None
+    log_prior = {str(name): array.to_numpy() for name, array in (theirs or {}).items()}
+    return Fit(stored.problem, posterior, statistics, run, log_prior)
 
 
 def as_fit(fit: object) -> Fit:

@@ -1,6 +1,7 @@
 """From the draws of a PyMC model to the ``Fit`` of one series in it."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,21 +11,33 @@ from pytensor.graph import ancestors
 from bayes_eou.bayes.basins import basins_of, located, missed_modes
 from bayes_eou.bayes.density import UNCOMPILED
 from bayes_eou.bayes.fit import Fit, Run
-from bayes_eou.bayes.members import Member, member_named, sampled_model
+from bayes_eou.bayes.members import Member, free_ancestors, member_named, sampled_model
+from bayes_eou.bayes.seams import seam_failure
 from bayes_eou.bayes.stand_ins import missed_peaks
 from bayes_eou.bayes.traces import at_draws, parameters_of, posterior_of, settings_in, statistics_in
+from bayes_eou.bayes.user_priors import log_priors_behind, prior_of
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import externals_of, priors_of, rebuilt, with_circles_held
+from bayes_eou.model.component import Role
+from bayes_eou.model.model import (
+    externals_of,
+    parts_of,
+    priors_of,
+    rebuilt,
+    shapes_of,
+    with_circles_held,
+)
 from bayes_eou.model.priors import External, Setting
+from bayes_eou.model.settings import as_setting
 from bayes_eou.model.structure import theta_of
 from bayes_eou.results.intervals import spread_evenly
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.storage import current_versions
 from bayes_eou.search.senses import search_both_senses
 from bayes_eou.support.arrays import Floats
-from bayes_eou.support.errors import EOUError, notice
+from bayes_eou.support.errors import EOUError, collected_notices, notice
 
+# A mode that matters holds 1% of the posterior, and so about ten of these.
 _DRAWS_LOCATED = 1000
 # Shares of the posterior. Stand-ins make them rough, and other series may overrule this one.
 _MISSED_ALONE, _MISSED_AMONG_OTHERS = 0.1, 0.95
@@ -37,9 +50,11 @@ def from_pymc(idata: Any, model: Any = None, name: str | None = None) -> Fit:
     one series, as that of ``to_pymc`` does. ``model`` may be left out inside its ``with`` block.
 
     A failed verdict is a warning, as in ``fit``; the model itself is tested only by ``check``.
-    The fit does not know the priors of your own variables, so ``sensitivity``, ``ellipticity``
-    and ``plot.prior_posterior`` refuse it. If the series has a ``mean``, the fit's series is the
-    data less that mean's posterior mean. The fit's ``seed`` is None, as PyMC records none.
+    The fit knows the prior of a parameter that is a variable of a common family, with numbers as
+    its arguments and no other use. With any other, such as a pooled one, ``sensitivity`` only
+    scales the priors by a power, and ``ellipticity`` and ``plot.prior_posterior`` refuse it. If the
+    series has a ``mean``, the fit's series is the data less that mean's posterior mean. The fit's
+    ``seed`` is None, as PyMC records none.
     """
     fit = _fit_of(idata, model, name)
     # What is true of every fit with unknown priors stays in the verdict, and is no warning.
@@ -59,44 +74,61 @@ def _fit_of(idata: Any, model: Any, name: str | None) -> Fit:
         loglik = problem.likelihood.kernel.evaluate(thetas)[0]
     else:
         problem, loglik = _without_mean(problem, thetas, at_draws(member.mean, model, posterior))
+    if unreported := member.source.unreported:
+        kept = (part for part in parts_of(problem.model) if part not in unreported)
+        problem = replace(problem, model=rebuilt(problem.model, kept))
+    cautions, log_prior = list(member.source.cautions), {}
     if externals_of(problem.model):
         missed, doubts = _missed_peaks(member, model, problem, values)
-        cautions = (*member.source.cautions, *doubts)
+        # The verdict itself can weigh aliases only under priors that it knows.
+        cautions += [*member.source.aliases, *doubts]
+        log_prior = log_priors_behind(member, model, posterior)
     else:
-        missed, cautions = _missed_modes(problem, values), ()
+        missed = _missed_modes(problem, values)
     run = Run(
         seed=None,
         sampler=None,
         **settings_in(idata),
         versions=dict(current_versions()),
         missed_modes=missed,
-        cautions=cautions,
+        cautions=tuple(cautions),
         mean_removed=varying,
+        seams=tuple(_seams(member, model, {k: v.reshape(shape) for k, v in values.items()})),
     )
     draws = {key: each.reshape(shape) for key, each in derive(problem.model, values).items()}
-    return Fit(problem, draws, statistics_in(idata) | {"loglik": loglik.reshape(shape)}, run)
+    statistics = statistics_in(idata) | {"loglik": loglik.reshape(shape)}
+    return Fit(problem, draws, statistics, run, log_prior)
 
 
-def _free_ancestors(variable: Any, model: Any) -> set[Any]:
-    return set(ancestors([variable])) & set(model.free_RVs)
+def _seams(member: Member, model: Any, draws: Mapping[str, Floats]) -> Iterator[str]:
+    theirs, entries = externals_of(member.source.problem.model), member.entries
+    for _, psi in shapes_of(member.source.problem.model):
+        if psi in theirs and _is_random(entries[psi], model):
+            yield from filter(None, [seam_failure(psi, draws[psi], prior_of(entries[psi], model))])
 
 
 def _is_random(variable: Any, model: Any) -> bool:
-    return variable is not None and bool(_free_ancestors(variable, model))
+    return variable is not None and bool(free_ancestors(variable, model))
 
 
 def _with_known_priors(member: Member, model: Any) -> Problem:
-    """A prior that we made is still the whole story only if nothing else bears on its variable."""
+    """A variable's prior is the whole story only if nothing else bears on that variable."""
     problem, names = member.source.problem, member.source.created
     created = {each for each in model.free_RVs if each.name in names}
     others = {*model.basic_RVs, *model.potentials} - created - {member.variable}
     entangled = len(created) < len(names) or _is_random(member.mean, model)
-    entangled |= any(_free_ancestors(each, model) & created for each in others)
-    entries = member.source.named(member.stated.owner.inputs)
+    entangled |= any(free_ancestors(each, model) & created for each in others)
+    entries = member.entries
     settings: dict[str, Setting] = {}
+    roles = {
+        part.key(role): part.ROLES[role] for part in parts_of(problem.model) for role in part.roles
+    }
     for key in priors_of(problem.model):
         if not _is_random(entries[key], model):
             settings[key] = float(entries[key].eval(mode=UNCOMPILED))
+        elif key in externals_of(problem.model):
+            if prior := _own_prior(member, model, key, roles[key]):
+                settings[key] = prior
         elif entangled:
             settings[key] = External(parameter=key)
     if settings:
@@ -108,6 +140,21 @@ def _with_known_priors(member: Member, model: Any) -> Problem:
             "summarise the posterior with ArviZ."
         )
     return problem
+
+
+def _own_prior(member: Member, model: Any, key: str, role: Role) -> Setting:
+    """That of a user's variable which sets this one parameter, and nothing else."""
+    entries = member.entries
+    variable = entries.pop(key)
+    if _is_random(member.mean, model) or (prior := prior_of(variable, model)) is None:
+        return None
+    others = {*model.basic_RVs, *model.potentials} - {variable, member.variable}
+    if variable in ancestors([*others, *entries.values()]):
+        return None
+    # One with mass where there is no process is cut there, or stays unknown.
+    with suppress(EOUError), collected_notices():
+        return as_setting(key, role, prior)
+    return None
 
 
 def _without_mean(
@@ -126,7 +173,11 @@ def _without_mean(
 
 
 def _missed_modes(problem: Problem, values: Mapping[str, Floats]) -> list[str]:
-    best, others = search_both_senses(problem, with_priors=True)
+    try:
+        best, others = search_both_senses(problem, with_priors=True)
+    except EOUError:
+        # A user's model may hold a series too short for the search.
+        return []
     sampled = next(
         f.objective for f in (best, *others) if f.objective.problem.model == problem.model
     )
@@ -138,7 +189,7 @@ def _missed_peaks(
     member: Member, model: Any, problem: Problem, values: Mapping[str, Floats]
 ) -> tuple[list[str], list[str]]:
     """Missed modes if nothing but this series bears on its parameters, and otherwise cautions."""
-    source, entries = member.source, member.source.named(member.stated.owner.inputs)
+    source, entries = member.source, member.entries
     settings = {key: priors_of(source.problem.model)[key] for key in externals_of(problem.model)}
     theirs = settings.keys() & externals_of(source.problem.model).keys()
     settings |= {key: External(parameter=key, variable=entries[key]) for key in theirs}
@@ -150,9 +201,9 @@ def _missed_peaks(
         # A series too short to show a peak on its own may still be one of many.
         return [], []
     share, place = sum(peaks.values()), max(peaks, key=peaks.__getitem__, default="")
-    own = _free_ancestors(member.stated, model)
+    own = free_ancestors(member.stated, model)
     others = {*model.observed_RVs, *model.potentials} - {member.variable}
-    if not any(_free_ancestors(each, model) & own for each in others):
+    if not any(free_ancestors(each, model) & own for each in others):
         return [f"about {share:.0%} of the posterior, near {place}"] * (share > _MISSED_ALONE), []
     doubt = (
         f"On its own, {member.variable.name!r} has its peak near {place}, where no chain went; "

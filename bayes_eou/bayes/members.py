@@ -20,6 +20,16 @@ class Member(NamedTuple):
     stated: Any
     mean: Any = None
 
+    @property
+    def entries(self) -> dict[str, Any]:
+        """The number or variable of each parameter."""
+        return self.source.named(self.stated.owner.inputs)
+
+
+def free_ancestors(variable: Any, model: Any) -> set[Any]:
+    """With the variable itself, if it is free."""
+    return set(ancestors([variable])) & set(model.free_RVs)
+
 
 def sampled_model(model: Any, function: str) -> Any:
     model = pm.Model.get_context(error_if_none=False) if model is None else model

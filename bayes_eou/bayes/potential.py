@@ -19,9 +19,15 @@ from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.likelihoods import as_series, choose_method
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.band import Band, in_band
-from bayes_eou.model.model import Model, settings_of, with_circles_held
+from bayes_eou.model.model import Model, parts_of, settings_of, with_circles_held
 from bayes_eou.model.priors import External
 from bayes_eou.support.errors import EOUError, notice
+
+_FAR_MEAN = "The series's mean is far from the zero assumed; pass offset=, or subtract it."
+# The power at frequency 0 over that of its six neighbours. Chance gives 100 once in 30 million.
+_MEAN_STANDS_OUT = 100
+# In a shorter series those neighbours span too much of the spectrum to stand for frequency 0.
+_FEWEST_ROWS = 20
 
 
 def potential(
@@ -59,11 +65,15 @@ def potential(
     problem = Problem(series, with_zero_level(model, method.band), method)
     # Packed now, so that a band that is empty is refused here and not while sampling.
     problem.likelihood.data_for(series.xy)
-    if offset is None:
-        _notice_a_mean(series, method.band)
-    for caution in (cautions := _alias_cautions(problem)):
+    aliases = _alias_cautions(problem)
+    cautions = [_FAR_MEAN] * (offset is None and _has_a_mean(series, method.band))
+    for caution in (*cautions, *aliases):
         notice(caution)
-    factors = Factors(Source(without_variables(problem), cautions=tuple(cautions)))
+    # The filter's fits always have a trend: without this one, a refit would estimate an offset.
+    reported = parts_of(problem.model if problem.likelihood.IN_TIME else model)
+    added = tuple(part for part in parts_of(problem.model) if part not in reported)
+    source = Source(without_variables(problem), (), tuple(aliases), tuple(cautions), added)
+    factors = Factors(source)
     total = factors(stated_vector(problem.model, {}), series.xy).sum()
     return pm.Potential(name or _unused_name(context), total)
 
@@ -142,11 +152,11 @@ def _model(components: list[dict[str, Any]], noise_sd: Any, offset: Any, slope: 
     return model
 
 
-def _notice_a_mean(series: Series, band: Band) -> None:
-    if in_band(np.zeros(1), band)[0] and len(series) > 20:
-        power = np.abs(np.fft.fft(np.nan_to_num(series.z - _mean(series)))[np.r_[-3:0, 1:4]]) ** 2
-        if abs(len(series) * _mean(series)) ** 2 > 100 * power.mean():
-            notice("The series's mean is far from the zero assumed; pass offset=, or subtract it.")
+def _has_a_mean(series: Series, band: Band) -> bool:
+    if not in_band(np.zeros(1), band)[0] or len(series) <= _FEWEST_ROWS:
+        return False
+    power = np.abs(np.fft.fft(np.nan_to_num(series.z - _mean(series)))[np.r_[-3:0, 1:4]]) ** 2
+    return bool(abs(len(series) * _mean(series)) ** 2 > _MEAN_STANDS_OUT * power.mean())
 
 
 def _mean(series: Series) -> complex:

@@ -74,19 +74,21 @@ def judge(
     table: pd.DataFrame,
     statistics: Mapping[str, np.ndarray],
     missed_modes: Sequence[str],
+    seams: Sequence[str],
 ) -> Verdict:
     free, diverging = list(priors_of(problem.model)), statistics["diverging"]
     deepest = statistics.get("maxdepth_reached", np.zeros_like(diverging))
     judged = table[table.index.isin(free) | table.notna().any(axis=1)]
     r_hat = judged["r_hat"].fillna(np.inf)
     ess = judged[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
-    failures = []
-    if r_hat.max() > LARGEST_R_HAT:
+    # A seam spoils R-hat and the ESS too, and more draws would not help.
+    failures = list(seams)
+    if r_hat.max() > LARGEST_R_HAT and not seams:
         failures.append(
             f"The chains disagree on {r_hat.idxmax()} (R-hat {r_hat.max():.3f} > {LARGEST_R_HAT}); "
             "take more draws, or give priors that tell the components apart."
         )
-    if ess.min() < SMALLEST_ESS:
+    if ess.min() < SMALLEST_ESS and not seams:
         failures.append(
             f"Too few effective draws of {ess.idxmin()} ({ess.min():.0f} < {SMALLEST_ESS}); "
             "take more draws."

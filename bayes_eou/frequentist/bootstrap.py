@@ -14,7 +14,7 @@ from bayes_eou.frequentist.replicates import Bootstrap
 from bayes_eou.likelihood.base import Replicate
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import Model, options_of, orbiting
+from bayes_eou.model.model import Model, options_of, orbiting, without_lost_priors
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.result import problem_of
 from bayes_eou.results.storage import current_versions
@@ -91,7 +91,7 @@ def bootstrap(
     if likelihood is None and method not in (None, "parametric"):
         likelihood = options_of(as_model(model)).get("likelihood", "marginal")
     problem, found = stated_or_suggested(
-        series, model, likelihood, band, aliasing, progress=progress
+        series, without_lost_priors(model), likelihood, band, aliasing, progress=progress
     )
     if found and progress:
         print(announcement(problem, found))

@@ -11,7 +11,7 @@ from bayes_eou.frequentist.nonparametric import orientations
 from bayes_eou.likelihood.base import Coefficients
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import Model
+from bayes_eou.model.model import Model, without_lost_priors
 from bayes_eou.model.slips import long_periods
 from bayes_eou.results.quantities import derive, quantities_of
 from bayes_eou.results.result import Result
@@ -135,6 +135,7 @@ def mle(
     non-parametric estimate at the component's peak. It warns when the search does not converge,
     and when the maximum lies on a boundary.
     """
+    model = without_lost_priors(model)
     problem, found = stated_or_suggested(series, model, likelihood, band, aliasing, progress=True)
     with showing_progress():
         maximum, _ = maximise(problem)

@@ -250,6 +250,14 @@ def rebuilt(
     )
 
 
+def without_lost_priors(model: Model | None) -> Model | None:
+    """For a maximum, which needs no prior: a default for each that only a PyMC model knew."""
+    if not isinstance(model, Model):
+        return model
+    lost = [key for key, each in externals_of(model).items() if each.variable is None]
+    return rebuilt(model, settings=dict.fromkeys(lost)) if lost else model
+
+
 def with_circles_held(model: Model) -> Model:
     """A circle has no orientation, so its psi is 0 for as long as its rho is 1."""
     held = [psi for rho, psi in shapes_of(model) if model._settings[rho] == 1]

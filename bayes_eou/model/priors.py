@@ -218,9 +218,10 @@ class External(Prior):
 
     @property
     def _functions(self) -> _Distribution:
+        instead = "change it there and sample again" if self.variable is None else "use eou.observe"
         raise EOUError(
-            f"This needs the prior of {self.parameter}, which only your PyMC model knows; work in "
-            "that model with eou.observe, or give each such parameter a prior with "
+            f"This needs the prior of {self.parameter}, which only your PyMC model knows; "
+            f"{instead}, or give each such parameter a prior with "
             f'model.replace({self.parameter}="default") and use eou.fit.'
         )
 

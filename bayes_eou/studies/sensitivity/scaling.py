@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayes_eou.bayes.fit import Fit, draws_of, log_priors, statistics_of
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import priors_of
+from bayes_eou.model.model import externals_of, priors_of
 from bayes_eou.results.intervals import on_a_line, tails
 from bayes_eou.results.quantities import is_constant, quantities_of
 from bayes_eou.studies.fitting import sample_posterior
@@ -43,7 +43,10 @@ def scaling_table(fit: Fit, level: float) -> pd.DataFrame:
     table = _power_scaling(fit, lines).assign(verdict="").join(fit.summary(level)[[*ENDS, "unit"]])
     shifts = {}
     for label, factor in WIDTHS.items():
-        ends, sound = _under(with_priors_rescaled(fit, factor), fit, lines, table, level)
+        if externals_of(fit.model):
+            ends, sound = _under_a_power(factor**-2, fit, lines, table, level), True
+        else:
+            ends, sound = _under(with_priors_rescaled(fit, factor), fit, lines, table, level)
         if not sound:
             ends[:] = np.nan
             notice(f"The refit with {label} priors failed its diagnostics; those columns are NaN.")
@@ -108,6 +111,27 @@ def _under(
     if not weights.mean() > 1 / _LARGEST_WEIGHT:
         refit = sample_posterior(other, sampling_like(fit, other))
         return aligned(fit, refit.summary(level).loc[base.index], base), refit.verdict.ok
+    return _reweighted(weights, lines, base, level), True
+
+
+def _under_a_power(
+    power: float, fit: Fit, lines: Mapping[str, Floats], base: pd.DataFrame, level: float
+) -> pd.DataFrame:
+    """For priors that only a PyMC model knows. A normal to the power 1/k² is k times as wide."""
+    log_weights = (power - 1) * np.sum(list(log_priors(fit).values()), axis=0).ravel()
+    weights = np.exp(log_weights - log_weights.max())
+    if weights.mean() > 1 / _LARGEST_WEIGHT:
+        return _reweighted(weights, lines, base, level)
+    notice(
+        f"The draws do not reach the posterior under {'weaker' if power < 1 else 'stronger'} "
+        "priors, so those columns are NaN; change the priors of your PyMC model, and sample again."
+    )
+    return base[list(ENDS)] * np.nan
+
+
+def _reweighted(
+    weights: Floats, lines: Mapping[str, Floats], base: pd.DataFrame, level: float
+) -> pd.DataFrame:
     marks = {
         name: np.quantile(
             line.ravel(), [0.5, *tails(level)], weights=weights, method="inverted_cdf"
@@ -115,7 +139,7 @@ def _under(
         + (base.at[name, "estimate"] - np.median(line))
         for name, line in lines.items()
     }
-    return pd.DataFrame.from_dict(marks, orient="index", columns=list(ENDS)), True
+    return pd.DataFrame.from_dict(marks, orient="index", columns=list(ENDS))
 
 
 def _shifts(fit: Fit, base: pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
