@@ -27,9 +27,11 @@ if TYPE_CHECKING:
 
     from bayes_eou.model.model import Model
 
+# Enough to show a wrong column or unit, without pushing the results off the screen.
 _SERIES_DESCRIBED = 3
 _CHECKPOINT, _SUMMARY = "checkpoint.jsonl", "summary.csv"
 _SUMMARY_BEGINS = b"id,method,parameter,"
+# Dask tries again until then, so a mistyped address waits this long for its error.
 _SECONDS_TO_CONNECT = 10
 
 

@@ -44,6 +44,7 @@ def is_number(text: str) -> bool:
 
 
 def is_complex(text: str) -> bool:
+    # Two numbers at full precision take about 50 characters, and the bound keeps the pattern quick.
     return len(text) < 80 and bool(_COMPLEX.fullmatch(text.strip()))
 
 
@@ -61,6 +62,7 @@ def is_clock(text: str) -> bool:
 
 
 def is_value(text: str) -> bool:
+    # The largest double has 309 digits when it is written out in full.
     return len(text) < 400 and any(f(text) for f in (is_number, is_date, is_clock, is_complex))
 
 

@@ -120,6 +120,7 @@ def _remaining_values(table: Table, free: list[Column]) -> list[Column]:
     x, y = numeric[::-1] if _lies_east_of(*numeric[::-1]) > _lies_east_of(*numeric) else numeric
     if {*x.words, *y.words} & {"x", "y", "u", "v", "east", "north", "id", *names.ERROR_WORDS}:
         raise EOUError(f"'{x}' and '{y}' are not a usual pair; {_CHOOSE}.")
+    # Fewer than ten values of a slow oscillation can run one way too.
     if not x.named and steadily_runs(x, table) and x.size > 9:
         raise EOUError(f"{x} looks like the time, which leaves one column; add y, or {_CHOOSE}.")
     if x.named:

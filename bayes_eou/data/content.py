@@ -137,6 +137,7 @@ def _as_text(data: bytes) -> bytes:
     if not data or data.isspace():
         raise EOUError("The file is empty; get or export it again.")
     head = data[:4096]
+    # Random bytes are 8% these control characters. Text with a few strays stays well under 2%.
     if _kind(head) != "text" or len(re.findall(rb"[\0-\x08\x0e-\x19]", head)) > 8 + len(head) / 50:
         raise EOUError("It is binary data of an unknown kind; save it as CSV, xlsx or netCDF.")
     # Parsers stop at a NUL byte, which would shorten a number in silence.

@@ -104,6 +104,8 @@ def _at_given_step(values: Floats, choice: Choice, table: Table) -> Timed:
             steps = np.diff(t) / dt
             if len(t) < 2 or (round(steps.min()) == 1 and np.allclose(steps, np.rint(steps), 1e-3)):
                 return own
+            # A missing row would double a step, so steps within half of each other are one step,
+            # jittered.
             if np.ptp(steps) > 0.5 * steps.min():
                 cause = f"The file's own times are unevenly spaced, and do not follow dt = {dt:g}"
                 raise EOUError(f"{cause}; leave out {flag('dt')}, or delete the time column.")

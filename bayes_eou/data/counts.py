@@ -90,6 +90,7 @@ def _likely_unit(column: Column, table: Table, low: float, high: float, given: s
     if is_date and unit:
         table.notes.append(f"Took '{column}' as serial dates of the kind '{unit}'; {remedy}.")
         return unit
+    # As an MJD or a date in Excel, these are the years from about 1900 to about 2100.
     if (is_date or ("epoch" in column.words and not given)) and 1e4 < low <= high < 8e4:
         table.notes.append(f"Took the numbers in '{column}' as days; {remedy}.")
         return "day"
@@ -116,6 +117,7 @@ def _check_order(counts: Floats, column: Column, table: Table) -> None:
     turns = min((steps > 0).sum(), (steps < 0).sum())
     if turns and column.key in names.CALENDAR_PARTS["doy"] and np.abs(steps).max() > 300:
         raise EOUError(f"'{column}' starts again at New Year; add a column called year.")
+    # Noise turns back in half of its steps, and times with a few rows out of order in far fewer.
     if table.options.time is None and len(counts) > 9 and turns > len(steps) / 10:
         # Rows sorted by something else still have times, but those lie on an even grid.
         gaps = np.diff(np.sort(counts))

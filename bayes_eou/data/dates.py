@@ -76,6 +76,7 @@ def compact_dates(numbers: np.ndarray, name: str, table: Table) -> pd.Series | N
     text = pd.Series(numbers // 1).astype("Int64").astype("string")
     dates = pd.to_datetime(text, format=_COMPACT[digits], errors="coerce")
     wrong = (dates.dt.strftime(_COMPACT[digits]).fillna("") != text).fillna(False)
+    # A few bad dates are typing errors, to be named. Many mean that these numbers are not dates.
     if wrong.mean() > 0.1:
         return None
     _refuse(wrong, text, table)

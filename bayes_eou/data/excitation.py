@@ -22,6 +22,8 @@ _ROW = re.compile(r"^[ \t]*\d{4}(?:[ \t,;]+\d\d?){3}[ \t,;]+\d{5}.*", re.MULTILI
 _MAS_PER_RADIAN = 180 / np.pi * 3.6e6
 # In radians. These functions are near 1e-7, and so near 0.02 in arcsec and 20 in mas.
 _SIZES = (1e-10, 1e-5)
+# In days: about a minute and a half, which is above the rounding of an MJD and far below the three
+# hours between GFZ's rows.
 _SAME_DAY = 1e-3
 
 
@@ -124,6 +126,7 @@ def _joined(files: list[_File]) -> _File:
     for row in np.flatnonzero(steps < _SAME_DAY):
         raise EOUError(f"The {kind} holds {_date(mjd[row + 1])} twice; give each year once.")
     usual = np.concatenate([np.full(len(f.mjd), np.median(np.diff(f.mjd))) for f in files])
+    # Halfway between a whole step and one with a row missing.
     for row in np.flatnonzero(steps > 1.5 * np.maximum(usual[1:], usual[:-1])):
         raise EOUError(
             f"The {kind} has a gap from {_date(mjd[row])} to {_date(mjd[row + 1])}; add the "

@@ -14,6 +14,7 @@ _NINES = [float("9" * whole + "." + "9" * places) for whole in range(2, 11) for 
 _ENDS = [end / 10**places for end in (32767, 32768, 65535) for places in range(4)]
 _USUAL = np.array([*_NINES, *_ENDS, 9.99, 9.999, 888, 8888, 2**31 - 1, 2**31, 1e10])
 _USUAL = np.union1d(_USUAL, _USUAL.astype(np.float32))
+# Just below 1e20, the smallest of the huge fills that climate files use; netCDF's is near 1e37.
 _HUGE = 1e19
 
 
@@ -38,6 +39,7 @@ def check_fills(values: Floats, column: Column, table: Table, is_value: bool = F
     size = np.abs(values)
     suspect = pd.Index(size, copy=False).isin(_USUAL)
     huge = (size > _HUGE) & (size < np.inf)
+    # A file has one or two huge fills. More huge values than that are data in a small unit.
     if len(np.unique(size[huge])) < 3:
         suspect |= huge
     for end in (np.nanmin(values), np.nanmax(values)) if is_value else ():
@@ -70,6 +72,8 @@ def _stands_out(fill: float, times: int, rest: Floats) -> bool:
     near = slice(max(at - 50, 0), at + 50)
     finest = np.diff(levels[near]).min(initial=0.1 if (levels[near] % 1).any() else np.inf)
     expected = counts[near].sum() * finest / np.ptp(levels[near])
+    # Far beyond a Poisson count with that mean. A large value is suspect even once, if chance would
+    # give it less than one time in twenty.
     return bool(times > 3 + 4 * expected or (abs(fill) >= 999 and expected < 0.05 * times))
 
 
@@ -81,6 +85,8 @@ def note_zeros(xy: Floats, table: Table) -> None:
         return
     rest = xy[~(x & y)]
     low, high = np.nanmin(rest, axis=0), np.nanmax(rest, axis=0)
+    # Zeros are suspect if they lie far outside the data, outnumber those of one coordinate, or fill
+    # ten rows on end. Fewer than ten other rows give no range to judge by.
     far = len(rest) > 9 and (np.maximum(low, -high) > high - low).any()
     if far or rows.size > 2 + (x ^ y).sum() or (rows[9:] - rows[:-9] == 9).any():
         found = f"x and y are both 0 in {count(rows.size, 'row')}, first {table.place(rows[0])}"

@@ -9,7 +9,9 @@ from bayes_eou.support.arrays import Floats
 
 # The odds against irregular times fitting a grid by chance, below which nothing is moved.
 _ODDS = 1e5
+# Times that change their step more often than this are irregular, and each piece costs a search.
 _MOST_PIECES = 50
+# In steps. A shorter piece is left as it is, since it could lie on a grid by chance.
 _SHORTEST_PIECE = 12
 
 
@@ -27,6 +29,7 @@ def snap(t: Floats, resolution: float | None = None) -> Floats:
         return t
     if (whole := _on_grid(t, resolution, noise)) is not None:
         return whole
+    # Rounding makes two steps of one grid differ by one unit of the resolution, and never by two.
     changes = np.flatnonzero(np.abs(np.diff(t, 2)) > 1.5 * resolution) + 1
     if not 0 < len(changes) < _MOST_PIECES:
         return t

@@ -11,6 +11,8 @@ from bayes_eou.data.options import Options, flag
 from bayes_eou.data.table import Column
 from bayes_eou.support.errors import EOUError
 
+# The layout is judged from these first rows: enough that a preamble is outvoted, and few enough to
+# inspect cell by cell.
 SAMPLE_ROWS = 300
 COMMENT = r"""[ \t]*"?(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)"""
 _is_rule = re.compile(r"[-=_:+]{2,}").fullmatch
@@ -51,6 +53,7 @@ def find_header(rows: list[Row], options: Options) -> Header:
     remedy = f"give a table of x and y, or pass over a preamble with {flag('skip')}"
     if not valued:
         raise EOUError(f"There are no numbers in its first lines; {remedy}.")
+    # The first third may be a preamble with numbers in it. A column with many gaps still counts.
     typical = valued[len(valued) // 3 :]
     votes = Counter(k for row in typical for k, c in enumerate(row.cells) if cells.is_value(c))
     numeric = sorted(k for k, number in votes.items() if 3 * number > len(typical)) or [0]

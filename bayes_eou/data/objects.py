@@ -14,6 +14,7 @@ from bayes_eou.data.options import Name, Options
 from bayes_eou.data.table import Column, Table, printable
 from bayes_eou.support.errors import EOUError
 
+# A matrix that is wider than this both ways is a field or an image, and not columns of a table.
 _WIDEST_MATRIX = 64
 
 

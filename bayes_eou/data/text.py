@@ -19,8 +19,11 @@ from bayes_eou.support.errors import EOUError
 
 _SPACES = " "
 _LAYOUTS = {"\t": "TSV", ";": "CSV", "|": "CSV", ",": "CSV", _SPACES: "text table"}
+# In bytes: thousands of columns. It bounds the work on a file that has no line breaks.
 _LONGEST_LINE = 100_000
+# Comments do not count as sample rows, so they need a bound of their own, above any real header.
 _MOST_COMMENTS = 5000
+# Room for totals and a note on the source. More text than this is not dropped unread.
 _MOST_FOOTER_LINES = 20
 _WORD = re.compile(r'"[^"]+"(?!\S)|[(\[][^)\]]*[)\]](?!\S)|\S+')
 _OPEN_CELL = re.compile(rb'(?:^|[,;\t])"[^"#,;\t\n][^"]*$')
@@ -207,6 +210,8 @@ def _is_cut(
     places = [len(re.sub(r"^[-+]?\d*", "", text)) for text in [*column, cell]]
     if places[-1] >= min(places[:-1]) or (cell and cells.is_blank(cell)):
         return False
+    # A writer that drops final zeros shortens one cell in ten, so 30 of one length happen by chance
+    # only 4% of the time.
     padded = len(column) >= 30 or any(re.search(r"(?<!\.)0$", text) for text in column)
     if cell and padded and len(set(places[:-1])) == 1:
         return True

@@ -16,6 +16,7 @@ from bayes_eou.data.units import ORIGINS, SECONDS_IN, time_unit_named
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
+# In seconds, coarsest first: what a written date or clock may have been rounded to.
 _CLOCK_RESOLUTIONS = (86400.0, 60.0, 1.0, 1e-1, 1e-2, 1e-3)
 _REMEDY = f"correct it, or choose the time with {flag('time')}"
 

@@ -11,6 +11,7 @@ from bayes_eou.data.options import Options, flag
 from bayes_eou.data.table import listed
 from bayes_eou.support.errors import EOUError
 
+# In empty columns. Cells beyond such a gap are strays, and would lengthen every row that is read.
 _WIDEST_GAP = 200
 
 

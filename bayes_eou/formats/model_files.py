@@ -24,6 +24,7 @@ from bayes_eou.support.text import decode
 # Format 2 only adds words to format 1, so one reader serves both.
 FORMAT_VERSION = 2
 _OPTIONS = ("likelihood", "band", "aliasing", "time_unit")
+# A model has a few kilobytes, so a larger file is data that was given by mistake.
 _LARGEST_FILE = 2**20
 # tomllib takes time and memory in the square of a key's depth.
 _DEEP_KEY = re.compile(r"^(?:[^.=#\n]*\.){50}", re.MULTILINE)

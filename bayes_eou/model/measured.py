@@ -8,7 +8,9 @@ from bayes_eou.model.model import Model, parts_of, rebuilt, settings_of
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError, notice
 
-# In the measured series's usual steps.
+# In the measured series's usual steps. Times that differ by the first are the same but for
+# rounding. The second lets up to three rows in a row be absent, and lies between whole numbers so
+# that rounding cannot decide.
 _ROUNDING, _LONGEST_STEP = 1e-4, 4.5
 
 

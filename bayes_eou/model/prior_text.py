@@ -19,6 +19,7 @@ _ARITHMETIC: dict[type, Callable[..., float]] = {
     ast.UAdd: operator.pos,
     ast.USub: operator.neg,
 }
+# In characters: room for a mixture of dozens of parts, and a bound on the parser's work.
 _LONGEST = 2000
 
 

@@ -13,6 +13,8 @@ from bayes_eou.model.component import Domain, Role
 from bayes_eou.model.priors import External, Prior, Setting
 from bayes_eou.support.errors import EOUError, notice
 
+# Cutting off this much of a prior changes its density elsewhere by only 0.1%. More than that
+# suggests that the user meant another family.
 _NEGLIGIBLE = 1e-3
 
 

@@ -30,7 +30,9 @@ _C01_URLS = (
 )
 _C01_NAMES = ("eopc01.iau2000.1846-now", "EOP_C01_IAU2000_1846-now.txt")
 _FOLDER_VARIABLE = "BAYES_EOU_DATA"
+# A silent server costs this long before the next is tried.
 _TIMEOUT_SECONDS = 20
+# C01 has about 1 MB, so larger files in its folder need not be opened.
 _LARGEST_C01_BYTES = 2**24
 
 _PAPER_LAYOUT = "IERS C01 at 0.1 yr, as in the paper"

@@ -15,6 +15,8 @@ from bayes_eou.model.model import Model, parts_of, rebuilt, settings_of
 from bayes_eou.support.errors import EOUError
 
 EXPLAINED = "chandler_explained_share"
+# The first is the shortest record that the wobble accepts. The second is in mas, and is about the
+# usual amplitude of the Chandler wobble.
 _FEWEST_YEARS, _START = 3, "Normal(0, 150)"
 
 

@@ -28,8 +28,10 @@ from bayes_eou.support.errors import EOUError, collected_notices
 
 MODEL, DRIVEN_MODEL = "wobble", "wobble-driven"
 HEADLINE = ("chandler_period", "chandler_Q", "chandler_eccentricity", "annual_eccentricity")
+# The Chandler wobble faded from about that year. Each side must hold more than one of its cycles.
 CHANGE, CHANGE_YEAR, _FEWEST_YEARS_A_SIDE = "chandler_amplitude_ratio", 2015, 2
 _KNOWN, _UNKNOWN = "excitation", "no-excitation"
+# Time against the precision of an interval's ends. A refit in a narrow band costs much less.
 _REPLICATES, _NARROW_BAND_REPLICATES = 500, 2000
 
 

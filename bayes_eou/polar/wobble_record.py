@@ -22,7 +22,10 @@ _MAS_IN = {"mas": 1.0, "arcsec": 1e3, "as": 1e3, '"': 1e3, "uas": 1e-3, "µas": 
 # The pole's root-mean-square distance from its mean, over any few years, lies well inside this.
 _SPREAD_MAS = (10, 1000)
 _PAPER_FIRST_VALUE = -56.7 - 100.9j
+# In years: between two and three Chandler cycles; the time in which the annual wobble gains a turn
+# on it; and three values to an annual cycle.
 _FEWEST_YEARS, _BEAT_YEARS, _LONGEST_STEP = 3, 6.4, 1 / 3
+# In years. It is the paper's step, and keeps both wobbles far below the Nyquist frequency.
 _THINNED_STEP = 0.1
 _ELSEWHERE = "or use bayes-eou fit for other data"
 

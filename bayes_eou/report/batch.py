@@ -21,6 +21,7 @@ _OUTCOMES = {
     "unreliable": "failed their diagnostics",
     "failed": "could not be fitted",
 }
+# A page is for reading, and must stay small for any batch; summary.csv has every row.
 _MOST_ROWS, _MOST_CHOICES = 200, 10
 
 

@@ -8,6 +8,7 @@ from matplotlib.ticker import NullFormatter
 
 from bayes_eou.report.style import BLUE, VERMILION, label, page_figure, plain, tidy
 
+# More names would overlap along the axis, and longer ones would squeeze the plot.
 _MOST_NAMED, _LONGEST_NAME = 25, 24
 # Positive intervals that span more than this ratio are easier to read on a logarithmic axis.
 _WIDE = 30

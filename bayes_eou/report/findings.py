@@ -25,7 +25,9 @@ Found = TypeVar("Found")
 
 # Each draw of the paths is a pass over the whole series, so they would take minutes beyond this.
 _MOST_ROWS = 200_000
+# Time against precision: an end of a 95% interval is then good to about 5% of its width.
 _PATH_DRAWS = 200
+# On Kass and Raftery's scale, a smaller Bayes factor is not worth more than a bare mention.
 _CLEAR_FACTOR = 3
 _STUDIES = ("scaling", "check", "evidence", "paths")
 

@@ -9,7 +9,8 @@ from bayes_eou.results.quantities import Quantity, estimated, quantities_of
 from bayes_eou.results.wording import readable as readable
 from bayes_eou.support.errors import unknown
 
-# The share of draws that must agree before a sense of rotation is stated.
+# The share of draws that must agree before a sense of rotation is stated: the 95% interval of beta
+# then excludes 0.
 SURE_SENSE = 0.975
 
 

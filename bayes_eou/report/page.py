@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from bayes_eou.report.style import png
 from bayes_eou.report.tables import number_text
 
+# A little under the 96 of CSS, so that text in a figure is near its size in points.
 _PIXELS_PER_INCH = 92
 
 

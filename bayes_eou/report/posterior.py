@@ -9,6 +9,7 @@ from bayes_eou.report.style import page_figure
 from bayes_eou.report.words import estimates_table, motion_sentence, shape_sentences
 
 INTERVALS = "Each figure is a posterior median, with its 95% credible interval in brackets."
+# The panels grow as the square of this, and each must stay wide enough for its labels.
 _MOST_PAIRED = 4
 
 

@@ -102,6 +102,7 @@ def _close_views(fit: Fit) -> list[tuple[float, float]]:
         for part in turning(fit.model) or elliptical(fit.model)
     ]
     reach = max(1.5 * float(max(edges, default=0.0)) / (2 * math.pi), 20 / survey.duration)
+    # A close view earns its place only if it magnifies at least four times.
     return [(-reach, reach)] if fit.band is None and reach < 0.25 / (2 * survey.short_step) else []
 
 

@@ -10,6 +10,7 @@ def number_text(value: float, precision: float | None = None) -> str:
     if precision is None or not 0 < precision < math.inf or math.isinf(value):
         return f"{value:.4g}"
     last = math.floor(math.log10(precision)) - 1
+    # Beyond these, a plain number has more zeros or digits than a reader can count.
     if value and (last < -6 or abs(value) >= 1e7):
         digits = math.floor(math.log10(abs(value))) - last
         return f"{value:.{min(max(digits, 1), 15 if abs(value) < 1e3 * precision else 9)}e}"

@@ -140,6 +140,7 @@ def _check(file: Path, tree: xr.DataTree) -> None:
             f"{file} has format {tree.attrs['bayes_eou_format']}, newer than the "
             f"{FORMAT_VERSION} that this release reads; upgrade bayes_eou."
         )
+    # Four of the largest arrays, at 8 bytes a value. A small compressed file can claim any size.
     if tree.nbytes > 32 * MAX_ARRAY_VALUES:
         raise EOUError(f"{file} unpacks to {tree.nbytes / 1e9:.0f} GB; open it lazily with xarray.")
 

@@ -12,6 +12,7 @@ from bayes_eou.support.seeds import as_seed
 
 FORMAT_VERSION = 1
 _MARK = "bayes_eou_batch"
+# In bytes. Ours has under 60, and another file that was named by mistake is not read whole.
 _LONGEST_HEADING = 1000
 
 

@@ -19,8 +19,11 @@ from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.seeds import generator
 
+# Against a wide prior the Bayes factor goes as the inverse of its width, or of its square, so this
+# moves it by up to about one grade of the scale below.
 _PRIOR_FACTOR = 3.0
 _EVERY_FACTOR = np.geomspace(1e-3, 1e3, 37)
+# With fewer effective draws, a reweighted Bayes factor has an error of over 10%.
 _FEWEST_EFFECTIVE = 100
 # Kass and Raftery's scale.
 _STRENGTHS = ((150, "very strong"), (20, "strong"), (3, "some"))

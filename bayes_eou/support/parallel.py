@@ -16,9 +16,13 @@ from bayes_eou.support.workers import BorrowedWorkers, LocalWorkers, Workers, lo
 Task = TypeVar("Task")
 Value = TypeVar("Value")
 
+# Each is a process with its own copy of the libraries, so a larger count is likely a slip.
 _MOST_WORKERS = 1024
+# A worker that dies takes innocent tasks with it. One that dies every time must not go on for ever.
 _TRIES = 3
+# About what a new worker takes to import the libraries, which it must save to be worth starting.
 _IMPORT_SECONDS = 3.0
+# This much of a first task may be compilation, and so says nothing of the pace of the others.
 _LONGEST_WARM_UP_SECONDS = 15.0
 
 

@@ -9,6 +9,7 @@ from bayes_eou.support.workers import local_cores
 
 Value = TypeVar("Value")
 
+# Part of each call holds the GIL, so more threads cost memory and gain less and less.
 _MOST_THREADS = 4
 # Each thread holds its own copies of the series.
 _MOST_ROWS_AT_ONCE = 4_000_000

@@ -22,7 +22,9 @@ _WORKER_ENVIRONMENT = {
     # Workers see one core, so that work inside a task starts no workers of its own.
     "LOKY_MAX_CPU_COUNT": "1",
 }
+# A cluster that scales to its queue must see some work while it has no workers.
 _FEWEST_QUEUED = 8
+# Each count is a call to the scheduler, and a new worker goes underused for at most this long.
 _SECONDS_BETWEEN_COUNTS = 5.0
 
 

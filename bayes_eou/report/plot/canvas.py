@@ -114,4 +114,5 @@ def logarithmic(ax: Axes, direction: str, low: float, high: float) -> None:
 
 def is_lopsided(low: float, high: float) -> bool:
     """Whether an interval reads better on a logarithmic axis."""
+    # Near a decade, a logarithmic axis has ticks enough, and a linear one crowds the lower end.
     return bool(low > 0 and high > 8 * low)

@@ -21,6 +21,8 @@ from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown
 from bayes_eou.support.seeds import generator
 
+# The usual 4,000 draws give 100 to a bin on average. The prior gets more, since few of its draws
+# fall in view. More dots would only merge, and more pairs would make each panel too small to label.
 _BINS, _PRIOR_DRAWS, _MOST_DOTS, _MOST_PAIRED = 40, 50_000, 1000, 5
 
 

@@ -19,9 +19,10 @@ from bayes_eou.report.style import label
 from bayes_eou.results.result import Result
 from bayes_eou.support.errors import EOUError, unknown
 
+# Drawing takes time for each point, and for each shade, which is a line of its own.
 _MOST_POINTS, _SHADES = 50_000, 100
 _QUANTITIES = ("amplitude", "phase", "x", "y")
-# A step this many times the usual one is a gap, which no line crosses.
+# A step this many times the usual one is a gap, which no line crosses. A lone missing row is not.
 _GAP = 3
 
 

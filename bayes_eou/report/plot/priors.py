@@ -25,6 +25,7 @@ from bayes_eou.support.errors import EOUError, unknown
 _RESTATING = tuple(
     role for kind in KINDS.values() for role, nature in kind.form.ROLES.items() if nature.restates
 )
+# In points. Smaller text cannot be read in print.
 _SMALLEST_FONT = 6
 _MARKS = ["lower", "estimate", "upper"]
 
@@ -117,6 +118,7 @@ def _scaled_forest(ax: Axes, table: pd.DataFrame, names: list[str]) -> Axes:
         entries[refit_title(priors, table.loc[priors])] = _intervals(ax, rows, scaled, index)
     _rows(ax, names)
     low, high = ax.get_xlim()
+    # On a linear axis that wide, the original interval would be too short to compare with.
     if max(-low, high) > 4:
         ax.set_xscale("symlog", linthresh=1, linscale=1.5)
         ax.set_xlim(max(low, 2 * ax.dataLim.x0), 2 * ax.dataLim.x1)

@@ -16,6 +16,8 @@ from bayes_eou.report.tables import interval_text
 from bayes_eou.results.intervals import spread_evenly
 from bayes_eou.support.arrays import Complexes, Floats
 
+# Enough faint outlines to show the spread without filling it in, and the height that one ellipse
+# needs beside its label.
 _DRAWS, _LETTERS_A_ROW = 60, 11
 _TURN = np.linspace(0, 2 * np.pi, 121)
 

@@ -28,7 +28,11 @@ from bayes_eou.studies.checks import Check
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown
 
+# Each draw costs a whole spectrum, and 200 place a band's ends to about 5% of its width. More cells
+# or quantiles than these would fall on the same pixels.
 _DRAWS, _MOST_CELLS, _MOST_QUANTILES = 200, 2000, 400
+# The expected periodogram, with its leakage, takes memory for every draw at every frequency. A
+# longer band is drawn against the spectrum itself.
 _MOST_FOR_LEAKAGE = 50_000
 # An upright label's width, in letters.
 _MOST_LABELS, _LABEL_WIDTH = 6, 1.5
@@ -125,6 +129,7 @@ def _averager(
     if not shown.any():
         raise EOUError(f"No {kind} frequency lies in that band; widen it, or leave it out.")
     cells = np.unique(np.linspace(0, shown.sum(), _MOST_CELLS + 1).astype(int))
+    # No cell may span the gap between two bands. Leaving out frequency 0 makes a step of only 2.
     cells = np.union1d(cells, np.flatnonzero(np.diff(frequency[shown]) > 2.5 / duration) + 1)
     return lambda values: np.add.reduceat(values[..., shown], cells[:-1], axis=-1) / np.diff(cells)
 
@@ -143,6 +148,7 @@ def _model_spectra(fit: Fit, draws: dict[str, Floats], frequency: Floats) -> Flo
 def _broken(frequency: Floats, *curves: Floats) -> list[Floats]:
     """With a break wherever the band has one."""
     steps = np.diff(frequency)
+    # A wider step lies between two bands. Leaving out frequency 0 only doubles one.
     gaps = np.flatnonzero(steps > 3.5 * (np.median(steps) if steps.size else 0)) + 1
     return [np.insert(values, gaps, np.nan) for values in (frequency, *curves)]
 

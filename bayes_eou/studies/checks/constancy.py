@@ -10,7 +10,10 @@ from bayes_eou.model.model import oscillators_of
 from bayes_eou.studies.checks.reference import Outcome, Reference
 from bayes_eou.support.arrays import Floats
 
+# The chance of the likeliest change is a large-sample formula, which needs some blocks on each side
+# of a change and some places to put it. Larger counts would miss changes in short records.
 _FEWEST_BLOCKS, _FEWEST_A_SIDE = 12, 3
+# A longer block looks only inside the peak's own width, so it adds a test and no new view.
 _LONGEST_IN_DAMPING_TIMES = 8
 # No real record is constant, and a change of power by this factor widens an interval by under 1%.
 _HARMLESS = 1.25

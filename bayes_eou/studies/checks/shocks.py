@@ -13,11 +13,17 @@ from bayes_eou.model.band import in_band
 from bayes_eou.studies.checks.reference import Outcome, Reference
 from bayes_eou.support.arrays import Floats
 
+# Each round filters the whole series several times, and removes a step or all spikes over half the
+# largest. More steps than these are better called a wandering mean, and more rows fill a warning.
 _MOST_ROUNDS, _MOST_STEPS, _MOST_LISTED = 12, 3, 10
-# In rows: a spike must stand out from this many neighbours, and is the only one within the second.
+# In rows. The median of this many neighbours gives their scale to about 12%, and still follows a
+# noisy stretch. A spike raises the scores of the rows beside it, so only the highest within the
+# second count is taken in a round.
 _NEIGHBOURS, _APART = 101, 5
+# The median of the absolute value of a standard normal.
 _MEDIAN_SIZE = 0.6745
-# In standard deviations, over all of a band's coefficients.
+# In standard deviations, over all of a band's coefficients. A smaller spike changes them no more
+# than chance does.
 _LEAST_IN_BAND = 2.0
 
 

@@ -53,6 +53,7 @@ def spectral_tests(reference: Reference, whitened: Floats) -> tuple[Outcome, Out
 
 
 def _peak(problem: Problem, frequency: float, p_value: float) -> Outcome:
+    # So few cycles cannot be told from a trend or a red background.
     if abs(frequency) * problem.survey.duration < 3:
         return Outcome(
             p_value,
