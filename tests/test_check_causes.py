@@ -44,19 +44,21 @@ def numbers(text):
 @pytest.mark.parametrize(
     ("z", "test", "place", "within"),
     [
-        (SPIKY, "spikes", 334, 0),
-        (STEPPED, "steps", 250, 1),
-        (path() * np.where(T < 300, 1, 3) + WHITE @ [1, 1j], "constancy", 300, 40),
-        (np.where(T < 300, path(20), path(2, seed=2)), "constancy", 300, 40),
-        (CLEAN + np.exp(2j * np.pi * T / 3.3), "peak", 3.3, 0.05),
+        (SPIKY, "spikes", [101, 334], 0),
+        (STEPPED, "steps", [250], 1),
+        (path() * np.where(T < 300, 1, 3) + WHITE @ [1, 1j], "constancy", [300], 40),
+        (np.where(T < 300, path(20), path(2, seed=2)), "constancy", [300], 40),
+        (CLEAN + np.exp(2j * np.pi * T / 3.3), "peak", [3.3], 0.05),
     ],
     ids=["spikes", "step", "amplitude", "damping", "peak"],
 )
 def test_a_fault_is_named_and_placed(z, test, place, within, likelihood):
     fit, warning = fitted(z, likelihood)
     row = eou.check(fit, replicates=100).tests.loc[test]
+    assert not row["ok"]
     assert row["finding"][1:] in warning
-    assert np.abs(numbers(row["finding"]) - place).min() <= within
+    stated = numbers(re.search(r"(?:rows|t =|period of) ([\d., ]+)", row["finding"])[1])
+    assert stated.tolist() == pytest.approx(place, abs=within)
 
 
 @pytest.mark.parametrize("likelihood", LIKELIHOODS)

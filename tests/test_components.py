@@ -129,8 +129,7 @@ def test_a_model_file_says_it_all_and_the_command_reports_it(tmp_path):
         comments="",
     )
     flags = ("--model", tmp_path / "m.toml", "--seed", 1, "--out", tmp_path / "out")
-    # The draws are too few to pass their diagnostics, which another test holds this model to.
-    assert run("fit", tmp_path / "s.csv", *flags, "--draws", 100).status == 3
+    assert run("fit", tmp_path / "s.csv", *flags).status == 0
     axis = summary_of(tmp_path / "out", "posterior").loc["tide_semi_major"]
     assert axis["lower"] < 1.14 < axis["upper"]
     text = Report(tmp_path / "out").text

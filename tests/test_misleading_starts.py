@@ -160,15 +160,16 @@ def test_a_height_made_of_rounding_error_is_no_mode():
 
 def test_a_cascade_too_slow_for_the_exact_form_is_refused_or_right():
     series = eou.simulate(eou.Matern("red", 3, 50) + eou.Noise(0.001), np.arange(253.0), seed=1)
+    values = {}
     for timescale in np.geomspace(1e4, 1e16, 25):
         model = eou.Matern("red", 0.03 * timescale**1.5, timescale) + eou.Noise(0.001)
         band = [(-0.5, -0.001), (0.001, 0.5)]
         try:
-            value = eou.loglik(series, model, likelihood="exact", band=band)
+            values[timescale] = eou.loglik(series, model, likelihood="exact", band=band)
         except eou.EOUError as error:
             assert "precision" in str(error)
-            continue
-        # Along this ridge the spectrum stays put, and only the unknown slope's range grows.
-        if timescale == 1e4:
-            first = value
-        assert value == pytest.approx(first - np.log(timescale / 1e4), abs=0.5), timescale
+    # The manual allows a refusal only where the damping time is millions of times the record.
+    assert list(values)[:9] == list(np.geomspace(1e4, 1e16, 25)[:9])
+    # Along this ridge the spectrum stays put, and only the unknown slope's range grows.
+    for timescale, value in values.items():
+        assert value == pytest.approx(values[1e4] - np.log(timescale / 1e4), abs=0.5), timescale

@@ -17,8 +17,6 @@ from bayes_eou.polar.wobble_report import survival
 from bayes_eou.report.tables import interval_text
 
 MARKS = ["estimate", "lower", "upper"]
-# Enough for a median. Under the filter, the slow term takes minutes to pass its diagnostics.
-FEW_DRAWS = ("--draws", 300, "--tune", 200, "--chains", 2, "--seed", 1)
 # Medians and 95% intervals for 1962 to 2025, from an independent implementation of the model
 # (4,000 draws, and 30,000 or more of the driven one), as they were rounded there.
 REFERENCE = {
@@ -239,7 +237,8 @@ def test_a_daily_record_with_a_gap_gives_much_the_same_answer(headline, tmp_path
     whole = eou.datasets.polar_motion(end=2026)
     table = pd.DataFrame({"year": whole.t, "x": whole.z.real, "y": whole.z.imag})
     table.drop(range(9000, 9400)).to_csv(tmp_path / "gap.csv", index=False)
-    _, _, err = run("wobble", tmp_path / "gap.csv", *FEW_DRAWS, "--out", tmp_path)
+    status, _, err = run("wobble", tmp_path / "gap.csv", "--seed", 1, "--out", tmp_path)
+    assert status == 0
     assert "Kalman filter" in err
     for name in REFERENCE["posterior"]:
         ours, full = (summary_of(each, "posterior").loc[name] for each in (tmp_path, headline[0]))
@@ -250,9 +249,9 @@ def test_a_daily_record_with_a_gap_gives_much_the_same_answer(headline, tmp_path
 @pytest.mark.slow
 def test_c01_uses_the_filter_and_shows_the_chandler_minima(real_data, tmp_path):
     c01 = real_data / "eopc01.iau2000.1846-now"
-    _, out, _ = run("wobble", c01, *FEW_DRAWS, "--out", tmp_path)
+    status, out, _ = run("wobble", c01, "--seed", 1, "--out", tmp_path)
     fit = eou.load(tmp_path / "posterior.nc")
-    assert (fit.likelihood, fit.series.missing) == ("kalman", 21)
+    assert (status, fit.likelihood, fit.series.missing) == (0, "kalman", 21)
     assert fit.series.sigma is not None
     assert "need even steps" in out
     period = summary_of(tmp_path, "posterior").at["chandler_period", "estimate"]
@@ -269,7 +268,8 @@ def test_c01_uses_the_filter_and_shows_the_chandler_minima(real_data, tmp_path):
     ("years", "eccentricity"), [(["--start", 1900, "--end", 1962], 0.68), (["--start", 1962], 0.43)]
 )
 def test_c01_shows_a_rounder_annual_wobble_since_1962(years, eccentricity, real_data, tmp_path):
-    run("wobble", real_data / "eopc01.iau2000.1846-now", *years, *FEW_DRAWS, "--out", tmp_path)
+    flags = ("--replicates", 0, "--seed", 1, "--out", tmp_path)
+    assert run("wobble", real_data / "eopc01.iau2000.1846-now", *years, *flags).status == 0
     assert eou.load(tmp_path / "posterior.nc").likelihood == "kalman"
     found = summary_of(tmp_path, "posterior").at["annual_eccentricity", "estimate"]
     assert found == pytest.approx(eccentricity, abs=0.02)
