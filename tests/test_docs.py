@@ -22,11 +22,20 @@ def samples(page, language):
 
 
 @pytest.fixture
-def reader(monkeypatch, tmp_path, real_data):
-    """An empty folder, with this environment's commands at hand and no need to download."""
+def reader(monkeypatch, tmp_path, request):
+    """An empty folder, with this environment's commands at hand and no way to a download.
+
+    It gives a function that provides the outside data for code that needs them, or skips the test.
+    """
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("BAYES_EOU_DATA", str(real_data))
+    monkeypatch.setenv("BAYES_EOU_DATA", str(tmp_path))
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+
+    def provide_data_for(code):
+        if re.search(r"bayes-eou paper|paper_polar_motion|polar_motion_c01", code):
+            monkeypatch.setenv("BAYES_EOU_DATA", str(request.getfixturevalue("real_data")))
+
+    return provide_data_for
 
 
 @pytest.mark.slow
@@ -36,8 +45,9 @@ def test_a_pages_samples_run(page, reader):
     for sample in samples(page, "toml"):
         Path("model.toml").write_text(sample, "utf-8")
         assert eou.read_model("model.toml") is not None
-    subprocess.run(["sh", "-ec", "\n".join(samples(page, "sh"))], check=True)
-    script = "\n".join(samples(page, "python"))
+    commands, script = ("\n".join(samples(page, language)) for language in ("sh", "python"))
+    reader(commands + script)
+    subprocess.run(["sh", "-ec", commands], check=True)
     subprocess.run(
         [sys.executable, "-c", script], check=True, env=os.environ | {"MPLBACKEND": "agg"}
     )
@@ -50,7 +60,9 @@ def test_a_notebook_runs(path, reader):
     import nbclient
     import nbformat
 
-    notebook = nbclient.execute(nbformat.read(path, as_version=4), timeout=1200)
+    notebook = nbformat.read(path, as_version=4)
+    reader("\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code"))
+    notebook = nbclient.execute(notebook, timeout=1200)
     assert any("image/png" in str(cell.get("outputs")) for cell in notebook.cells)
 
 
