@@ -298,3 +298,12 @@ def test_both_routes_give_one_posterior_of_polar_motion(
     with collected_notices():
         fit = eou.fit(series, model, sampler="pymc", seed=1, draws=2000, progress=False)
     assert_same_posterior(fit, quiet_fit(series, model, draws=4000, seed=2))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", ["numpyro", "blackjax"])
+def test_the_samplers_of_jax_give_the_same_posterior(sampler):
+    pytest.importorskip(sampler)
+    named = eou.to_pymc(SERIES, eou.EOU(), likelihood="exact")
+    fit = eou.from_pymc(pm.sample(model=named, nuts_sampler=sampler, **QUIETLY), named)
+    assert_same_posterior(fit, quiet_fit(SERIES, eou.EOU(), "exact", draws=4000))

@@ -105,6 +105,26 @@ def test_a_mean_that_varies_in_time_has_its_gradient(likelihood, band):
     np.testing.assert_allclose(gradient, numeric_gradient(expected, flat), rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.slow
+def test_jax_has_the_value_and_the_gradient_with_a_mean_that_varies():
+    jax = pytest.importorskip("jax")
+    from pymc.sampling.jax import get_jaxified_logp
+
+    def expected(flat):
+        rest = eou.Series(SERIES.xy - flat[1:], t=SERIES.t)
+        return eou.loglik(rest, KNOWN.replace(noise_sd=flat[0]), likelihood="exact")
+
+    with pm.Model() as context:
+        v = pm.Flat("v", shape=3)
+        eou.observe("z", SERIES, KNOWN.replace(noise_sd=v[0]), mean=v[1:], likelihood="exact")
+    flat = np.array([0.6, 0.2, -1.0])
+    value, (gradient,) = jax.value_and_grad(get_jaxified_logp(context))([flat])
+    assert value == pytest.approx(expected(flat), rel=1e-11)
+    np.testing.assert_allclose(gradient, numeric_gradient(expected, flat), rtol=1e-5)
+    terms = context.compile_logp(sum=False, mode="JAX")({"v": flat})[1]
+    assert terms.sum() == pytest.approx(expected(flat), rel=1e-11)
+
+
 def test_sampling_never_computes_the_pointwise_terms():
     with pm.Model() as context:
         eou.observe("z", LONG, eou.EOU(alpha=pm.LogNormal("alpha")))

@@ -8,13 +8,15 @@ compiled kernel in place of their sum.
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.compile import Mode
+from pytensor.compile import Mode, optdb
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Constant, Op, node_rewriter
+from pytensor.graph.rewriting.basic import GraphRewriter
 from pytensor.link.numba.dispatch import basic as numba_backend
 from pytensor.raise_op import Assert
 from pytensor.tensor.basic import MakeVector
@@ -98,7 +100,7 @@ def log_density(source: Source, stated: Any, xy: Any) -> Any:
         kernel = likelihood.checked(xy.data)
         value = KernelOp(kernel.program)(theta, as_doubles(kernel.data))[0]
     else:
-        value = _OfAnyValues(source)(theta, xy)[0]
+        value = OfAnyValues(source)(theta, xy)[0]
     return pt.switch(pt.all(pt.stack(conditions)), value, -np.inf) if conditions else value
 
 
@@ -122,7 +124,7 @@ def _for_numba(op: InPython, node: Any = None, **_: Any) -> Any:
 
 
 @with_old_gradient_name
-class _OfAnyValues(InPython):
+class OfAnyValues(InPython):
     """The value and its two gradients, when the series less its mean is itself a variable."""
 
     def make_node(self, theta: Any, xy: Any) -> Any:
@@ -177,3 +179,15 @@ def _sum_of_factors(fgraph: Any, node: Any) -> Any:
 
 
 register_canonicalize(_sum_of_factors, "fast_compile", name="bayes_eou_sum_of_factors")
+
+
+class _LoadForJax(GraphRewriter):
+    """JAX takes seconds to import, so our conversions load only when a graph is bound for it."""
+
+    def apply(self, fgraph: Any) -> None:
+        if any(isinstance(node.op, KernelOp | InPython) for node in fgraph.apply_nodes):
+            import_module(".jax_ops", __package__)
+
+
+# Last, when the kernel has taken the place of each sum.
+optdb.register("bayes_eou_for_jax", _LoadForJax(), "jax", position=100)
