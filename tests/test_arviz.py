@@ -5,6 +5,7 @@ import contextlib
 import arviz_stats
 import matplotlib.pyplot as plt
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
 import xarray as xr
@@ -104,6 +105,34 @@ def test_loos_terms_carry_their_frequency_or_time(fit):
     assert (len(terms(found)), float(worst["t"]), str(worst["axis"].item())) == (99, 40, "y")
 
 
+def test_the_installed_arviz_takes_idata_as_it_is(fit):
+    import arviz as az
+
+    summary = az.summary(fit.idata, round_to="none")
+    assert summary.at["alpha", "mean"] == pytest.approx(fit.samples["alpha"].mean())
+    assert az.loo(fit.with_log_likelihood()).n_data_points == 150
+
+
+@pytest.mark.parametrize(("likelihood", "size"), [("exact", 4), ("kalman", 1)])
+def test_a_loo_pit_is_that_of_the_terms_distance_from_what_the_others_predict(likelihood, size):
+    import arviz as az
+
+    part = {"alpha": 0.05, "beta": -0.8, "rho": 0.7, "psi": 0.5, "A2": 1}
+    series = eou.simulate(eou.EOU(**part), np.arange(31.0), seed=1)
+    # All but known, so that the dense conditional distribution of each term is its predictive one.
+    model = eou.EOU(**part | {"A2": "LogNormal(0, 0.001)"})
+    model = model + eou.Trend(0, 0) if likelihood == "kalman" else model
+    data = quiet_fit(series, model, likelihood, draws=250).with_loo_predictive()
+    found = az.loo_pit(data)["z"] if isinstance(data, xr.DataTree) else az.loo_pit(data, y="z")
+    pairs = oracle.dft_matrix(31, np.outer(np.arange(1, 16), [1, -1]).ravel())
+    transform = pairs if likelihood == "exact" else np.eye(62)
+    precision = np.linalg.inv(transform @ oracle.covariance([part], series.t) @ transform.T)
+    pulls = (precision @ transform @ series.xy.ravel()).reshape(-1, size)
+    blocks = (precision[i : i + size, i : i + size] for i in range(0, len(precision), size))
+    forms = [pull @ np.linalg.solve(block, pull) for pull, block in zip(pulls, blocks, strict=True)]
+    np.testing.assert_allclose(found, stats.chi2(size).cdf(forms), atol=4 * 0.5 / np.sqrt(1000))
+
+
 def test_terms_too_large_to_hold_unasked_are_named():
     fit = quiet_fit(eou.simulate(eou.EOU(**TABLE_2), np.arange(11_000.0), seed=1))
     with pytest.warns(eou.EOUWarning, match="log_likelihood=True"):
@@ -130,7 +159,9 @@ def test_a_fit_cannot_be_changed_through_what_it_hands_out(tmp_path):
     for each in (fit, back):
         pd.testing.assert_frame_equal(each.summary(), same.summary(), check_exact=True)
         assert each.verdict == same.verdict
-        assert each.with_log_likelihood(joint=True).equals(same.with_log_likelihood(joint=True))
+        ours, theirs = (one.with_log_likelihood(joint=True) for one in (each, same))
+        assert list(ours) == list(theirs)
+        assert all(ours[group].equals(theirs[group]) for group in theirs)
 
 
 def test_groups_added_to_idata_stay_there(fit):

@@ -133,20 +133,23 @@ def test_priors_that_only_pymc_knows_are_scaled_by_a_power(sampled, fit, tmp_pat
 
 
 def test_a_power_of_a_normal_prior_is_a_wider_or_narrower_one():
-    with pm.Model() as model:
-        process = TRUTH.replace(beta=-pm.Normal("speed", 0.7, 0.1))
-        eou.observe("z", SERIES, process, likelihood="exact")
+    def posterior(mean, sd):
+        return quiet_fit(SERIES, TRUTH.replace(beta=f"Normal({-mean}, {sd})"), "exact", draws=4000)
 
-    def posterior(sd):
-        return quiet_fit(SERIES, TRUTH.replace(beta=f"Normal(-0.7, {sd})"), "exact", draws=4000)
+    def scaled(mean):
+        with pm.Model() as model:
+            process = TRUTH.replace(beta=-pm.Normal("speed", mean, 0.1))
+            eou.observe("z", SERIES, process, likelihood="exact")
+        speeds = -posterior(mean, 0.1).samples["beta"].to_numpy().reshape(4, -1)
+        return eou.sensitivity(eou.from_pymc(as_trace(speed=speeds), model)).loc["beta"]
 
-    speeds = -posterior(0.1).samples["beta"].to_numpy().reshape(4, -1)
-    row = eou.sensitivity(eou.from_pymc(as_trace(speed=speeds), model)).loc["beta"]
-    weaker, stronger = (posterior(sd).summary().at["beta", "estimate"] for sd in (0.2, 0.07))
-    assert stronger - weaker > 0.008
-    assert list(row[["weaker_estimate", "stronger_estimate"]]) == pytest.approx(
-        [weaker, stronger], abs=0.0015
-    )
+    expected = [posterior(0.75, sd).summary().at["beta", "estimate"] for sd in (0.2, 0.07)]
+    found = scaled(0.75)[["weaker_estimate", "stronger_estimate"]]
+    assert list(found) == pytest.approx(expected, abs=0.2 * np.ptp(expected))
+    with pytest.warns(eou.EOUWarning, match="do not reach the posterior under"):
+        in_conflict = scaled(0.5)
+    assert np.isnan(in_conflict["weaker_estimate"])
+    assert in_conflict["verdict"].startswith("depends on the prior")
 
 
 def test_what_needs_the_priors_says_so(fit):

@@ -33,8 +33,10 @@ from bayes_eou.support.errors import EOUError, collected_notices, notice, unknow
 from bayes_eou.support.files import PathLike
 from bayes_eou.support.limits import MAX_ARRAY_VALUES
 
-# Pointwise terms, counted over all draws, that idata and a saved file hold without being asked.
+# Pointwise terms, counted over all draws, that idata and a saved file hold without being asked:
+# 160 MB, which a laptop spares, and 8 MB, which can be mailed.
 _TERMS_IN_MEMORY, _TERMS_ON_DISK = 20_000_000, 1_000_000
+# Enough simulated series for a band in a plot; fewer of a long one, to keep each group near 80 MB.
 _REPLICATES, _FEWEST_REPLICATES, _REPLICATED_ROWS = 200, 50, 5_000_000
 _MEAN_REMOVED = (
     "The series of this fit is the data less the posterior mean of the mean that eou.observe was "
@@ -174,20 +176,22 @@ class Fit(Result):
         return latex_table(in_degrees(readable(table.loc[names], self.series)), titles, level)
 
     @cached_property
-    def idata(self) -> xr.DataTree:
+    def idata(self) -> Any:
         """Every quantity in ArviZ's groups; ``to_arviz`` is better for ArviZ's own plots.
 
+        It is a ``DataTree``, or before ArviZ 1 an ``InferenceData``, as the installed ArviZ needs.
         It holds ``log_likelihood`` unless that would take over 160 MB; see ``with_log_likelihood``.
         It is one copy that you may add to or change, and the fit never reads it.
         """
-        return self._tree(self._labelled_terms(whatever_the_size=False))
+        return self._tree(self._held_terms())
 
     def to_arviz(self, *, replicates: int | None = None, log_likelihood: bool | None = None) -> Any:
         """What the installed ArviZ takes: a ``DataTree``, or before ArviZ 1 an ``InferenceData``.
 
         Constants are left out, and each angle is unwrapped about its posterior. Beyond the groups
         of ``idata`` it has ``prior``, ``prior_predictive`` and ``posterior_predictive``; a fit with
-        your own PyMC variables has no groups of the prior.
+        priors that only your PyMC model knows has no draws of the prior. These series are in time,
+        and LOO's terms are not, so give ``az.loo_pit`` the result of ``with_loo_predictive``.
 
         Parameters
         ----------
@@ -203,7 +207,7 @@ class Fit(Result):
         replicates = whole_number("replicates", replicates, 1, MAX_ARRAY_VALUES // (4 * rows))
         terms = None
         if log_likelihood is None or log_likelihood:
-            terms = self._labelled_terms(whatever_the_size=bool(log_likelihood))
+            terms = self._all_terms() if log_likelihood else self._held_terms()
         if terms is None and log_likelihood is None and not self._run.mean_removed:
             notice("LOO's terms would take over 160 MB; log_likelihood=True includes them.")
         if terms is not None and len(labels := [*self._problem.likelihood.term_labels]) == 1:
@@ -213,7 +217,19 @@ class Fit(Result):
         )
         return for_arviz(found | storage.data_groups(self.series))
 
-    def with_log_likelihood(self, *, joint: bool = False) -> xr.DataTree:
+    def with_loo_predictive(self) -> Any:
+        """What ``az.loo_pit`` needs: an observed and a predicted ``z`` for each of LOO's terms.
+
+        The observed ``z`` is the term's surprise, the posterior mean of minus its log density. Each
+        predicted one is larger by as much as a series simulated from that draw is more surprising
+        there than the data are. So a PIT near 1 marks a frequency or a time that is further from
+        what the others predict than the model allows, and the PITs are uniform if it is right.
+        """
+        terms = self._all_terms()
+        found = groups.loo_predictive(self._problem, self._posterior, terms, seed_of(self))
+        return for_arviz(self._groups(terms) | found)
+
+    def with_log_likelihood(self, *, joint: bool = False) -> Any:
         """``idata`` with a ``log_likelihood`` group, however large.
 
         A term is the density of one pair of frequencies (one x or y under "kalman") given all
@@ -222,7 +238,7 @@ class Fit(Result):
         """
         if joint:
             return self._tree(groups.dataset({"z": self._statistics["loglik"]}))
-        return self._tree(self._labelled_terms(whatever_the_size=True))
+        return self._tree(self._all_terms())
 
     def paths(self, t: ArrayLike | None = None, *, draws: int = 400, seed: int = 0) -> xr.Dataset:
         """Draws of each component's path, at the series's times or any others.
@@ -303,8 +319,8 @@ class Fit(Result):
             path, storage.Stored("fit", self._problem, details, held), overwrite=overwrite
         )
 
-    def _tree(self, terms: xr.Dataset | None) -> xr.DataTree:
-        return xr.DataTree.from_dict(self._groups(terms) | storage.data_groups(self.series))
+    def _tree(self, terms: xr.Dataset | None) -> Any:
+        return for_arviz(self._groups(terms) | storage.data_groups(self.series))
 
     def _groups(self, terms: xr.Dataset | None) -> dict[str, xr.Dataset]:
         found = {
@@ -321,15 +337,18 @@ class Fit(Result):
         with showing_progress():
             return groups.terms_group(self._problem, self._posterior, most)
 
-    def _labelled_terms(self, *, whatever_the_size: bool) -> xr.Dataset | None:
-        terms = self._terms(MAX_ARRAY_VALUES if whatever_the_size else _TERMS_IN_MEMORY)
-        if terms is None and whatever_the_size:
+    def _held_terms(self) -> xr.Dataset | None:
+        terms = self._terms(_TERMS_IN_MEMORY)
+        return None if terms is None else groups.labelled(self._problem, terms)
+
+    def _all_terms(self) -> xr.Dataset:
+        if (terms := self._terms(MAX_ARRAY_VALUES)) is None:
             raise EOUError(
                 "The pointwise terms need each draw's own mean; use eou.add_loo_terms."
                 if self._run.mean_removed
                 else "The pointwise terms would take over 4 GB; fit with fewer draws."
             )
-        return None if terms is None else groups.labelled(self._problem, terms)
+        return groups.labelled(self._problem, terms)
 
     def _notice_the_mean(self) -> None:
         if self._run.mean_removed:

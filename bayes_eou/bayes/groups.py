@@ -1,11 +1,13 @@
 """A posterior as ArviZ's groups."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from bayes_eou.bayes.predictive import predictive_group, replicate
+from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import externals_of, priors_of
 from bayes_eou.model.structure import theta_of
@@ -14,6 +16,7 @@ from bayes_eou.process.geometry import mean_angle, stretch
 from bayes_eou.results.intervals import on_a_line
 from bayes_eou.results.quantities import derive, is_constant, quantities_of
 from bayes_eou.support.arrays import Floats
+from bayes_eou.support.progress import progress_bar
 from bayes_eou.support.seeds import generator
 
 Draws = Mapping[str, Floats]
@@ -53,6 +56,32 @@ def terms_group(problem: Problem, posterior: Draws, most_terms: int) -> xr.Datas
 def labelled(problem: Problem, terms: xr.Dataset) -> xr.Dataset:
     labels = problem.likelihood.term_labels
     return terms.assign_coords({name: ("term", each) for name, each in labels.items()})
+
+
+def terms_of_values(problem: Problem, theta: Floats, xy: Floats) -> Floats:
+    """LOO's terms for other values at the series's times."""
+    series = Series(xy, t=problem.series.t, sigma=problem.series.sigma)
+    return replace(problem, series=series).likelihood.terms(theta[None])[0]
+
+
+def loo_predictive(
+    problem: Problem, posterior: Draws, terms: xr.Dataset, seed: int
+) -> dict[str, xr.Dataset]:
+    """A Gaussian term's spread about its mean is the same whatever the other terms are.
+
+    So a whole simulated series gives each term a draw of its surprise, given the data's others.
+    """
+    own, rng = terms["z"].to_numpy(), generator(seed, 5)
+    simulated = np.empty_like(own)
+    with progress_bar(own[..., 0].size, "Simulating series", wanted=True) as bar:
+        for draw in np.ndindex(own.shape[:2]):
+            values = {name: each[draw] for name, each in posterior.items()}
+            z, theta = replicate(problem, values, rng), theta_of(problem.model, values)
+            simulated[draw] = terms_of_values(problem, theta, np.column_stack([z.real, z.imag]))
+            bar.update()
+    observed = -terms.mean(("chain", "draw"))
+    predicted = terms.copy(data={"z": observed["z"].to_numpy() + own - simulated})
+    return {"observed_data": observed, "posterior_predictive": predicted}
 
 
 def log_prior_densities(problem: Problem, posterior: Draws) -> dict[str, Floats]:

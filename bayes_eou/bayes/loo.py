@@ -4,16 +4,15 @@ PyMC's own pointwise terms must add up to the density that it samples, so each c
 only on the data before it. Leaving one out needs each given all the others.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_eou.bayes.compat import add_to_group
+from bayes_eou.bayes.groups import terms_of_values
 from bayes_eou.bayes.members import Member, members_of, sampled_model
 from bayes_eou.bayes.traces import at_draws, parameters_of, posterior_of
-from bayes_eou.data.series import Series
 from bayes_eou.model.structure import theta_of
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
@@ -50,10 +49,5 @@ def _terms(member: Member, model: Any, idata: Any) -> Floats:
     if member.mean is None:
         return problem.likelihood.terms(thetas)
     means = (mean for batch in at_draws(member.mean, model, posterior_of(idata)) for mean in batch)
-    rests = (Series(series.xy - mean, t=series.t, sigma=series.sigma) for mean in means)
-    return np.concatenate(
-        [
-            replace(problem, series=rest).likelihood.terms(theta[None])
-            for theta, rest in zip(thetas, rests, strict=True)
-        ]
-    )
+    pairs = zip(thetas, means, strict=True)
+    return np.array([terms_of_values(problem, theta, series.xy - mean) for theta, mean in pairs])
