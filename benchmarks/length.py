@@ -15,7 +15,7 @@ import pandas as pd
 from measuring import medians, meets, table_2_series
 
 import bayes_eou as eou
-from bayes_eou.likelihood.base import Kernel
+from bayes_eou.engine.program import Kernel
 from bayes_eou.likelihood.likelihoods import choose_method, likelihood_for
 from bayes_eou.model.structure import theta_of
 from bayes_eou.model.values import fixed_values
@@ -121,10 +121,8 @@ def compare(seed: int) -> list[dict[str, object]]:
         z = eou.simulate(model, np.arange(float(draw.n)), seed=draw.rng.integers(2**32)).z
         series = eou.Series(size * z, dt=1)
         method = choose_method(series, model, name, band, aliasing)
-        panels = likelihood_for(series, model, method, keep_zero=True).kernel
-        # The plain rows come first in the panels' data.
-        plain = Kernel(panels.program.band, panels.data)
-        pairs.append((Evaluation.of(panels, theta), Evaluation.of(plain, theta)))
+        chosen = likelihood_for(series, model, method, keep_zero=True)
+        pairs.append((Evaluation.of(chosen.kernel, theta), Evaluation.of(chosen.plain, theta)))
     usual = np.hypot(pairs[0][1].gradient, pairs[1][1].gradient) / np.sqrt(2) + 1e-300
     return [
         {

@@ -39,10 +39,12 @@ def test_two_first_runs_at_once_and_a_later_one_give_the_same_draws(tmp_path):
         "PYTENSOR_FLAGS": f"base_compiledir={tmp_path / 'pytensor'}",
     }
     first, second = map(output_of, [start(FIT, tmp_path, **caches) for _ in range(2)])
-    kernels = {file: file.stat().st_mtime for file in (tmp_path / "numba").rglob("*.nbc")}
+    kernels = {file: file.stat().st_mtime for file in (tmp_path / "numba").rglob("kernels/*")}
     assert first == second == output_of(start(FIT, tmp_path, **caches))
     assert kernels
-    assert kernels == {file: file.stat().st_mtime for file in (tmp_path / "numba").rglob("*.nbc")}
+    assert kernels == {
+        file: file.stat().st_mtime for file in (tmp_path / "numba").rglob("kernels/*")
+    }
 
 
 def test_pytensors_settings_change_no_draw(tmp_path):
@@ -71,4 +73,4 @@ def test_a_read_only_install_works(tmp_path, home_is_writable):
     file, value = output_of(start(script, tmp_path, **variables)).split()
     assert Path(file).parent == package
     assert -1000 < float(value) < 0
-    assert any(tmp_path.rglob("*.nbc")) == home_is_writable
+    assert any(tmp_path.rglob("kernels/*")) == home_is_writable

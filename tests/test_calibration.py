@@ -1,15 +1,15 @@
 import dataclasses
 import warnings
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import bayes_eou as eou
-from bayes_eou.compiler import native
+from bayes_eou.engine.program import Kernel, Program
 from bayes_eou.likelihood.fourier import Exact
+from bayes_eou.likelihood.model_program import ModelProgram
 from bayes_eou.studies import calibration_trial
 from bayes_eou.studies.calibration_scores import rank_of, score, uniformity
 
@@ -52,28 +52,20 @@ def test_a_doubled_likelihood_is_not(monkeypatch):
     honest = Exact.kernel.func
 
     @dataclasses.dataclass(frozen=True)
-    class Doubled:
-        program: object
+    class Doubled(ModelProgram):
+        program: Program
 
-        def compile(self):
-            address, size = native.address_of(self.program), len(FIVE)
+        def inputs(self):
+            return self.program.inputs()
 
-            @numba.cfunc(native.SIGNATURE)
-            def doubled(theta, data, gradient, trace, trace_size):
-                slopes, traced = numba.carray(gradient, size), numba.carray(trace, trace_size)
-                point = numba.carray(theta, size)
-                value = native.call(address, point, numba.carray(data, 1), slopes, traced)
-                for i in range(size):
-                    slopes[i] *= 2
-                return 2 * value
+        def formula(self, theta, data):
+            return {"value": 2 * self.program.formula(theta, data)["value"]}
 
-            kept.append(doubled)
-            return doubled.address
+    def doubled(exact):
+        program, data = honest(exact)
+        return Kernel(Doubled(program.structure, program), data)
 
-    kept = []
-    monkeypatch.setattr(
-        Exact, "kernel", property(lambda e: honest(e)._replace(program=Doubled(honest(e).program)))
-    )
+    monkeypatch.setattr(Exact, "kernel", property(doubled))
     study = calibrate(PRIORS, T, likelihood="exact", simulations=60)
     assert (study.summary()["series"] == 60).all()
     assert not is_calibrated(study)

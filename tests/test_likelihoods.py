@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import oracle
 import pytest
@@ -6,6 +8,7 @@ from hypothesis import strategies as st
 
 import bayes_eou as eou
 from bayes_eou.likelihood.likelihoods import LIKELIHOODS, choose_method, likelihood_for
+from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.structure import theta_of
 from bayes_eou.model.values import fixed_values
 
@@ -181,7 +184,7 @@ def test_the_constant_time_form_equals_the_sum_over_frequencies(alpha, beta, n, 
     series, model = simulated(parts, 0, n), oracle.model_of(parts)
     quick, theta = kernel_and_theta(series, model, "whittle", keep_zero=keep_zero)
     summed, _ = kernel_and_theta(series, model, "whittle", (-9, 9), keep_zero=keep_zero)
-    assert len(quick.data) < 50 < len(summed.data)
+    assert len(quick.data) < 60 < len(summed.data)
     assert quick.evaluate(theta)[0] == pytest.approx(summed.evaluate(theta)[0], rel=1e-12)
     np.testing.assert_allclose(quick.evaluate(theta)[1][0, :5], summed.evaluate(theta)[1][0, :5])
 
@@ -246,3 +249,16 @@ def test_the_exact_form_refuses_where_it_would_lose_its_precision():
     for call in (eou.mle, eou.fit):
         with pytest.raises(eou.EOUError, match=r"loses its precision.*kalman"):
             call(smooth, eou.EOU() + eou.Noise(), likelihood="exact")
+
+
+@pytest.mark.parametrize("likelihood", ["exact", "kalman"])
+def test_a_pickle_carries_the_problem_and_never_its_packing(likelihood):
+    series, model = simulated(PARTS[:1], 0.3, 3000), eou.EOU() + eou.Noise()
+    problem = make_problem(series, model, likelihood)
+    theta = np.full(len(problem.likelihood.kernel.program.parameters), 0.3)
+    value = problem.likelihood.kernel.evaluate(theta)[0]
+    for sent in problem, problem.likelihood:
+        message = pickle.dumps(sent)
+        assert len(message) < len(pickle.dumps((series, problem.model))) + 2000
+        received = pickle.loads(message)
+        assert getattr(received, "likelihood", received).kernel.evaluate(theta)[0] == value

@@ -6,7 +6,6 @@ import pytest
 from test_likelihoods import likelihood_and_theta
 
 import bayes_eou as eou
-from bayes_eou.likelihood.base import Kernel
 
 N = 20_000
 DRIVER = eou.EOU("driver", alpha=0.3, beta=0.1, rho=1, A2=1)
@@ -51,9 +50,9 @@ def test_a_long_band_in_two_ranges_is_the_papers_sum(likelihood):
 def test_panels_give_the_value_and_gradient_of_the_plain_sum(name, likelihood):
     band = [(-0.5, -0.2), (-0.15, 0.4)]
     chosen, theta = likelihood_and_theta(simulated(name), MODELS[name], likelihood, band)
-    panels = chosen.kernel
-    value, gradient = panels.evaluate(theta)
-    plain_value, plain_gradient = Kernel(panels.program.band, panels.data).evaluate(theta)
+    assert chosen.kernel.program != chosen.plain.program
+    value, gradient = chosen.kernel.evaluate(theta)
+    plain_value, plain_gradient = chosen.plain.evaluate(theta)
     np.testing.assert_allclose(value, plain_value, rtol=0, atol=1e-4)
     np.testing.assert_allclose(gradient, plain_gradient, rtol=1e-5, atol=1e-6)
 

@@ -16,10 +16,9 @@ from bayes_eou.bayes.smoother import (
     increasing_times,
 )
 from bayes_eou.data.series import Series, timed_like
+from bayes_eou.likelihood.kalman_kernel import ForecastProgram
 from bayes_eou.likelihood.likelihoods import as_series
-from bayes_eou.likelihood.prediction import Predictor
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.linear.simulation import path_of
 from bayes_eou.model.structure import mean_functions, structure_of, system_of, theta_of
 from bayes_eou.results.intervals import tails
 from bayes_eou.support.activity import activity, showing_progress
@@ -28,6 +27,7 @@ from bayes_eou.support.errors import EOUError
 from bayes_eou.support.seeds import as_seed, generator
 from bayes_eou.support.threads import map_in_threads
 
+# Halving alone would bring any bracket down to rounding in fewer.
 _MOST_STEPS = 80
 
 
@@ -91,18 +91,19 @@ def _moments(
     series, model, size = start.series, start.model, np.size(next(iter(posterior.values())))
     rows = generator(seed).permutation(size)[: checked_draws(draws, len(t), 4)]
     chosen = {name: np.ravel(each)[rows] for name, each in posterior.items()}
-    predictor = Predictor(structure_of(model), series, t)
-    functions = mean_functions(model, np.r_[series.t, t], start.centre)
-    response = start.response(np.r_[series.t, t])
-    found = np.empty((4, len(rows), len(t)))
+    times, blank = np.r_[series.t, t], np.full((len(t), 2), np.nan)
+    sigma = None if series.sigma is None else np.vstack([series.sigma, blank])
+    extended = Series(np.vstack([series.xy, blank]), t=times, sigma=sigma)
+    functions = list(mean_functions(model, times, start.centre).values())
+    kernel = ForecastProgram(structure_of(model), forced=False).for_series(extended, functions)
+    response, found = start.response(times), np.empty((4, len(rows), len(t)))
 
     def predict(index: int) -> None:
-        values, mean = start.values(chosen, index), np.zeros(len(series) + len(t), complex)
-        system = system_of(model, values)
-        mean += path_of(system.output, response.states(system), functions)
-        past, future = np.split(mean, [len(series)])
-        found[:, index] = predictor.moments(theta_of(model, values), series.z - past).T
-        found[:2, index] += future.real, future.imag
+        values, own = start.values(chosen, index), kernel._replace(data=kernel.data.copy())
+        forced = np.zeros(len(times), complex) + response.output(system_of(model, values))
+        own.view("rows")["value"][:] -= (forced := forced[:, None].view(float))
+        ahead = own.outputs(theta_of(model, values))
+        found[:, index] = np.hstack([ahead.mean[0] + forced, ahead.variance[0]])[len(series) :].T
 
     with showing_progress(), activity("Forecasting", len(rows)):
         map_in_threads(predict, len(rows), rows=len(series) + len(t))

@@ -17,8 +17,7 @@ from bayes_eou.bayes.transforms import Standardised
 from bayes_eou.model.model import priors_of, shapes_of
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior
-from bayes_eou.search.coordinates import is_uniform_orientation
-from bayes_eou.search.objective_kernel import DISC, RING
+from bayes_eou.search.coordinates import DISC, RING, is_uniform_orientation
 from bayes_eou.support.errors import EOUError
 
 # PreliZ knows the other families' arguments, but takes seconds to import.

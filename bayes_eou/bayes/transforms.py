@@ -14,8 +14,7 @@ from pymc.logprob.transforms import Transform
 
 from bayes_eou.bayes.density import as_doubles
 from bayes_eou.process.traced import tensor_of, traced
-from bayes_eou.search.coordinates import Map
-from bayes_eou.search.objective_kernel import DISC, RING, RING_WIDTH
+from bayes_eou.search.coordinates import DISC, RING, RING_WIDTH, Map
 from bayes_eou.support.arrays import Floats
 
 

@@ -25,7 +25,7 @@ from bayes_eou.linear.spectra import (
     output_rows,
     sampled_resolvent,
 )
-from bayes_eou.linear.steps import Step, turns_over, whole_step
+from bayes_eou.linear.steps import Transition, turns_over, whole_step
 from bayes_eou.linear.system import System
 
 
@@ -40,8 +40,8 @@ class Record(NamedTuple):
 
     n: Any
     dt: Any
-    step: Step
-    span: Step
+    step: Transition
+    span: Transition
 
 
 class Pair(NamedTuple):
@@ -181,6 +181,10 @@ def conditional_density(columns: list[Row], fitted: Row, solution: list[Row]) ->
             for j in range(k + 1, i + 1):
                 precision[i][j] -= multiple * precision[j][k]
     return 0.5 * (np.log(abs(determinant)) - form)
+
+
+def complexes(parts: np.ndarray) -> list[Any]:
+    return [real + 1j * imag for real, imag in parts]
 
 
 def dot(left: Iterable[Any], right: Iterable[Any]) -> Any:

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayes_eou.compiler import native
 from bayes_eou.data.series import Series
-from bayes_eou.likelihood.precision import CheckedProgram, limits_of
+from bayes_eou.engine.program import Kernel
+from bayes_eou.likelihood.precision import CheckedProgram, ScreenProgram, sampling_of
 from bayes_eou.model.band import Band
 from bayes_eou.model.component import Values
 from bayes_eou.model.forcing import forcing_means
@@ -20,8 +20,6 @@ from bayes_eou.model.model import Model
 from bayes_eou.model.structure import mean_functions, outline, structure_of
 from bayes_eou.model.survey import midpoint
 from bayes_eou.support.arrays import Complexes, Floats
-
-_VALUES_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -31,28 +29,6 @@ class Method:
     likelihood: str
     band: Band
     aliasing: bool | int
-
-
-class Kernel(NamedTuple):
-    """A compiled function of ``theta_of``, and its data, whose layout is its own business."""
-
-    program: native.Program
-    data: Floats
-
-    def evaluate(self, thetas: Floats) -> tuple[Floats, Floats]:
-        """Values and gradients, for one theta a row."""
-        return native.evaluate(native.address_of(self.program), thetas, self.data)[:2]
-
-    def with_trace(self, theta: Floats, size: int) -> tuple[float, Floats, Floats]:
-        """The value, gradient and trace at one theta."""
-        found = native.evaluate(native.address_of(self.program), theta, self.data, size)
-        return float(found[0][0]), found[1][0], found[2][0]
-
-    def traces(self, thetas: Floats, size: int) -> Iterator[Floats]:
-        """A batch of rows at a time."""
-        address, count = native.address_of(self.program), max(1, _VALUES_AT_ONCE // size)
-        for start in range(0, len(thetas), count):
-            yield native.evaluate(address, thetas[start : start + count], self.data, size)[2]
 
 
 class Coefficients(NamedTuple):
@@ -108,6 +84,14 @@ class Likelihood:
         self._centre = midpoint(series.t) if centre is None else centre
         self.series, self.model, self.method = series, model, method
         self._structure, self._keep_zero = structure_of(model), keep_zero
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what it has packed, which another process makes for itself."""
+        kind = type(self)
+        kept = (
+            name for name in vars(self) if not isinstance(getattr(kind, name, 0), cached_property)
+        )
+        return {name: vars(self)[name] for name in kept}
 
     @classmethod
     def check_series(cls, series: Series) -> None:
@@ -218,7 +202,8 @@ class Likelihood:
 
         It is for a sampler that cannot be stopped with an error. ``fit`` has ``check_precision``.
         """
-        return self._screen._replace(data=np.r_[self._screen.data, self.data_for(xy)])
+        program = CheckedProgram(self._structure, self.kernel.program, self.WIDEST_RANGE)
+        return program.for_data(self.data_for(xy), sampling_of(self.template))
 
     def checked_at(self, theta: Floats, xy: Floats) -> tuple[float, Floats, Floats]:
         """``evaluate_at``, likewise."""
@@ -237,15 +222,14 @@ class Likelihood:
 
     def _is_spoiled(self, value: float, theta: Floats, xy: Floats) -> bool:
         """Whether ``checked`` disowns a value that was found in another way."""
-        if self._screen.with_trace(theta, 1)[2][0]:
+        if self._screen.outputs(theta).ordinary[0]:
             return False
         right = self.checked(xy).evaluate(theta)[0][0]
         return not math.isclose(value, right, rel_tol=1e-7, abs_tol=0.03)
 
     @cached_property
     def _screen(self) -> Kernel:
-        program = CheckedProgram(self.kernel.program, self._structure)
-        return Kernel(program, limits_of(self.template, self.WIDEST_RANGE))
+        return ScreenProgram(self._structure).bind(**sampling_of(self.template))
 
     @property
     def _is_forced(self) -> bool:

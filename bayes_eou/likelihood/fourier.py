@@ -11,17 +11,19 @@ import pandas as pd
 from scipy import ndimage
 
 from bayes_eou.data.series import Series
+from bayes_eou.engine.program import Kernel
 from bayes_eou.likelihood import band_kernel, band_terms, fourier_data, lag_kernel, panels
 from bayes_eou.likelihood.band_formulas import Form
+from bayes_eou.likelihood.band_kernel import BandProgram, ByPairs, Terms, WhitenedRows
 from bayes_eou.likelihood.band_terms import Stretch
-from bayes_eou.likelihood.base import Coefficients, Kernel, Likelihood, Periodogram, Replicate
+from bayes_eou.likelihood.base import Coefficients, Likelihood, Periodogram, Replicate
 from bayes_eou.likelihood.panel_kernel import PanelProgram
 from bayes_eou.likelihood.precision import is_scattered
 from bayes_eou.linear.simulation import fourier_coefficients
 from bayes_eou.model.component import Values
 from bayes_eou.model.forcing import Response
 from bayes_eou.model.model import is_circular
-from bayes_eou.model.structure import column_count, outline, system_of
+from bayes_eou.model.structure import outline, system_of
 from bayes_eou.model.values import simulate_values
 from bayes_eou.process.eou import alias_count
 from bayes_eou.process.paths import complex_normal
@@ -30,10 +32,11 @@ from bayes_eou.support.arrays import Complexes, Floats, Integers
 from bayes_eou.support.errors import LostPrecision
 from bayes_eou.support.sharing import shared
 
+# Weights for the paper's smoothed periodogram, over 21 Fourier frequencies.
 _EPANECHNIKOV = 1 - np.linspace(-1, 1, 21) ** 2
 # In rows: few enough for their whitened columns to stay in the processor's cache.
 _STRETCH = 1024
-# Over all draws.
+# Over all draws: some megabytes, and a small part of a second between signs of progress.
 _ROWS_AT_ONCE = 250_000
 
 
@@ -71,11 +74,11 @@ class FourierLikelihood(Likelihood):
         return np.ascontiguousarray(np.array(columns, complex).reshape(-1, len(index)).T)
 
     @cached_property
-    def _program(self) -> band_kernel.BandProgram:
+    def _program(self) -> BandProgram:
         aliases = alias_count(self.method.aliasing)
         paired = self.SEES_ORIENTATION and not is_circular(self.model)
         counted = None if aliases is None else aliases > 0
-        return band_kernel.BandProgram(self._structure, self.FORM, paired, counted)
+        return BandProgram(self._structure, self.FORM, paired, counted)
 
     @cached_property
     def _data(self) -> Floats:
@@ -83,35 +86,43 @@ class FourierLikelihood(Likelihood):
         columns = [hashlib.sha256(each.tobytes()).digest() for each in self._columns(self.series.t)]
 
         def pack() -> Floats:
-            rows, every = band_kernel.as_rows(self._fourier, self._transforms), None
+            n, dt = self._fourier.n, self._fourier.dt
+            tables = {"rows": band_kernel.as_rows(self._fourier, self._transforms)}
             if self._is_forced:
                 whole = fourier_data.select(
-                    self.series.z, self._fourier.dt, None, keep_zero=True, spectrum_only=False
+                    self.series.z, dt, None, keep_zero=True, spectrum_only=False
                 )
-                every = band_kernel.as_rows(whole, self._transforms_at(whole.index))
-            return self._kernel_data(
-                band_kernel.pack(self._fourier, self.FORM, aliases, rows, every)
-            )
+                tables["every"] = band_kernel.as_rows(whole, self._transforms_at(whole.index))
+            spanned = self.FORM is not Form.WHITTLE or self._is_forced
+            tables["steps"] = {"length": np.array([dt, n * dt] if spanned else [dt])}
+            return self._kernel_of(
+                self._program.bind(n=n, dt=dt, aliases=aliases or 0, **tables)
+            ).data
 
         key = self._band_key, *columns, self.FORM, aliases, self._has_panels, self._is_forced
         return shared(key, pack)
 
-    @property
-    def _rows(self) -> Floats:
-        return band_kernel.plain_part(self._data, column_count(self._structure))
-
     @cached_property
     def kernel(self) -> Kernel:
-        program = PanelProgram(self._program) if self._has_panels else self._program
-        return Kernel(program, self._data)
+        return Kernel(self._by_panels if self._has_panels else self._program, self._data)
+
+    @cached_property
+    def _by_panels(self) -> PanelProgram:
+        return PanelProgram(self._structure, self._program)
+
+    @cached_property
+    def plain(self) -> Kernel:
+        """The sum over every row, without panels."""
+        data = self._by_panels.layout.view(self._data, "band") if self._has_panels else self._data
+        return Kernel(self._program, data)
 
     @property
     def _has_panels(self) -> bool:
         functions = len(self._structure.functions)
         return not self._is_forced and panels.pay_off(self.term_count, functions)
 
-    def _kernel_data(self, rows: Floats) -> Floats:
-        return panels.with_panels(rows) if self._has_panels else rows
+    def _kernel_of(self, plain: Kernel) -> Kernel:
+        return self._by_panels.for_band(plain) if self._has_panels else plain
 
     @property
     def observations(self) -> int:
@@ -133,13 +144,13 @@ class FourierLikelihood(Likelihood):
     def uses_only_power(self) -> bool:
         return not self._program.paired and self.FORM is not Form.EXACT
 
-    def _stretches(
-        self, program: band_kernel.BandProgram, theta: Floats, rows: Floats
-    ) -> Iterator[Stretch]:
-        for number, data in enumerate(band_kernel.in_stretches(rows, _STRETCH)):
+    def _stretches(self, theta: Floats, plain: Kernel) -> Iterator[Stretch]:
+        whole = Kernel(self._program.as_a(WhitenedRows), plain.data)
+        for number, kernel in enumerate(band_kernel.in_stretches(whole, _STRETCH)):
             weights = self._fourier.weights[number * _STRETCH : (number + 1) * _STRETCH]
-            traced = band_kernel.whitened_rows(program, theta[None], data, len(weights))
-            yield Stretch(weights, *(each[0] for each in traced))
+            found = kernel.outputs(theta)
+            columns = np.ascontiguousarray(found.columns[0].swapaxes(0, 1))
+            yield Stretch(weights, found.variances[0], columns, found.core[0])
             tick()
 
     def _draws_at_once(self, draws: int) -> Iterator[slice]:
@@ -147,11 +158,11 @@ class FourierLikelihood(Likelihood):
 
     def terms(self, thetas: Floats) -> Floats:
         """A term is one pair of opposite frequencies."""
-        program, count = self._program, self.term_count
-        terms = np.empty((len(thetas), count))
+        kernel = Kernel(self._program.as_a(Terms), self.plain.data)
+        terms = np.empty((len(thetas), self.term_count))
         with activity("Pointwise terms", len(thetas)):
             for draws in self._draws_at_once(len(thetas)):
-                terms[draws] = band_kernel.terms(program, thetas[draws], self._rows)[:, :count]
+                terms[draws] = kernel.outputs(thetas[draws]).terms
         return terms
 
     @property
@@ -161,22 +172,30 @@ class FourierLikelihood(Likelihood):
         return {"frequency": np.where(fourier.weights[:, 0] > 0, 1, -1) * fourier.frequency}
 
     def factors(self, theta: Floats, xy: Floats) -> Floats:
-        return band_terms.sequential(self._stretches(self._program, theta, self._rows_for(xy)))
+        return band_terms.sequential(self._stretches(theta, self._plain_for(xy)))
 
-    def _rows_for(self, xy: Floats) -> Floats:
+    def _plain_for(self, xy: Floats) -> Kernel:
         pairs = fourier_data.pairs_of(xy[:, 0] + 1j * xy[:, 1], self._fourier.index)
-        return next(band_kernel.with_pairs(self._rows, pairs[None]))
+        return next(self._with_pairs(pairs[None]))
+
+    def _with_pairs(self, replicates: Complexes) -> Iterator[Kernel]:
+        """One copy of the plain kernel, holding the pairs of each replicate in turn."""
+        kernel = Kernel(self._program, self.plain.data.copy())
+        target = kernel.view("rows")["data"][:, :2]
+        for parts in np.ascontiguousarray(replicates)[..., None].view(float):
+            target[:] = parts
+            yield kernel
 
     def data_for(self, xy: Floats) -> Floats:
-        return self._kernel_data(self._rows_for(xy))
+        return self._kernel_of(self._plain_for(xy)).data
 
     def evaluate_at(self, theta: Floats, xy: Floats) -> tuple[float, Floats, Floats]:
-        rows, transform = self._rows_for(xy), np.zeros(len(xy), complex)
-        value, gradient, by_pairs = band_kernel.gradient_by_pairs(self._program, theta, rows)
-        forward, backward = by_pairs[: self.term_count].T
+        found = Kernel(self._program.as_a(ByPairs), self._plain_for(xy).data).outputs(theta)
+        (forward, backward), transform = (found.by_pairs[0] @ [1, 1j]).T, np.zeros(len(xy), complex)
         transform[self._fourier.index] += forward
         transform[-self._fourier.index] += backward.conj()
-        return value, gradient, np.fft.ifft(transform, norm="ortho").view(float).reshape(-1, 2)
+        by_values = np.fft.ifft(transform, norm="ortho").view(float).reshape(-1, 2)
+        return float(found.value[0]), found.gradient[0], by_values
 
     def completed(self, z: Complexes) -> Complexes:
         """Without frequency 0 the level is unknown, so the simulation is set about the data's."""
@@ -188,7 +207,7 @@ class FourierLikelihood(Likelihood):
 
     def residuals(self, thetas: Floats) -> Floats:
         """A row is a frequency: +k and then -k."""
-        passes = (partial(self._stretches, self._program, theta, self._rows) for theta in thetas)
+        passes = (partial(self._stretches, theta, self.plain) for theta in thetas)
         whitened = np.array([band_terms.decorrelated(each) for each in passes])
         # A coefficient that is its own pair spreads two values over four places; it is left out.
         whole = (self._fourier.weights == 1).reshape(-1, 1)
@@ -208,13 +227,15 @@ class FourierLikelihood(Likelihood):
     def periodogram(self, thetas: Floats) -> Periodogram:
         """The exact form is given its expected periodogram."""
         form = Form.WHITTLE if self.FORM is Form.WHITTLE else Form.DEBIASED
-        diagonal, weights = replace(self._program, form=form, paired=False), self._fourier.weights
-        traced = partial(band_kernel.whitened_rows, diagonal, data=self._rows, count=len(weights))
-        variances, whitened, _ = traced(np.median(thetas, axis=0, keepdims=True))
+        diagonal = replace(self._program, form=form, paired=False).as_a(WhitenedRows)
+        outputs, weights = Kernel(diagonal, self.plain.data).outputs, self._fourier.weights
+        typical = outputs(np.median(thetas, axis=0))
         used = (weights == 1) | ((weights > 0) & [True, False])
-        power = (whitened[0, -1].reshape(-1, 2, 2) ** 2).sum(axis=-1) * variances[0]
+        power = (typical.columns[0, :, -1].reshape(-1, 2, 2) ** 2).sum(axis=-1) * typical.variances[
+            0
+        ]
         batches = self._draws_at_once(len(thetas))
-        expected = np.concatenate([traced(thetas[draws])[0][:, used] for draws in batches])
+        expected = np.concatenate([outputs(thetas[draws]).variances[:, used] for draws in batches])
         order = np.argsort(frequency := self._signed_frequencies[used])
         power = power[used] / (2 * weights[used])
         return Periodogram(frequency[order], power[order], expected[:, order])
@@ -264,8 +285,8 @@ class FourierLikelihood(Likelihood):
         pairs[..., 1] = pairs[..., 1].conj()
         pairs += self._mean_pairs(values)
         omega = 2 * np.pi * self._fourier.frequency
-        for data, each in zip(band_kernel.with_pairs(self._rows, pairs), pairs, strict=True):
-            yield Replicate(self._kernel_data(data), Coefficients(omega, each))
+        for plain, each in zip(self._with_pairs(pairs), pairs, strict=True):
+            yield Replicate(self._kernel_of(plain).data, Coefficients(omega, each))
 
 
 class Whittle(FourierLikelihood):
@@ -283,19 +304,16 @@ class Whittle(FourierLikelihood):
 
     @cached_property
     def kernel(self) -> Kernel:
-        if not self._takes_constant_time:
-            return super().kernel
-        program = lag_kernel.LagProgram(self._structure, self._keep_zero)
-        return Kernel(program, self._lags(self.series.z))
+        return self._lags(self.series.z) if self._takes_constant_time else super().kernel
 
-    def _lags(self, z: Complexes) -> Floats:
+    def _lags(self, z: Complexes) -> Kernel:
         dt = fourier_data.regular_step(self.series, self.NAME)
-        return lag_kernel.pack(z, dt, self._keep_zero)
+        return lag_kernel.LagProgram(self._structure, self._keep_zero).for_values(z, dt)
 
     def data_for(self, xy: Floats) -> Floats:
         if not self._takes_constant_time:
             return super().data_for(xy)
-        return self._lags(xy[:, 0] + 1j * xy[:, 1])
+        return self._lags(xy[:, 0] + 1j * xy[:, 1]).data
 
     @property
     def observations(self) -> int:
@@ -314,7 +332,7 @@ class Whittle(FourierLikelihood):
             return super().replicates(values, rng, count)
         like = self.template
         simulated = (simulate_values(self.model, values, like, rng) for _ in range(count))
-        return (Replicate(self._lags(series.z)) for series in simulated)
+        return (Replicate(self._lags(series.z).data) for series in simulated)
 
     def resampled(
         self, values: Values, rng: np.random.Generator, count: int, *, smoothed: bool
@@ -325,7 +343,7 @@ class Whittle(FourierLikelihood):
                 forward, backward = each.coefficients.pairs.T
                 transform[self._places] = np.column_stack([forward, backward.conj()])
                 z = np.fft.ifft(transform, norm="ortho")
-                each = each._replace(data=self._lags(z))
+                each = each._replace(data=self._lags(z).data)
             yield each
 
 

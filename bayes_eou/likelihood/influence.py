@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_eou.data.series import Series
-from bayes_eou.likelihood import kalman_kernel as layout
 from bayes_eou.likelihood.base import Method
 from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.model.model import Model
@@ -32,13 +31,11 @@ class Influence(Kalman):
 
     def filtered(self, xy: Floats) -> Filtered:
         """Of other values at the series's times."""
-        layout.values_of(self.kernel.data)[self._grid[1]] = np.where(self.seen, xy, 0.0)
-        (trace,) = next(self._traces(self.kernel, self._theta[None]))
-        innovations, value_bar, variance_bar = (
-            trace[:, start : start + 2] * self.seen
-            for start in (layout.INNOVATION, layout.VALUE_BAR, layout.VARIANCE_BAR)
+        found = self._outputs(self._theta, xy)
+        innovations, by_value, by_variance = (
+            self._own(each)[0] for each in (found.residual, found.by_value, found.by_variance)
         )
-        return Filtered(innovations, -value_bar, value_bar**2 - 2 * variance_bar)
+        return Filtered(innovations, -by_value, by_value**2 - 2 * by_variance)
 
     def pull_of(self, pattern: Floats) -> Floats:
         """P times a pattern."""

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_eou.data.series import Series
-from bayes_eou.likelihood import kalman_kernel as layout
-from bayes_eou.likelihood.base import Kernel, Likelihood, Replicate
+from bayes_eou.engine.program import Kernel
+from bayes_eou.likelihood.base import Likelihood, Replicate
+from bayes_eou.likelihood.kalman_kernel import KalmanProgram, SmootherProgram
 from bayes_eou.linear.simulation import noise_path, path_of, state_paths
 from bayes_eou.model.component import Values
 from bayes_eou.model.forcing import forcing_grid
-from bayes_eou.model.structure import assemble_as_compiled, state_count, theta_of
+from bayes_eou.model.structure import assemble_as_compiled, theta_of
 from bayes_eou.model.values import simulate_values
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import notice
@@ -24,7 +25,6 @@ class Kalman(Likelihood):
     IN_TIME = IS_EXACT = True
     # The first update takes nearly all of the variance away, and leaves its rounding error.
     WIDEST_RANGE = 1e13
-    _IS_SMOOTHER = False
 
     @classmethod
     def check_series(cls, series: Series) -> None:
@@ -53,8 +53,7 @@ class Kalman(Likelihood):
     @cached_property
     def kernel(self) -> Kernel:
         rows = self._grid[0]
-        program = layout.KalmanProgram(self._structure, self._IS_SMOOTHER)
-        return Kernel(program, layout.pack(rows, self._columns(rows.t)))
+        return KalmanProgram(self._structure).for_series(rows, self._columns(rows.t))
 
     @property
     def observations(self) -> int:
@@ -68,13 +67,12 @@ class Kalman(Likelihood):
     def selection(self) -> bytes:
         return b"times"
 
-    @cached_property
-    def _trace_size(self) -> int:
-        return len(self._grid[0]) * (layout.SMOOTHED + 2 * state_count(self._structure))
+    def _outputs(self, theta: Floats, xy: Floats) -> Any:
+        return Kernel(self.kernel.program, self.data_for(xy)).outputs(theta)
 
-    def _traces(self, kernel: Kernel, thetas: Floats) -> Iterator[Floats]:
-        batches, (rows, own) = kernel.traces(thetas, self._trace_size), self._grid
-        return (each.reshape(len(each), len(rows), -1)[:, own] for each in batches)
+    def _own(self, output: Floats) -> Floats:
+        """(draw, row, 2) at the series's rows, and 0 where a value is missing."""
+        return np.where(self._seen, output[:, self._grid[1]], 0.0)
 
     @cached_property
     def _seen(self) -> np.ndarray:
@@ -82,10 +80,10 @@ class Kalman(Likelihood):
 
     def terms(self, thetas: Floats) -> Floats:
         """A term is one x or one y."""
-        seen, terms = self._seen, []
-        for trace in self._traces(self.kernel, thetas):
-            pull = trace[..., layout.VALUE_BAR : layout.VARIANCE_BAR][:, seen]
-            precision = pull**2 - 2 * trace[..., layout.VARIANCE_BAR : layout.SMOOTHED][:, seen]
+        terms = []
+        for found in self.kernel.outputs_in_batches(thetas):
+            pull = self._own(found.by_value)[:, self._seen]
+            precision = pull**2 - 2 * self._own(found.by_variance)[:, self._seen]
             terms.append(0.5 * (np.log(precision / (2 * np.pi)) - pull**2 / precision))
         return np.concatenate(terms)
 
@@ -100,26 +98,21 @@ class Kalman(Likelihood):
 
     def factors(self, theta: Floats, xy: Floats) -> Floats:
         """A factor is one time, with whichever of x and y were seen."""
-        (trace,) = next(self._traces(Kernel(self.kernel.program, self.data_for(xy)), theta[None]))
-        whitened, variance = np.hsplit(trace[:, layout.INNOVATION : layout.VALUE_BAR], 2)
-        densities = np.where(self._seen, -0.5 * (np.log(2 * np.pi * variance) + whitened**2), 0.0)
+        found = self._outputs(theta, xy)
+        (densities,) = self._own(-0.5 * (np.log(2 * np.pi * found.variance) + found.residual**2))
         return densities.sum(axis=1)[self._seen.any(axis=1)]
 
     def data_for(self, xy: Floats) -> Floats:
-        data = self.kernel.data.copy()
-        layout.values_of(data)[self._grid[1]] = np.where(self._seen, xy, 0.0)
-        return data
+        kernel = self.kernel._replace(data=self.kernel.data.copy())
+        kernel.view("rows")["value"][self._grid[1]] = np.where(self._seen, xy, 0.0)
+        return kernel.data
 
     def evaluate_at(self, theta: Floats, xy: Floats) -> tuple[float, Floats, Floats]:
-        kernel = Kernel(self.kernel.program, self.data_for(xy))
-        value, gradient, trace = kernel.with_trace(theta, self._trace_size)
-        rows, own = self._grid
-        by_values = trace.reshape(len(rows), -1)[own, layout.VALUE_BAR : layout.VARIANCE_BAR]
-        return value, gradient, np.where(self._seen, by_values, 0.0)
+        found = self._outputs(theta, xy)
+        return float(found.value[0]), found.gradient[0], self._own(found.by_value)[0]
 
     def residuals(self, thetas: Floats) -> Floats:
-        innovations = slice(layout.INNOVATION, layout.INNOVATION_VARIANCE)
-        whitened = [each[..., innovations] for each in self._traces(self.kernel, thetas)]
+        whitened = [self._own(each.residual) for each in self.kernel.outputs_in_batches(thetas)]
         return np.where(self._seen, np.concatenate(whitened), np.nan)
 
     def residual_table(self, residuals: Floats) -> pd.DataFrame:
@@ -134,17 +127,17 @@ class Kalman(Likelihood):
     def replicates(
         self, values: Values, rng: np.random.Generator, count: int
     ) -> Iterator[Replicate]:
-        data = self.kernel.data.copy()
         for _ in range(count):
-            series = simulate_values(self.model, values, self.series, rng)
-            layout.values_of(data)[self._grid[1]] = np.nan_to_num(series.xy)
-            yield Replicate(data)
+            yield Replicate(self.data_for(simulate_values(self.model, values, self.series, rng).xy))
 
 
 class KalmanSmoother(Kalman):
     """Its caller accounts for known forcing, whose response starts with the fitted record."""
 
-    _IS_SMOOTHER = True
+    @cached_property
+    def kernel(self) -> Kernel:
+        program = SmootherProgram(self._structure, forced=False)
+        return program.for_series(self.series, self._columns(self.series.t))
 
     @property
     def _is_forced(self) -> bool:
@@ -162,8 +155,8 @@ class KalmanSmoother(Kalman):
         free = state_paths(system, series.t, rng)
         imagined = path_of(system.output, free, {}) + response
         imagined = imagined + noise_path(system.noise, series.sigma, len(series), rng)
-        kernel = self.kernel._replace(data=self.kernel.data.copy())
-        layout.values_of(kernel.data)[:] -= imagined.view(float).reshape(-1, 2)
-        (trace,) = next(self._traces(kernel, theta_of(self.model, values)[None]))
-        smoothed = np.ascontiguousarray(trace[:, layout.SMOOTHED :]).view(complex)
+        found = self._outputs(
+            theta_of(self.model, values), series.xy - imagined[:, None].view(float)
+        )
+        smoothed = np.ascontiguousarray(found.states[0]).view(complex)
         return {state: path + smoothed[:, state] for state, path in free.items()}

@@ -7,146 +7,205 @@ small. Where even the smallest panel will not do, its rows are summed one by one
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import carray
 from numpy.polynomial import chebyshev
 
-from bayes_eou.compiler import native
-from bayes_eou.compiler.codegen import LANES, compile_function, read, write
-from bayes_eou.compiler.graph import Graph
-from bayes_eou.compiler.native import call, helper, run
-from bayes_eou.likelihood.band_kernel import (
-    GROUPS,
-    HEADER,
-    BandProgram,
-    Monitors,
-    Trace,
-    node_width,
-    row_width,
+from bayes_eou.engine.gradient import with_gradient
+from bayes_eou.engine.inputs import ARRAY, NUMBER
+from bayes_eou.engine.procedures import (
+    Result,
+    evaluate,
+    helper,
+    last_table,
+    new_table,
+    run,
+    with_new_table,
 )
-from bayes_eou.likelihood.panels import CENTRE, CLEARANCE, NODES, PLACE_COLUMNS, POINTS, leaf_rows
+from bayes_eou.engine.program import Kernel
+from bayes_eou.likelihood import panels
+from bayes_eou.likelihood.band_kernel import AtNodes, BandProgram, Monitors
+from bayes_eou.likelihood.model_program import ModelProgram
+from bayes_eou.likelihood.panels import NODES, POINTS
 from bayes_eou.model.structure import recorded_system
-from bayes_eou.support.arrays import Floats
+from bayes_eou.support.arrays import Floats, Integers
 
-# In log units; and as a share of the value, which counts only beyond 10^9 log units.
+# In log units, far below what moves an interval; and as a share of the value, which rounding
+# exceeds beyond 10^9 log units.
 _TOLERANCE, _RELATIVE_TOLERANCE = 1e-4, 1e-13
 _ROUNDING = 4 * np.finfo(float).eps
 # From the values at the nodes to the two coefficients of highest degree.
 _LAST_COEFFICIENTS = 2 / NODES * chebyshev.chebvander(POINTS, NODES - 1)[:, -2:].T.copy()
-
-_PARAMETERS, _STATES, _LEAF_ROWS, _ROW_WIDTH, _NODE_WIDTH, _POLES, _AT_NODES = range(7)
 _MONITORS = len(Monitors._fields)
-_FIRST, _SECOND, _SLOPE_REAL, _SLOPE_IMAG, _QUADRATIC, _CANCELLING, _END_EFFECT = range(_MONITORS)
-# A piece of the band is a panel, or else a leaf's own rows, which have no panel's number.
-_PANEL, _FIRST_ROW, _ROWS, _PIECE_COLUMNS = range(4)
+# A piece of the band is a panel's number, its first row and its count of rows. A leaf whose rows
+# are summed one by one has this for its number.
 _PLAIN = -1
 
 
 @dataclass(frozen=True)
-class PanelProgram:
-    """Its data are ``panels.with_panels`` of the band's."""
-
+class PanelProgram(ModelProgram):
     band: BandProgram
 
-    def compile(self) -> int:
-        theta, system = recorded_system(self.band.structure, Graph())
-        poles = [part for pole in system.poles for part in (pole.real, pole.imag)]
-        functions = len(self.band.structure.functions)
-        sizes = leaf_rows(functions), row_width(functions) * LANES, node_width(functions) * LANES
-        at_nodes = native.address_of(replace(self.band, trace=Trace.MONITORS))
-        generated = compile_function(read(theta), write(poles)), at_nodes
-        return native.link(panel_driver, [len(theta), len(system.poles), *sizes, *generated])
+    def inputs(self) -> dict[str, Any]:
+        return {"dt": NUMBER} | dict.fromkeys(("band", "centres", "clearances", "nodes"), ARRAY)
+
+    def for_band(self, band: Kernel) -> Kernel:
+        rows, functions = band.view("rows"), len(self.structure.functions)
+        count = sum(panels.panel_counts(len(rows["angle"]), functions))
+        sizes = {"centres": 1, "clearances": 1, "nodes": NODES * panels.node_table(functions).width}
+        blanks = {name: np.broadcast_to(0.0, count * size) for name, size in sizes.items()}
+        kernel = self.bind(dt=band.view("dt"), band=band.data, **blanks)
+        panels.fill_panels(rows, band.view("n"), **{name: kernel.view(name) for name in sizes})
+        return kernel
+
+    def formula(self, theta: dict[str, Any], data: Any) -> dict[str, Any]:
+        poles = recorded_system(self.structure, theta).poles
+        turns = [pole.imag * data.dt / (2 * np.pi) for pole in poles]
+        found = run(
+            _sum_of_panels,
+            at_nodes=self.band.as_a(AtNodes),
+            theta=list(theta.values()),
+            dampings=[pole.real * data.dt for pole in poles],
+            angles=[2 * np.pi * abs(each - np.rint(each)) for each in turns],
+            leaf=panels.leaf_rows(len(self.structure.functions)),
+            band=data.band,
+            centres=data.centres,
+            clearances=data.clearances,
+            nodes=data.nodes,
+            value=Result(),
+            gradient=Result(len(theta)),
+        )
+        return {"value": with_gradient(found.value, list(theta.values()), found.gradient)}
+
+
+def _sum_of_panels(
+    at_nodes: Floats,
+    theta: Floats,
+    dampings: Floats,
+    angles: Floats,
+    leaf: Floats,
+    band: Floats,
+    centres: Floats,
+    clearances: Floats,
+    nodes: Floats,
+    value: Floats,
+    gradient: Floats,
+) -> None:
+    rows, count = last_table(band)
+    by_panel = nodes.reshape(len(centres), -1, NODES)
+    failed, room = (
+        np.zeros(len(centres), np.bool_),
+        np.empty((count // int(leaf[0]) + 1, 3), np.int64),
+    )
+    while True:
+        chosen = _choose(count, int(leaf[0]), centres, clearances, dampings, angles, failed, room)
+        pieces, size = room[:chosen], 0
+        for number in range(chosen):
+            size += _size_of(pieces[number])
+        gathered, monitors = (
+            with_new_table(band, by_panel.shape[1], size),
+            new_table(_MONITORS, size),
+        )
+        _gather(pieces, rows, by_panel, last_table(gathered)[0])
+        value[0] = evaluate(at_nodes, theta, gathered, gradient, monitors.reshape(-1))
+        relative = _RELATIVE_TOLERANCE * abs(value[0]) if math.isfinite(value[0]) else 0.0
+        if not _mark_failures(pieces, monitors, max(_TOLERANCE, relative), failed):
+            return
 
 
 @helper
-def _is_clear(place: Floats, poles: Floats) -> bool:
-    """``poles`` are dampings per step and angles from 0 to pi, in turn. One that is NaN is near."""
-    clear = place[CLEARANCE] < math.inf
-    for i in range(0, len(poles), 2):
-        clear &= poles[i] ** 2 + (poles[i + 1] - place[CENTRE]) ** 2 >= place[CLEARANCE] ** 2
+def _is_clear(centre: float, clearance: float, dampings: Floats, angles: Floats) -> bool:
+    """A pole that is NaN is near."""
+    clear = clearance < math.inf
+    for i in range(len(angles)):
+        clear &= dampings[i] ** 2 + (angles[i] - centre) ** 2 >= clearance**2
     return bool(clear)
 
 
 @helper
-def _choose(rows: int, leaf: int, places: Floats, poles: Floats, failed: Any, pieces: Any) -> int:
+def _choose(
+    rows: int,
+    leaf: int,
+    centres: Floats,
+    clearances: Floats,
+    dampings: Floats,
+    angles: Floats,
+    failed: Any,
+    pieces: Integers,
+) -> int:
     """Cover the rows from the first, each time with the widest panel allowed. Returns the count."""
     first = count = 0
     while first < rows:
         panel, covered = _PLAIN, min(leaf, rows - first)
         size, start = leaf, 0
         while first % size == 0 and first + size <= rows:
-            number = start + first // size
-            if failed[number] or not _is_clear(places[number], poles):
+            k = start + first // size
+            if failed[k] or not _is_clear(centres[k], clearances[k], dampings, angles):
                 break
-            panel, covered = number, size
+            panel, covered = k, size
             size, start = 2 * size, start + rows // size
-        pieces[count, _PANEL], pieces[count, _FIRST_ROW] = panel, first
-        pieces[count, _ROWS] = covered
+        pieces[count, 0], pieces[count, 1], pieces[count, 2] = panel, first, covered
         first, count = first + covered, count + 1
     return count
 
 
 @helper
-def _groups_of(piece: Any) -> int:
-    return int(piece[_ROWS] if piece[_PANEL] == _PLAIN else NODES) // LANES
+def _size_of(piece: Integers) -> int:
+    panel, rows = piece[0], piece[2]
+    return int(rows if panel == _PLAIN else NODES)
 
 
 @helper
-def _gather(program: Any, pieces: Any, rows: Floats, nodes: Floats, target: Floats) -> None:
+def _gather(pieces: Integers, rows: Floats, nodes: Floats, target: Floats) -> None:
     """A plain row is a node without scatter."""
-    width, at = program[_NODE_WIDTH], 0
+    at = 0
     for piece in pieces:
-        if piece[_PANEL] == _PLAIN:
-            source, given = rows, program[_ROW_WIDTH]
-            first = piece[_FIRST_ROW] // LANES
-        else:
-            source, given = nodes, width
-            first = piece[_PANEL] * (NODES // LANES)
-        for group in range(first, first + _groups_of(piece)):
-            old, new = source[group * given :], target[at:]
-            for i in range(given):
-                new[i] = old[i]
-            for i in range(given, width):
-                new[i] = 0.0
-            at += width
+        panel, first, size = piece[0], piece[1], _size_of(piece)
+        for column in range(len(target)):
+            new = target[column, at:]
+            if panel != _PLAIN:
+                for i in range(NODES):
+                    new[i] = nodes[panel, column, i]
+            elif column < len(rows):
+                old = rows[column, first:]
+                for i in range(size):
+                    new[i] = old[i]
+            else:
+                for i in range(size):
+                    new[i] = 0.0
+        at += size
 
 
 @helper
-def _monitor(trace: Floats, node: int, column: int) -> float:
-    return float(trace[(node // LANES * _MONITORS + column) * LANES + node % LANES])
-
-
-@helper
-def _error(trace: Floats, rows: int) -> float:
-    """Of one panel, in log units.
+def _error(table: Floats, at: int, rows: int) -> float:
+    """Of the panel whose nodes start at this place, in log units.
 
     The inverse spectrum is taken with the second coefficient regressed on the first as at the
     panel's centre. It is then nearly diagonal, so its entries' errors can be made relative.
     """
-    centre_real = _monitor(trace, NODES // 2, _SLOPE_REAL)
-    centre_imag = _monitor(trace, NODES // 2, _SLOPE_IMAG)
+    t = table
+    nodes = Monitors(t[0, at:], t[1, at:], t[2, at:], t[3, at:], t[4, at:], t[5, at:], t[6, at:])
     least_first = least_second = math.inf
     quadratic = cancelling = relative = absolute = 0.0
-    for node in range(NODES):
-        least_first = min(least_first, _monitor(trace, node, _FIRST))
-        least_second = min(least_second, _monitor(trace, node, _SECOND))
-        quadratic += abs(_monitor(trace, node, _QUADRATIC))
-        cancelling += abs(_monitor(trace, node, _CANCELLING))
+    for i in range(NODES):
+        least_first = min(least_first, nodes.first_precision[i])
+        least_second = min(least_second, nodes.second_precision[i])
+        quadratic += abs(nodes.quadratic[i])
+        cancelling += abs(nodes.cancelling[i])
     for degree in range(2):
         upper = lower = cross_real = cross_imag = effect = 0.0
-        for node in range(NODES):
-            factor = _LAST_COEFFICIENTS[degree, node]
-            second = factor * _monitor(trace, node, _SECOND)
-            real = _monitor(trace, node, _SLOPE_REAL) - centre_real
-            imag = _monitor(trace, node, _SLOPE_IMAG) - centre_imag
-            upper += factor * _monitor(trace, node, _FIRST) + (real * real + imag * imag) * second
+        for i in range(NODES):
+            factor = _LAST_COEFFICIENTS[degree, i]
+            second = factor * nodes.second_precision[i]
+            real = nodes.slope_real[i] - nodes.slope_real[NODES // 2]
+            imag = nodes.slope_imag[i] - nodes.slope_imag[NODES // 2]
+            upper += factor * nodes.first_precision[i] + (real * real + imag * imag) * second
             lower += second
             cross_real += real * second
             cross_imag += imag * second
-            effect += factor * _monitor(trace, node, _END_EFFECT)
+            effect += factor * nodes.end_effect[i]
         cross = (abs(cross_real) + abs(cross_imag)) / math.sqrt(least_first * least_second)
         relative += max(abs(upper / least_first), abs(lower / least_second)) + cross
         absolute += abs(effect)
@@ -154,57 +213,19 @@ def _error(trace: Floats, rows: int) -> float:
 
 
 @helper
-def _mark_failures(pieces: Any, trace: Floats, tolerance: float, failed: Any) -> bool:
+def _mark_failures(pieces: Integers, monitors: Floats, tolerance: float, failed: Any) -> bool:
     """If the errors add up to too much, marks each panel that has more than an equal share."""
-    allowed, total, panels = math.inf, 0.0, 0
+    allowed, total, count = math.inf, 0.0, 0
     for marking in (False, True):
         at = 0
         for piece in pieces:
-            if piece[_PANEL] != _PLAIN:
-                error = _error(trace[at:], piece[_ROWS])
-                failed[piece[_PANEL]] = marking and not error <= allowed
-                total, panels = total + error, panels + 1
-            at += _groups_of(piece) * _MONITORS * LANES
+            panel, rows = piece[0], piece[2]
+            if panel != _PLAIN:
+                error = _error(monitors, at, rows)
+                failed[panel] = marking and not error <= allowed
+                total, count = total + error, count + 1
+            at += _size_of(piece)
         if total <= tolerance:
             return False
-        allowed = tolerance / (panels + 1)
+        allowed = tolerance / (count + 1)
     return True
-
-
-def panel_driver(
-    program: Any, theta_: Any, data_: Any, gradient_: Any, trace_: Any, size: int
-) -> float:
-    theta, gradient = carray(theta_, program[_PARAMETERS]), carray(gradient_, program[_PARAMETERS])
-    rows, leaf = int(data_[GROUPS]) * LANES, program[_LEAF_ROWS]
-    panels, count = 0, rows // leaf
-    while count:
-        panels, count = panels + count, count // 2
-    rows_end = HEADER + rows // LANES * program[_ROW_WIDTH]
-    places_end = rows_end + panels * PLACE_COLUMNS
-    data = carray(data_, places_end + panels * (NODES // LANES) * program[_NODE_WIDTH])
-    places = data[rows_end:places_end].reshape(panels, PLACE_COLUMNS)
-
-    poles, step = np.empty(2 * program[_STATES]), data[1]
-    run(program[_POLES], 1, (theta, poles))
-    for i in range(0, len(poles), 2):
-        turns = poles[i + 1] * step / (2 * math.pi)
-        poles[i], poles[i + 1] = poles[i] * step, 2 * math.pi * abs(turns - np.rint(turns))
-
-    failed = np.empty(panels, np.bool_)
-    for i in range(panels):
-        failed[i] = False
-    room = np.empty((rows // leaf + 1, _PIECE_COLUMNS), np.int64)
-    while True:
-        pieces, groups = room[: _choose(rows, leaf, places, poles, failed, room)], 0
-        for piece in pieces:
-            groups += _groups_of(piece)
-        gathered = np.empty(HEADER + groups * program[_NODE_WIDTH])
-        for i in range(HEADER):
-            gathered[i] = data[i]
-        gathered[GROUPS] = groups
-        _gather(program, pieces, data[HEADER:], data[places_end:], gathered[HEADER:])
-        trace = np.empty(groups * _MONITORS * LANES)
-        value = call(program[_AT_NODES], theta, gathered, gradient, trace)
-        relative = _RELATIVE_TOLERANCE * abs(value) if math.isfinite(value) else 0.0
-        if not _mark_failures(pieces, trace, max(_TOLERANCE, relative), failed):
-            return float(value)

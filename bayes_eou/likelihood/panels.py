@@ -12,37 +12,43 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bayes_eou.compiler.codegen import LANES
-from bayes_eou.likelihood.band_kernel import (
-    ANGLE,
-    FUNCTIONS,
-    WEIGHT,
-    node_width,
-    row_width,
-    rows_of,
-)
+from bayes_eou.engine.inputs import Table
+from bayes_eou.likelihood.band_kernel import angles, node_shapes, row_shapes
 from bayes_eou.support.arrays import Floats
 
+# A clear panel's error is then near rounding, and one panel fills whole vectors of any width.
 NODES = 16
 POINTS = chebyshev.chebpts1(NODES)
-# A panel's place is its central angle, and the distance from there that poles must keep.
-CENTRE, CLEARANCE, PLACE_COLUMNS = range(3)
+# With fewer, the leaves about the peaks are most of the band, and the plain sum is as fast.
 _FEWEST_LEAVES = 16
+# Their products then stay in the processor's cache.
 _ROWS_AT_ONCE = 2**14
 # Sets the clearance, so that the first choice of panels seldom fails its test.
 _ERROR_AIMED_AT = 1e-8
 
 
+@cache
+def node_table(functions: int) -> Table:
+    return Table(**node_shapes(functions))
+
+
+@cache
 def leaf_rows(functions: int) -> int:
     """The smallest panel: its weights are positive, and its tree is under thrice the rows' size."""
-    rows = 4 * NODES
-    while 2 * NODES * node_width(functions) > 3 * rows * row_width(functions):
+    rows, width = 4 * NODES, Table(**row_shapes(functions)).width
+    while 2 * NODES * node_table(functions).width > 3 * rows * width:
         rows *= 2
     return rows
 
 
 def pay_off(rows: int, functions: int) -> bool:
     return rows >= _FEWEST_LEAVES * leaf_rows(functions)
+
+
+def panel_counts(rows: int, functions: int) -> list[int]:
+    """By size. Those of one size follow each other from the first row, while whole ones fit."""
+    leaves = rows // leaf_rows(functions)
+    return [leaves >> level for level in range(leaves.bit_length())]
 
 
 class _Sums(NamedTuple):
@@ -52,38 +58,32 @@ class _Sums(NamedTuple):
     moments: Floats
 
 
-def with_panels(data: Floats) -> Floats:
-    """Packed rows, followed by every panel's place and then by every panel's nodes.
+def fill_panels(
+    rows: dict[str, Floats], n: float, centres: Floats, clearances: Floats, nodes: Floats
+) -> None:
+    """For the panels in order of size and then of frequency.
 
-    Panels are in order of size and then of frequency. Those of one size follow each other from the
-    first row, for as long as whole ones fit.
+    Each has a central angle, a distance from there that poles must keep, and its nodes as
+    (column, node).
     """
-    rows, n = rows_of(data), data[0]
-    functions = (rows.shape[1] - FUNCTIONS) // 2
-    size = leaf_rows(functions)
-    leaves = len(rows) * LANES // size
-    counts = [leaves >> level for level in range(leaves.bit_length())]
-    places_end = len(data) + sum(counts) * PLACE_COLUMNS
-    packed = np.empty(places_end + sum(counts) * NODES * node_width(functions))
-    packed[: len(data)] = data
-    places = packed[len(data) : places_end].reshape(-1, PLACE_COLUMNS)
-    nodes = packed[places_end:].reshape(len(places), NODES // LANES, -1, LANES)
-
-    index = np.rint(rows[:, ANGLE].ravel() * (n / (2 * np.pi)))
-    weights = rows[:, WEIGHT:ANGLE].swapaxes(0, 1).reshape(ANGLE - WEIGHT, -1)
+    functions = rows["data"].shape[1] - 2
+    size, counts = leaf_rows(functions), panel_counts(len(rows["angle"]), functions)
+    columns = node_table(functions).columns(nodes.reshape(len(centres), -1, NODES))
+    index = np.rint(rows["angle"] * (n / (2 * np.pi)))
     # No panel may straddle a gap in the band, or a change in which of ±k count.
-    stretch = np.cumsum(np.r_[False, (np.diff(index) != 1) | np.diff(weights).any(axis=0)])
-    sums, start = _leaf_sums(rows[: leaves * size // LANES], size), 0
+    changes = np.diff([rows["weight"], *rows["used"].T]).any(axis=0)
+    stretch = np.cumsum(np.r_[False, (np.diff(index) != 1) | changes])
+    sums, start = _leaf_sums(rows["data"][: counts[0] * size], size), 0
     for count in counts:
         first, these = size * np.arange(count), slice(start, start + count)
-        centre, half = 2 * np.pi / n * (index[first] + (size - 1) / 2), np.pi / n * size
+        centres[these], half = 2 * np.pi / n * (index[first] + (size - 1) / 2), np.pi / n * size
         whole = stretch[first] == stretch[first + size - 1]
-        places[these, CENTRE] = centre
-        places[these, CLEARANCE] = np.where(whole, half * _clearance(size), np.inf)
-        columns = _node_columns(sums, functions, weights[:, first], centre[:, None] + half * POINTS)
-        nodes[these] = columns.reshape(len(columns), count, -1, LANES).transpose(1, 2, 0, 3)
+        clearances[these] = np.where(whole, half * _clearance(size), np.inf)
+        found = _node_columns(sums, functions, rows["weight"][first, None])
+        found |= {"used": rows["used"][first, None], **angles(centres[these, None] + half * POINTS)}
+        for name, column in columns.items():
+            column[these] = found[name]
         sums, size, start = _merged(sums), 2 * size, start + count
-    return packed
 
 
 def _clearance(rows: int) -> float:
@@ -120,11 +120,10 @@ def _with_products(parts: Floats) -> Floats:
     return columns
 
 
-def _leaf_sums(rows: Floats, size: int) -> _Sums:
-    columns, step = np.r_[:WEIGHT, FUNCTIONS : rows.shape[1]], max(size, _ROWS_AT_ONCE) // LANES
-    moments = []
-    for start in range(0, len(rows), step):
-        parts = rows[start : start + step].swapaxes(0, 1)[columns].reshape(len(columns), -1, size)
+def _leaf_sums(data: Floats, size: int) -> _Sums:
+    moments, step = [], max(size, _ROWS_AT_ONCE)
+    for start in range(0, len(data), step):
+        parts = np.moveaxis(data[start : start + step], 0, -1).reshape(data[0].size, -1, size)
         moments.append(_with_products(parts) @ _from_rows(size))
     return _Sums(_from_rows(size).sum(axis=0), np.concatenate(moments, axis=1))
 
@@ -135,13 +134,13 @@ def _merged(sums: _Sums) -> _Sums:
     return _Sums(np.tile(sums.weights, 2) @ _from_halves(), halves @ _from_halves())
 
 
-def _node_columns(sums: _Sums, functions: int, row_weights: Floats, angle: Floats) -> Floats:
-    """(column, panel, node). ``row_weights`` are each panel's weight and its two flags."""
-    parts, weight = WEIGHT + 2 * functions, row_weights[0, :, None]
-    means = _with_products(sums.moments[:parts] / sums.weights)
-    columns = np.empty((node_width(functions), *angle.shape))
-    columns[:WEIGHT], columns[FUNCTIONS : row_width(functions)] = np.split(means[:parts], [WEIGHT])
-    columns[WEIGHT], columns[WEIGHT + 1 : ANGLE] = weight * sums.weights, row_weights[1:, :, None]
-    columns[ANGLE:FUNCTIONS] = angle, np.sin(angle / 2), np.cos(angle / 2)
-    columns[row_width(functions) :] = weight * (sums.moments[parts:] - sums.weights * means[parts:])
-    return columns
+def _node_columns(sums: _Sums, functions: int, weight: Floats) -> dict[str, Floats]:
+    """By (panel, node). ``weight`` is that of each panel's rows."""
+    size = 2 + functions
+    means = _with_products(sums.moments[: 2 * size] / sums.weights)
+    scatter = weight * (sums.moments[2 * size :] - sums.weights * means[2 * size :])
+    return {
+        "data": np.moveaxis(means[: 2 * size], 0, -1).reshape(-1, NODES, size, 2),
+        "weight": weight * sums.weights,
+        "scatter": np.moveaxis(scatter, 0, -1).reshape(-1, NODES, size, size),
+    }

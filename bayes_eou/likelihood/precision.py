@@ -4,27 +4,25 @@ Ordinary parameters are told from a few numbers, and cost nothing more. For the 
 change in the last digits of the parameters does to the value measures the loss.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import carray
 
-from bayes_eou.compiler import native
-from bayes_eou.compiler.codegen import compile_function, read, write
-from bayes_eou.compiler.graph import Graph
-from bayes_eou.compiler.native import call, finite_or_impossible, run
 from bayes_eou.data.series import Series
+from bayes_eou.engine.inputs import ARRAY, NUMBER, Table
+from bayes_eou.engine.loops import Loop
+from bayes_eou.engine.program import Kernel, Program
 from bayes_eou.likelihood import band_formulas as formulas
+from bayes_eou.likelihood.model_program import ModelProgram
 from bayes_eou.linear.system import System
-from bayes_eou.model.structure import Structure, recorded_system
+from bayes_eou.model.structure import recorded_system
 from bayes_eou.support.arrays import Floats
 
 # Against 120-digit arithmetic, no value within both of these was off by as much as 0.01.
 _ORDINARY_RANGE, _ORDINARY_DAMPING_TIMES = 1e8, 1e-4
-# Some tens of units in the last place, so that each probe is rounded afresh.
-_PROBES = 1e-14 * np.random.default_rng(0).standard_normal((8, 256))
+# Each moves the parameters by some tens of units in the last place, so it is rounded afresh.
+_PROBES, _MOVE = 8, 1e-14
 # In log units, since the error can be twenty times the scatter; and as a share of a huge value.
 _SCATTER, _RELATIVE_SCATTER = 0.005, 1e-9
 # Below this the last digits of the data decide the value, and no probe moves those.
@@ -44,59 +42,64 @@ def dynamic_range(system: System, step: Any, error_variance: Any) -> Any:
     return variance * sum(1 / power for power in powers) / len(powers)
 
 
-def is_scattered(kernel: Any, theta: Floats) -> bool:
+def _probes(size: int) -> Floats:
+    return _MOVE * np.random.default_rng(0).standard_normal((_PROBES, size))
+
+
+def _is_steady(value: Any, moved: Any, promised: Any) -> Any:
+    return abs(moved - value - promised) < np.maximum(_SCATTER, -_RELATIVE_SCATTER * value)
+
+
+def is_scattered(kernel: Kernel, theta: Floats) -> bool:
     """The test of ``CheckedProgram``, at any parameters."""
-    moves = theta * _PROBES[:, np.arange(len(theta)) % _PROBES.shape[1]]
+    moves = theta * _probes(len(theta))
     values, gradients = kernel.evaluate(np.vstack([theta, theta + moves]))
     with np.errstate(all="ignore"):
-        scatter = np.abs(values[1:] - values[0] - moves @ gradients[0]).max()
-    return not scatter < max(_SCATTER, -_RELATIVE_SCATTER * values[0])
+        return not _is_steady(values[0], values[1:], moves @ gradients[0]).all()
 
 
-def limits_of(series: Series, widest_range: float) -> Floats:
-    """These come before the data of the program that is checked."""
+def sampling_of(series: Series) -> dict[str, float]:
     errors = np.zeros(1) if series.sigma is None else series.sigma[~np.isnan(series.xy)]
     step = np.diff(series.t).min() if len(series) > 1 else 1.0
-    return np.array([step, errors.min(initial=1e100) ** 2, np.ptp(series.t) + step, widest_range])
+    least = errors.min() ** 2 if errors.size else 0.0
+    return {"step": step, "error_variance": least, "duration": np.ptp(series.t) + step}
+
+
+class ScreenProgram(ModelProgram):
+    """Whether the parameters are ordinary, for a series of this ``sampling_of``."""
+
+    def inputs(self) -> dict[str, Any]:
+        return dict.fromkeys(("step", "error_variance", "duration"), NUMBER)
+
+    def formula(self, theta: dict[str, Any], data: Any) -> dict[str, Any]:
+        system = recorded_system(self.structure, theta)
+        span = dynamic_range(system, data.step, data.error_variance)
+        damping_time = sum(-1 / pole.real for pole in system.poles)
+        is_damped = damping_time * _ORDINARY_DAMPING_TIMES < data.duration
+        return {"range": span, "ordinary": (span < _ORDINARY_RANGE) * is_damped}
 
 
 @dataclass(frozen=True)
-class CheckedProgram:
-    """Given a trace, it only writes there whether the parameters are ordinary."""
+class CheckedProgram(ScreenProgram):
+    """Past the ``widest_range``, the program can be wrong in a way that no probe shows."""
 
-    program: native.Program
-    structure: Structure
+    program: Program
+    widest_range: float
 
-    def compile(self) -> int:
-        graph = Graph()
-        theta, system = recorded_system(self.structure, graph)
-        step, error_variance, duration = limits = graph.symbols(3)
-        damping_times = 1 / sum((1 / (-pole.real * duration) for pole in system.poles), 1e-300)
-        found = write([dynamic_range(system, step, error_variance), damping_times])
-        screen = compile_function(read(theta), read(limits), found)
-        return native.link(checked_driver, [len(theta), screen, native.address_of(self.program)])
+    def inputs(self) -> dict[str, Any]:
+        probes = Table(move=(len(self.parameters),))
+        return super().inputs() | {"probes": probes, "likelihood": ARRAY}
 
+    def for_data(self, data: Floats, sampling: dict[str, float]) -> Kernel:
+        probes = {"move": _probes(len(self.parameters))}
+        return self.bind(**sampling, probes=probes, likelihood=data)
 
-def checked_driver(
-    program: Any, theta_: Any, data_: Any, gradient_: Any, trace_: Any, size: int
-) -> float:
-    theta, gradient = carray(theta_, program[0]), carray(gradient_, program[0])
-    data, found = carray(data_, 5), np.empty(2)
-    run(program[1], 1, (theta, data, found))
-    ordinary = found[0] < _ORDINARY_RANGE and found[1] > _ORDINARY_DAMPING_TIMES
-    if size:
-        trace_[0] = ordinary
-        return math.nan
-    value = call(program[2], theta, data[4:], gradient, theta[:0])
-    if ordinary:
-        return float(value)
-    moved, slopes, spoiled = np.empty(len(theta)), np.empty(len(theta)), found[0] > data[3]
-    spoiled |= value < _HOPELESS
-    for probe in _PROBES:
-        expected = value
-        for i in range(len(theta)):
-            move = theta[i] * probe[i % len(probe)]
-            moved[i], expected = theta[i] + move, expected + move * gradient[i]
-        scatter = abs(call(program[2], moved, data[4:], slopes, theta[:0]) - expected)
-        spoiled |= not scatter < max(_SCATTER, -_RELATIVE_SCATTER * value)
-    return finite_or_impossible(math.nan if spoiled else value, gradient)
+    def formula(self, theta: dict[str, Any], data: Any) -> dict[str, Any]:
+        screen, point = super().formula(theta, data), np.array(list(theta.values()), object)
+        value, slopes = self.program.within(point, data.likelihood)
+        probes = Loop(np.where(screen["ordinary"], 0, _PROBES))
+        move = point * data.probes.at(data.probes.move, probes.index)
+        moved = self.program.within(point + move, data.likelihood)[0]
+        is_right = probes.total(_is_steady(value, moved, move @ slopes)) == _PROBES
+        is_right *= (value > _HOPELESS) * (screen["range"] <= self.widest_range)
+        return {"value": np.where(screen["ordinary"] + is_right, value, -np.inf)}

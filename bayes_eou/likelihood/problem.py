@@ -1,6 +1,6 @@
 """One estimation problem: checked data, a model with its defaults filled in, and a likelihood."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -45,6 +45,10 @@ class Problem:
     series: Series
     model: Model
     method: Method
+
+    def __reduce__(self) -> Any:
+        """Another process packs the data for itself."""
+        return type(self), tuple(getattr(self, each.name) for each in fields(self))
 
     @cached_property
     def likelihood(self) -> Likelihood:

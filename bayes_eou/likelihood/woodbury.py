@@ -5,11 +5,47 @@ no threads.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_eou.compiler.native import helper, inlined
+from bayes_eou.engine.gradient import with_gradient
+from bayes_eou.engine.procedures import Result, helper, inlined, run
+from bayes_eou.likelihood.band_formulas import dot
+from bayes_eou.linear.spectra import Row
 from bayes_eou.support.arrays import Floats
+
+
+class Solved(NamedTuple):
+    """The ``change`` in log density from a unit covariance.
+
+    The ``solution`` is (I + core U^T U)^-1 core. ``fitted`` is that times U^T times the data: the
+    multiples of U's columns that best match them.
+    """
+
+    change: Any
+    fitted: Row
+    solution: list[Row]
+
+
+def woodbury(columns: list[Row], core: list[Row], rows: Any) -> Solved:
+    """In a formula. ``columns`` are U's and then the data, in each of the ``rows``."""
+    if not (rank := len(core)):
+        return Solved(0.0, [], [])
+    gram = np.array([[rows.total(dot(a, b)) for b in columns[:rank]] for a in columns], object)
+    found = run(
+        _solve,
+        gram=gram,
+        core=core,
+        change=Result(),
+        system=Result(rank, 2 * rank),
+        gram_bar=Result(rank + 1, rank),
+        core_bar=Result(rank, rank),
+    )
+    lower = np.tril_indices(rank + 1, m=rank)
+    inputs = [*gram[lower], *(entry for row in core for entry in row)]
+    change = with_gradient(found.change, inputs, [*found.gram_bar[lower], *found.core_bar.flat])
+    return Solved(change, found.gram_bar[rank], found.system[:, rank:])
 
 
 @inlined
@@ -76,21 +112,14 @@ def _adjoints(
     return value
 
 
-@inlined
-def woodbury(given: Floats, adjoints: Floats, keep_solution: bool) -> float:
-    """The change in log density from a unit covariance.
-
-    The rows of ``given`` are U^T U, then the data times U, then the core. ``adjoints`` starts
-    as zeros, and gets the same layout; that of U^T U counts each entry of its lower triangle once.
-    That of the data's products is the solution, (I + core U^T U)^-1 core, times those products.
-    With ``keep_solution`` the solution itself takes the place of the core's adjoint.
-    """
-    rank = given.shape[1]
-    system, work = np.zeros((rank, 2 * rank)), np.zeros((rank + 1, rank))
-    gram, core = given[: rank + 1], given[rank + 1 :]
-    value = -0.5 * math.log(_eliminate(gram, core, system))
-    value += _adjoints(gram, system, work, adjoints[: rank + 1], adjoints[rank + 1 :])
-    for i in range(rank * keep_solution):
-        for j in range(rank):
-            adjoints[rank + 1 + i, j] = system[i, rank + j]
-    return value
+def _solve(
+    gram: Floats, core: Floats, change: Floats, system: Floats, gram_bar: Floats, core_bar: Floats
+) -> None:
+    """The adjoint of U^T U counts each entry of its lower triangle once."""
+    rank = len(gram) - len(core)
+    tall, square, work = (rank + 1, rank), (rank, rank), np.zeros((rank + 1, rank))
+    products, reduced = gram.reshape(tall), system.reshape(rank, 2 * rank)
+    change[0] = -0.5 * math.log(_eliminate(products, core.reshape(square), reduced))
+    change[0] += _adjoints(
+        products, reduced, work, gram_bar.reshape(tall), core_bar.reshape(square)
+    )

@@ -36,23 +36,23 @@ class Turn(NamedTuple):
         return -self.loss - chord * self.sine + 1j * (chord * self.cosine)
 
 
-class Step(NamedTuple):
+class Transition(NamedTuple):
     """Its two parts are both a ``Matrix``, or both stacks of real matrices."""
 
     change: Any
     covariance: Any
 
-    def refined(self, drift: Any, forcing: Any, scale: Any) -> "Step":
+    def refined(self, drift: Any, forcing: Any, scale: Any) -> "Transition":
         """One turn of Horner's rule for the Taylor series; ``scale`` is the step over the order."""
         half = drift @ self.covariance
         change = (drift + drift @ self.change) * scale
-        return Step(change, _symmetric(forcing + half + _transposed(half)) * scale)
+        return Transition(change, _symmetric(forcing + half + _transposed(half)) * scale)
 
-    def doubled(self) -> "Step":
+    def doubled(self) -> "Transition":
         change, covariance = self
         moved = covariance + change @ covariance
         covariance = _symmetric(covariance + moved + moved @ _transposed(change))
-        return Step(change * 2 + change @ change, covariance)
+        return Transition(change * 2 + change @ change, covariance)
 
 
 def _transposed(matrix: Any) -> Any:
@@ -80,10 +80,15 @@ def equation(system: System, states: list[int]) -> tuple[Matrix, Matrix]:
     return own + between, Matrix({(i, i): system.forcing[i, i] for i in states})
 
 
-def solved_step(system: System, states: list[int], drift: Any, forcing: Any, length: Any) -> Step:
-    """For numbers and arrays, from the states' ``equation`` in either form of ``Step``."""
+def solved_step(
+    system: System, states: list[int], drift: Any, forcing: Any, length: Any
+) -> Transition:
+    """For numbers and arrays, from the states' ``equation`` in either form of ``Transition``."""
     reach = float(np.max(speed(system, states)) * np.max(length))
-    doublings, step = max(0, math.frexp(reach / TAYLOR_REACH)[1]), Step(drift * 0, forcing * 0)
+    doublings, step = (
+        max(0, math.frexp(reach / TAYLOR_REACH)[1]),
+        Transition(drift * 0, forcing * 0),
+    )
     for order in range(taylor_terms(system), 0, -1):
         step = step.refined(drift, forcing, length * math.ldexp(1 / order, -doublings))
     for _ in range(doublings):
@@ -91,9 +96,12 @@ def solved_step(system: System, states: list[int], drift: Any, forcing: Any, len
     return step
 
 
-def whole_step(system: System, coupled: Step, turns: dict[int, Turn]) -> Step:
+def whole_step(system: System, coupled: Transition, turns: dict[int, Turn]) -> Transition:
     """With the other states too, from their turns over the same step."""
-    step, stationary = Step(Matrix(coupled.change), Matrix(coupled.covariance)), system.covariance()
+    step, stationary = (
+        Transition(Matrix(coupled.change), Matrix(coupled.covariance)),
+        system.covariance(),
+    )
     for i, turn in turns.items():
         if (i, i) not in step.change:
             step.change[i, i] = Block(turn.change)

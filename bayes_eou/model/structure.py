@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_eou.compiler.graph import Graph, Node
+from bayes_eou.engine.symbols import symbols
 from bayes_eou.linear.blocks import IDENTITY, Block, ellipse_from_axes, ellipse_from_shape
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.component import Component, Shape, Values
@@ -22,6 +22,10 @@ class Structure(NamedTuple):
     zeros: tuple[str, ...]
     circles: tuple[Shape, ...]
     functions: tuple[str, ...]
+
+    @property
+    def keys(self) -> list[str]:
+        return [key for part in self.parts for key in part.keys]
 
 
 class Assembly(NamedTuple):
@@ -63,25 +67,22 @@ def theta_of(model: Model, values: Values) -> Floats:
     return np.stack(np.broadcast_arrays(*columns.values()), axis=-1)
 
 
-def recorded_system(structure: Structure, graph: Graph) -> tuple[list[Node], System]:
-    """Symbols for ``theta_of``, and the system in terms of them."""
-    keys = [key for part in structure.parts for key in part.keys]
-    theta = graph.symbols(len(keys))
-    symbols = dict(zip(keys, theta, strict=True))
-    values = {**symbols, **dict.fromkeys(structure.zeros, 0.0)}
+def recorded_system(structure: Structure, theta: Values) -> System:
+    """From the entries of ``theta_of`` by name, as symbols."""
+    values = {**theta, **dict.fromkeys(structure.zeros, 0.0)}
 
     def ellipse(each: Shape) -> Block:
         if each in structure.circles:
             return IDENTITY
-        return ellipse_from_shape(symbols[each.rho] + 1j * symbols[each.psi])
+        return ellipse_from_shape(theta[each.rho] + 1j * theta[each.psi])
 
-    return theta, _assemble(structure.parts, values, ellipse).system
+    return _assemble(structure.parts, values, ellipse).system
 
 
 @cache
 def outline(structure: Structure) -> System:
     """The system in symbols, for questions about its form."""
-    return recorded_system(structure, Graph())[1]
+    return recorded_system(structure, symbols(structure.keys))
 
 
 def column_count(structure: Structure) -> int:

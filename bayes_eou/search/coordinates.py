@@ -7,18 +7,22 @@ seam at psi = ±pi/2 and no funnel at rho = 1. Any other free orientation lives 
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayes_eou.model.priors import Prior, Setting
 from bayes_eou.process.geometry import stretch
-from bayes_eou.search.objective_kernel import DISC, EXPONENTIAL, FIXED, INTERVAL, LINEAR, RING
 from bayes_eou.support.arrays import Floats
 
+FIXED, LINEAR, EXPONENTIAL, INTERVAL, DISC, RING = range(6)
+# The radius on a ring has this standard deviation about 1, which keeps chains off the centre.
+RING_WIDTH = 0.15
 ONE_SD = special.ndtr([-1.0, 0.0, 1.0])
 # "Uniform(-1.57, 1.57)" means every orientation.
 ROUNDED_PI = 0.01
+# The square of its sinh, which a likelihood takes, is then still a double.
 _LARGEST_STRETCH = 300.0
 
 
@@ -34,20 +38,32 @@ class Map:
     def dimension(self) -> int:
         return {FIXED: 0, DISC: 2, RING: 2}.get(self.kind, 1)
 
+    def stretch(self, y: Any) -> Any:
+        return self.base * np.tanh(np.exp(self.scale * y) / self.base)
+
+    def value(self, y: Any) -> Any:
+        """For numbers or symbols. For a disc, y is the log radius."""
+        if self.kind == DISC:
+            return np.exp(-self.stretch(y) / 2)
+        unit = (
+            special.expit(y)
+            if self.kind == INTERVAL
+            else np.exp(y)
+            if self.kind == EXPONENTIAL
+            else y
+        )
+        return self.base + self.scale * unit
+
     def forward(self, y: Floats) -> tuple[Floats, Floats]:
-        """The value, and the log of the volume factor. For a disc, y is the log radius."""
+        """The value, and the log of the volume factor."""
+        value, log_scale = self.value(y), math.log(abs(self.scale))
         if self.kind == DISC:
             power = np.exp(self.scale * y) / self.base
-            rho = np.exp(-self.base * np.tanh(power) / 2)
-            volume = np.log(rho * self.scale / np.pi) - 2 * np.logaddexp(power, -power)
-            return rho, volume + (self.scale - 2) * y
-        log_scale = math.log(abs(self.scale))
+            volume = np.log(value * self.scale / np.pi) - 2 * np.logaddexp(power, -power)
+            return value, volume + (self.scale - 2) * y
         if self.kind == INTERVAL:
-            volume = log_scale + special.log_expit(y) + special.log_expit(-y)
-            return self.base + self.scale * special.expit(y), volume
-        if self.kind == EXPONENTIAL:
-            return self.base + self.scale * np.exp(y), log_scale + y
-        return self.base + self.scale * y, np.full_like(y, log_scale)
+            return value, log_scale + special.log_expit(y) + special.log_expit(-y)
+        return value, log_scale + (y if self.kind == EXPONENTIAL else 0 * y)
 
     def inverse(self, value: Floats) -> Floats:
         if self.kind == DISC:

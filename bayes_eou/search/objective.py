@@ -1,25 +1,26 @@
 """A problem as a function of unconstrained coordinates, for the optimiser and the sampler."""
 
 import math
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from bayes_eou.compiler import native
+from bayes_eou.engine.adapters import in_frame
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Domain, Values
 from bayes_eou.model.model import oscillators_of, parts_of, priors_of, settings_of, shapes_of
 from bayes_eou.model.priors import Prior
 from bayes_eou.process.geometry import wrap_angle
-from bayes_eou.search import objective_kernel as layout
-from bayes_eou.search.coordinates import Map, ellipse_maps, scalar_map
-from bayes_eou.search.prior_table import NO_TABLE, prior_table
+from bayes_eou.search.coordinates import DISC, FIXED, INTERVAL, RING, Map, ellipse_maps, scalar_map
+from bayes_eou.search.objective_kernel import ObjectiveProgram, StatedProgram
+from bayes_eou.search.prior_table import prior_table
 from bayes_eou.support.activity import activity
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.threads import map_in_threads
 
+# A rho below this is a line in any data, and its fourth power is still far from underflow.
 _THINNEST = 1e-20
 # Passes over this many numbers take from milliseconds to a second, by the size of the model.
 _DATA_AT_ONCE, _POINTS_AT_ONCE = 2_000_000, 256
@@ -44,7 +45,7 @@ class Objective:
         shapes, settings = shapes_of(problem.model), dict(settings_of(problem.model))
         self.absent = unseen_orientations(problem)
         settings |= dict.fromkeys(self.absent, 0.0)
-        keys, rhos = list(settings), {shape.rho for shape in shapes}
+        keys = list(settings)
         self.maps: dict[str, Map] = {key: scalar_map(settings[key]) for key in keys}
         for rho, psi in shapes:
             self.maps[rho], self.maps[psi] = ellipse_maps(settings[rho], settings[psi], with_priors)
@@ -52,52 +53,44 @@ class Objective:
         self.first_coordinate = dict(zip(keys, starts.tolist(), strict=False))
         self.dimension = int(starts[-1])
 
-        frame = np.eye(self.dimension + 1, self.dimension)
-        position = layout.HEADER + frame.size + len(keys) * layout.SLOT_COLUMNS
-        slots, tables = [], []
-        for key, mapping in self.maps.items():
-            prior = settings[key]
-            has_table = with_priors and isinstance(prior, Prior)
-            tables.append(prior_table(prior, mapping) if has_table else NO_TABLE)
-            place = (mapping.kind, self.first_coordinate[key], mapping.base, mapping.scale)
-            slots.append([*place, key in rhos, position, len(tables[-1])])
-            position += tables[-1].size
-        kernel, self._address = (
-            problem.likelihood.kernel,
-            native.address_of(layout.ObjectiveProgram()),
-        )
-        header = [native.address_of(kernel.program), self.dimension, len(keys), position]
-        pieces: list[Any] = [header, frame, slots, *tables, kernel.data]
-        self.data = np.concatenate([np.ravel(piece) for piece in pieces])
+        tables = {
+            key: prior_table(prior, self.maps[key])
+            for key, prior in settings.items()
+            if with_priors and isinstance(prior, Prior) and self.maps[key].kind != FIXED
+        }
+        kinds = tuple((key, each.kind) for key, each in self.maps.items())
+        maps = {x: [[getattr(each, x) for each in self.maps.values()]] for x in ("base", "scale")}
+        splines = {f"prior of {k}": {"knot": x[:, 0], "cubic": x[:, 1:]} for k, x in tables.items()}
+        likelihood = problem.likelihood.kernel
+        program = ObjectiveProgram(kinds, tuple(shapes), tuple(tables), likelihood.program)
+        self.kernel = program.bind(maps=maps, **splines, likelihood=likelihood.data)
+        self._stated = StatedProgram(kinds, tuple(shapes)).bind(maps=maps)
 
     def __reduce__(self) -> Any:
-        raise TypeError("An Objective holds an address in this process; send its Problem instead.")
+        raise TypeError("An Objective holds packed data; send its Problem instead.")
 
     @property
     def likelihood_data(self) -> Floats:
         """This objective's own copy of the kernel's data, which a bootstrap may overwrite."""
-        return self.data[int(self.data[layout.LIKELIHOOD_START]) :]
+        return np.asarray(self.kernel.view("likelihood"))
 
     @property
     def discs(self) -> list[int]:
         """The first coordinate of each."""
-        return [
-            self.first_coordinate[k] for k, each in self.maps.items() if each.kind == layout.DISC
-        ]
+        return [self.first_coordinate[k] for k, each in self.maps.items() if each.kind == DISC]
 
     def in_frame(self, centre: Floats, axes: Floats) -> Floats:
-        """The kernel's data for coordinates x that stand for centre + x @ axes."""
-        data, frame = self.data.copy(), np.vstack([axes, centre])
-        data[layout.HEADER : layout.HEADER + frame.size] = frame.ravel()
-        return data
+        """For the sampler, whose coordinates x stand for centre + x @ axes."""
+        return in_frame(self.kernel, centre, axes)
 
     @property
     def evaluations_at_once(self) -> int:
         """Few enough that compiled code soon returns, to show progress and to notice Ctrl-C."""
-        return max(1, _DATA_AT_ONCE // len(self.data))
+        return max(1, _DATA_AT_ONCE // len(self.kernel.data))
 
-    def _evaluated(self, points: Floats, trace_size: int) -> Sequence[Floats]:
-        evaluate = partial(native.evaluate, self._address, data=self.data, trace_size=trace_size)
+    def _evaluated(
+        self, evaluate: Callable[[Floats], Sequence[Floats]], points: Floats
+    ) -> Sequence[Floats]:
         size = min(self.evaluations_at_once, _POINTS_AT_ONCE)
         if points.ndim == 1 or len(points) <= size:
             return evaluate(points)
@@ -109,22 +102,22 @@ class Objective:
 
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """Values and gradients, for one point a row."""
-        values, gradients, _ = self._evaluated(points, 0)
+        values, gradients = self._evaluated(self.kernel.evaluate, points)
         return values, gradients
 
     def values_at(self, points: Floats) -> tuple[dict[str, Floats], Floats]:
         """The model's parameters as stated, and the log likelihood, for one point a row."""
-        trace = self._evaluated(points, len(self.maps) + 1)[2]
-        return self._named(trace), trace[:, -1]
+        wanted = attrgetter("stated", "likelihood")
+        stated, likelihood = self._evaluated(lambda x: wanted(self.kernel.outputs(x)), points)
+        return self._named(stated), likelihood
 
-    def _named(self, trace: Floats) -> dict[str, Floats]:
-        values = {key: trace[:, i] for i, key in enumerate(self.maps)}
+    def _named(self, stated: Floats) -> dict[str, Floats]:
+        values = dict(zip(self.maps, stated.T, strict=True))
         return values | {psi: wrap_angle(values[psi]) for _, psi in shapes_of(self.problem.model)}
 
     def finite_values(self, points: Floats) -> dict[str, Floats]:
         """The parameters, with those that ran towards 0 or infinity brought back in range."""
-        stated = native.evaluate(self._address, points, self.data, len(self.maps))[2]
-        values, model = self._named(stated), self.problem.model
+        values, model = self._named(self._stated.outputs(points).stated), self.problem.model
         for part in oscillators_of(model):
             rho, strength = part.key("rho"), part.key(part.strength)
             if rho in priors_of(model):
@@ -149,12 +142,12 @@ class Objective:
         orientations = {shape.psi for shape in shapes_of(self.problem.model)}
         for index, (key, mapping) in enumerate(self.maps.items()):
             at = self.first_coordinate[key]
-            if mapping.kind == layout.FIXED:
+            if mapping.kind == FIXED:
                 continue
             value = float(values[key])
-            if mapping.kind == layout.RING:
+            if mapping.kind == RING:
                 point[at : at + 2] = math.cos(2 * value), math.sin(2 * value)
-            elif mapping.kind == layout.DISC:
+            elif mapping.kind == DISC:
                 inside = np.clip(value, math.exp(-0.499 * mapping.base), 1 - 1e-12)
                 radius, angle = math.exp(mapping.inverse(inside)), 2 * values[keys[index + 1]]
                 point[at : at + 2] = radius * math.cos(angle), radius * math.sin(angle)
@@ -170,6 +163,6 @@ def _inside(mapping: Map, value: float) -> float:
         y = float(mapping.inverse(np.asarray(value)))
     if math.isfinite(y):
         return y
-    if mapping.kind == layout.INTERVAL:
+    if mapping.kind == INTERVAL:
         return math.copysign(3.0, value - mapping.base - mapping.scale / 2)
     return math.log(max(abs(mapping.base), abs(value), 1e-30) / 20)

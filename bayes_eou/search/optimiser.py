@@ -9,21 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_eou.compiler import native
-from bayes_eou.compiler.native import call, inlined, routine
+from bayes_eou.engine.procedures import evaluate, inlined, routine
+from bayes_eou.engine.program import handle
 from bayes_eou.search.objective import Objective
-from bayes_eou.search.objective_kernel import ObjectiveProgram
 from bayes_eou.support.activity import tick
 from bayes_eou.support.arrays import Floats
 
 # Twice the rise that a Newton step promises, in log units.
 _REACHED, _NEAR_ENOUGH = 1e-10, 1e-5
+# In a log or logit: a longer step can land where the density is flat, and stay there.
 _LONGEST_STEP = 3.0
+# BFGS takes a few steps for each coordinate, and a model has some tens of those.
 _MOST_STEPS = 400
 # Flat directions get this curvature, a standard deviation of about 3 in a log or logit.
 _LEAST_CURVATURE = 0.1
 # A Gaussian's log density drops by 0.5 at one standard deviation.
 _PLAUSIBLE_DROPS = (0.02, 8.0)
+# Widths to try, a factor of 2 apart, from a long record's narrowest peak to a flat direction.
 _REACHES = np.geomspace(3e-12, 3, 41)
 
 
@@ -41,9 +43,9 @@ def _inner(a: Floats, b: Floats) -> float:
     return total
 
 
-@routine("Tuple((f8, f8, b1))(int64, f8[::1], f8[:, ::1], f8, f8, int64)")
+@routine
 def _bfgs(
-    kernel: int, data: Floats, state: Floats, value: float, tolerance: float, steps: int
+    program: Floats, data: Floats, state: Floats, value: float, tolerance: float, steps: int
 ) -> tuple[float, float, bool]:
     """Returns the value, the rise still promised, and whether it has stopped of its own accord.
 
@@ -55,7 +57,7 @@ def _bfgs(
     work = np.empty((4, size))
     direction, trial, trial_gradient, bent = work[0], work[1], work[2], work[3]
     if math.isnan(value):
-        value = call(kernel, x, data, gradient, x[:0])
+        value = evaluate(program, x, data, gradient, x[:0])
     for _ in range(steps):
         longest = 0.0
         for i in range(size):
@@ -69,7 +71,7 @@ def _bfgs(
         for _ in range(40):
             for i in range(size):
                 trial[i] = x[i] + step * direction[i]
-            reached = call(kernel, trial, data, trial_gradient, x[:0])
+            reached = evaluate(program, trial, data, trial_gradient, x[:0])
             slope = _inner(direction, trial_gradient)
             accepted = reached >= value + 1e-4 * step * promised and math.isfinite(slope + reached)
             if not accepted:
@@ -100,11 +102,12 @@ def optimise(
     objective: Objective, start: Floats, covariance: Floats, tolerance: float = _REACHED
 ) -> Optimum:
     """``covariance`` sets the first steps: pass that of a nearby maximum, or of the start."""
-    kernel, state = native.address_of(ObjectiveProgram()), np.empty((len(start) + 2, len(start)))
+    program, data = handle(objective.kernel.program), objective.kernel.data
+    state = np.empty((len(start) + 2, len(start)))
     state[0], state[2:], value = start, covariance, math.nan
     for done in range(0, _MOST_STEPS, objective.evaluations_at_once):
         steps = min(objective.evaluations_at_once, _MOST_STEPS - done)
-        value, promised, stopped = _bfgs(kernel, objective.data, state, value, tolerance, steps)
+        value, promised, stopped = _bfgs(program, data, state, value, tolerance, steps)
         tick()
         if stopped:
             break

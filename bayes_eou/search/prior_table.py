@@ -9,32 +9,32 @@ from scipy import interpolate, special
 
 from bayes_eou.model.priors import Prior
 from bayes_eou.process.geometry import wrap_angle
-from bayes_eou.search.coordinates import ONE_SD, ROUNDED_PI, Map, is_uniform_orientation
-from bayes_eou.search.objective_kernel import (
+from bayes_eou.search.coordinates import (
     EXPONENTIAL,
-    FIXED,
     LINEAR,
+    ONE_SD,
     RING,
     RING_WIDTH,
-    TABLE_COLUMNS,
+    ROUNDED_PI,
+    Map,
+    is_uniform_orientation,
 )
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
-NO_TABLE = np.empty((0, TABLE_COLUMNS))
 # Knots, in standard deviations: 0.01 apart at the centre, and out to about 1,500.
 _KNOTS = np.sinh(np.linspace(-8, 8, 1601))
 _ACROSS_A_PART = special.ndtr(np.linspace(-6, 6, 49))
 _RING_VOLUME = math.log(2 * RING_WIDTH * math.sqrt(2 * math.pi))
+# Far below the Monte Carlo error of any quantile.
 _MISPLACED_MASS = 1e-5
+# Each halves the gaps at a step in the density, and so the mass that is misplaced there.
 _MOST_REFINEMENTS = 30
 
 
 @lru_cache(maxsize=256)
 def prior_table(prior: Prior, mapping: Map) -> Floats:
     """Rows of a knot and the four coefficients of the cubic that follows it."""
-    if mapping.kind == FIXED:
-        return NO_TABLE
     if mapping.kind == RING and is_uniform_orientation(prior):
         return np.array([[0.0, 0.0, 0.0, 0.0, -math.log(math.pi) - _RING_VOLUME]])
 
