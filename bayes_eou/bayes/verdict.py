@@ -8,8 +8,7 @@ import pandas as pd
 
 from bayes_eou.bayes import information
 from bayes_eou.bayes.aliases import unsampled_aliases
-from bayes_eou.likelihood.problem import Problem, damping_times
-from bayes_eou.linear.blocks import is_zero
+from bayes_eou.likelihood.problem import Problem, damping_times, ignores_errors
 from bayes_eou.model.model import has_random_ellipse, oscillators_of, priors_of, with_drivers
 from bayes_eou.model.slips import long_periods
 from bayes_eou.model.structure import outline, structure_of
@@ -172,10 +171,9 @@ def _cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
             f'"{name}" treats opposite frequencies as independent, which they are not for an '
             'ellipse, so its intervals are not calibrated; use likelihood="exact".'
         )
-    noiseless = is_zero(system.noise.direct)
-    if not likelihood.IN_TIME and problem.series.sigma is not None and noiseless:
+    if "noise_sd" not in priors_of(problem.model) and ignores_errors(problem):
         cautions.append(
-            f'"{name}" does not use the series\'s errors, and the model has no noise; add '
+            f'"{name}" does not use the series\'s errors, and the model has no free noise; add '
             'eou.Noise(), or use likelihood="kalman".'
         )
     return cautions

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -29,6 +29,12 @@ class Method:
     likelihood: str
     band: Band
     aliasing: bool | int
+    by_default: bool = field(default=False, compare=False)
+
+    @property
+    def may_become_a_filter(self) -> bool:
+        """Whether "kalman" sees the same data, and nobody asked for another likelihood."""
+        return self.by_default and self.band is None
 
 
 class Coefficients(NamedTuple):

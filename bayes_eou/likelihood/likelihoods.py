@@ -9,16 +9,18 @@ from bayes_eou.components import as_model
 from bayes_eou.data.series import Series
 from bayes_eou.data.units import time_unit_named
 from bayes_eou.likelihood.base import Likelihood, Method
+from bayes_eou.likelihood.default import default_likelihood, is_even
 from bayes_eou.likelihood.fourier import Debiased, Exact, Marginal, Whittle
 from bayes_eou.likelihood.identifiability import check_random
 from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.model.band import as_band, mirrored
+from bayes_eou.model.levels import errors_matter
 from bayes_eou.model.measured import aligned
 from bayes_eou.model.model import Model, is_circular, options_of, orbiting, with_circles_held
-from bayes_eou.model.structure import outline, structure_of, theta_of
+from bayes_eou.model.structure import theta_of
 from bayes_eou.model.values import fixed_values
 from bayes_eou.process.eou import alias_count
-from bayes_eou.support.errors import EOUError, notice, unknown
+from bayes_eou.support.errors import EOUError, LostPrecision, notice, unknown
 
 LIKELIHOODS: dict[str, type[Likelihood]] = {
     kind.NAME: kind for kind in (Whittle, Marginal, Debiased, Exact, Kalman)
@@ -87,18 +89,15 @@ def choose_method(
     band = as_band(options.get("band") if band is Unset.BAND else band)
     aliasing = options.get("aliasing", True) if aliasing is None else aliasing
     likelihood = options.get("likelihood") if likelihood is None else likelihood
-    even = len(series) < 2 or (series.dt is not None and not series.missing)
-    if band is not None and not even:
+    if band is not None and not is_even(series):
         raise EOUError(
             "A band needs even steps, and the series has a gap or an uneven step; use "
             f'likelihood="kalman" with no band{_span_without_gaps(series)}.'
         )
+    by_default = likelihood is None
     if likelihood is None:
-        # A cascade's spectrum is steep enough for leakage to swamp its tails.
-        system = outline(structure_of(model))
-        steep = (system.coupling or system.is_forced) and aliasing is True
-        likelihood = (Exact if steep else Whittle).NAME if even else Kalman.NAME
-        if likelihood == Kalman.NAME:
+        likelihood = default_likelihood(series, model, band, aliasing).NAME
+        if not is_even(series):
             notice('The series is irregular or has missing values, so "kalman" is the likelihood.')
     kind = _kind(likelihood)
     if alias_count(aliasing) is not None and not kind.COUNTS_ALIASES:
@@ -107,7 +106,7 @@ def choose_method(
         raise EOUError(f'"{likelihood}" uses all frequencies; leave the band out, or use "exact".')
     kind.check_series(series)
     band = mirrored(band) if kind.SEES_ORIENTATION and not is_circular(model) else band
-    return Method(likelihood, band, np.asarray(aliasing).item())
+    return Method(likelihood, band, np.asarray(aliasing).item(), by_default)
 
 
 def likelihood_for(series: Series, model: Model, method: Method, *, keep_zero: bool) -> Likelihood:
@@ -133,5 +132,15 @@ def loglik(
     method = choose_method(series, model, likelihood, band, aliasing)
     chosen, theta = likelihood_for(series, model, method, keep_zero=True), theta_of(model, values)
     check_random(chosen)
-    chosen.check_precision(theta)
+    try:
+        chosen.check_precision(theta)
+    except LostPrecision:
+        if not method.may_become_a_filter:
+            raise
+        return loglik(series, model, likelihood=Kalman.NAME)
+    if method.by_default and not chosen.IN_TIME and errors_matter(series, method.band):
+        notice(
+            f'"{method.likelihood}" cannot use the series\'s errors; add eou.Noise(sd) of their '
+            "size, or leave the band and the aliasing out."
+        )
     return float(chosen.kernel.evaluate(theta)[0][0])

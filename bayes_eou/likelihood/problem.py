@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_eou.components import as_model, trend
+from bayes_eou.components import as_model, noise, trend
 from bayes_eou.data.series import Series, fingerprint
 from bayes_eou.likelihood.base import Likelihood, Method
 from bayes_eou.likelihood.identifiability import check_identified
@@ -20,6 +20,7 @@ from bayes_eou.likelihood.likelihoods import (
 from bayes_eou.model.band import describe_band, in_band
 from bayes_eou.model.component import Values
 from bayes_eou.model.defaults import with_defaults
+from bayes_eou.model.levels import errors_matter
 from bayes_eou.model.measured import aligned, overlap
 from bayes_eou.model.model import (
     Model,
@@ -114,7 +115,7 @@ def prepare(
     series = overlap(series, model)
     _check_series(series)
     method = choose_method(series, model, likelihood, band, aliasing)
-    model = _with_unknown_mean(model, method)
+    model = _with_unknown_mean(_with_room_for_errors(series, model, method), method)
     survey = survey_of(series, model)
     _check_variation(survey)
     # Counted first for its own error, since an empty band has no default priors.
@@ -145,6 +146,12 @@ def damping_times(problem: Problem, values: Values) -> dict[str, float]:
     }
 
 
+def ignores_errors(problem: Problem) -> bool:
+    """Whether the series states errors that matter, which the likelihood cannot use."""
+    in_time = LIKELIHOODS[problem.method.likelihood].IN_TIME
+    return not in_time and errors_matter(problem.series, problem.method.band)
+
+
 def survey_of(series: Series, model: Model) -> Survey:
     return Survey(series, mean_functions(model, series.t, midpoint(series.t)))
 
@@ -156,6 +163,18 @@ def _with_unknown_starts(model: Model) -> Model:
         for part in parts_of(model)
     )
     return rebuilt(model, parts)
+
+
+def _with_room_for_errors(series: Series, model: Model, method: Method) -> Model:
+    """A band cannot weigh rows by their errors, but to its frequencies they are white noise."""
+    needed = method.by_default and ignores_errors(Problem(series, model, method))
+    if not needed or noise.has_noise(model):
+        return model
+    notice(
+        f'"{method.likelihood}" cannot weigh rows by their stated errors, so the model gains '
+        "eou.Noise() to stand for them."
+    )
+    return model + noise.Noise()
 
 
 def _with_unknown_mean(model: Model, method: Method) -> Model:

@@ -7,11 +7,12 @@ outside the band can mislead it.
 import dataclasses
 from typing import NamedTuple
 
-from bayes_eou.likelihood.problem import Problem
+from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.model import Model, oscillators_of, parts_of, rebuilt
 from bayes_eou.search.modes import find_modes, suitability
 from bayes_eou.search.objective import Objective
 from bayes_eou.search.optimiser import Optimum
+from bayes_eou.support.errors import LostPrecision
 
 # Rounding alone must not overturn the first guess.
 _LEAST_GAIN = 1e-3
@@ -23,7 +24,19 @@ class Found(NamedTuple):
 
 
 def search_both_senses(problem: Problem, *, with_priors: bool) -> tuple[Found, list[Found]]:
-    """The senses that reach highest, and the others that were tried."""
+    """The senses that reach highest, and the others that were tried.
+
+    Where a default likelihood loses its precision, they are those of the Kalman filter.
+    """
+    try:
+        return _search_senses(problem, with_priors)
+    except LostPrecision:
+        if not problem.method.may_become_a_filter:
+            raise
+    return _search_senses(make_problem(problem.series, problem.model, "kalman"), with_priors)
+
+
+def _search_senses(problem: Problem, with_priors: bool) -> tuple[Found, list[Found]]:
     tried = {problem.model: _search(problem, with_priors)}
     best, earlier = tried[problem.model], None
     while best is not earlier:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from bayes_eou.likelihood.problem import ignores_errors
 from bayes_eou.model.survey import grid_step, mean_step, midpoint
 from bayes_eou.search.peaks import two_lines
 from bayes_eou.selection.candidate import Candidate, Trials
@@ -164,6 +165,8 @@ class Search:
         sketch = current.sketch
         for piece in sketch.pieces:
             rest = sketch.changed(piece, None)
+            if piece.kind == NOISE and ignores_errors(current.problem):
+                continue
             if rest.every(OSCILLATION) or (rest.every(BACKGROUND) and not rest.every(LINE)):
                 yield self._trials.fit(rest)
 

@@ -8,10 +8,12 @@ from typing import Any
 import pandas as pd
 
 from bayes_eou.components.eou import EOU
+from bayes_eou.components.noise import Noise
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.base import Method
+from bayes_eou.likelihood.default import LONG_RECORD, is_even
 from bayes_eou.likelihood.fourier import Exact, Whittle
-from bayes_eou.likelihood.likelihoods import Unset
+from bayes_eou.likelihood.likelihoods import Unset, as_series, choose_method
 from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.band import Band, as_band, describe_band, mirrored
 from bayes_eou.model.model import Model, parts_of, priors_of, settings_of
@@ -23,9 +25,6 @@ from bayes_eou.support.errors import collected_notices, notice
 
 # With fewer numbers than this there is too little to choose by.
 _FEWEST_NUMBERS = 40
-# Beyond this many rows the search takes Whittle's likelihood, which is several times quicker.
-_LONG_RECORD = 50_000
-_ENOUGH_DAMPING_TIMES = 15
 # A range reaches this many posterior standard deviations, with and without a neighbour in the way.
 _LEAST_REACH, _USUAL_REACH = 6, 15
 
@@ -81,28 +80,24 @@ def suggest(
     A ``likelihood``, ``band`` or ``aliasing`` that is given is kept. In the table,
     ``log_evidence`` is relative to the chosen model's, and ``taken`` marks the search's path.
     """
-    plain = make_problem(series, EOU(), likelihood, band, aliasing)
-    trials = Trials(plain.series, _method_for_search(plain))
-    sees = plain.likelihood
-    may_narrow = band is Unset.BAND and not sees.IN_TIME and trials.method.aliasing is True
-    search = Search(trials, may_narrow=may_narrow, may_shape=sees.SEES_ORIENTATION)
+    simplest = EOU() if as_series(series).sigma is None else EOU() + Noise()
+    plain = make_problem(series, simplest, likelihood, band, aliasing)
+    may_narrow = band is Unset.BAND and plain.method.aliasing is True
     with collected_notices():
-        best = None if sees.observations < _FEWEST_NUMBERS else _simple_and_long(trials)
-        if best is None and sees.observations >= _FEWEST_NUMBERS:
-            best = search.run(progress=progress)
-    sketch = Sketch((Piece(OSCILLATION),)) if best is None else _for_sampling(best)
-    name = plain.method.likelihood
-    if likelihood is None and not sees.IN_TIME and plain.method.aliasing is True:
-        name = Whittle.NAME if best is None or _suits_whittle(best) else Exact.NAME
-    chosen = plain.method.band if sketch.edge is None else as_band((-sketch.edge, sketch.edge))
-    options: dict[str, Any] = {"likelihood": name} | ({"band": chosen} if chosen else {})
+        best, steps = _best(plain, may_narrow=may_narrow, progress=progress)
+        sketch = Sketch((Piece(OSCILLATION),)) if best is None else _for_sampling(best)
+        chosen = plain.method.band if sketch.edge is None else as_band((-sketch.edge, sketch.edge))
+        name = choose_method(plain.series, sketch.model(), likelihood, chosen, aliasing).likelihood
+    # Without a candidate nothing shows that the likelihood keeps its precision, so it stays open.
+    options: dict[str, Any] = {"likelihood": name} if best or likelihood else {}
+    options |= {"band": chosen} if chosen else {}
     options |= {} if plain.method.aliasing is True else {"aliasing": plain.method.aliasing}
     has_oscillation = bool(sketch.every(OSCILLATION))
     words = sketch.words + ("" if has_oscillation else ", with no oscillation")
     sketch = _with_usual_names(sketch)
     model = Model(parts_of(sketch.model()), settings_of(sketch.model()), options)
     file = f"# Suggested: {words}.\n{sketch.toml(options)}"
-    table = _table(search.steps, best, series)
+    table = _table(steps, best, series)
     return Suggestion(model, chosen, name, table, words, has_oscillation, file)
 
 
@@ -129,21 +124,42 @@ def announcement(problem: Problem, suggestion: Suggestion) -> str:
     return f"No model was given. The search chose: {suggestion.words}; {problem.describe()}."
 
 
-def _method_for_search(plain: Problem) -> Method:
+def _best(
+    plain: Problem, *, may_narrow: bool, progress: bool
+) -> tuple[Candidate | None, list[Step]]:
+    """The chosen candidate, and the steps that led to it."""
+
+    def searched(method: Method, *, narrowing: bool) -> tuple[Candidate | None, list[Step]]:
+        trials = Trials(plain.series, method)
+        search = Search(trials, may_narrow=narrowing, may_shape=plain.likelihood.SEES_ORIENTATION)
+        return _simple_and_long(trials) or search.run(progress=progress), search.steps
+
+    if plain.likelihood.observations < _FEWEST_NUMBERS:
+        return None, []
+    if not plain.likelihood.IN_TIME:
+        return searched(_by_frequency(plain), narrowing=may_narrow)
+    if is_even(plain.series) and may_narrow and plain.method.by_default:
+        # Only a band can leave out smoothed frequencies, and smoothed errors are not independent.
+        best, steps = searched(_by_frequency(plain), narrowing=True)
+        if best and best.sketch.edge is not None:
+            return best, steps
+    unweighted = is_even(plain.series) and plain.series.sigma is None
+    return searched(_by_frequency(plain) if unweighted else plain.method, narrowing=False)
+
+
+def _by_frequency(plain: Problem) -> Method:
     """The exact likelihood wherever it sees the same data, since leakage can pass for a part."""
-    method, series = plain.method, plain.series
-    uneven = series.dt is None or series.missing
-    if plain.likelihood.IN_TIME and (uneven or series.sigma is not None):
-        return method
+    method = plain.method
     if method.aliasing is not True or mirrored(method.band) != method.band:
         return method
-    long = plain.likelihood.observations > 2 * _LONG_RECORD
+    # On a long record Whittle's ranks the candidates several times as quickly.
+    long = plain.likelihood.observations > 2 * LONG_RECORD
     return replace(method, likelihood=Whittle.NAME if long else Exact.NAME)
 
 
 def _simple_and_long(trials: Trials) -> Candidate | None:
     """One oscillation, if that leaves a long record's residuals flat: a search would be slow."""
-    if len(trials.series) <= _LONG_RECORD:
+    if len(trials.series) <= LONG_RECORD:
         return None
     lone = trials.fit(Sketch((Piece(OSCILLATION),)))
     if lone is None:
@@ -152,17 +168,6 @@ def _simple_and_long(trials: Trials) -> Candidate | None:
     peak = lone.peak(piece)
     turns = abs(peak.beta) > max(peak.alpha, _LEAST_REACH * lone.frequency_sd(piece))
     return lone if turns and flatness(lone.residual_power[1]).p_value > 0.05 else None
-
-
-def _suits_whittle(best: Candidate) -> bool:
-    """For a lone oscillation it takes constant time, and for a long record much less."""
-    sketch, survey = best.sketch, best.problem.survey
-    random = [*sketch.every(OSCILLATION), *sketch.every(BACKGROUND)]
-    if any(piece.arguments.get("slope") == 4 for piece in random) or sketch.edge is not None:
-        return False
-    cheaper = len(sketch.pieces) == 1 or len(best.problem.series) > _LONG_RECORD
-    damping_times = min(best.peak(piece).alpha for piece in random) * survey.duration
-    return cheaper and damping_times >= _ENOUGH_DAMPING_TIMES
 
 
 def _for_sampling(best: Candidate) -> Sketch:

@@ -1,0 +1,53 @@
+"""The one rule for a likelihood that was left out: an exact one, or a quicker one as good."""
+
+import numpy as np
+
+from bayes_eou.data.series import Series
+from bayes_eou.likelihood.base import Likelihood
+from bayes_eou.likelihood.fourier import Exact, Whittle
+from bayes_eou.likelihood.kalman import Kalman
+from bayes_eou.model.band import Band
+from bayes_eou.model.levels import NEGLIGIBLE_SHIFT, errors_matter
+from bayes_eou.model.model import Model, parts_of
+from bayes_eou.model.structure import outline, structure_of
+
+# Up to this many rows, an exact likelihood costs a fit too little time to be worth saving.
+LONG_RECORD = 50_000
+
+
+def is_even(series: Series) -> bool:
+    return len(series) < 2 or (series.dt is not None and not series.missing)
+
+
+def default_likelihood(
+    series: Series, model: Model, band: Band, aliasing: bool | int
+) -> type[Likelihood]:
+    if not is_even(series):
+        return Kalman
+    if aliasing is not True:
+        return Whittle
+    if band is not None:
+        return Exact
+    if errors_matter(series, None):
+        return Kalman
+    return Whittle if _is_one_oscillation(model) and _ends_are_negligible(series) else Exact
+
+
+def _is_one_oscillation(model: Model) -> bool:
+    system = outline(structure_of(model))
+    return len(parts_of(model)) == len(system.poles) == 1 and not system.is_forced
+
+
+def _ends_are_negligible(series: Series) -> bool:
+    """Whittle's likelihood takes the jump from the last value to the first for forcing.
+
+    That raises A2 by one part in the number of damping times, against a standard error of one part
+    in the root of the number of rows.
+    """
+    if (n := len(series)) <= LONG_RECORD:
+        return False
+    xy = series.xy - series.xy.mean(axis=0)
+    with np.errstate(all="ignore"):
+        # An autoregression's determinant is exp(-2 alpha dt), whatever the ellipse.
+        kept = abs(np.linalg.det(xy[1:].T @ xy[:-1]) / np.linalg.det(xy.T @ xy))
+        return bool(np.sqrt(n) < NEGLIGIBLE_SHIFT * -n * np.log(kept) / 2)

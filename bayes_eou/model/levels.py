@@ -1,0 +1,61 @@
+"""The level of an even series's spectrum from low to high frequency, found without a model."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from bayes_eou.data.series import Series
+from bayes_eou.model.band import Band, in_band
+from bayes_eou.support.arrays import Floats, Integers
+
+# Eight frequencies of each sign scatter by about a third. Higher up, ranges grow in proportion.
+_FEWEST_IN_A_RANGE, _RELATIVE_WIDTH = 8, 0.03
+# In standard errors of an estimate. A shift this small costs a 95% interval 0.1 of a point.
+NEGLIGIBLE_SHIFT = 0.1
+
+
+class Levels(NamedTuple):
+    """``power`` is the mean over each range of |frequency| between two ``edges``.
+
+    White noise has the sum of its variances in x and y as its power.
+    """
+
+    edges: Floats
+    power: Floats
+    counts: Integers
+
+
+def levels_of(series: Series, band: Band = None) -> Levels:
+    """With a taper, since a peak's leakage would otherwise hide whatever lies far below it."""
+    n, step = len(series), series.dt or 1.0
+    taper = signal.windows.hann(n, sym=False)
+    tapered = signal.detrend(series.xy, axis=0) * (taper / np.sqrt(np.sum(taper**2)))[:, None]
+    power = np.sum(np.abs(np.fft.rfft(tapered, axis=0)) ** 2, axis=1)
+    frequency = np.fft.rfftfreq(n, step)
+    used = (in_band(frequency, band) | in_band(-frequency, band)) & (frequency > 0)
+    frequency, power, firsts = frequency[used], power[used], [0]
+    while (width := max(_FEWEST_IN_A_RANGE, int(_RELATIVE_WIDTH * firsts[-1]))) * 2 <= (
+        len(power) - firsts[-1]
+    ):
+        firsts.append(firsts[-1] + width)
+    counts = np.diff([*firsts, len(power)])
+    if not len(power):
+        return Levels(frequency, power, counts[:0])
+    edges = np.r_[frequency[firsts], frequency[-1]]
+    return Levels(edges, np.add.reduceat(power, firsts) / counts, 2 * counts)
+
+
+def errors_matter(series: Series, band: Band) -> bool:
+    """Whether leaving out the stated errors could move an estimate from this band.
+
+    They raise each of m ordinates by some share. An estimate of the spectrum's height moves by the
+    mean of those shares, and its standard error is 1 / sqrt(m).
+    """
+    if series.sigma is None or not series.sigma.any():
+        return False
+    _, power, counts = levels_of(series, band)
+    if not len(power) or not power.all():
+        return True
+    shares = np.mean(series.sigma**2) * 2 / power
+    return bool(counts @ shares / np.sqrt(counts.sum()) > NEGLIGIBLE_SHIFT)
