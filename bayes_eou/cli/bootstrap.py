@@ -17,6 +17,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "likelihood, and otherwise parametric)",
     )
     parser.add_argument(
+        "--interval", help="inverted or percentile (default: inverted, for the parametric method)"
+    )
+    parser.add_argument(
         "--replicates", type=flags.whole(2, MAX_REPLICATES), help="refits (default: 1000)"
     )
     flags.add_workers(parser)
@@ -40,7 +43,7 @@ def run(arguments: Namespace) -> int:
             seed=arguments.seed,
             executor=arguments.workers,
             **flags.likelihood_options(arguments),
-            **flags.given(arguments, "method", "replicates"),
+            **flags.given(arguments, "method", "interval", "replicates"),
         )
         boot.save(folder.file("bootstrap.nc"))
         folder.write("summary.csv", summary_csv({"bootstrap": boot.summary()}))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_eou.frequentist.boundary import Edges
+from bayes_eou.frequentist.inversion import Profiles, beyond_an_edge
 from bayes_eou.model.model import oscillators_of
 from bayes_eou.search.objective import Objective
 from bayes_eou.search.optimiser import Optimum, covariance_at, optimise, optimise_fully
@@ -18,6 +19,8 @@ _MOST_RIVALS = 4
 _UNRESOLVED, _AFTER_HOP = 0.6, 0.4
 # A replicate whose coordinates have all moved less than this has reached no new edge.
 _FAR = 2.0
+# A ratio of squared distances: five times as far from the first peak as from a rival, or as usual.
+_ANOTHER_PEAK = 25.0
 
 
 class Start(NamedTuple):
@@ -39,6 +42,7 @@ class Hop(NamedTuple):
 class Plan(NamedTuple):
     """Plain arrays, so that it can go to another process."""
 
+    maximum: Optimum
     starts: list[Start]
     hops: list[Hop]
     near_edge: bool
@@ -50,7 +54,7 @@ def plan_refits(objective: Objective, optima: list[Optimum]) -> Plan:
     points = [edges.inside(optimum.point) for optimum in optima[: 1 + _MOST_RIVALS]]
     starts = [Start(point, covariance_at(objective, point)) for point in points]
     near_edge = bool(np.diag(starts[0].covariance).max() > 1)
-    return Plan(starts, _hops(objective, points[0]), near_edge)
+    return Plan(optima[0], starts, _hops(objective, points[0]), near_edge)
 
 
 def _hops(objective: Objective, point: Floats) -> list[Hop]:
@@ -85,6 +89,7 @@ class Refitter:
     def __init__(self, objective: Objective, plan: Plan) -> None:
         self._objective, self._plan, self._edges = objective, plan, Edges(objective)
         self._data = objective.likelihood_data
+        self._profiles = Profiles(objective, plan.starts[0].covariance)
 
     def refit(self, data: Floats) -> tuple[Optimum, tuple[str, ...]]:
         """The maximum for a kernel's data, and the parameters on a boundary there."""
@@ -104,6 +109,21 @@ class Refitter:
         # Near an edge every slope is tiny, so a search that strays there stops there.
         best = _higher(best, optimise_fully(objective, self._edges.inside(best.point)))
         return best, self._edges.reached(best.point)
+
+    def signed_roots(
+        self, optimum: Optimum, boundary: tuple[str, ...], rng: np.random.Generator
+    ) -> Floats:
+        """Of the replicate that was last refitted. They are NaN if it went to a rival peak."""
+        starts = self._plan.starts
+        if len(starts) > 1:
+            offsets = ((optimum.point - each.point, each.covariance) for each in starts)
+            distances = [x @ np.linalg.solve(covariance, x) for x, covariance in offsets]
+            if distances[0] > _ANOTHER_PEAK * max(min(distances), len(optimum.point)):
+                return np.full(len(optimum.point), np.nan)
+        roots = self._profiles.signed_roots(optimum, self._plan.maximum.point)
+        for i in (self._objective.first_coordinate[key] for key in boundary):
+            roots[i] = beyond_an_edge(roots[i], np.sign(optimum.point[i] - starts[0].point[i]), rng)
+        return roots
 
     def _hop(self, best: Optimum, hop: Hop) -> Optimum:
         centre = best.point

@@ -34,7 +34,7 @@ class Bootstrap(Result):
         How many replicates did not converge, and so have no row.
     on_boundary
         How many rows have a parameter on the edge of its range. They count in the intervals.
-    method, seed, versions
+    method, interval, seed, versions
         What repeats the run.
     """
 
@@ -42,6 +42,7 @@ class Bootstrap(Result):
         self,
         maximum: Maximum,
         samples: pd.DataFrame,
+        limits: pd.DataFrame | None,
         *,
         method: str,
         seed: int,
@@ -53,19 +54,24 @@ class Bootstrap(Result):
         super().__init__(problem_of(maximum))
         self.maximum, self.samples, self.method, self.seed = maximum, samples, method, seed
         self.failed, self.on_boundary, self.versions = failed, on_boundary, versions
-        self._boundary_counts = boundary_counts
+        self.interval = "percentile" if limits is None else "inverted"
+        self._limits, self._boundary_counts = limits, boundary_counts
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Columns estimate (the maximum), lower, upper, sd, unit and note, by parameter.
 
-        Intervals are percentiles. That of psi is one arc, so an end may lie beyond ±pi/2. The
-        paper's schemes cannot vary psi: its interval is NaN, and alpha2 and beta2 take it as known.
-        Under an ellipse they give no interval for a trend or a line either.
+        ``sd`` is that of the replicates. The interval of psi is one arc, so an end may lie beyond
+        ±pi/2. The paper's schemes cannot vary psi: its interval is NaN, and alpha2 and beta2 take
+        it as known. Under an ellipse they give no interval for a trend or a line either.
         """
-        columns = {name: column.to_numpy() for name, column in self.samples.items()}
         # A period is infinite where beta is exactly 0.
         with np.errstate(invalid="ignore", over="ignore"):
-            table = interval_table(self.model, self.series, columns, level)
+            table = interval_table(self.model, self.series, dict(self.samples.items()), level)
+            if self._limits is not None:
+                # These quantiles give a simulated test its stated level with few replicates too.
+                limits = dict(self._limits.items())
+                ends = interval_table(self.model, self.series, limits, level, "weibull")
+                table = ends.assign(sd=table["sd"])
         held = [] if self.method == "parametric" else unseen_orientations(self._problem)
         notes, blind = [], self._blind_to_the_mean()
         for quantity in quantities_of(self.model):
@@ -154,6 +160,8 @@ class Bootstrap(Result):
             "versions": self.versions,
         }
         groups = {"bootstrap": xr.Dataset.from_dataframe(self.samples)}
+        if self._limits is not None:
+            groups["inverted"] = xr.Dataset.from_dataframe(self._limits)
         stored = storage.Stored("bootstrap", self._problem, details, groups)
         return storage.save(path, stored, overwrite=overwrite)
 
@@ -161,7 +169,7 @@ class Bootstrap(Result):
         return [
             f'Bootstrap ("{self.method}") of the {self._problem.describe()}',
             f"{len(self.samples):,} replicates, {self.on_boundary:,} of them on a boundary; "
-            f"{self.failed:,} failed; seed {self.seed}; 95% percentile intervals",
+            f"{self.failed:,} failed; seed {self.seed}; 95% {self.interval} intervals",
             *self.warnings,
         ]
 
@@ -170,6 +178,11 @@ class Bootstrap(Result):
 
     def _repr_html_(self) -> str:
         return as_html(self._heading(), self.summary())
+
+
+def limits_of(boot: Bootstrap) -> pd.DataFrame:
+    """The values whose percentiles are its intervals."""
+    return boot.samples if boot._limits is None else boot._limits
 
 
 def bootstrap_from_stored(stored: storage.Stored) -> Bootstrap:
@@ -181,9 +194,13 @@ def bootstrap_from_stored(stored: storage.Stored) -> Bootstrap:
         found["converged"],
         tuple(found["boundary"]),
     )
+    tables = {
+        name: group.to_dataframe()[list(maximum.params)] for name, group in stored.groups.items()
+    }
     return Bootstrap(
         maximum,
-        stored.groups["bootstrap"].to_dataframe()[list(maximum.params)],
+        tables["bootstrap"],
+        tables.get("inverted"),
         method=run["method"],
         seed=run["seed"],
         failed=run["failed"],

@@ -96,7 +96,7 @@ def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Orig
     methods = side_by_side({"posterior": summary} | beside.summaries(), HEADLINE)
     methods.index = [with_unit(plain_names(fit.model)[n], summary.at[n, "unit"]) for n in HEADLINE]
     page.table(methods.T.rename_axis(index="method", columns=None))
-    page.aside(INTERVALS, "A bootstrap gives its maximum and 95% percentile interval.")
+    page.aside(INTERVALS, "A bootstrap gives its maximum and 95% confidence interval.")
     sections.sizes(page, findings)
     _change(page, findings)
     _assumptions(page, summary, beside)

@@ -14,6 +14,10 @@ _SCHEMES: Mapping[str, str] = {
     "periodogram": "resampled periodograms",
     "smoothed": "periodograms resampled from a smoothed one",
 }
+_INTERVALS = {
+    "inverted": "intervals invert a likelihood-ratio test, whose critical values",
+    "percentile": "percentile intervals",
+}
 
 
 def bootstrap_report(boot: Bootstrap, origin: sections.Origin) -> str:
@@ -23,7 +27,7 @@ def bootstrap_report(boot: Bootstrap, origin: sections.Origin) -> str:
     estimates = (f"{name} at {amount(summary.loc[name])}" for name in leading(boot))
     page.paragraph(
         f"Maximum likelihood puts {listed(estimates)}.",
-        f"The 95% percentile intervals come from refitting {len(boot.samples):,} "
+        f"The 95% {_INTERVALS[boot.interval]} come from refitting {len(boot.samples):,} "
         f"{_SCHEMES[boot.method]}; {boot.failed:,} more failed, and {boot.on_boundary:,} of those "
         "kept lie on a boundary.",
     )

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,11 @@ def tails(level: float) -> tuple[float, float]:
 
 
 def interval_table(
-    model: Model, series: Series, samples: Mapping[str, Floats], level: float
+    model: Model,
+    series: Series,
+    samples: Mapping[str, Floats],
+    level: float,
+    quantile: Literal["linear", "weibull"] = "linear",
 ) -> pd.DataFrame:
     """Columns estimate (the median), lower, upper, sd and unit, by parameter.
 
@@ -38,7 +43,7 @@ def interval_table(
     rows = {}
     for quantity in quantities_of(model):
         line = on_a_line(quantity, np.ravel(samples[quantity.name]))
-        marks = np.quantile(line, [0.5, *tails(level)])
+        marks = np.quantile(line, [0.5, *tails(level)], method=quantile)
         if quantity.turn:
             marks += wrap_angle(marks[0], 0.0, quantity.turn) - marks[0]
         sd = 0.0 if is_constant(line) else line.std(ddof=1)

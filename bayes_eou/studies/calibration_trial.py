@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.data.series import Series
 from bayes_eou.frequentist.bootstrap import bootstrap
+from bayes_eou.frequentist.replicates import limits_of
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import Model, settings_of, shapes_of
 from bayes_eou.model.values import draw_values, simulate_values
@@ -88,7 +89,7 @@ class Study:
     def _rows(
         self, truths: dict[str, Any], result: Any, rng: np.random.Generator
     ) -> list[dict[str, Any]]:
-        samples: pd.DataFrame = result.samples
+        samples: pd.DataFrame = result.samples if self.method == "posterior" else limits_of(result)
         tables = {label: result.summary(level).to_dict() for label, level in LEVELS.items()}
         rows, settings = [], settings_of(self.source)
         undefined = {psi for rho, psi in shapes_of(self.source) if settings[rho] == 1}
