@@ -12,6 +12,7 @@ from bayes_eou.likelihood.problem import Problem, damping_times, ignores_errors
 from bayes_eou.model.model import has_random_ellipse, oscillators_of, priors_of, with_drivers
 from bayes_eou.model.slips import long_periods
 from bayes_eou.model.structure import outline, structure_of
+from bayes_eou.search.aliases import equal_aliases
 from bayes_eou.support.arrays import Floats
 
 LARGEST_R_HAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
@@ -139,7 +140,8 @@ def _depth_cautions(deepest: np.ndarray) -> list[str]:
 
 
 def alias_cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
-    return [
+    typical = {name: float(np.ravel(draws)[-1]) for name, draws in posterior.items()}
+    return equal_aliases(problem, typical) + [
         f"The prior on {name} also allows aliases, such as {likeliest:.4g}, which a step of "
         f"{step:.4g} cannot tell from the peak that was sampled. They hold about {share:.0%} of "
         "the posterior, and the intervals leave them out; narrow the prior to the one that you "

@@ -14,7 +14,8 @@ from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model, without_lost_priors
 from bayes_eou.model.slips import long_periods
 from bayes_eou.results.quantities import derive, quantities_of
-from bayes_eou.results.result import Result
+from bayes_eou.results.result import Result, problem_of
+from bayes_eou.search.aliases import equal_aliases
 from bayes_eou.search.objective import Objective, unseen_orientations
 from bayes_eou.search.optimiser import Optimum
 from bayes_eou.search.senses import search_both_senses
@@ -96,7 +97,7 @@ def doubts(maximum: Maximum) -> list[str]:
             "and not an estimate; widen the band or the prior's range, fix the parameter, or use "
             "eou.fit."
         )
-    return sentences
+    return sentences + equal_aliases(problem_of(maximum), maximum.params)
 
 
 def values_of(

@@ -152,8 +152,8 @@ def ignores_errors(problem: Problem) -> bool:
     return not in_time and errors_matter(problem.series, problem.method.band)
 
 
-def survey_of(series: Series, model: Model) -> Survey:
-    return Survey(series, mean_functions(model, series.t, midpoint(series.t)))
+def survey_of(series: Series, model: Model, like: Survey | None = None) -> Survey:
+    return Survey(series, mean_functions(model, series.t, midpoint(series.t)), like=like)
 
 
 def _with_unknown_starts(model: Model) -> Model:

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from bayes_eou.data.series import Series
-from bayes_eou.support.arrays import Complexes, Floats
+from bayes_eou.model.bursts import burst_starts
+from bayes_eou.support.arrays import Complexes, Floats, Integers
 
 # In steps. Over times that keep to their grid this well, the nearest aliases lose nothing.
 _OFF_GRID = 1e-4
@@ -28,11 +29,11 @@ def grid_step(series: Series) -> float | None:
     return step if np.abs(elapsed / step - counts).max() < _OFF_GRID else None
 
 
-def mean_step(series: Series) -> float:
+def _mean_step(t: Floats) -> float:
     """The step of the grid about which the times jitter, more precisely than their median."""
-    steps = np.diff(series.t)
+    steps = np.diff(t)
     counts = np.r_[0, np.cumsum(np.rint(steps / np.median(steps)))]
-    return float(np.polyfit(counts, series.t - series.t[0], 1)[0])
+    return float(np.polyfit(counts, t - t[0], 1)[0])
 
 
 def _short_step(t: Floats, median: float) -> float:
@@ -45,7 +46,8 @@ class Survey:
     """Scales and a periodogram, after a least-squares fit of a mean and some functions of time.
 
     Uneven times resolve frequencies far above their median ``step``'s Nyquist frequency, so
-    ``short_step`` sets the highest one.
+    ``short_step`` sets the highest one. A brief burst of readings counts as one time. ``like`` is
+    the survey of other values at the same times, whose frequencies this one then shares.
     """
 
     def __init__(
@@ -54,11 +56,14 @@ class Survey:
         functions: Mapping[str, Floats] | None = None,
         *,
         detrend: bool = False,
+        like: "Survey | None" = None,
     ) -> None:
         functions = {"slope": series.t - midpoint(series.t)} if detrend else functions or {}
         self._series = series
-        self.step = series.dt or float(np.median(np.diff(series.t)))
-        self.short_step = series.dt or _short_step(series.t, self.step)
+        self._starts: Integers | None = like._starts if like else burst_starts(series)
+        self._times = series.t if self._starts is None else series.t[self._starts]
+        self.step = series.dt or float(np.median(np.diff(self._times)))
+        self.short_step = series.dt or _short_step(self._times, self.step)
         self.duration = float(series.t[-1] - series.t[0]) + self.step
         varying = {name: each for name, each in functions.items() if np.ptp(each)}
         design = np.reshape([*varying.values()], (len(varying), len(series)))
@@ -80,6 +85,23 @@ class Survey:
         *fitted, self.offset = (factors[0] + 1j * factors[1]).tolist()
         self.coefficients = dict.fromkeys(functions, self.offset)
         self.coefficients |= dict(zip(varying, fitted, strict=True))
+
+    @property
+    def has_bursts(self) -> bool:
+        """Whether more than a stray reading or two lie close to another."""
+        return len(self._series) > 1.1 * len(self._times)
+
+    @cached_property
+    def near_grid_step(self) -> float | None:
+        """The step of the grid that the times follow best, unless they lie exactly on one."""
+        on_a_grid = self._starts is None and grid_step(self._series) is not None
+        return None if on_a_grid else _mean_step(self._times)
+
+    @property
+    def alias_spacing(self) -> float | None:
+        """In radians, if the times are near a grid and default priors keep within its aliases."""
+        step = self.near_grid_step if self.short_step == self.step else None
+        return None if step is None else 2 * np.pi / step
 
     @cached_property
     def transform(self) -> tuple[Floats, Complexes]:

@@ -8,7 +8,6 @@ import numpy as np
 from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.structure import theta_of
-from bayes_eou.model.survey import grid_step, mean_step
 from bayes_eou.search.objective import Objective
 from bayes_eou.search.optimiser import Optimum, covariance_at, optimise, optimise_fully
 from bayes_eou.search.starts import Starts
@@ -21,7 +20,8 @@ _CONTENDERS = 12.0
 _MOST_SWEEPS = 4
 _NEAR_THE_CIRCLE, _THIN = 0.05, 0.3
 _AROUND = np.exp(0.25j * np.pi * np.arange(8)).view(float).reshape(-1, 2)
-_ALIASES_EACH_SIDE, _ALIASES_TRIED = 30, 4
+# Hourly bursts then reach a period of a minute. Only the few highest are worth optimising.
+ALIASES_EACH_SIDE, _ALIASES_TRIED = 60, 4
 
 
 @activity("Searching for modes")
@@ -55,7 +55,7 @@ def find_modes(objective: Objective) -> list[Optimum]:
             "are in the units of the series."
         )
     for part in parts:
-        optima += _at_near_aliases(objective, _highest(optima), part)
+        optima += at_near_aliases(objective, _highest(optima), part)
     if objective.with_priors:
         optima += _under_each_peak_of_a_prior(objective, _highest(optima))
     modes = _distinct(objective, optima)
@@ -63,19 +63,19 @@ def find_modes(objective: Objective) -> list[Optimum]:
     return modes
 
 
-def _at_near_aliases(objective: Objective, optimum: Optimum, part: Oscillator) -> list[Optimum]:
+def at_near_aliases(objective: Objective, optimum: Optimum, part: Oscillator) -> list[Optimum]:
     """Times that jitter about a grid tell aliases apart, beyond the periodogram's reach."""
     problem, key = objective.problem, part.key(part.frequency)
     prior, values = priors_of(problem.model).get(key), objective.values_of(optimum.point)
-    if prior is None or grid_step(problem.series) is not None:
+    if prior is None or (step := problem.survey.near_grid_step) is None:
         return []
     peak = part.peak(part.own(values))
     if peak.rho < _THIN and part.key("rho") in priors_of(problem.model):
         # An alias that turns the other way is best matched by a line, which no search leaves.
         opened = peak._replace(rho=_THIN)
         peak = opened._replace(A2=peak.A2 * peak.variance / (opened.variance or 1.0))
-    counts = np.arange(-_ALIASES_EACH_SIDE, _ALIASES_EACH_SIDE + 1)
-    betas = peak.beta + 2 * np.pi / mean_step(problem.series) * counts[counts != 0]
+    counts = np.arange(-ALIASES_EACH_SIDE, ALIASES_EACH_SIDE + 1)
+    betas = peak.beta + 2 * np.pi / step * counts[counts != 0]
     # An ellipse shows at the opposite frequency too, where a period's one sense may have found it.
     betas = np.r_[betas, betas - 2 * peak.beta]
     allowed = betas[part.beta_logpdf(prior, betas) > -np.inf]

@@ -19,7 +19,7 @@ def residual_power(problem: Problem, whitened: Floats) -> tuple[Floats, Floats]:
     """
     likelihood, series = problem.likelihood, problem.series
     if likelihood.IN_TIME:
-        survey = Survey(Series(whitened, t=series.t))
+        survey = Survey(Series(whitened, t=series.t), like=problem.survey)
         frequency, coefficients = survey.transform
         return frequency, np.abs(coefficients) ** 2 * likelihood.observations / (
             4 * survey.duration

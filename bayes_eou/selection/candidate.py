@@ -55,14 +55,17 @@ class Candidate:
     def residual_power(self) -> tuple[Floats, Floats]:
         return residual_power(self.problem, *self.problem.likelihood.residuals(self.theta[None]))
 
-    def peak(self, piece: Piece) -> Peak:
+    def part(self, piece: Piece) -> Oscillator:
         part = parts_of(self.problem.model)[self.sketch.pieces.index(piece)]
         assert isinstance(part, Oscillator)
-        return part.peak(piece.values)
+        return part
+
+    def peak(self, piece: Piece) -> Peak:
+        return self.part(piece).peak(piece.values)
 
     def frequency_sd(self, piece: Piece) -> float:
         """Of an oscillation's beta."""
-        key = parts_of(self.problem.model)[self.sketch.pieces.index(piece)].key("beta")
+        key = self.part(piece).key("beta")
         at = self.objective.first_coordinate[key]
         ends = self.point[at] + math.sqrt(self.covariance[at, at]) * np.array([-1, 1])
         return float(np.ptp(self.objective.maps[key].forward(ends)[0]) / 2)

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import signal
 
 from bayes_eou.likelihood.problem import ignores_errors
-from bayes_eou.model.survey import grid_step, mean_step, midpoint
+from bayes_eou.model.survey import midpoint
+from bayes_eou.search.aliases import better_alias
 from bayes_eou.search.peaks import two_lines
 from bayes_eou.selection.candidate import Candidate, Trials
 from bayes_eou.selection.sketch import BACKGROUND, LINE, NOISE, OSCILLATION, TREND, Piece, Sketch
@@ -21,12 +22,12 @@ from bayes_eou.support.progress import progress_bar
 _NEEDS = {LINE: 3.0, BACKGROUND: 1.5, NOISE: 1.0, TREND: 2.0}
 # Late oscillations hardly move the strongest, and a doubtful one gives the posterior many modes.
 _OSCILLATIONS_NEED = (2.0, 3.0, 7.0, 10.0)
-_SHAPE_NEEDS, _SLOPE_NEEDS, _BAND_NEEDS, _ALIAS_NEEDS = 1.0, 1.0, 3.0, 3.0
+_SHAPE_NEEDS, _SLOPE_NEEDS, _BAND_NEEDS = 1.0, 1.0, 3.0
 # Less than this is the optimiser's and Laplace's own noise.
 _LEAST_GAIN = 0.1
 _MOST_LINES, _MOST_STEPS = 7, 60
 _DAMPING_TIMES_OF_A_LINE = 4.0
-_ALIASES_TRIED, _LINES_TRIED = 4, 3
+_LINES_TRIED = 3
 _NEARLY_ROUND = {"rho": 0.9, "psi": 0.0}
 _SLOPE, _FURTHER, _BAND = "change a slope", "add an oscillation", "change the band"
 
@@ -186,21 +187,13 @@ class Search:
 
     def _aliases(self, current: Candidate) -> Proposals:
         """Times that jitter about a grid resolve periods shorter than two steps."""
-        survey = current.problem.survey
-        if grid_step(self._trials.series) is not None or survey.short_step < survey.step:
-            return
-        turn = 2 * math.pi / mean_step(self._trials.series)
         for piece in current.sketch.every(OSCILLATION):
-            for count in range(-_ALIASES_TRIED, _ALIASES_TRIED + 1):
-                if count and "beta" not in piece.arguments:
-                    beta = piece.values["beta"] + count * turn
-                    alias = piece.given(
-                        beta=f"Uniform({beta - turn / 2:.6g}, {beta + turn / 2:.6g})"
-                    )
-                    # Such a period is a surprise, and one of several that were tried.
-                    credit = -math.log(2 * _ALIASES_TRIED) - _ALIAS_NEEDS
-                    alias = replace(alias, values={**piece.values, "beta": beta}, credit=credit)
-                    yield self._with(current, piece, alias)
+            part = current.part(piece)
+            if "beta" not in piece.arguments and (
+                alias := better_alias(current.problem, current.values, part)
+            ):
+                moved = replace(piece, values=part.own(alias.values), credit=-alias.cost)
+                yield self._with(current, piece, moved.given(beta=alias.prior))
 
     def _noise(self, current: Candidate) -> Proposals:
         if not current.sketch.every(NOISE):

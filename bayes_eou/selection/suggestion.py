@@ -17,6 +17,7 @@ from bayes_eou.likelihood.likelihoods import Unset, as_series, choose_method
 from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.band import Band, as_band, describe_band, mirrored
 from bayes_eou.model.model import Model, parts_of, priors_of, settings_of
+from bayes_eou.search.aliases import with_aliases_resolved
 from bayes_eou.search.residuals import flatness
 from bayes_eou.selection.candidate import Candidate, Trials
 from bayes_eou.selection.sketch import BACKGROUND, LINE, OSCILLATION, Piece, Sketch
@@ -112,7 +113,7 @@ def stated_or_suggested(
 ) -> tuple[Problem, Suggestion | None]:
     """The problem as stated, with a suggestion in place of a model that was left out."""
     if model is not None:
-        return make_problem(series, model, likelihood, band, aliasing), None
+        return with_aliases_resolved(make_problem(series, model, likelihood, band, aliasing)), None
     found = suggest(series, likelihood=likelihood, band=band, aliasing=aliasing, progress=progress)
     if not found.has_oscillation:
         notice(NO_OSCILLATION)
@@ -199,7 +200,7 @@ def _range(best: Candidate, piece: Piece) -> str:
         room = max(abs(gap) * sd / (sd + best.frequency_sd(other)), _LEAST_REACH * sd)
         if other is not piece:
             low, high = (low, min(high, beta + room)) if gap > 0 else (max(low, beta - room), high)
-    key = parts_of(best.problem.model)[best.sketch.pieces.index(piece)].key("beta")
+    key = best.part(piece).key("beta")
     first, last = priors_of(best.problem.model)[key].support
     digits = 1 - math.floor(math.log10(sd))
     return f"Uniform({max(round(low, digits), first)}, {min(round(high, digits), last)})"

@@ -61,7 +61,7 @@ def predictive_test(
         return np.add.reduceat(values[used], edges[:-1]) / np.diff(edges)
 
     def power(series: Series) -> Floats:
-        return cells(np.abs(survey_of(series, fit.model).transform[1]) ** 2)
+        return cells(np.abs(survey_of(series, fit.model, problem.survey).transform[1]) ** 2)
 
     draws = pd.DataFrame(_draws(fit, reference, replicates)).to_dict("records")
 
