@@ -6,10 +6,12 @@ from bayes_eou.data.series import Series
 from bayes_eou.likelihood.base import Likelihood
 from bayes_eou.likelihood.fourier import Exact, Whittle
 from bayes_eou.likelihood.kalman import Kalman
-from bayes_eou.model.band import Band
+from bayes_eou.model.band import Band, describe_band
 from bayes_eou.model.levels import NEGLIGIBLE_SHIFT, errors_matter
+from bayes_eou.model.low_pass import filter_edge
 from bayes_eou.model.model import Model, parts_of
 from bayes_eou.model.structure import outline, structure_of
+from bayes_eou.support.errors import notice
 
 # Up to this many rows, an exact likelihood costs a fit too little time to be worth saving.
 LONG_RECORD = 50_000
@@ -31,6 +33,20 @@ def default_likelihood(
     if errors_matter(series, None):
         return Kalman
     return Whittle if _is_one_oscillation(model) and _ends_are_negligible(series) else Exact
+
+
+def default_band(series: Series, model: Model) -> Band:
+    """Every frequency, or those below the edge of a filter that the series has been through."""
+    # Three states in a row can fall as steeply as a filter does.
+    steep = max(map(len, outline(structure_of(model)).groups()), default=0) > 2
+    if steep or not is_even(series) or (edge := filter_edge(series)) is None:
+        return None
+    notice(
+        "The spectrum falls as sharply as a low-pass filter makes it, so the fit keeps to the "
+        f"frequencies below that: {describe_band(((-edge, edge),), series.time_unit)}. Give a band "
+        "to choose others."
+    )
+    return ((-edge, edge),)
 
 
 def _is_one_oscillation(model: Model) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from bayes_eou.components import as_model, noise, trend
 from bayes_eou.data.series import Series, fingerprint
 from bayes_eou.likelihood.base import Likelihood, Method
+from bayes_eou.likelihood.default import default_band
 from bayes_eou.likelihood.identifiability import check_identified
 from bayes_eou.likelihood.likelihoods import (
     LIKELIHOODS,
@@ -24,6 +25,7 @@ from bayes_eou.model.levels import errors_matter
 from bayes_eou.model.measured import aligned, overlap
 from bayes_eou.model.model import (
     Model,
+    options_of,
     oscillators_of,
     parts_of,
     priors_of,
@@ -114,6 +116,9 @@ def prepare(
     model = _with_unknown_starts(aligned(model, series))
     series = overlap(series, model)
     _check_series(series)
+    if likelihood is None and band is Unset.BAND and aliasing in (None, True):
+        stated = options_of(model).keys() & {"likelihood", "band", "aliasing"}
+        band = band if stated else default_band(series, model)
     method = choose_method(series, model, likelihood, band, aliasing)
     model = _with_unknown_mean(_with_room_for_errors(series, model, method), method)
     survey = survey_of(series, model)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from bayes_eou.data.series import Series
 from bayes_eou.model.band import Band, in_band
@@ -29,8 +28,8 @@ class Levels(NamedTuple):
 def levels_of(series: Series, band: Band = None) -> Levels:
     """With a taper, since a peak's leakage would otherwise hide whatever lies far below it."""
     n, step = len(series), series.dt or 1.0
-    taper = signal.windows.hann(n, sym=False)
-    tapered = signal.detrend(series.xy, axis=0) * (taper / np.sqrt(np.sum(taper**2)))[:, None]
+    taper = np.hanning(n + 1)[:n]
+    tapered = (series.xy - series.xy.mean(axis=0)) * (taper / np.sqrt(np.sum(taper**2)))[:, None]
     power = np.sum(np.abs(np.fft.rfft(tapered, axis=0)) ** 2, axis=1)
     frequency = np.fft.rfftfreq(n, step)
     used = (in_band(frequency, band) | in_band(-frequency, band)) & (frequency > 0)

@@ -29,6 +29,8 @@ def narrower_or_wider(trials: Trials, current: Candidate) -> Iterator[Candidate]
     survey, evidences = current.problem.survey, list[float]()
     lowest = max(_FEWEST_KEPT / (2 * survey.duration), 1.2 * _fastest_peak(current))
     for edge in (float(f"{share / (2 * survey.step):.3g}") for share in _EDGES):
+        if trials.method.band and edge >= trials.method.band[-1][1]:
+            continue
         if edge < lowest or (evidences and np.argmax(evidences) < len(evidences) - 2):
             return
         if banded := trials.fit(replace(current.sketch, edge=edge, beyond=0.0)):
