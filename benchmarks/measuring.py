@@ -1,13 +1,21 @@
-"""What the benchmarks share: the paper's Table 2 process, a stopwatch, and a line for a ratio."""
+"""What the benchmarks share: the paper's Table 2 process, a stopwatch, and studies that resume."""
 
+import argparse
+import json
+import os
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import bayes_eou as eou
 
+Row = dict[str, Any]
 TABLE_2 = eou.EOU(alpha=0.02, beta=0.812404, rho=0.716362, psi=0.515188, A2=1.624808)
 
 
@@ -32,3 +40,34 @@ def meets(what: str, ratio: float, *, least: float = 0, most: float = np.inf) ->
     target = f"at least {least:g}" if least else f"at most {most:g}"
     print(f"{what}: {ratio:,.2f} (target {target}: {'met' if met else 'MISSED'})")
     return met
+
+
+def _kept(trial: Callable[[int], Row], seed: int, path: Path) -> Row:
+    if not path.exists():
+        warnings.simplefilter("ignore")
+        path.write_text(json.dumps(trial(seed)))
+    return json.loads(path.read_text())
+
+
+def run_studies(
+    purpose: str | None,
+    studies: Mapping[str, tuple[Callable[[int], Row], int]],
+    **others: Callable[[], None],
+) -> None:
+    """Print how often each finding holds, over each study's count of seeds."""
+    parser = argparse.ArgumentParser(description=purpose)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser.add_argument("--only", nargs="+", default=[""], help="studies with these in the name")
+    given = parser.parse_args()
+    given.folder.mkdir(parents=True, exist_ok=True)
+    wanted = [name for name in (*studies, *others) if any(word in name for word in given.only)]
+    with ProcessPoolExecutor(given.workers) as pool:
+        for name in (name for name in wanted if name in studies):
+            trial, count = studies[name]
+            paths = [given.folder / f"{name}-{seed}.json" for seed in range(count)]
+            table = pd.DataFrame(pool.map(_kept, [trial] * count, range(count), paths))
+            shares = (f"  {key}: {share:.1%}" for key, share in table.astype(float).mean().items())
+            print(f"{name}, {count} series", *shares, sep="\n", flush=True)
+    for name in (name for name in wanted if name in others):
+        others[name]()

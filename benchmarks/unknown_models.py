@@ -9,22 +9,16 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import argparse
-import json
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from measuring import medians, meets
+from measuring import Row, medians, meets, run_studies
 
 import bayes_eou as eou
 
-Row = dict[str, Any]
 fit = partial(eou.fit, cores=1, progress=False)
 
 
@@ -179,14 +173,6 @@ STUDIES: dict[str, tuple[Callable[[int], Row], int]] = {
 }
 
 
-def kept(folder: Path, study: str, seed: int) -> Row:
-    path = folder / f"{study}-{seed}.json"
-    if not path.exists():
-        warnings.simplefilter("ignore")
-        path.write_text(json.dumps(STUDIES[study][0](seed)))
-    return json.loads(path.read_text())
-
-
 def speed() -> None:
     warnings.simplefilter("ignore")
     for seed in range(6):
@@ -198,22 +184,5 @@ def speed() -> None:
         meets(f"{search:.2f} s for {found.words}, in fits", search / once, most=10)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--workers", type=int, default=os.cpu_count())
-    parser.add_argument("--only", nargs="+", default=[*STUDIES, "speed"])
-    arguments = parser.parse_args()
-    arguments.folder.mkdir(parents=True, exist_ok=True)
-    with ProcessPoolExecutor(arguments.workers) as pool:
-        for study in (name for name in arguments.only if name != "speed"):
-            rows = pool.map(partial(kept, arguments.folder, study), range(STUDIES[study][1]))
-            table = pd.DataFrame(rows).astype(float)
-            shares = (f"  {name}: {share:.1%}" for name, share in table.mean().items())
-            print(f"{study}, {len(table)} series", *shares, sep="\n", flush=True)
-    if "speed" in arguments.only:
-        speed()
-
-
 if __name__ == "__main__":
-    main()
+    run_studies(__doc__, STUDIES, speed=speed)

@@ -120,15 +120,15 @@ def test_roomy_ranges_and_natural_ends_are_not():
     assert not quiet_fit(circle, model, "exact").verdict.cut_off
 
 
-def test_a_gap_marked_with_a_real_nan_is_named():
+def test_a_gap_marked_with_a_real_nan_lacks_both_values():
     z = SERIES.z + 30 + 30j
     z[50:90] = np.nan
-    with pytest.warns(eou.EOUWarning, match="In 40 rows x is missing and y is exactly 0"):
-        eou.loglik(eou.Series(z, dt=1), CLOCKWISE, likelihood="kalman")
-    rounded = np.round(SERIES.xy)
-    rounded[50:90, 0] = np.nan
-    assert (rounded[50:90, 1] == 0).any()
-    assert np.isfinite(eou.loglik(eou.Series(rounded, dt=1), CLOCKWISE, likelihood="kalman"))
+    assert eou.Series(z, dt=1).missing == 80
+    assert (z[50:90].imag == 0).all()
+    rounded = np.round(SERIES.z)
+    rounded.real[50:90] = np.nan
+    assert (rounded[50:90].imag == 0).any()
+    assert eou.Series(rounded, dt=1).missing == 40
 
 
 def test_the_filter_says_that_it_ignores_a_model_files_band(tmp_path):

@@ -22,7 +22,7 @@ def test_a_traced_ellipse_is_recovered(frequency, psi):
 
 def test_a_drift_is_not_taken_for_the_peak():
     series = eou.Series(T + ellipse(-0.4, 0.5, 0.6), t=T)
-    with pytest.warns(eou.EOUWarning, match="trend distorts"):
+    with pytest.warns(eou.EOUWarning, match="trend would distort"):
         assert eou.nonparametric(series).frequency == pytest.approx(-0.4)
 
 
@@ -50,8 +50,8 @@ def test_unsuitable_series_are_refused(z, t, remedy):
         eou.nonparametric(eou.Series(z, t=t), 0.4)
 
 
-def test_a_trend_that_distorts_the_ellipse_is_named():
-    t = np.arange(300.0)
-    z = eou.Process(0.05, 0.8, 0.7, 0.5).simulate(t, 1)
-    with pytest.warns(eou.EOUWarning, match="trend distorts"):
-        eou.nonparametric(eou.Series(z + 0.5 * t, dt=0.1))
+def test_a_trend_that_distorts_the_ellipse_is_removed():
+    series = eou.Series((1 + 2j) * T + ellipse(0.4, 0.5, 0.6), t=T)
+    with pytest.warns(eou.EOUWarning, match="trend would distort"):
+        assert eou.nonparametric(series, 0.4) == pytest.approx((0.4, 0.5, 0.8), abs=0.01)
+    assert abs(eou.nonparametric(series, 0.4, keep_trend=True).psi - 0.5) > 0.1

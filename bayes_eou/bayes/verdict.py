@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_eou.bayes import information
 from bayes_eou.bayes.aliases import unsampled_aliases
 from bayes_eou.likelihood.problem import Problem, damping_times, ignores_errors
+from bayes_eou.linear.blocks import is_zero
 from bayes_eou.model.model import has_random_ellipse, oscillators_of, priors_of, with_drivers
 from bayes_eou.model.slips import long_periods
 from bayes_eou.model.structure import outline, structure_of
@@ -153,14 +154,16 @@ def alias_cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[st
 
 def _cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
     likelihood, name, cautions = problem.likelihood, problem.method.likelihood, []
-    held = damping_times(problem, posterior)
+    system, held = outline(structure_of(problem.model)), damping_times(problem, posterior)
     fewest = min(held, key=held.__getitem__, default="")
-    if fewest and not likelihood.IS_EXACT and held[fewest] < _FEW_DAMPING_TIMES:
+    # Without noise or a band to hide it, the jump between the ends raises A2 by one part in these.
+    bare = problem.method.band is None and is_zero(system.noise.direct)
+    needed = max(_FEW_DAMPING_TIMES, bare * len(problem.series) ** 0.5)
+    if fewest and not likelihood.IS_EXACT and held[fewest] < needed:
         cautions.append(
-            f"The record holds only {held[fewest]:.2g} damping times of {fewest!r}, too "
+            f"The record holds only {held[fewest]:.3g} damping times of {fewest!r}, too "
             f'few for "{name}" to give sound intervals; use likelihood="exact".'
         )
-    system = outline(structure_of(problem.model))
     if system.coupling and not likelihood.IS_EXACT:
         cautions.append(
             "A driven oscillation or a Matérn process can have so steep a spectrum that leakage "

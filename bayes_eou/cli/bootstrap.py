@@ -52,6 +52,7 @@ def run(arguments: Namespace) -> int:
         say(
             f'{len(boot.samples):,} "{boot.method}" replicates, {boot.on_boundary:,} of them on a '
             f"boundary; {boot.failed:,} failed.",
+            f'The likelihood is "{boot.likelihood}", and the intervals are "{boot.interval}".',
             f"Seed {boot.seed}",
         )
         folder.write("report.html", bootstrap_report(boot, origin_of(arguments, boot.seed)))

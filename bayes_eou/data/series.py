@@ -28,7 +28,7 @@ class Series:
     ----------
     z
         Complex values, or an array with x and y as its two columns. NaN (or a mask) in one
-        part marks that coordinate as missing.
+        part marks that coordinate as missing, and ``z[rows] = np.nan`` marks both.
     dt, t
         The time step, or the times. Give one of them.
     sigma
@@ -226,6 +226,8 @@ def _values(z: ArrayLike) -> Complexes:
     array = _numbers("z", z)
     if array.size == 0:
         raise EOUError("The series is empty; give it at least one row of x and y.")
+    if array.dtype.kind == "c" and array.ndim == 1:
+        _mark_whole_rows(array)
     if array.dtype.kind == "f" and array.ndim == 2 and array.shape[1] == 2:
         array = array.view(np.complex128)[:, 0]
     if array.dtype.kind != "c" or array.ndim != 1:
@@ -240,6 +242,17 @@ def _values(z: ArrayLike) -> Complexes:
             "as missing (NaN, or an empty cell)."
         )
     return array
+
+
+def _mark_whole_rows(z: Complexes) -> None:
+    """NumPy stores ``z[rows] = np.nan`` as nan + 0j, and that 0 is no measurement."""
+    if not (lacks_x := np.isnan(z.real)).any():
+        return
+    zero = z.imag == 0
+    rows = lacks_x & zero
+    # Rounded values are 0 now and then, so there must be thrice as many as chance would give.
+    if rows.sum() * len(z) > 3 * lacks_x.sum() * np.sum(zero & ~lacks_x):
+        z[rows] = complex(np.nan, np.nan)
 
 
 def _times(n: int, dt: float | None, t: ArrayLike | None) -> Floats:

@@ -19,6 +19,7 @@ from bayes_eou.support.errors import EOUError, notice
 
 # Beyond this many dampings from its centre, a peak has fallen below a tenth of its height.
 _PEAK_REACH = 3.0
+# Of the semi-major axis. It moves the ratio of the axes by up to twice as much.
 _LARGEST_LEAK = 0.03
 
 
@@ -30,12 +31,15 @@ class Ellipse(NamedTuple):
     eccentricity: float
 
 
-def nonparametric(series: Series, frequency: float | None = None) -> Ellipse:
+def nonparametric(
+    series: Series, frequency: float | None = None, *, keep_trend: bool = False
+) -> Ellipse:
     """The ellipse that the series traces at one frequency, without a model.
 
     ``frequency`` is in signed cycles per unit of time, and the nearest Fourier frequency stands
     for it. Left out, it is the periodogram's highest peak once a straight line is removed. The
-    ellipse is that of the series as it is, with a warning if a trend distorts it.
+    ellipse is that of the series as it is, as in the paper, unless a trend distorts it. The trend
+    is then removed, with a notice; ``keep_trend`` leaves it in.
     Noise at the opposite frequency raises the eccentricity, even of a circle.
     """
     series = as_series(series)
@@ -58,16 +62,18 @@ def nonparametric(series: Series, frequency: float | None = None) -> Ellipse:
             f"cycles per unit of time, not {frequency!r}."
         )
     row = round(abs(frequency) / lowest) - 1
-    forward, backward = np.abs(pairs[row])
-    if forward + backward <= 1e-13 * np.abs(series.z).max():
+    pair = pairs[row]
+    if np.abs(pair).sum() <= 1e-13 * np.abs(series.z).max():
         raise EOUError("The series does not vary at that frequency; check it and the columns read.")
-    # The paper keeps the trend, whose transform reaches every frequency.
-    without_trend = coefficients[len(grid) // 2 + row + 1] / math.sqrt(series.dt)
-    if abs(pairs[row, 0] - without_trend) > _LARGEST_LEAK * (forward + backward):
-        notice("The series's trend distorts the ellipse at this frequency; subtract it first.")
+    ahead, behind = coefficients[len(grid) // 2 + np.array([1, -1]) * (row + 1)]
+    level = np.array([ahead, behind.conjugate()]) / math.sqrt(series.dt)
+    if not keep_trend and abs(pair[0] - level[0]) > _LARGEST_LEAK * np.abs(pair).sum():
+        notice("The series's trend would distort the ellipse at this frequency, so it is removed.")
+        pair = level
+    forward, backward = np.abs(pair)
     return Ellipse(
         math.copysign(fourier.frequency[row], frequency),
-        _orientation(pairs[row]),
+        _orientation(pair),
         float(2 * math.sqrt(forward) * math.sqrt(backward) / (forward + backward)),
     )
 

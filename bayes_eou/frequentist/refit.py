@@ -117,7 +117,7 @@ class Refitter:
         starts = self._plan.starts
         if len(starts) > 1:
             offsets = ((optimum.point - each.point, each.covariance) for each in starts)
-            distances = [x @ np.linalg.solve(covariance, x) for x, covariance in offsets]
+            distances = [float(x @ np.linalg.solve(spread, x)) for x, spread in offsets]
             if distances[0] > _ANOTHER_PEAK * max(min(distances), len(optimum.point)):
                 return np.full(len(optimum.point), np.nan)
         roots = self._profiles.signed_roots(optimum, self._plan.maximum.point)

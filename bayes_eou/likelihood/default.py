@@ -35,11 +35,9 @@ def default_likelihood(
     return Whittle if _is_one_oscillation(model) and _ends_are_negligible(series) else Exact
 
 
-def default_band(series: Series, model: Model) -> Band:
+def default_band(series: Series) -> Band:
     """Every frequency, or those below the edge of a filter that the series has been through."""
-    # Three states in a row can fall as steeply as a filter does.
-    steep = max(map(len, outline(structure_of(model)).groups()), default=0) > 2
-    if steep or not is_even(series) or (edge := filter_edge(series)) is None:
+    if not is_even(series) or (edge := filter_edge(series)) is None:
         return None
     notice(
         "The spectrum falls as sharply as a low-pass filter makes it, so the fit keeps to the "

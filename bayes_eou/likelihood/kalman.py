@@ -17,7 +17,6 @@ from bayes_eou.model.forcing import forcing_grid
 from bayes_eou.model.structure import assemble_as_compiled, theta_of
 from bayes_eou.model.values import simulate_values
 from bayes_eou.support.arrays import Complexes, Floats
-from bayes_eou.support.errors import notice
 
 
 class Kalman(Likelihood):
@@ -25,19 +24,6 @@ class Kalman(Likelihood):
     IN_TIME = IS_EXACT = True
     # The first update takes nearly all of the variance away, and leaves its rounding error.
     WIDEST_RANGE = 1e13
-
-    @classmethod
-    def check_series(cls, series: Series) -> None:
-        """NumPy stores ``z[rows] = np.nan`` as nan + 0j."""
-        if not series.missing:
-            return
-        lacks_x, zero = np.isnan(series.z.real), series.z.imag == 0
-        count = int(np.sum(lacks_x & zero))
-        if count * len(series) > 3 * lacks_x.sum() * np.sum(zero & ~lacks_x):
-            notice(
-                f"In {count:,} rows x is missing and y is exactly 0, which counts as data. To mark "
-                "both as missing, assign complex(np.nan, np.nan) and not np.nan."
-            )
 
     @cached_property
     def _grid(self) -> tuple[Series, Any]:

@@ -118,7 +118,7 @@ def prepare(
     _check_series(series)
     if likelihood is None and band is Unset.BAND and aliasing in (None, True):
         stated = options_of(model).keys() & {"likelihood", "band", "aliasing"}
-        band = band if stated else default_band(series, model)
+        band = band if stated else default_band(series)
     method = choose_method(series, model, likelihood, band, aliasing)
     model = _with_unknown_mean(_with_room_for_errors(series, model, method), method)
     survey = survey_of(series, model)

@@ -5,10 +5,10 @@ import numpy as np
 from bayes_eou.data.series import Series
 from bayes_eou.model.levels import levels_of
 
-# A background falls no faster than this power of frequency, nor does a peak of slope 4.
+# Neither a component's flank nor the taper's leakage falls faster than this power of the distance.
 _STEEPEST = 6
 # For the scatter of two levels, of which one is the lowest of many and one the highest.
-_MARGIN = 6.0
+_MARGIN = 3.0
 # A fall that takes more than an octave is a slope, which a model can describe.
 _WIDEST = 2.0
 # Shares of the lowest level before the fall, between which its width is measured.
@@ -28,7 +28,8 @@ def filter_edge(series: Series) -> float | None:
     before = np.minimum.accumulate(power)
     beyond = np.maximum.accumulate(power[::-1])[::-1]
     spans = edges[None, 1:] / edges[:-1, None]
-    allowed = before[:, None] / (_MARGIN * spans**_STEEPEST)
+    # A peak falls furthest below its other side if it lies halfway to the first of the two ranges.
+    allowed = before[:, None] / (_MARGIN * np.maximum(2 * spans - 1, 1) ** _STEEPEST)
     falls = np.triu((beyond < allowed) & (spans <= _WIDEST), 1)
     if not falls.any():
         return None
@@ -37,6 +38,8 @@ def filter_edge(series: Series) -> float | None:
     shoulder = int(np.flatnonzero(beyond >= _SHOULDER * level)[-1])
     foot = min([end, *np.flatnonzero(beyond < _FOOT * level)[:1]])
     edge = edges[shoulder + 1] - _SETBACK * (edges[max(foot, shoulder + 1)] - edges[shoulder])
-    peaks = np.flatnonzero(power[: shoulder + 1] > _PEAK * before[: shoulder + 1])
-    past_peaks = np.minimum(_PAST_A_PEAK * edges[peaks[-1:] + 1], edges[shoulder + 1])
-    return float(f"{max(edge, edges[shoulder + 1] / 2, *past_peaks):.3g}")
+    peaks = np.flatnonzero(power[:shoulder] > _PEAK * before[:shoulder])
+    past_peaks = np.minimum(_PAST_A_PEAK * edges[peaks[-1:] + 1], edges[shoulder])
+    if power[shoulder] > _PEAK**2 * before[shoulder]:
+        past_peaks = edges[[shoulder + 1]]
+    return float(f"{max(edge, edges[shoulder + 1] / 2, edges[1], *past_peaks):.3g}")

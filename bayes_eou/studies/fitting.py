@@ -41,12 +41,13 @@ def fit(
         Components joined with +. Left out, ``suggest`` chooses the model, and with it
         any likelihood and band that were left out too.
     likelihood
-        "whittle", "marginal", "debiased", "exact" or "kalman". Left out, it is "whittle" for a
-        regular, complete series ("exact" if the model has ``driven_by`` or a Matérn slope over 2),
-        and "kalman" for any other.
+        "whittle", "marginal", "debiased", "exact" or "kalman". Left out, it is "kalman" for a
+        series with gaps, uneven steps or errors that matter, and "exact" for any other; "whittle"
+        stands in for that on a very long record where the two agree.
     band
         One inclusive (low, high) in signed cycles per unit of time, a list of them, or None
-        for every frequency. It is mirrored when the likelihood needs both signs.
+        for every frequency. It is mirrored when the likelihood needs both signs. Left out with the
+        likelihood, it ends below the edge of any sharp low-pass filter.
     aliasing
         True for all aliases in closed form (the default), False, or the number on each side.
     draws, tune, chains
