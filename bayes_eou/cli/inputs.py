@@ -26,7 +26,6 @@ def is_same_file(one: PathLike, other: PathLike) -> bool:
 
 
 def inputs_among(files: Sequence[Path], arguments: Namespace) -> list[Path]:
-    # Listing the inputs loads the readers, which a run into a new folder need not wait for.
     if not any(os.path.lexists(file.expanduser()) for file in files):
         return []
     inputs = list(_inputs(arguments))
@@ -41,20 +40,26 @@ def would_replace_input(file: Path) -> EOUError:
 
 
 def _inputs(arguments: Namespace) -> Iterator[PathLike]:
-    """An input that cannot be listed cannot be read either, and its reader will say why."""
-    from bayes_eou.data.excitation import excitation_files
-    from bayes_eou.formats.model_files import files_of_model
-    from bayes_eou.polar.datasets import c01_file
+    """An input that cannot be listed cannot be read either, and its reader will say why.
 
+    A reader is loaded only if it is needed, so that the refusal of a full folder stays instant.
+    """
     given = vars(arguments)
     yield from filter(None, [given.get("file")])
     for word in given.get("files", ()):
         yield from matches(word)
     for source in filter(None, [given.get("model"), given.get("alternatives")]):
+        from bayes_eou.formats.model_files import files_of_model
+
         with suppress(EOUError):
             yield from files_of_model(source)
-    with suppress(EOUError):
-        yield from excitation_files(given.get("excitation") or ())
+    if given.get("excitation"):
+        from bayes_eou.data.excitation import excitation_files
+
+        with suppress(EOUError):
+            yield from excitation_files(given["excitation"])
     if given.get("command") == "paper":
+        from bayes_eou.polar.datasets import c01_file
+
         with suppress(EOUError):
             yield c01_file(given["file"])
