@@ -40,7 +40,7 @@ def test_a_row_is_what_fit_gives_with_its_seed(many):
     fit = eou.fit(many["buoy 1"], seed=int(rows["seed"].iloc[0]), progress=False)
     assert_same(rows[fit.summary().columns], fit.summary())
     facts = rows.loc["beta", ["id", "status", "message", "likelihood", "n", "start", "end"]]
-    assert facts.tolist() == ["a", "ok", "", "whittle", 117, 0, 116]
+    assert facts.tolist() == ["a", "ok", "", "exact", 117, 0, 116]
 
 
 def test_results_depend_on_the_id_and_not_on_the_company(many, table):
@@ -87,7 +87,7 @@ def test_a_notice_stays_with_its_series(many):
     uneven = eou.Series(many["buoy 0"].z, t=many["buoy 0"].t ** 1.01)
     with ThreadPoolExecutor(2) as threads:
         found = fit_many([uneven, many["buoy 1"]], executor=threads).groupby("id").first()
-    assert found["likelihood"].tolist() == ["kalman", "whittle"]
+    assert found["likelihood"].tolist() == ["kalman", "exact"]
     assert found["message"].str.contains("irregular").tolist() == [True, False]
 
 
@@ -143,7 +143,7 @@ def test_a_line_cut_short_costs_one_series(many, table, tmp_path, sampled):
     ("change", "word"),
     [
         ({"model": eou.EOU(alpha="LogNormal(-1, 1)")}, "model"),
-        ({"likelihood": "exact"}, "options"),
+        ({"likelihood": "whittle"}, "options"),
         ({"band": (-0.3, 0.3)}, "options"),
         ({"draws": 61}, "options"),
         ({"seed": 2}, "options"),

@@ -38,6 +38,7 @@ def test_every_likelihood_has_a_default_scheme_that_suits_it(likelihood):
 
 
 def test_the_summary_is_the_maximum_with_percentiles_of_every_derived_quantity(boot):
+    boot = eou.bootstrap(boot.series, boot.model, interval="percentile", replicates=100, seed=1)
     table, samples = boot.summary(level=0.8), boot.samples
     assert table["estimate"].to_dict() == boot.maximum.params
     np.testing.assert_allclose(table[["lower", "upper"]], samples.quantile([0.1, 0.9]).T)

@@ -21,7 +21,7 @@ def fit(series):
 
 @pytest.fixture(scope="module")
 def boot(series):
-    return eou.bootstrap(series, replicates=2000, seed=1, executor=1)
+    return eou.bootstrap(series, interval="percentile", replicates=2000, seed=1, executor=1)
 
 
 def test_each_interval_holds_its_share_of_its_own_draws(fit, boot):
@@ -66,7 +66,7 @@ def test_orientations_on_opposite_sides_of_the_seam_overlap(series, fit, turn):
     [
         ({"series": drawn(600, seed=2)}, ["data"]),
         ({"band": (0.05, 0.3)}, ["band"]),
-        ({"likelihood": "exact"}, ["likelihood"]),
+        ({"likelihood": "whittle"}, ["likelihood"]),
         ({"aliasing": 10}, ["likelihood"]),
         ({"model": eou.EOU(alpha=0.1)}, ["model"]),
         ({"model": eou.EOU() + eou.Trend(), "band": (0.05, 0.3)}, ["band", "model"]),

@@ -133,8 +133,8 @@ def test_the_spectrum_alone_says_nothing_of_the_orientation(fit):
 
 def test_a_short_whittle_fit_suggests_the_exact_likelihood():
     short = SERIES.between(0, 100)
-    assert 'likelihood="exact"' in quiet_fit(short, draws=100).verdict.cautions[0]
-    assert not quiet_fit(short, likelihood="exact", draws=100).verdict.cautions
+    assert 'likelihood="exact"' in quiet_fit(short, None, "whittle", draws=100).verdict.cautions[0]
+    assert not quiet_fit(short, draws=100).verdict.cautions
 
 
 def test_a_mode_that_the_chains_miss_fails_the_fit():

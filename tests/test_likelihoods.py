@@ -41,7 +41,7 @@ class TestAgainstTheDenseOracle:
         return series, eou.loglik(series, oracle.model_of(parts, noise), **options)
 
     def test_whittle(self, parts, noise, n, band):
-        series, value = self.value(parts, noise, n, band=band)
+        series, value = self.value(parts, noise, n, band=band, likelihood="whittle")
         wrapped = oracle.circulant(parts, n, DT, noise)
         expected = oracle.of_coefficients(series, wrapped, indices_in(n, band))
         assert value == pytest.approx(expected, rel=1e-10)

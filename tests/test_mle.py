@@ -150,7 +150,7 @@ def test_the_end_of_a_priors_range_is_reported_as_a_boundary(model, parameter, e
 def test_noise_that_the_data_cannot_hold_is_reported_as_a_boundary():
     smoother_than_any_eou = eou.Series(np.convolve(drawn(300).z, [1, 1], "valid"), dt=1.0)
     with pytest.warns(eou.EOUWarning, match="on a boundary in noise_sd"):
-        best = eou.mle(smoother_than_any_eou, eou.EOU() + eou.Noise())
+        best = eou.mle(smoother_than_any_eou, eou.EOU() + eou.Noise(), band=None)
     assert best.params["noise_sd"] < 0.01
 
 

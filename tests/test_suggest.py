@@ -62,7 +62,8 @@ def test_smoothed_frequencies_are_left_out():
     gain = 1 / (1 + (np.fft.fftfreq(1200) / 0.3) ** 12)
     whole = eou.simulate(FAST + eou.Noise(2), np.arange(1200.0), seed=0)
     series = eou.Series(np.fft.ifft(np.fft.fft(whole.z) * gain)[:600], t=T)
-    found = eou.suggest(series)
+    with collected_notices():
+        found = eou.suggest(series)
     ((low, high),) = found.band
     assert 1 / PERIOD < high == -low < 0.4
     assert_covers(quiet_fit(series, found.model), period=PERIOD, Q=Q)
@@ -122,7 +123,8 @@ def test_the_command_keeps_the_model_that_it_chose(tmp_path):
 
 
 def test_the_drifter_gives_its_inertial_period(real_data):
-    fit = eou.fit(eou.read(real_data / "drifter.csv"), seed=1, progress=False)
+    with pytest.warns(eou.EOUWarning, match="low-pass filter"):
+        fit = eou.fit(eou.read(real_data / "drifter.csv"), seed=1, progress=False)
     assert fit.summary().at["period", "estimate"] == pytest.approx(0.88, abs=0.02)
     assert eou.check(fit).ok
 
