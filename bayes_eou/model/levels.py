@@ -29,7 +29,9 @@ def levels_of(series: Series, band: Band = None) -> Levels:
     """With a taper, since a peak's leakage would otherwise hide whatever lies far below it."""
     n, step = len(series), series.dt or 1.0
     taper = np.hanning(n + 1)[:n]
-    tapered = (series.xy - series.xy.mean(axis=0)) * (taper / np.sqrt(np.sum(taper**2)))[:, None]
+    tapered = (series.xy - taper @ series.xy / taper.sum()) * (taper / np.linalg.norm(taper))[
+        :, None
+    ]
     power = np.sum(np.abs(np.fft.rfft(tapered, axis=0)) ** 2, axis=1)
     frequency = np.fft.rfftfreq(n, step)
     used = (in_band(frequency, band) | in_band(-frequency, band)) & (frequency > 0)
