@@ -47,6 +47,45 @@ def test_two_first_runs_at_once_and_a_later_one_give_the_same_draws(tmp_path):
     }
 
 
+LOGLIK = SIMULATE + 'print(eou.loglik(series, model, likelihood="exact"))'
+
+
+def test_damaged_code_is_rebuilt(tmp_path):
+    variables = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first = output_of(start(LOGLIK, tmp_path, **variables))
+    files = sorted(tmp_path.glob("kernels/*"))
+    for number, file in enumerate(files):
+        code = file.read_bytes()
+        file.write_bytes([b"", code[: len(code) // 2], code[:-900] + bytes(900)][number % 3])
+    damaged = [file.read_bytes() for file in files]
+    assert output_of(start(LOGLIK, tmp_path, **variables)) == first
+    assert len(files) >= 3
+    assert all(file.read_bytes() != old for file, old in zip(files, damaged, strict=True))
+
+
+def test_another_processor_gets_its_own_code(tmp_path):
+    counts, values = [], []
+    for variables in {}, {"NUMBA_CPU_NAME": "generic"}:
+        process = start(LOGLIK, tmp_path, NUMBA_CACHE_DIR=str(tmp_path), **variables)
+        values.append(float(output_of(process)))
+        counts.append(len(list(tmp_path.glob("kernels/*"))))
+    assert counts[1] == 2 * counts[0]
+    assert values[1] == pytest.approx(values[0], rel=1e-12)
+
+
+def test_a_changed_constant_in_another_file_reaches_compiled_code(tmp_path):
+    package = shutil.copytree(Path(eou.__file__).parent, tmp_path / "bayes_eou")
+    (tmp_path / "user.py").write_text(
+        "from bayes_eou.engine.procedures import routine\n"
+        "from bayes_eou.support.added import NUMBER\n"
+        "print(routine(lambda: NUMBER)())"
+    )
+    for number in "1", "22":
+        (package / "support" / "added.py").write_text(f"NUMBER = {number}")
+        process = start("import user", tmp_path, NUMBA_CACHE_DIR=str(tmp_path), PYTHONPATH="")
+        assert output_of(process).strip() == number
+
+
 def test_pytensors_settings_change_no_draw(tmp_path):
     (tmp_path / "file").touch()
     single, homeless = (

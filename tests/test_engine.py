@@ -15,7 +15,7 @@ from bayes_eou.engine.inputs import ARRAY, NUMBER, Table
 from bayes_eou.engine.loops import Loop
 from bayes_eou.engine.procedures import Result, run
 from bayes_eou.engine.program import Kernel, Program
-from bayes_eou.engine.symbols import FormulaError, symbols
+from bayes_eou.engine.symbols import FormulaError, halvings, symbols
 
 THETA = np.array([0.7, -0.4, 1.3])
 UNARY = [
@@ -219,6 +219,15 @@ def test_what_is_not_finite_is_impossible():
     assert slopes.tolist() == [[0, 0, 0], [0, 0, 0], [1, 1, -2]]
 
 
+def test_halvings_are_those_of_frexp(lanes):
+    data = data_of(8)
+    x = data["rows"]["x"] = np.array([0, 1e-320, 0.99, 1, -2, 1023.9, 1024, 1e200])
+    kernel = Formula(lambda a, b, c, data: {"each": halvings(data.rows.x, 400)}).bind(**data)
+    count, factor = kernel.outputs(THETA).each[0].T
+    assert (count == np.clip(np.frexp(x)[1], 0, 400)).all()
+    assert (factor == 0.5**count).all()
+
+
 def test_comparisons_are_those_of_floats():
     tests = operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge
     kernel = Formula(lambda a, b, c, data: {"each": [f(a, 1) for f in tests]}).bind(**data_of(2))
@@ -243,6 +252,12 @@ def test_a_symbol_says_why_it_cannot(misuse, reason):
         misuse(symbols(["x"])["x"])
 
 
+def scan_of_a_gradient(a, b, c, data):
+    (last,), _ = data.rows.scan(lambda state: ([state[0] * data.rows.x], None), [a])
+    slope = gradient(last, data.rows.x)
+    return {"sum": data.rows.scan(lambda state: ([state[0] + slope], None), [b])[0]}
+
+
 @pytest.mark.parametrize(
     ("function", "reason"),
     [
@@ -251,6 +266,7 @@ def test_a_symbol_says_why_it_cannot(misuse, reason):
         (lambda a, b, c, data: {"value": data.rows.total(data.few.u)}, "two tables"),
         (lambda a, b, c, data: data.rows.scan(lambda s: (s + s, None), [a]), "state of 1"),
         (lambda a, b, c, data: data.rows.scan(lambda s: (s, None), [data.rows.x]), "outside"),
+        (scan_of_a_gradient, "runs back"),
         (
             lambda a, b, c, data: {
                 "value": run(largest, values=a, found=Result(), slopes=Result()).found

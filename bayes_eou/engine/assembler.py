@@ -101,6 +101,8 @@ class Assembler:
             return self.select(
                 self.emit(f"fcmp une {kind} {names[0]}, zeroinitializer"), *names[1:]
             )
+        if operation in ("exponent", "power_of_two"):
+            return self._from_bits(operation, *names)
         if operation in _ON_VECTORS:
             name = f"llvm.{_ON_VECTORS[operation]}.{f'v{self.lanes}' * self.block.wide}f64"
             return self.call(kind, name, f"{kind} {listed}")
@@ -112,6 +114,20 @@ class Assembler:
             one = self.call("double", function, *(f"double {x}" for x in parts), pure=True)
             result = self.emit(f"insertelement {kind} {result}, double {one}, i32 {lane}")
         return result
+
+    def _from_bits(self, operation: str, name: str) -> str:
+        """Added to 2^52, a small whole number is the last bits of the sum."""
+        kind, whole = self.kind, self.kind.replace("double", "i64")
+        places, sum_bits = (f"splat(i64 {x})" if self.block.wide else x for x in (52, 1075 << 52))
+        if operation == "power_of_two":
+            name = self.emit(f"fadd {kind} {name}, {self.constant(2.0**52 + 1023)}")
+        bits = self.emit(f"bitcast {kind} {name} to {whole}")
+        if operation == "power_of_two":
+            bits = self.emit(f"shl {whole} {bits}, {places}")
+            return self.emit(f"bitcast {whole} {bits} to {kind}")
+        bits = self.emit(f"or {whole} {self.emit(f'lshr {whole} {bits}, {places}')}, {sum_bits}")
+        name = self.emit(f"bitcast {whole} {bits} to {kind}")
+        return self.emit(f"fsub {kind} {name}, {self.constant(2.0**52 + 1022)}")
 
     def offset(self, pointer: str, numbers: Any, times: Any = 1) -> str:
         if isinstance(numbers, int) and isinstance(times, int):

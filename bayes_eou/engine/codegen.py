@@ -15,7 +15,7 @@ from bayes_eou.engine.assembler import Assembler
 from bayes_eou.engine.inputs import LENGTH, NUMBER, START, Layout
 from bayes_eou.engine.loops import Rows
 from bayes_eou.engine.schedule import schedule
-from bayes_eou.engine.symbols import Scope, Symbol, ancestors
+from bayes_eou.engine.symbols import FormulaError, Scope, Symbol, ancestors
 
 _LOADED_ON_USE = {"parameter", "number", "size", "column", "index", "own"}
 _SEARCH = """define internal double @search(ptr %knots, i64 %size, double %value) {
@@ -182,6 +182,8 @@ class Writer(Assembler):
                 return self._run(detail, arguments)
             case "result", (run,):
                 return self.load(self.offset(self.operand(run), detail))
+            case "state", _:
+                raise FormulaError("A scan cannot use a gradient that runs back along its rows.")
             case "with_gradient", (value, *_):
                 return self.operand(value)
         return self.arithmetic(node.operation, *map(self.operand, node.arguments))

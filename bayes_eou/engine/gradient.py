@@ -36,7 +36,10 @@ _PULLBACKS: dict[str, Callable[..., Sequence[Any]]] = {
     "log_total": lambda bar, y, x, index: [bar / x],
     "with_gradient": lambda bar, y, value, *both: [bar * x for x in both[len(both) // 2 :]],
 }
-_FLAT = {"floor", "ceil", "rint", "less", "less_equal", "equal", "not_equal", "index", "search"}
+_FLAT = {
+    *("floor", "ceil", "rint", "exponent", "power_of_two", "index", "search"),
+    *("less", "less_equal", "equal", "not_equal"),
+}
 
 
 def gradient(value: Any, inputs: Any) -> Any:

@@ -80,10 +80,12 @@ class _Pass:
         w = self._writer
         if self._is_table:
             return w.sections[self._loop.name].length
-        most = w.arithmetic("ceil", w.operand(self._loop.count))
-        if self._wide:
-            most = w.call("double", f"llvm.vector.reduce.fmax.v{w.lanes}f64", f"{w.vector} {most}")
-        return w.integer("smax", w.call("i64", "llvm.fptosi.sat.i64.f64", f"double {most}"), 0)
+        with w.writing(w.blocks[innermost([self._loop.count], self._loop.graph.shared)]):
+            most = w.arithmetic("ceil", w.operand(self._loop.count))
+            if w.block.wide:
+                largest = f"llvm.vector.reduce.fmax.v{w.lanes}f64"
+                most = w.call("double", largest, f"{w.vector} {most}")
+            return w.integer("smax", w.call("i64", "llvm.fptosi.sat.i64.f64", f"double {most}"), 0)
 
     def _make_buffers(self) -> None:
         w, groups = self._writer, {self._loop: self._of("stored")}

@@ -14,6 +14,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from bayes_eou.engine import inputs, machine
@@ -113,13 +114,14 @@ def _array(starts: Any, sizes: Any, number: int) -> Any:
     return numba.carray(starts[number], sizes[number])
 
 
+def _arrays(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    return [context.make_array(k)(context, builder, x) for k, x in zip(kinds, values, strict=True)]
+
+
 @intrinsic
 def _call(_: Any, address: Any, theta: Any, data: Any, gradient: Any, outputs: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        arrays = [
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args[1:], arguments[1:], strict=True)
-        ]
+        arrays = _arrays(context, builder, signature.args[1:], arguments[1:])
         passed = [*(array.data for array in arrays), arrays[-1].nitems]
         pointer = builder.inttoptr(arguments[0], ir.PointerType())
         # llvmlite asks the pointer what it points to, which an opaque one cannot say.
@@ -129,9 +131,23 @@ def _call(_: Any, address: Any, theta: Any, data: Any, gradient: Any, outputs: A
         )
         return builder.call(callee, passed)
 
-    if any(each.layout != "C" for each in (theta, data, gradient, outputs)):
-        return None
-    return types.float64(types.int64, theta, data, gradient, outputs), generate
+    return types.float64(types.int64, *[types.float64[::1]] * 4), generate
+
+
+@intrinsic
+def _copy(_: Any, source: Any, target: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        old, new = _arrays(context, builder, signature.args[:2], arguments[:2])
+        cgutils.raw_memcpy(builder, new.data, old.data, arguments[2], 8)
+
+    contiguous = types.float64[::1]
+    return types.void(contiguous, contiguous, types.int64), generate
+
+
+@helper
+def copy(source: Floats, target: Floats, count: int) -> None:
+    """In a procedure: the first numbers of one array to another, far faster than by a slice."""
+    _copy(source, target, count)
 
 
 @helper
@@ -160,8 +176,7 @@ def with_new_table(data: Floats, width: int, rows: int) -> Floats:
     """In a procedure: the same data, but for a ``last_table`` that is yet to be filled."""
     start, length = int(data[START]), _stride(rows)
     found = np.empty(start + width * length)
-    for i in range(start):
-        found[i] = data[i]
+    copy(data, found, start)
     found[LENGTH], found[WIDTH] = rows, width
     for column in range(width):
         for row in range(rows, length):

@@ -9,7 +9,7 @@ _REDUCTIONS = {"total", "log_total", "last", "stored", "scattered", "output"}
 def schedule(needed: list[Symbol], scope: Scope) -> list[list[Symbol]]:
     """The scope's reductions in groups, each of which takes one pass over one loop.
 
-    Every pass works out its rows afresh, so it does all that it can, and starts as late as it can.
+    Every pass works out its rows afresh, so whatever can wait is left to a loop's last one.
     """
     left = [node for node in needed if node.scope is scope and node.operation in _REDUCTIONS]
     bits = {node: 1 << i for i, node in enumerate(left)}
@@ -30,8 +30,9 @@ def schedule(needed: list[Symbol], scope: Scope) -> list[list[Symbol]]:
             awaited |= waits[node] & ~bits[node]
         ready = [node for node in left if waits[node] & undone == bits[node]]
         busy = {node.arguments[1] for node in left if waits[node] & undone != bits[node]}
-        first = min(ready, key=lambda node: (node.arguments[1] in busy, not awaited & bits[node]))
-        found.append([node for node in ready if node.arguments[1] is first.arguments[1]])
+        ready = [node for node in ready if awaited & bits[node] or node.arguments[1] not in busy]
+        loop = min((node.arguments[1] for node in ready), key=lambda index: index in busy)
+        found.append([node for node in ready if node.arguments[1] is loop])
         done = set(found[-1])
         left = [node for node in left if node not in done]
     return found

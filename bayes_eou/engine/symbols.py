@@ -103,6 +103,15 @@ def where(condition: Any, chosen: Any, otherwise: Any) -> Any:
     return _elementwise("where", condition, chosen, otherwise)
 
 
+def halvings(x: Any, most: int) -> tuple[Any, Any]:
+    """How many bring its size below 1, up to ``most`` (at most 1,000), and their factor.
+
+    They are read from its bits, in far less time than a logarithm and a power take.
+    """
+    count = np.clip(_elementwise("exponent", abs(x)), 0, most)
+    return count, _elementwise("power_of_two", -count)
+
+
 def _power(base: Any, exponent: Any) -> Any:
     if isinstance(exponent, numbers.Real) and float(exponent).is_integer():
         if (whole := int(float(exponent))) <= 0:

@@ -110,11 +110,11 @@ class BandProgram(ModelProgram):
         else:
             pair = formulas.one_alias(system, rows.angle, data.dt)
         if self.aliases:
-            each = Loop(2 * data.aliases, rows)
-            # From -aliases to aliases, without 0.
-            alias = each.index - data.aliases + (each.index >= data.aliases)
-            folded = formulas.one_alias(system, rows.angle + 2 * np.pi * alias, data.dt)
-            others = each.total(formulas.spectral_entries(folded, self.paired))
+            each = Loop(data.aliases, rows)
+            shift = 2 * np.pi * (each.index + 1)
+            folded = (formulas.one_alias(system, rows.angle + x, data.dt) for x in (shift, -shift))
+            above, below = (formulas.spectral_entries(alias, self.paired) for alias in folded)
+            others = each.total([a + b for a, b in zip(above, below, strict=True)])
         return formulas.with_floor(pair, system, others)
 
 

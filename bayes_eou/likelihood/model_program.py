@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from bayes_eou.engine.loops import Loop, Rows
 from bayes_eou.engine.program import Program
-from bayes_eou.engine.symbols import mapped
+from bayes_eou.engine.symbols import halvings, mapped
 from bayes_eou.linear.blocks import Matrix, is_zero
 from bayes_eou.linear.steps import TAYLOR_REACH, Transition, equation, speed, taylor_terms
 from bayes_eou.linear.system import System
@@ -51,10 +49,9 @@ def coupled_transition(system: System, steps: Rows, length: Any) -> Transition:
         change, covariance = mapped(lambda place: entry_at.get(place, place), pattern)
         return Transition(change, covariance.symmetric())
 
-    reach = speed(system, states) * length / TAYLOR_REACH
-    doublings = np.clip(np.floor(np.log2(reach)) + 1, 0, _MOST_DOUBLINGS)
+    doublings, share = halvings(speed(system, states) * length / TAYLOR_REACH, _MOST_DOUBLINGS)
     terms, halves = Loop(taylor_terms(system), steps), Loop(doublings, steps)
-    scale = length * 0.5**doublings / (taylor_terms(system) - terms.index)
+    scale = length * share / (taylor_terms(system) - terms.index)
     state = [0.0] * len(flat(pattern))
     state, _ = terms.scan(lambda x: (flat(whole(x).refined(drift, forcing, scale)), None), state)
     state, _ = halves.scan(lambda x: (flat(whole(x).doubled()), None), state)

@@ -17,6 +17,7 @@ from bayes_eou.engine.gradient import with_gradient
 from bayes_eou.engine.inputs import ARRAY, NUMBER
 from bayes_eou.engine.procedures import (
     Result,
+    copy,
     evaluate,
     helper,
     last_table,
@@ -164,14 +165,11 @@ def _gather(pieces: Integers, rows: Floats, nodes: Floats, target: Floats) -> No
     for piece in pieces:
         panel, first, size = piece[0], piece[1], _size_of(piece)
         for column in range(len(target)):
-            new = target[column, at:]
+            new = target[column][at:]
             if panel != _PLAIN:
-                for i in range(NODES):
-                    new[i] = nodes[panel, column, i]
+                copy(nodes[panel, column], new, NODES)
             elif column < len(rows):
-                old = rows[column, first:]
-                for i in range(size):
-                    new[i] = old[i]
+                copy(rows[column][first:], new, size)
             else:
                 for i in range(size):
                     new[i] = 0.0
