@@ -7,10 +7,6 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 import bayes_eou as eou
-from bayes_eou.bayes.nuts import Sampling
-from bayes_eou.likelihood.likelihoods import Unset
-from bayes_eou.likelihood.problem import make_problem
-from bayes_eou.studies.fitting import sample_posterior
 
 LIKELIHOODS = ["whittle", "marginal", "debiased", "exact", "kalman"]
 TABLE_2 = {"alpha": 0.02, "beta": 0.812404, "rho": 0.716362, "psi": 0.515188, "A2": 1.624808}
@@ -26,10 +22,15 @@ def collected_notices():
         yield said
 
 
-def quiet_fit(series, model=None, likelihood=None, band=Unset.BAND, aliasing=None, **sampling):
-    """A fit whose verdict is left for the test to read, and not raised as warnings."""
-    problem = make_problem(series, model, likelihood, band, aliasing)
-    return sample_posterior(problem, Sampling(**{"seed": 1} | sampling))
+def quiet_fit(series, model=None, likelihood=None, **options):
+    """``eou.fit`` of one oscillation by default, with its verdict and checks left for the test."""
+    options = {"likelihood": likelihood, "seed": 1, "progress": False} | options
+    with collected_notices() as said:
+        fit = eou.fit(series, eou.EOU() if model is None else model, **options)
+    for text in said:
+        if text not in str(fit.verdict) and not text.startswith("The model FAILS its checks"):
+            warnings.warn(text, eou.EOUWarning, stacklevel=2)
+    return fit
 
 
 def assert_quantiles(draws, expected, probabilities=(0.025, 0.5, 0.975), rounding=0.0):

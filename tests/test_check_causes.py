@@ -134,7 +134,7 @@ def test_motion_outside_a_band_is_not_taken_for_spikes(seed):
     z = z + 60 * np.exp(2j * np.pi * 165 * t / 1500)
 
     def spikes(z):
-        fit = quiet_fit(eou.Series(z, t=t), eou.EOU(rho=1), "exact", (0.06, 0.1), draws=100)
+        fit = quiet_fit(eou.Series(z, t=t), eou.EOU(rho=1), "exact", band=(0.06, 0.1), draws=100)
         return eou.check(fit).tests.loc["spikes"]
 
     assert spikes(z)["ok"]

@@ -19,7 +19,7 @@ def paper_fit(real_data, model, first, last, mirror=False):
     series = eou.read(real_data / "polar_motion_paper.csv")
     low, high = np.array([first - 0.5, last + 0.5]) / (len(series) * series.dt)
     band = [(low, high), (-high, -low)] if mirror else (low, high)
-    return quiet_fit(series, model, "marginal", band, False, draws=5000).samples
+    return quiet_fit(series, model, "marginal", band=band, aliasing=False, draws=5000).samples
 
 
 def test_the_chandler_posterior_agrees_with_quadrature(real_data):

@@ -78,7 +78,7 @@ def test_what_cannot_be_forecast_gets_one_line(tmp_path):
 
 def test_after_a_band_the_noise_is_at_least_the_stated_errors():
     clean = eou.simulate(eou.EOU(**PART), np.arange(300.0), seed=1)
-    fit = quiet_fit(clean, eou.EOU() + eou.Noise(0.1), "exact", (-0.3, 0.3), draws=50)
+    fit = quiet_fit(clean, eou.EOU() + eou.Noise(0.1), "exact", band=(-0.3, 0.3), draws=50)
 
     def width(sigma):
         with pytest.warns(eou.EOUWarning, match="every other frequency"):

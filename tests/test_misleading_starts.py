@@ -64,7 +64,7 @@ SENSES = {
 @pytest.mark.parametrize("case", SENSES)
 def test_a_period_without_a_rotation_takes_the_sense_that_fits(case):
     series, model, band, signs = SENSES[case]
-    fit = quiet_fit(series, model, "exact", band, draws=100)
+    fit = quiet_fit(series, model, "exact", band=band, draws=100)
     with collected_notices():
         boot = eou.bootstrap(series, model, likelihood="exact", band=band, replicates=5, seed=1)
     for name, sign in signs.items():

@@ -2,15 +2,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from cases import collected_notices
 from scipy import integrate, stats
 
 import bayes_eou as eou
 from bayes_eou.formats.model_files import read_alternatives
-from bayes_eou.likelihood.problem import make_problem
-from bayes_eou.model.model import priors_of, settings_of
+from bayes_eou.model.model import priors_of
 
 MODELS = sorted((Path(__file__).parents[1] / "models").glob("*.toml"))
 SERIES = eou.simulate(eou.EOU(alpha=0.05, beta=-1, rho=0.7, psi=0, A2=1), np.arange(300.0), seed=0)
+
+
+def fitted(series, model, **options):
+    """A result, for the model and the options that it was given."""
+    with collected_notices():
+        return eou.mle(series, model, **options)
 
 
 def prior(text, role="beta"):
@@ -81,7 +87,7 @@ def test_a_mixture_has_the_quantiles_and_density_of_its_parts(text, parts):
 
 def test_text_takes_arithmetic_and_names():
     assert prior("Normal(mu=-2*pi, sigma=log(2))").ppf(0.5) == pytest.approx(-2 * np.pi)
-    assert settings_of(eou.EOU(beta="-2*pi"))["beta"] == -2 * np.pi
+    assert eou.EOU(beta="-2*pi") == eou.EOU(beta=-2 * np.pi)
 
 
 def test_text_is_never_run(tmp_path):
@@ -138,13 +144,13 @@ def test_period_and_q_state_the_same_process():
 
 def test_a_period_turns_the_way_of_the_stronger_side():
     for z, word in ((SERIES.z, ", clockwise"), (SERIES.z.conj(), ", anticlockwise")):
-        assert word in str(make_problem(eou.Series(z, dt=1), eou.EOU(period=2 * np.pi)).model)
+        assert word in str(fitted(eou.Series(z, dt=1), eou.EOU(period=2 * np.pi)).model)
 
 
 def test_defaults_are_printed_and_follow_the_units():
     model = eou.EOU() + eou.Noise() + eou.Trend()
     plain, scaled = (
-        make_problem(eou.Series(size * SERIES.z, dt=pace), model).model
+        fitted(eou.Series(size * SERIES.z, dt=pace), model).model
         for size, pace in ((1, 1), (1e5, 60))
     )
     assert str(plain).count("(default)") == 8
@@ -180,8 +186,9 @@ def test_a_model_file_says_the_same_as_python(tmp_path, encoding, newline):
     model = eou.read_model(tmp_path / "m.toml")
     swell = eou.EOU("houle", period=6, rotation="clockwise", rho="Beta(2, 2)")
     assert str(model).startswith(str(swell + eou.Noise() + eou.Trend(slope=1j)))
-    assert make_problem(SERIES, model).describe().startswith('"exact" likelihood, -0.3 to 0.3')
-    assert make_problem(SERIES, model, "whittle", None).method.band is None
+    found = fitted(SERIES, model)
+    assert (found.likelihood, found.band) == ("exact", ((-0.3, 0.3),))
+    assert fitted(SERIES, model, likelihood="whittle", band=None).band is None
 
 
 @pytest.mark.parametrize(

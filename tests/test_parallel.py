@@ -10,8 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
+from bayes_eou import EOUError, EOUWarning
 from bayes_eou.support import parallel
-from bayes_eou.support.errors import EOUError, EOUWarning, notice
+from bayes_eou.support.errors import notice
 from bayes_eou.support.parallel import run_tasks
 
 WAITING_SCRIPT = """

@@ -98,7 +98,7 @@ def test_filling_gaps_keeps_the_data_and_marks_the_rest(gappy):
 
 def test_a_band_limited_fit_says_what_it_assumes():
     series = eou.simulate(oracle.model_of(PARTS[:1]), np.arange(400.0), seed=1)
-    fit = quiet_fit(series, None, "exact", (-0.3, -0.1), draws=50, tune=100)
+    fit = quiet_fit(series, None, "exact", band=(-0.3, -0.1), draws=50, tune=100)
     with pytest.warns(eou.EOUWarning, match="assume that it holds at every other frequency"):
         assert "-0.3" in fit.forecast([401.0], draws=10).attrs["assumption"]
 

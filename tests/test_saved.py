@@ -14,7 +14,7 @@ from cases import TABLE_2, collected_notices, quiet_fit
 
 import bayes_eou as eou
 from bayes_eou.formats.model_files import read_alternatives
-from bayes_eou.model.model import options_of, parts_of, settings_of
+from bayes_eou.model.model import parts_of
 
 # Never regenerate these: they stand for files on users' disks. A new format adds its own.
 RELEASED = Path(__file__).parent / "saved"
@@ -139,7 +139,7 @@ def test_files_of_format_2_open_whole(kind):
 
 def test_a_fit_of_format_2_keeps_its_meaning():
     fit = eou.load(RELEASED / "fit-2.nc")
-    model = fit.model.replace(**fit.samples[list(settings_of(fit.model))].iloc[0])
+    model = fit.model.replace(**fit.samples[list(fit.idata["log_prior"].data_vars)].iloc[0])
     stored = fit.idata["sample_stats"]["loglik"][0, 0]
     # Without an offset the fit left out frequency 0.
     band = [(-0.4, -0.001), (0.001, 0.4)]
@@ -148,7 +148,7 @@ def test_a_fit_of_format_2_keeps_its_meaning():
 
 def test_a_fit_of_format_2_keeps_its_known_series():
     fit = eou.load(RELEASED / "known-2.nc")
-    model = fit.model.replace(**fit.samples[list(settings_of(fit.model))].iloc[0])
+    model = fit.model.replace(**fit.samples[list(fit.idata["log_prior"].data_vars)].iloc[0])
     stored = fit.idata["sample_stats"]["loglik"][0, 0]
     assert eou.loglik(fit.series, model, likelihood="kalman") == pytest.approx(stored)
 
@@ -221,8 +221,6 @@ def test_a_model_file_of_format_1_keeps_its_meaning():
     slow = eou.EOU("slow", alpha=0.5, beta=0, rho=1)
     stated = wave + slow + eou.Noise("HalfNormal(2)") + eou.Trend((1, -2), "Normal(0, 0.01)")
     model = eou.read_model(RELEASED / "model-1.toml")
-    assert parts_of(model) == parts_of(stated)
-    assert settings_of(model) == settings_of(stated)
-    band = ((-0.3, -0.1), (0.1, 0.3))
-    assert options_of(model) == {"likelihood": "debiased", "band": band, "aliasing": True}
+    options = "likelihood debiased band ((-0.3, -0.1), (0.1, 0.3)) aliasing True"
+    assert str(model).split() == [*str(stated).split(), *options.split()]
     assert read_alternatives(RELEASED / "model-1.toml") == {"vague": {"wave_Q": "LogNormal(3, 3)"}}

@@ -278,5 +278,5 @@ def test_c01_shows_a_rounder_annual_wobble_since_1962(years, eccentricity, real_
 def test_years_cannot_be_chosen_from_days_without_an_origin(tmp_path):
     days = pd.DataFrame(eou.datasets.polar_motion(2000, 2010).xy, columns=["x", "y"])
     days.assign(Date=36526 + days.index).to_csv(tmp_path / "days.csv", index=False)
-    with collected_notices(), pytest.raises(eou.EOUError, match="no known origin"):
-        wobble_record(tmp_path / "days.csv", Options(), 2005, None)
+    flags = ("--start", 2005, "--out", tmp_path / "out")
+    assert "no known origin" in refusal("wobble", tmp_path / "days.csv", *flags)
