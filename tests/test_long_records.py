@@ -1,11 +1,14 @@
 """Bands that are long enough to be summed by panels."""
 
+import pickle
+
 import numpy as np
 import oracle
 import pytest
 from test_likelihoods import likelihood_and_theta
 
 import bayes_eou as eou
+from bayes_eou.engine import machine
 
 N = 20_000
 DRIVER = eou.EOU("driver", alpha=0.3, beta=0.1, rho=1, A2=1)
@@ -72,3 +75,16 @@ def test_a_bootstrap_of_a_long_record_spreads_as_the_theory_says():
     found = eou.bootstrap(series, model, replicates=200, seed=0, progress=False)
     lower, upper = found.summary().loc["beta", ["lower", "upper"]]
     assert (upper - lower) / (2 * 1.96) == pytest.approx(np.sqrt(alpha / N), rel=0.25)
+
+
+@pytest.mark.parametrize("likelihood", ["exact", "kalman"])
+def test_data_packed_once_serve_vectors_of_eight_lanes(likelihood, monkeypatch):
+    model = (
+        DRIVER + eou.EOU("a", alpha=0.01, beta=0.3, rho=1, A2=1, driven_by=DRIVER) + eou.Noise(1)
+    )
+    series = eou.simulate(model, np.arange(4099.0), seed=0)
+    chosen, theta = likelihood_and_theta(series, model, likelihood)
+    usual, sent = chosen.kernel.evaluate(theta), pickle.dumps(chosen.kernel)
+    monkeypatch.setattr(machine, "lanes", lambda: 8)
+    for found, expected in zip(pickle.loads(sent).evaluate(theta), usual, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)

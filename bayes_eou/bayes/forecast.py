@@ -124,6 +124,7 @@ def _mixture_quantiles(means: Floats, variances: Floats, marks: Sequence[float])
             low, high = np.where(excess < 0, x, low), np.where(excess > 0, x, high)
             newton = x - excess / np.maximum(density, 1e-9 / spread)
             before, x = x, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+            # Far below the Monte Carlo error of the draws.
             if (abs(x - before) <= 1e-5 * spread).all():
                 break
         found.append(x)

@@ -24,7 +24,7 @@ from bayes_eou.support.errors import EOUError, notice, whole_number
 from bayes_eou.support.limits import MAX_ARRAY_VALUES, MAX_DRAWS
 
 TOTALS = ("trend", "signal", "observation")
-# In steps. A time this near a row is that row's.
+# In steps. A time this near a row is that row's, since dates reach us rounded.
 SAME_TIME = 1e-6
 
 

@@ -17,7 +17,7 @@ from bayes_eou.engine.loops import Rows
 from bayes_eou.engine.schedule import schedule
 from bayes_eou.engine.symbols import FormulaError, Scope, Symbol, ancestors
 
-_LOADED_ON_USE = {"parameter", "number", "size", "column", "index", "own"}
+_LOADED_ON_USE = {"parameter", "number", "size", "column", "index", "own", "result"}
 _SEARCH = """define internal double @search(ptr %knots, i64 %size, double %value) {
 entry: br label %halve
 halve:
@@ -119,7 +119,7 @@ class Writer(Assembler):
         def in_order(nodes: list[Symbol]) -> None:
             for node in nodes:
                 is_due = node.scope is scope and node.operation not in _LOADED_ON_USE
-                if is_due and node not in block.names:
+                if is_due and not is_given(node):
                     block.names[node] = self._operation(node)
                     for use in waiting.pop(node, ()):
                         use(block.names[node])
@@ -137,7 +137,7 @@ class Writer(Assembler):
         if sinks:
             outer = self.blocks[scope]
             with self.when(self._wanted):
-                self.block.names, self.block.given = dict(outer.names), outer.given
+                self.block.names, self.block.given = dict(outer.names), dict(outer.given)
                 self.blocks[scope] = self.block
                 self.compute(scope, sinks)
             self.blocks[scope] = outer

@@ -52,7 +52,10 @@ class Layout:
         self.entries = {name: 3 * i for i, name in enumerate(reversed(kinds))}
 
     def pack(self, **values: Any) -> Floats:
-        """A table is given as a mapping of its columns, with the rows along their first axis."""
+        """A table is a mapping of its columns, whose first axis is the rows.
+
+        For an array that the caller will fill through its ``view``, give its size.
+        """
         _check_names("inputs", self.kinds, values)
         header = [float(self._checksum)] * (1 + 3 * len(self.kinds))
         size = stride(len(header))
@@ -60,17 +63,19 @@ class Layout:
             if kind is NUMBER:
                 entries = [float(values[name]), 0, 0]
             elif kind is ARRAY:
-                entries = [size, np.size(values[name]), 1]
+                entries = [size, getattr(values[name], "size", values[name]), 1]
             else:
                 entries = [size, _row_count(name, kind, values[name]), kind.width]
             header[self.entries[name] + START : self.entries[name] + WIDTH + 1] = entries
             size += stride(int(entries[1])) * int(entries[2])
-        data = np.zeros(size)
-        data[: len(header)] = header
+        data = np.empty(size)
+        data[: stride(len(header))] = header + [0.0] * (stride(len(header)) - len(header))
         for name, kind in self.kinds.items():
             if kind is ARRAY:
-                self.view(data, name)[:] = np.reshape(values[name], -1)
-            elif kind is not NUMBER:
+                self._block(data, name)[:, self.length(data, name) :] = 0.0
+                if isinstance(values[name], np.ndarray):
+                    self.view(data, name)[:] = values[name]
+            elif isinstance(kind, Table):
                 block, rows = self._block(data, name), self.length(data, name)
                 for column, view in kind.columns(block[:, :rows]).items():
                     view[...] = values[name][column]

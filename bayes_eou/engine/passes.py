@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from bayes_eou.engine.assembler import Block
 from bayes_eou.engine.codegen import Buffer, Sink, Writer
 from bayes_eou.engine.loops import Rows
 from bayes_eou.engine.symbols import Symbol, ancestors, innermost
@@ -71,7 +70,7 @@ class _Pass:
             last = self._by_stretches()
         lasts = {x: (last, i) for i, x in enumerate(self._record)}
         lasts |= {x: (self._adjoints, i) for i, x in enumerate(self._backward)}
-        self._outer.names |= dict.fromkeys(self._batch, "")
+        self._outer.names |= dict.fromkeys({*self._batch} - {*self._totals}, "")
         for node in self._of("last"):
             self._outer.names[node] = w.load(self._at(*lasts[node.arguments[0]]))
         self._finish_totals()
@@ -247,21 +246,19 @@ class _Pass:
             w.store(place, w.constant(1.0))
 
     def _finish_totals(self) -> None:
-        w, across_lanes = self._writer, self._wide and self._is_table
-        with w.writing(Block(self._wide, lines=self._outer.lines)):
-            if across_lanes:
-                left = w.emit(
-                    f"sitofp i64 {w.integer('sub', self._count, self._last_row)} to double"
-                )
-                lanes = w.counting_from("0.0")
-                within = w.emit(f"fcmp olt {w.vector} {lanes}, {w.spread(left)}")
-            for i, node in enumerate(self._totals):
-                total = w.load(self._at(self._sums, i))
-                if across_lanes:
-                    total = w.sum_of_lanes(
-                        w.select(within, total, w.load(self._at(self._spare, i)))
-                    )
-                elif node.operation == "log_total" and not self._wide:
-                    rest = w.arithmetic("log", w.load(w.offset(self._spare, i)))
-                    total = w.arithmetic("add", total, rest)
-                self._outer.names[node] = total
+        w = self._writer
+        for i, node in enumerate(self._totals):
+            self._outer.given[node] = partial(w.offset, self._sums, i * w.width)
+            if node.operation == "log_total" and not self._wide:
+                rest = w.arithmetic("log", w.load(w.offset(self._spare, i)))
+                w.store(w.offset(self._sums, i), rest, adding=True)
+        if not (self._wide and self._is_table):
+            return
+        left = w.emit(f"sitofp i64 {w.integer('sub', self._count, self._last_row)} to double")
+        within = w.emit(f"fcmp olt {w.vector} {w.counting_from('0.0')}, {w.spread(left)}")
+        # As a loop, since LLVM's time grows faster than the length of straight code.
+        with w.counting(len(self._totals)) as number:
+            w.block.wide = True
+            sums, spare = (w.load(self._at(start, number)) for start in (self._sums, self._spare))
+            total, w.block.wide = w.sum_of_lanes(w.select(within, sums, spare)), False
+            w.store(w.offset(self._sums, number), total)

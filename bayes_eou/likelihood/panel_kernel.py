@@ -56,7 +56,7 @@ class PanelProgram(ModelProgram):
         rows, functions = band.view("rows"), len(self.structure.functions)
         count = sum(panels.panel_counts(len(rows["angle"]), functions))
         sizes = {"centres": 1, "clearances": 1, "nodes": NODES * panels.node_table(functions).width}
-        blanks = {name: np.broadcast_to(0.0, count * size) for name, size in sizes.items()}
+        blanks = {name: count * size for name, size in sizes.items()}
         kernel = self.bind(dt=band.view("dt"), band=band.data, **blanks)
         panels.fill_panels(rows, band.view("n"), **{name: kernel.view(name) for name in sizes})
         return kernel

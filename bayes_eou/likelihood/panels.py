@@ -140,7 +140,7 @@ def _node_columns(sums: _Sums, functions: int, weight: Floats) -> dict[str, Floa
     means = _with_products(sums.moments[: 2 * size] / sums.weights)
     scatter = weight * (sums.moments[2 * size :] - sums.weights * means[2 * size :])
     return {
-        "data": np.moveaxis(means[: 2 * size], 0, -1).reshape(-1, NODES, size, 2),
+        "data": means[: 2 * size].transpose(1, 2, 0).reshape(-1, NODES, size, 2),
         "weight": weight * sums.weights,
-        "scatter": np.moveaxis(scatter, 0, -1).reshape(-1, NODES, size, size),
+        "scatter": scatter.transpose(1, 2, 0).reshape(-1, NODES, size, size),
     }

@@ -23,7 +23,7 @@ from bayes_eou.support.arrays import Floats
 _ORDINARY_RANGE, _ORDINARY_DAMPING_TIMES = 1e8, 1e-4
 # Each moves the parameters by some tens of units in the last place, so it is rounded afresh.
 _PROBES, _MOVE = 8, 1e-14
-# In log units, since the error can be twenty times the scatter; and as a share of a huge value.
+# In log units, since the error can far exceed the scatter; and as a share of a huge value.
 _SCATTER, _RELATIVE_SCATTER = 0.005, 1e-9
 # Below this the last digits of the data decide the value, and no probe moves those.
 _HOPELESS = -1e9

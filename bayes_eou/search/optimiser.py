@@ -15,7 +15,8 @@ from bayes_eou.search.objective import Objective
 from bayes_eou.support.activity import tick
 from bayes_eou.support.arrays import Floats
 
-# Twice the rise that a Newton step promises, in log units.
+# Twice the rise that a Newton step promises, in log units. Their roots are the distance left to go:
+# 10^-5 of a standard deviation, or 0.003 where rounding stops the search first.
 _REACHED, _NEAR_ENOUGH = 1e-10, 1e-5
 # In a log or logit: a longer step can land where the density is flat, and stay there.
 _LONGEST_STEP = 3.0
@@ -68,6 +69,7 @@ def _bfgs(
             return value, promised, True
         limit = _LONGEST_STEP / longest
         step, shortened, accepted, reached = min(1.0, limit), False, False, value
+        # Wolfe's conditions, with their usual constants. Forty halvings take a step to rounding.
         for _ in range(40):
             for i in range(size):
                 trial[i] = x[i] + step * direction[i]
@@ -125,7 +127,8 @@ def covariance_at(objective: Objective, point: Floats) -> Floats:
         with np.errstate(all="ignore"):
             curvature = np.nan_to_num((centre - gradients) / steps[:, None], posinf=0, neginf=0)
         scale = np.sqrt(np.abs(np.diag(curvature)) + _LEAST_CURVATURE)
-        # A peak in a long record can be narrower than the first step.
+        # A peak in a long record can be narrower than the first step. Within a fiftieth of its
+        # width, a difference of gradients gives the curvature.
         if np.all(steps * scale < 0.02):
             break
         steps = np.minimum(steps, 0.005 / scale)
@@ -168,6 +171,7 @@ def _positive_inverse(curvature: Floats) -> Floats:
 def optimise_fully(objective: Objective, start: Floats) -> Optimum:
     """With measured curvature, and again until a fresh measurement finds nothing to gain."""
     optimum = Optimum(start, -math.inf, False)
+    # A maximum takes two rounds. One that still rises after six is running to an edge.
     for _ in range(6):
         earlier = optimum.value
         optimum = optimise(objective, optimum.point, covariance_at(objective, optimum.point))

@@ -24,6 +24,7 @@ from bayes_eou.support.errors import EOUError
 
 # Knots, in standard deviations: 0.01 apart at the centre, and out to about 1,500.
 _KNOTS = np.sinh(np.linspace(-8, 8, 1601))
+# A quarter of a standard deviation apart, over all but 2 in 10^9 of its mass.
 _ACROSS_A_PART = special.ndtr(np.linspace(-6, 6, 49))
 _RING_VOLUME = math.log(2 * RING_WIDTH * math.sqrt(2 * math.pi))
 # Far below the Monte Carlo error of any quantile.
@@ -73,6 +74,7 @@ def _line_knots(prior: Prior, mapping: Map) -> Floats:
     # Quantiles of a very skewed prior can round to the end of its range.
     marks = np.clip(mapping.inverse(prior.ppf(ONE_SD)), -700, 700)
     centre, spread = marks[1], abs(marks[2] - marks[0]) / 2
+    # However vague the prior, the map itself bends within a few units.
     if mapping.kind != LINEAR and spread > 3:
         centre, spread = (0.0, 3.0) if mapping.kind != EXPONENTIAL else (marks[2], 3.0)
     knots = np.union1d(centre + spread * _KNOTS, mapping.inverse(_landmarks(prior)))
@@ -87,6 +89,7 @@ def _fitted_table(knots: Floats, log_density: Callable[[Floats], Floats]) -> Flo
         heights = log_density(knots)
         usable = np.isfinite(heights)
         top = heights[usable].max(initial=-np.inf)
+        # Lower knots hold no mass, and would swamp the spline with their rounding.
         usable &= heights > top - 1e7
         knots, heights = knots[usable], heights[usable]
         if len(knots) < 2:
