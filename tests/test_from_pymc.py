@@ -8,6 +8,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from cases import assert_quantiles, quiet_fit
+from commands import Report, run
 from pymc_cases import ONLY_OUR_WARNINGS, QUIETLY, as_trace, assert_same_posterior, quiet_from_pymc
 from scipy import stats
 
@@ -150,6 +151,15 @@ def test_a_power_of_a_normal_prior_is_a_wider_or_narrower_one():
         in_conflict = scaled(0.5)
     assert np.isnan(in_conflict["weaker_estimate"])
     assert in_conflict["verdict"].startswith("depends on the prior")
+
+
+def test_its_report_states_neither_a_seed_nor_a_prior_that_it_does_not_know(fit, tmp_path):
+    status, said, _ = run("sensitivity", fit.save(tmp_path / "fit.nc"), "--out", tmp_path / "out")
+    text = Report(tmp_path / "out").text
+    assert status == 0
+    assert "Sensitivity to the priors. The posterior is reweighted" in text
+    assert "NUTS (nutpie), 4 chains" in text
+    assert not any(words in said + text for words in ("Seed", "--seed", "over its prior"))
 
 
 def test_what_needs_the_priors_says_so(fit):

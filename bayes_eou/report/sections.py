@@ -14,7 +14,7 @@ from bayes_eou.bayes.amplitudes import rotary_roles
 from bayes_eou.bayes.fit import Fit, draws_of, run_of, statistics_of
 from bayes_eou.bayes.paths import bands
 from bayes_eou.data.series import fingerprint
-from bayes_eou.model.model import describe, elliptical, options_of
+from bayes_eou.model.model import describe, elliptical, externals_of, options_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.report import plot
 from bayes_eou.report.findings import Findings, short_verdict
@@ -144,13 +144,17 @@ def priors(page: Page, findings: Findings, names: Sequence[str]) -> None:
     shown = [quantity.name for quantity in free_quantities(findings.fit)]
     most = rows["prior"].fillna(np.inf).idxmax()
     (words,) = in_words(findings.fit, [most])
-    page.figure(
+    caption = (
         "Sensitivity to the priors. The posterior is reweighted as if every prior, or the "
         f"likelihood, were raised to a power near 1; a bar beyond {THRESHOLD} means that the prior "
-        f"matters. The second panel sets {words}, where it may matter most, over its prior.",
-        panel(plot.sensitivity, scaling, shown, size=(5.6, 1.2 + 0.2 * len(shown))),
-        panel(plot.prior_posterior, findings.fit, most, size=(4.4, 3)),
+        "matters."
     )
+    panels = [panel(plot.sensitivity, scaling, shown, size=(5.6, 1.2 + 0.2 * len(shown)))]
+    # Priors that only a PyMC model knew cannot be drawn from.
+    if not externals_of(findings.fit.model):
+        caption += f" The second panel sets {words}, where it may matter most, over its prior."
+        panels.append(panel(plot.prior_posterior, findings.fit, most, size=(4.4, 3)))
+    page.figure(caption, *panels)
 
 
 def checks(page: Page, findings: Findings) -> None:
