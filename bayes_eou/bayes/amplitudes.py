@@ -15,6 +15,7 @@ from bayes_eou.process.geometry import stretch
 from bayes_eou.results.intervals import tails
 from bayes_eou.support.arrays import Floats
 
+# About one for each pixel of a panel's width, and ample for a mean of a slowly changing amplitude.
 _MOST_TIMES = 600
 
 

@@ -60,6 +60,7 @@ def missed_modes(basins: list[Basin], sampled: Objective, points: Floats) -> lis
 
 
 def _visited(points: Floats, basin: Basin) -> bool:
+    """Draws of a standard normal lie near the radius sqrt(dimension), and most within 1 more."""
     offsets = np.linalg.solve(basin.factor, (points - basin.mode.point).T)
     return bool(np.linalg.norm(offsets, axis=0).min() < math.sqrt(len(offsets)) + 1)
 

@@ -15,6 +15,7 @@ from bayes_eou.results.intervals import on_a_line
 from bayes_eou.results.quantities import is_constant, quantities_of
 from bayes_eou.support.arrays import Floats
 
+# The quantiles that define the tail ESS in ArviZ 0.23.
 _TAILS = (0.05, 0.95)
 
 

@@ -11,9 +11,13 @@ from bayes_eou.search.objective import Objective
 from bayes_eou.search.optimiser import spread_about
 from bayes_eou.support.arrays import Floats
 
+# ArviZ's limit: under a heavier tail of weights, averages settle too slowly to be of use.
 LARGEST_K = 0.7
+# Points in each round. The first two only adapt the proposal, and the last gives the estimate.
 _ROUNDS = (600, 900, 3000)
+# Tails heavier than the posterior's keep the weights bounded; much heavier ones waste points.
 _DEGREES_OF_FREEDOM = 6
+# With fewer, the log evidence is uncertain by over 0.1, and that error is itself unreliable.
 _FEWEST_EFFECTIVE = 100
 
 

@@ -14,7 +14,10 @@ from bayes_eou.process.geometry import stretch
 from bayes_eou.support.arrays import Complexes, Floats
 
 # A phase is followed through at least this many rows, and through 50 in each damping time.
-_FEWEST_FOLLOWED, _DAMPING_BETWEEN, _ANCHORS = 1000, 0.02, 200
+# Between two of those it wanders by about 0.2 rad at its usual amplitude, far short of half a turn.
+_FEWEST_FOLLOWED, _DAMPING_BETWEEN = 1000, 0.02
+# Times among which to seek the best known phase. Any time of large amplitude serves.
+_ANCHORS = 200
 
 
 def followed_times(series: Series, parts: list[Component], draws: Mapping[str, Floats]) -> Floats:

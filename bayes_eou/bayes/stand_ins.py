@@ -35,8 +35,9 @@ from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.search.senses import search_both_senses
 from bayes_eou.support.arrays import Floats
 
+# They give a share of a prior to about 1%, and take a fraction of a second without compiling.
 _DRAWS = 2000
-# A frequency further than this from a peak's centre is not on that peak.
+# In half-widths. Further from its centre, a peak has fallen below a fifth of its height.
 _PEAK_WIDTHS = 2
 
 
