@@ -7,11 +7,6 @@ __version__ = "0.2.0.dev0"
 
 if TYPE_CHECKING:
     from bayes_eou.bayes.fit import Fit as Fit
-    from bayes_eou.bayes.from_pymc import from_pymc as from_pymc
-    from bayes_eou.bayes.loo import add_loo_terms as add_loo_terms
-    from bayes_eou.bayes.named_model import to_pymc as to_pymc
-    from bayes_eou.bayes.observe import observe as observe
-    from bayes_eou.bayes.potential import potential as potential
     from bayes_eou.components.eou import EOU as EOU
     from bayes_eou.components.known import Known as Known
     from bayes_eou.components.line import Line as Line
@@ -31,6 +26,11 @@ if TYPE_CHECKING:
     from bayes_eou.model.values import simulate as simulate
     from bayes_eou.polar import datasets as datasets
     from bayes_eou.process.eou import Process as Process
+    from bayes_eou.pymc.from_pymc import from_pymc as from_pymc
+    from bayes_eou.pymc.loo import add_loo_terms as add_loo_terms
+    from bayes_eou.pymc.named_model import to_pymc as to_pymc
+    from bayes_eou.pymc.observe import observe as observe
+    from bayes_eou.pymc.potential import potential as potential
     from bayes_eou.report import plot as plot
     from bayes_eou.selection.suggestion import suggest as suggest
     from bayes_eou.studies.batch import fit_many as fit_many
@@ -62,7 +62,7 @@ _HOME_OF = {
     "Process": "process.eou",
     "Series": "data.series",
     "Trend": "components.trend",
-    "add_loo_terms": "bayes.loo",
+    "add_loo_terms": "pymc.loo",
     "bootstrap": "frequentist.bootstrap",
     "calibrate": "studies.calibration",
     "check": "studies.checks",
@@ -71,20 +71,20 @@ _HOME_OF = {
     "ellipticity": "studies.ellipticity",
     "fit": "studies.fitting",
     "fit_many": "studies.batch",
-    "from_pymc": "bayes.from_pymc",
+    "from_pymc": "pymc.from_pymc",
     "load": "studies.load",
     "loglik": "likelihood.likelihoods",
     "mle": "frequentist.maximum",
     "nonparametric": "frequentist.nonparametric",
-    "observe": "bayes.observe",
-    "potential": "bayes.potential",
+    "observe": "pymc.observe",
+    "potential": "pymc.potential",
     "prior_predictive": "studies.predictive",
     "read": "data.read",
     "read_model": "formats.model_files",
     "sensitivity": "studies.sensitivity",
     "simulate": "model.values",
     "suggest": "selection.suggestion",
-    "to_pymc": "bayes.named_model",
+    "to_pymc": "pymc.named_model",
 }
 _MODULES = {"datasets": "polar.datasets", "plot": "report.plot"}
 

@@ -89,6 +89,6 @@ def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
     if sampling.sampler == "compiled":
         return sample_from_modes(best, others, sampling)
     # PyMC takes seconds to import.
-    from bayes_eou.bayes.pymc_sampler import run_pymc
+    from bayes_eou.pymc.sampler import run_pymc
 
     return sample_from_modes(best, others, sampling, run_pymc)

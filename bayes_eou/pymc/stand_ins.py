@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayes_eou.bayes.basins import Basin, basins_of
-from bayes_eou.bayes.density import UNCOMPILED
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.defaults import default, with_defaults
 from bayes_eou.model.model import (
@@ -32,6 +31,7 @@ from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior, Setting
 from bayes_eou.model.survey import grid_step
 from bayes_eou.process.geometry import wrap_angle
+from bayes_eou.pymc.density import UNCOMPILED
 from bayes_eou.search.senses import search_both_senses
 from bayes_eou.support.arrays import Floats
 

@@ -10,12 +10,12 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from bayes_eou.bayes.density import UNCOMPILED
-from bayes_eou.bayes.members import Member, free_ancestors, members_of
-from bayes_eou.bayes.pymc_priors import has_density
-from bayes_eou.bayes.traces import at_draws
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior
+from bayes_eou.pymc.density import UNCOMPILED
+from bayes_eou.pymc.members import Member, free_ancestors, members_of
+from bayes_eou.pymc.priors import has_density
+from bayes_eou.pymc.traces import at_draws
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 

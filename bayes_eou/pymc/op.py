@@ -8,9 +8,9 @@ from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import basic as numba_backend
 
-from bayes_eou.bayes.compat import with_old_gradient_name
 from bayes_eou.engine.adapters import for_numba
 from bayes_eou.engine.program import Kernel, Program
+from bayes_eou.pymc.compat import with_old_gradient_name
 
 
 @with_old_gradient_name

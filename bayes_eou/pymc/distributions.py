@@ -13,7 +13,7 @@ from pymc.distributions.distribution import Distribution, SymbolicRandomVariable
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
-from bayes_eou.bayes.density import as_doubles
+from bayes_eou.pymc.density import as_doubles
 
 
 class StretchRV(SymbolicRandomVariable):

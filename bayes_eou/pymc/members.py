@@ -7,8 +7,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import ancestors
 
-from bayes_eou.bayes.density import Factors, Source
-from bayes_eou.bayes.observe import SeriesRV
+from bayes_eou.pymc.density import Factors, Source
+from bayes_eou.pymc.observe import SeriesRV
 from bayes_eou.support.errors import EOUError, unknown
 
 

@@ -11,9 +11,9 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.graph import ancestors, vectorize_graph
 
-from bayes_eou.bayes.compat import group_of
-from bayes_eou.bayes.density import UNCOMPILED, in_range
-from bayes_eou.bayes.members import Member
+from bayes_eou.pymc.compat import group_of
+from bayes_eou.pymc.density import UNCOMPILED, in_range
+from bayes_eou.pymc.members import Member
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 

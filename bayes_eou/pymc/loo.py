@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_eou.bayes.compat import add_to_group
 from bayes_eou.bayes.groups import terms_of_values
-from bayes_eou.bayes.members import Member, members_of, sampled_model
-from bayes_eou.bayes.traces import at_draws, parameters_of, posterior_of
 from bayes_eou.model.structure import theta_of
+from bayes_eou.pymc.compat import add_to_group
+from bayes_eou.pymc.members import Member, members_of, sampled_model
+from bayes_eou.pymc.traces import at_draws, parameters_of, posterior_of
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.limits import MAX_ARRAY_VALUES

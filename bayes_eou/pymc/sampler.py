@@ -8,11 +8,11 @@ from contextlib import contextmanager
 import pymc as pm
 
 from bayes_eou.bayes.basins import Basin, located
-from bayes_eou.bayes.compat import nutpie_arguments
-from bayes_eou.bayes.members import member_named
-from bayes_eou.bayes.named_model import named_model
 from bayes_eou.bayes.nuts import Chains, Sampling
-from bayes_eou.bayes.traces import parameters_of, statistics_in
+from bayes_eou.pymc.compat import nutpie_arguments
+from bayes_eou.pymc.members import member_named
+from bayes_eou.pymc.named_model import named_model
+from bayes_eou.pymc.traces import parameters_of, statistics_in
 
 
 def run_pymc(basin: Basin, sampling: Sampling, target_accept: float) -> Chains:

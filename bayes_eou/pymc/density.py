@@ -23,8 +23,6 @@ from pytensor.tensor.basic import MakeVector
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize
 
-from bayes_eou.bayes.compat import with_old_gradient_name
-from bayes_eou.bayes.op import KernelOp
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Component, Domain
 from bayes_eou.model.model import Model, externals_of, parts_of, settings_of, shapes_of
@@ -32,6 +30,8 @@ from bayes_eou.model.priors import External
 from bayes_eou.model.structure import theta_of
 from bayes_eou.process.geometry import shape
 from bayes_eou.process.traced import tensor_of, traced
+from bayes_eou.pymc.compat import with_old_gradient_name
+from bayes_eou.pymc.op import KernelOp
 
 # For graphs that run once or twice, where compiling would take far longer.
 UNCOMPILED = Mode(linker="py", optimizer=None)

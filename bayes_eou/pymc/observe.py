@@ -10,18 +10,7 @@ from pymc.distributions.distribution import Distribution, SymbolicRandomVariable
 from pymc.logprob.abstract import _logprob
 from pytensor.graph import Apply, Constant, Variable
 
-from bayes_eou.bayes.density import (
-    UNCOMPILED,
-    Factors,
-    InPython,
-    Source,
-    as_doubles,
-    in_range,
-    stated_vector,
-)
 from bayes_eou.bayes.predictive import replicate
-from bayes_eou.bayes.pymc_priors import create_variables
-from bayes_eou.bayes.stand_ins import likeliest_basin, may_alias, with_drawn_frequencies
 from bayes_eou.bayes.verdict import alias_cautions
 from bayes_eou.components import as_model
 from bayes_eou.components.trend import has_offset, with_offset
@@ -44,6 +33,17 @@ from bayes_eou.model.model import (
 )
 from bayes_eou.model.priors import External
 from bayes_eou.model.structure import mean_functions
+from bayes_eou.pymc.density import (
+    UNCOMPILED,
+    Factors,
+    InPython,
+    Source,
+    as_doubles,
+    in_range,
+    stated_vector,
+)
+from bayes_eou.pymc.priors import create_variables
+from bayes_eou.pymc.stand_ins import likeliest_basin, may_alias, with_drawn_frequencies
 from bayes_eou.support.errors import EOUError, collected_notices, notice
 
 

@@ -6,9 +6,6 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayes_eou.bayes.density import Factors, Source, stated_vector
-from bayes_eou.bayes.observe import enclosing_model, with_zero_level, without_variables
-from bayes_eou.bayes.stand_ins import likeliest_basin, may_alias, with_drawn_frequencies
 from bayes_eou.bayes.verdict import alias_cautions
 from bayes_eou.components.eou import EOU
 from bayes_eou.components.noise import Noise
@@ -21,6 +18,9 @@ from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.band import Band, in_band
 from bayes_eou.model.model import Model, parts_of, settings_of, with_circles_held
 from bayes_eou.model.priors import External
+from bayes_eou.pymc.density import Factors, Source, stated_vector
+from bayes_eou.pymc.observe import enclosing_model, with_zero_level, without_variables
+from bayes_eou.pymc.stand_ins import likeliest_basin, may_alias, with_drawn_frequencies
 from bayes_eou.support.errors import EOUError, notice
 
 _FAR_MEAN = "The series's mean is far from the zero assumed; pass offset=, or subtract it."

@@ -9,13 +9,7 @@ import numpy as np
 from pytensor.graph import ancestors
 
 from bayes_eou.bayes.basins import basins_of, located, missed_modes
-from bayes_eou.bayes.density import UNCOMPILED
 from bayes_eou.bayes.fit import Fit, Run
-from bayes_eou.bayes.members import Member, free_ancestors, member_named, sampled_model
-from bayes_eou.bayes.seams import seam_failure
-from bayes_eou.bayes.stand_ins import missed_peaks
-from bayes_eou.bayes.traces import at_draws, parameters_of, posterior_of, settings_in, statistics_in
-from bayes_eou.bayes.user_priors import log_priors_behind, prior_of
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Role
@@ -30,6 +24,12 @@ from bayes_eou.model.model import (
 from bayes_eou.model.priors import External, Setting
 from bayes_eou.model.settings import as_setting
 from bayes_eou.model.structure import theta_of
+from bayes_eou.pymc.density import UNCOMPILED
+from bayes_eou.pymc.members import Member, free_ancestors, member_named, sampled_model
+from bayes_eou.pymc.seams import seam_failure
+from bayes_eou.pymc.stand_ins import missed_peaks
+from bayes_eou.pymc.traces import at_draws, parameters_of, posterior_of, settings_in, statistics_in
+from bayes_eou.pymc.user_priors import log_priors_behind, prior_of
 from bayes_eou.results.intervals import spread_evenly
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.storage import current_versions

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 from pytensor.link.jax.dispatch import jax_funcify
 
-from bayes_eou.bayes.density import InPython, OfAnyValues
-from bayes_eou.bayes.op import KernelOp
+from bayes_eou.pymc.density import InPython, OfAnyValues
+from bayes_eou.pymc.op import KernelOp
 
 
 def _called_back(op: Any, node: Any, shapes: list[Any], *inputs: Any) -> Any:

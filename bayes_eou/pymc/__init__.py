@@ -1,0 +1,1 @@
+"""The bridge to PyMC: a series in a PyMC model, and a fit from that model's draws."""
