@@ -76,7 +76,7 @@ def _judged(fit: Fit, level: float) -> _Judged:
 
 def _refit(task: tuple[Problem, Sampling, float]) -> _Judged:
     problem, sampling, level = task
-    # A worker's own warnings would never reach the user.
+    # Collected, so that each is given under the refit's name and kept in the table.
     with collected_notices() as notices:
         judged = _judged(sample_posterior(problem, sampling), level)
     return judged._replace(cautions=(*judged.cautions, *notices))
