@@ -35,7 +35,10 @@ def draws_a_second(label: str, build: Callable[[], pm.Model], sampler: str) -> f
 def against_the_baseline(sampler: str) -> float:
     series = table_2_series(LENGTH)
     print(f'n = {LENGTH:,}, nuts_sampler="{sampler}"')
-    ours = draws_a_second("to_pymc", lambda: eou.to_pymc(series, MODEL), sampler)
+    # The baseline is the Whittle likelihood too.
+    ours = draws_a_second(
+        "to_pymc", lambda: eou.to_pymc(series, MODEL, likelihood="whittle"), sampler
+    )
     return ours / draws_a_second("baseline", lambda: baseline(series), sampler)
 
 
