@@ -118,6 +118,7 @@ def test_the_ellipses_have_the_size_of_the_paths(fit):
     assert radii == pytest.approx(np.sqrt((paths["amplitude"] ** 2).mean("t")).values, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_model_file_says_it_all_and_the_command_reports_it(tmp_path):
     (tmp_path / "m.toml").write_text(FILE)
     assert str(eou.read_model(tmp_path / "m.toml")).startswith(str(MODEL))
