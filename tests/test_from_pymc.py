@@ -280,11 +280,12 @@ def test_the_fit_of_a_potential_is_as_good_as_any_other(tmp_path):
         assert eou.compare(fit, boot).attrs["differences"] == []
 
 
-def test_a_mean_that_a_potential_left_out_stays_in_the_verdict(tmp_path):
-    with pytest.warns(eou.EOUWarning, match="pass offset="):
+def test_a_mean_that_a_potential_subtracted_is_part_of_the_fit(tmp_path):
+    with pytest.warns(eou.EOUWarning, match="it is subtracted"):
         model = with_a_potential(SERIES)
     fit = quiet_from_pymc(as_trace(**whittle_draws(SERIES)), model)
-    assert "pass offset=" in str(eou.load(fit.save(tmp_path / "fit.nc")).verdict)
+    offset = eou.load(fit.save(tmp_path / "fit.nc")).summary().at["trend_offset_x", "estimate"]
+    assert offset == pytest.approx(SERIES.z.mean().real)
 
 
 @pytest.mark.parametrize(

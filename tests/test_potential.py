@@ -98,12 +98,14 @@ def test_several_series_share_a_model(pm):
     assert len(set(names)) == len(model.potentials) == 3
 
 
-def test_a_mean_that_the_potential_would_take_for_signal_is_named(pm):
+def test_a_mean_that_the_potential_would_take_for_signal_is_subtracted(pm):
     shifted = eou.Series(SERIES.z + 1000, t=SERIES.t)
     with pm.Model():
         with pytest.warns(eou.EOUWarning, match="offset="):
-            eou.potential(shifted, **PARTS[0])
+            found = eou.potential(shifted, **PARTS[0]).eval(mode="FAST_COMPILE")
         eou.potential(shifted, **PARTS[0], offset=(1000, 0))
+    centred = eou.Series(SERIES.z - SERIES.z.mean(), t=SERIES.t)
+    assert found == pytest.approx(eou.loglik(centred, eou.EOU(**PARTS[0]), likelihood="whittle"))
 
 
 def test_mistakes_are_named(pm):

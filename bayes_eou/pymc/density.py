@@ -41,15 +41,14 @@ UNCOMPILED = Mode(linker="py", optimizer=None)
 class Source:
     """What a PyMC model keeps about one series, for its density and for ``from_pymc``.
 
-    ``created`` names the variables that were made from the model's own priors. ``aliases`` and
-    ``cautions`` are warnings that were given when the series was added. ``unreported`` are
+    ``created`` names the variables that were made from the model's own priors. ``aliases``
+    are warnings that were given when the series was added. ``unreported`` are
     components that only make frequency 0 count, and are no part of a fit.
     """
 
     problem: Problem
     created: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
-    cautions: tuple[str, ...] = ()
     unreported: tuple[Component, ...] = ()
 
     def named(self, stated: Any) -> dict[str, Any]:

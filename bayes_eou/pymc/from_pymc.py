@@ -77,7 +77,7 @@ def _fit_of(idata: Any, model: Any, name: str | None) -> Fit:
     if unreported := member.source.unreported:
         kept = (part for part in parts_of(problem.model) if part not in unreported)
         problem = replace(problem, model=rebuilt(problem.model, kept))
-    cautions, log_prior = list(member.source.cautions), {}
+    cautions, log_prior = list[str](), {}
     if externals_of(problem.model):
         missed, doubts = _missed_peaks(member, model, problem, values)
         # The verdict itself can weigh aliases only under priors that it knows.

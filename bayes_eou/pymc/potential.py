@@ -11,11 +11,13 @@ from bayes_eou.components.eou import EOU
 from bayes_eou.components.noise import Noise
 from bayes_eou.components.trend import Trend
 from bayes_eou.data.series import Series
+from bayes_eou.likelihood.default import is_even
 from bayes_eou.likelihood.fourier import Whittle
 from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.likelihoods import as_series, choose_method
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.band import Band, in_band
+from bayes_eou.model.band import Band, as_band, in_band
+from bayes_eou.model.levels import errors_matter
 from bayes_eou.model.model import Model, parts_of, settings_of, with_circles_held
 from bayes_eou.model.priors import External
 from bayes_eou.pymc.density import Factors, Source, stated_vector
@@ -23,7 +25,6 @@ from bayes_eou.pymc.observe import enclosing_model, with_zero_level, without_var
 from bayes_eou.pymc.stand_ins import likeliest_basin, may_alias, with_drawn_frequencies
 from bayes_eou.support.errors import EOUError, notice
 
-_FAR_MEAN = "The series's mean is far from the zero assumed; pass offset=, or subtract it."
 # The power at frequency 0 over that of its six neighbours. Chance gives 100 once in 30 million.
 _MEAN_STANDS_OUT = 100
 # In a shorter series those neighbours span too much of the spectrum to stand for frequency 0.
@@ -52,27 +53,29 @@ def potential(
     or a vector with one entry each. ``offset`` and ``slope`` are (x, y) pairs, as in ``Trend``.
     Left out, ``likelihood`` is "whittle", or "kalman" for a series with gaps or uneven steps.
     The value equals ``loglik`` with that likelihood, so without ``offset`` the mean is taken to be
-    zero. Values that are not stationary have density zero. ``observe`` takes any model, and gives
+    zero, unless it plainly is not: the series's own mean is then the offset, with a notice. Values
+    that are not stationary have density zero. ``observe`` takes any model, and gives
     predictive draws and a pointwise log likelihood too.
     """
     series, context = as_series(series), enclosing_model("potential")
     components = _components({"alpha": alpha, "beta": beta, "rho": rho, "psi": psi, "A2": A2})
+    if offset is None and _has_a_mean(series, as_band(band)):
+        offset = _mean(series)
+        notice("The series's mean is far from zero, so it is subtracted; offset= gives another.")
     model = with_circles_held(_model(components, noise_sd, offset, slope))
     asked = _default(series) if likelihood is None else likelihood
     method = choose_method(series, model, asked, band, aliasing)
     if likelihood is None:
-        _notice_the_default(series, method.likelihood)
+        _notice_the_default(series, method.likelihood, method.band)
     problem = Problem(series, with_zero_level(model, method.band), method)
     # Packed now, so that a band that is empty is refused here and not while sampling.
     problem.likelihood.data_for(series.xy)
-    aliases = _alias_cautions(problem)
-    cautions = [_FAR_MEAN] * (offset is None and _has_a_mean(series, method.band))
-    for caution in (*cautions, *aliases):
+    for caution in (aliases := _alias_cautions(problem)):
         notice(caution)
     # The filter's fits always have a trend: without this one, a refit would estimate an offset.
     reported = parts_of(problem.model if problem.likelihood.IN_TIME else model)
     added = tuple(part for part in parts_of(problem.model) if part not in reported)
-    source = Source(without_variables(problem), (), tuple(aliases), tuple(cautions), added)
+    source = Source(without_variables(problem), (), tuple(aliases), added)
     factors = Factors(source)
     total = factors(stated_vector(problem.model, {}), series.xy).sum()
     return pm.Potential(name or _unused_name(context), total)
@@ -80,14 +83,13 @@ def potential(
 
 def _default(series: Series) -> str:
     """Not the default of ``fit``: this function is asked for as the Whittle potential."""
-    even = len(series) < 2 or (series.dt is not None and not series.missing)
-    return Whittle.NAME if even else Kalman.NAME
+    return Whittle.NAME if is_even(series) else Kalman.NAME
 
 
-def _notice_the_default(series: Series, likelihood: str) -> None:
+def _notice_the_default(series: Series, likelihood: str, band: Band) -> None:
     if likelihood == Kalman.NAME:
         notice('The series is irregular or has missing values, so "kalman" is the likelihood.')
-    elif series.sigma is not None and series.sigma.any():
+    elif errors_matter(series, band):
         notice(
             "The Whittle potential does not use the series's stated errors; pass "
             'likelihood="kalman" to use them, or likelihood="whittle" to leave them out.'
@@ -160,7 +162,7 @@ def _has_a_mean(series: Series, band: Band) -> bool:
 
 
 def _mean(series: Series) -> complex:
-    return complex(*(np.nansum(series.xy, axis=0) / len(series)))
+    return complex(*(np.nansum(series.xy, axis=0) / np.maximum(np.isfinite(series.xy).sum(0), 1)))
 
 
 def _unused_name(context: Any) -> str:
