@@ -48,54 +48,54 @@ if TYPE_CHECKING:
 
 # Names load on first use, because PyMC, numba and pandas take seconds to import.
 _HOME_OF = {
-    "Bootstrap": "frequentist.replicates",
-    "EOU": "components.eou",
-    "EOUError": "support.errors",
-    "EOUWarning": "support.errors",
-    "Fit": "bayes.fit",
-    "Known": "components.known",
-    "Line": "components.line",
-    "Matern": "components.matern",
-    "Maximum": "frequentist.maximum",
-    "Model": "model.model",
-    "Noise": "components.noise",
-    "Process": "process.eou",
-    "Series": "data.series",
-    "Trend": "components.trend",
-    "add_loo_terms": "pymc.loo",
-    "bootstrap": "frequentist.bootstrap",
-    "calibrate": "studies.calibration",
-    "check": "studies.checks",
-    "compare": "studies.compare",
-    "compare_models": "studies.ranking",
-    "ellipticity": "studies.ellipticity",
-    "fit": "studies.fitting",
-    "fit_many": "studies.batch",
-    "from_pymc": "pymc.from_pymc",
-    "load": "studies.load",
-    "loglik": "likelihood.likelihoods",
-    "mle": "frequentist.maximum",
-    "nonparametric": "frequentist.nonparametric",
-    "observe": "pymc.observe",
-    "potential": "pymc.potential",
-    "prior_predictive": "studies.predictive",
-    "read": "data.read",
-    "read_model": "formats.model_files",
-    "sensitivity": "studies.sensitivity",
-    "simulate": "model.values",
-    "suggest": "selection.suggestion",
-    "to_pymc": "pymc.named_model",
+    "Bootstrap": "bayes_eou.frequentist.replicates",
+    "EOU": "bayes_eou.components.eou",
+    "EOUError": "bayes_eou.support.errors",
+    "EOUWarning": "bayes_eou.support.errors",
+    "Fit": "bayes_eou.bayes.fit",
+    "Known": "bayes_eou.components.known",
+    "Line": "bayes_eou.components.line",
+    "Matern": "bayes_eou.components.matern",
+    "Maximum": "bayes_eou.frequentist.maximum",
+    "Model": "bayes_eou.model.model",
+    "Noise": "bayes_eou.components.noise",
+    "Process": "bayes_eou.process.eou",
+    "Series": "bayes_eou.data.series",
+    "Trend": "bayes_eou.components.trend",
+    "add_loo_terms": "bayes_eou.pymc.loo",
+    "bootstrap": "bayes_eou.frequentist.bootstrap",
+    "calibrate": "bayes_eou.studies.calibration",
+    "check": "bayes_eou.studies.checks",
+    "compare": "bayes_eou.studies.compare",
+    "compare_models": "bayes_eou.studies.ranking",
+    "ellipticity": "bayes_eou.studies.ellipticity",
+    "fit": "bayes_eou.studies.fitting",
+    "fit_many": "bayes_eou.studies.batch",
+    "from_pymc": "bayes_eou.pymc.from_pymc",
+    "load": "bayes_eou.studies.load",
+    "loglik": "bayes_eou.likelihood.likelihoods",
+    "mle": "bayes_eou.frequentist.maximum",
+    "nonparametric": "bayes_eou.frequentist.nonparametric",
+    "observe": "bayes_eou.pymc.observe",
+    "potential": "bayes_eou.pymc.potential",
+    "prior_predictive": "bayes_eou.studies.predictive",
+    "read": "bayes_eou.data.read",
+    "read_model": "bayes_eou.formats.model_files",
+    "sensitivity": "bayes_eou.studies.sensitivity",
+    "simulate": "bayes_eou.model.values",
+    "suggest": "bayes_eou.selection.suggestion",
+    "to_pymc": "bayes_eou.pymc.named_model",
 }
-_MODULES = {"datasets": "polar.datasets", "plot": "report.plot"}
+_MODULES = {"datasets": "bayes_eou.polar.datasets", "plot": "bayes_eou.report.plot"}
 
 __all__ = sorted([*_HOME_OF, *_MODULES])
 
 
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
-        return import_module(f"{__name__}.{_MODULES[name]}")
+        return import_module(_MODULES[name])
     if name in _HOME_OF:
-        return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+        return getattr(import_module(_HOME_OF[name]), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

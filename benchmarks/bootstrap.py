@@ -1,7 +1,7 @@
 """10,000 replicates of the paper's Chandler fit, against a loop of SciPy Nelder-Mead fits.
 
 Run as ``python benchmarks/bootstrap.py [FILE]``; FILE is what ``datasets.paper_polar_motion``
-takes, and without it IERS C01 comes from BAYES_EOU_DATA, the cache or a download.
+takes, and without it IERS C01 comes from bayes_eou_DATA, the cache or a download.
 
 Both sides use one core and the same resampled periodograms. The loop has SciPy's default
 tolerances, and starts from the maximum for the data, as the bootstrap does.

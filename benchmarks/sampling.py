@@ -20,7 +20,7 @@ import bayes_eou as eou
 from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.bayes.sampling import sample_from_modes
 from bayes_eou.likelihood.problem import make_problem
-from bayes_eou.search.senses import search_both_senses
+from bayes_eou.optimisation.senses import search_both_senses
 
 NAMES = ["alpha", "beta", "rho", "psi", "A2"]
 ALIASES = 10

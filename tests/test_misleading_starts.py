@@ -6,7 +6,7 @@ from cases import collected_notices, quiet_fit
 
 import bayes_eou as eou
 from bayes_eou.likelihood.problem import make_problem
-from bayes_eou.search.objective import Objective
+from bayes_eou.optimisation.objective import Objective
 
 SHAPE = {"rho": 0.7, "psi": 0.5, "A2": 2}
 CLOCKWISE = eou.EOU(period=8, Q=10, rotation="clockwise", **SHAPE) + eou.Noise(sd=1)

@@ -8,7 +8,7 @@ from cases import LIKELIHOODS, collected_notices
 from frequentist_cases import TRUTH, drawn, highest_circle, narrow_periodogram, series_for
 
 import bayes_eou as eou
-from bayes_eou.search import optimiser
+from bayes_eou.optimisation import optimiser
 
 CHANDLER_BAND = (-0.973, -0.699)
 # Found independently, on the authors' own series: frequencies are in cycles a year.

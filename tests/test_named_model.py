@@ -23,7 +23,7 @@ import bayes_eou as eou
 from bayes_eou.bayes.basins import basins_of
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import priors_of
-from bayes_eou.search.senses import search_both_senses
+from bayes_eou.optimisation.senses import search_both_senses
 from bayes_eou.support.errors import collected_notices
 
 pytestmark = ONLY_OUR_WARNINGS

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import bayes_eou as eou
 from bayes_eou.likelihood.problem import make_problem
-from bayes_eou.search.objective import Objective
+from bayes_eou.optimisation.objective import Objective
 
 SERIES = eou.simulate(eou.EOU(alpha=0.1, beta=1, rho=0.7, psi=0.3, A2=1), np.arange(64.0), seed=0)
 # Under this much noise the likelihood is flat.

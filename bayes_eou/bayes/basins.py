@@ -9,9 +9,9 @@ from scipy import special
 
 from bayes_eou.bayes.verdict import MASS_THAT_MATTERS
 from bayes_eou.model.model import oscillators_of
-from bayes_eou.search.objective import Objective
-from bayes_eou.search.optimiser import Optimum, spread_about
-from bayes_eou.search.senses import Found
+from bayes_eou.optimisation.objective import Objective
+from bayes_eou.optimisation.optimiser import Optimum, spread_about
+from bayes_eou.optimisation.senses import Found
 from bayes_eou.support.arrays import Floats
 
 

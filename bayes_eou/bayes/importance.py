@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special, stats
 
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.search.modes import find_modes
-from bayes_eou.search.objective import Objective
-from bayes_eou.search.optimiser import spread_about
+from bayes_eou.optimisation.modes import find_modes
+from bayes_eou.optimisation.objective import Objective
+from bayes_eou.optimisation.optimiser import spread_about
 from bayes_eou.support.arrays import Floats
 
 # ArviZ's limit: under a heavier tail of weights, averages settle too slowly to be of use.

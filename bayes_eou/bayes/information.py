@@ -9,10 +9,10 @@ from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Domain
 from bayes_eou.model.model import priors_of
 from bayes_eou.model.priors import External, Prior
+from bayes_eou.optimisation.coordinates import covers_circle
+from bayes_eou.optimisation.objective import unseen_orientations
 from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.results.quantities import Quantity, quantities_of
-from bayes_eou.search.coordinates import covers_circle
-from bayes_eou.search.objective import unseen_orientations
 from bayes_eou.support.arrays import Floats
 
 # A posterior that keeps this share of its prior's spread has learnt next to nothing.

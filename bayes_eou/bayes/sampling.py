@@ -11,10 +11,10 @@ from bayes_eou.bayes.fit import Fit, Run, run_of, statistics_of
 from bayes_eou.bayes.nuts import ALGORITHM, Chains, Sampling, run_nuts
 from bayes_eou.bayes.verdict import MOST_DIVERGENT, SMALLEST_ESS
 from bayes_eou.model.model import priors_of
+from bayes_eou.optimisation.senses import Found
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.result import problem_of
 from bayes_eou.results.storage import current_versions
-from bayes_eou.search.senses import Found
 from bayes_eou.support.limits import MAX_DRAWS
 from bayes_eou.support.seeds import generator
 

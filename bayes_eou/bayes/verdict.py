@@ -13,7 +13,7 @@ from bayes_eou.linear.blocks import is_zero
 from bayes_eou.model.model import has_random_ellipse, oscillators_of, priors_of, with_drivers
 from bayes_eou.model.slips import long_periods
 from bayes_eou.model.structure import outline, structure_of
-from bayes_eou.search.aliases import equal_aliases
+from bayes_eou.optimisation.aliases import equal_aliases
 from bayes_eou.support.arrays import Floats
 
 LARGEST_R_HAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005

@@ -16,11 +16,11 @@ from bayes_eou.likelihood.base import Replicate
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model, options_of, orbiting, without_lost_priors
+from bayes_eou.optimisation.objective import Objective
+from bayes_eou.optimisation.optimiser import Optimum
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.result import problem_of
 from bayes_eou.results.storage import current_versions
-from bayes_eou.search.objective import Objective
-from bayes_eou.search.optimiser import Optimum
 from bayes_eou.selection.suggestion import announcement, stated_or_suggested
 from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.arrays import Floats

@@ -11,8 +11,8 @@ import math
 import numpy as np
 from scipy import special
 
-from bayes_eou.search.objective import Objective
-from bayes_eou.search.optimiser import Optimum, optimise
+from bayes_eou.optimisation.objective import Objective
+from bayes_eou.optimisation.optimiser import Optimum, optimise
 from bayes_eou.support.arrays import Floats
 
 # Twice the rise that is left, in log units. Newton's estimate of a smaller one is good enough.

@@ -13,12 +13,12 @@ from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model, without_lost_priors
 from bayes_eou.model.slips import long_periods
+from bayes_eou.optimisation.aliases import equal_aliases
+from bayes_eou.optimisation.objective import Objective, unseen_orientations
+from bayes_eou.optimisation.optimiser import Optimum
+from bayes_eou.optimisation.senses import search_both_senses
 from bayes_eou.results.quantities import derive, quantities_of
 from bayes_eou.results.result import Result, problem_of
-from bayes_eou.search.aliases import equal_aliases
-from bayes_eou.search.objective import Objective, unseen_orientations
-from bayes_eou.search.optimiser import Optimum
-from bayes_eou.search.senses import search_both_senses
 from bayes_eou.selection.suggestion import announcement, stated_or_suggested
 from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.arrays import Floats

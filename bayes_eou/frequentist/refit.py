@@ -8,8 +8,8 @@ import numpy as np
 from bayes_eou.frequentist.boundary import Edges
 from bayes_eou.frequentist.inversion import Profiles, beyond_an_edge
 from bayes_eou.model.model import oscillators_of
-from bayes_eou.search.objective import Objective
-from bayes_eou.search.optimiser import Optimum, covariance_at, optimise, optimise_fully
+from bayes_eou.optimisation.objective import Objective
+from bayes_eou.optimisation.optimiser import Optimum, covariance_at, optimise, optimise_fully
 from bayes_eou.support.arrays import Floats
 
 _TOLERANCE = 1e-7

@@ -9,11 +9,11 @@ import xarray as xr
 from bayes_eou.frequentist.maximum import Maximum, as_html, as_text, doubts
 from bayes_eou.model.model import has_random_ellipse, priors_of
 from bayes_eou.model.structure import structure_of
+from bayes_eou.optimisation.objective import unseen_orientations
 from bayes_eou.results import storage
 from bayes_eou.results.intervals import interval_table
 from bayes_eou.results.quantities import is_constant, quantities_of
 from bayes_eou.results.result import Result, problem_of
-from bayes_eou.search.objective import unseen_orientations
 from bayes_eou.support.files import PathLike
 
 # A 95% interval then ends on the boundary.

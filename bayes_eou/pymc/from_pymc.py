@@ -24,6 +24,7 @@ from bayes_eou.model.model import (
 from bayes_eou.model.priors import External, Setting
 from bayes_eou.model.settings import as_setting
 from bayes_eou.model.structure import theta_of
+from bayes_eou.optimisation.senses import search_both_senses
 from bayes_eou.pymc.density import UNCOMPILED
 from bayes_eou.pymc.members import Member, free_ancestors, member_named, sampled_model
 from bayes_eou.pymc.seams import seam_failure
@@ -33,7 +34,6 @@ from bayes_eou.pymc.user_priors import log_priors_behind, prior_of
 from bayes_eou.results.intervals import spread_evenly
 from bayes_eou.results.quantities import derive
 from bayes_eou.results.storage import current_versions
-from bayes_eou.search.senses import search_both_senses
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, collected_notices, notice
 

@@ -14,10 +14,10 @@ from bayes_eou.bayes.basins import Basin
 from bayes_eou.model.model import priors_of, shapes_of
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior
+from bayes_eou.optimisation.coordinates import DISC, RING, is_uniform_orientation
 from bayes_eou.pymc.density import UNCOMPILED
 from bayes_eou.pymc.distributions import Ellipse, Stretch, Wrapped
 from bayes_eou.pymc.transforms import Standardised
-from bayes_eou.search.coordinates import DISC, RING, is_uniform_orientation
 from bayes_eou.support.errors import EOUError
 
 # PreliZ knows the other families' arguments, but takes seconds to import.

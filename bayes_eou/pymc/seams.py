@@ -9,8 +9,8 @@ import numpy as np
 
 from bayes_eou.bayes.verdict import MASS_THAT_MATTERS
 from bayes_eou.model.priors import Prior
+from bayes_eou.optimisation.coordinates import covers_circle
 from bayes_eou.process.geometry import mean_angle, wrap_angle
-from bayes_eou.search.coordinates import covers_circle
 from bayes_eou.support.arrays import Floats
 
 # In standard deviations. Where a normal loses a few percent beyond an end, about as much again lies

@@ -30,9 +30,9 @@ from bayes_eou.model.model import (
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior, Setting
 from bayes_eou.model.survey import grid_step
+from bayes_eou.optimisation.senses import search_both_senses
 from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.pymc.density import UNCOMPILED
-from bayes_eou.search.senses import search_both_senses
 from bayes_eou.support.arrays import Floats
 
 # They give a share of a prior to about 1%, and take a fraction of a second without compiling.

@@ -12,9 +12,9 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
+from bayes_eou.optimisation.coordinates import DISC, RING, RING_WIDTH, Map
 from bayes_eou.process.traced import tensor_of, traced
 from bayes_eou.pymc.density import as_doubles
-from bayes_eou.search.coordinates import DISC, RING, RING_WIDTH, Map
 from bayes_eou.support.arrays import Floats
 
 

@@ -12,11 +12,11 @@ from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.model import parts_of, priors_of
 from bayes_eou.model.oscillator import Oscillator, Peak
 from bayes_eou.model.structure import theta_of
-from bayes_eou.search.modes import optimise_roughly
-from bayes_eou.search.objective import Objective
-from bayes_eou.search.optimiser import optimise_fully, spread_about
-from bayes_eou.search.residuals import residual_power
-from bayes_eou.search.starts import Starts
+from bayes_eou.optimisation.modes import optimise_roughly
+from bayes_eou.optimisation.objective import Objective
+from bayes_eou.optimisation.optimiser import optimise_fully, spread_about
+from bayes_eou.optimisation.residuals import residual_power
+from bayes_eou.optimisation.starts import Starts
 from bayes_eou.selection.sketch import LINE, OSCILLATION, Piece, Sketch
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_eou.search.residuals import residual_power
+from bayes_eou.optimisation.residuals import residual_power
 from bayes_eou.selection.candidate import Candidate, Trials
 from bayes_eou.selection.sketch import LINE, OSCILLATION
 

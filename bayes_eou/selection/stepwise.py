@@ -11,8 +11,8 @@ from scipy import signal
 
 from bayes_eou.likelihood.problem import ignores_errors
 from bayes_eou.model.survey import midpoint
-from bayes_eou.search.aliases import better_alias
-from bayes_eou.search.peaks import two_lines
+from bayes_eou.optimisation.aliases import better_alias
+from bayes_eou.optimisation.peaks import two_lines
 from bayes_eou.selection.candidate import Candidate, Trials
 from bayes_eou.selection.sketch import BACKGROUND, LINE, NOISE, OSCILLATION, TREND, Piece, Sketch
 from bayes_eou.selection.smoothing import narrower_or_wider

@@ -17,8 +17,8 @@ from bayes_eou.likelihood.likelihoods import Unset, as_series, choose_method
 from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.band import Band, as_band, describe_band, mirrored
 from bayes_eou.model.model import Model, parts_of, priors_of, settings_of
-from bayes_eou.search.aliases import with_aliases_resolved
-from bayes_eou.search.residuals import flatness
+from bayes_eou.optimisation.aliases import with_aliases_resolved
+from bayes_eou.optimisation.residuals import flatness
 from bayes_eou.selection.candidate import Candidate, Trials
 from bayes_eou.selection.sketch import BACKGROUND, LINE, OSCILLATION, Piece, Sketch
 from bayes_eou.selection.stepwise import Search, Step

@@ -9,7 +9,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model
-from bayes_eou.search.senses import search_both_senses
+from bayes_eou.optimisation.senses import search_both_senses
 from bayes_eou.selection.suggestion import announcement, stated_or_suggested
 from bayes_eou.studies.checks import misfit
 from bayes_eou.support.activity import showing_progress

@@ -17,13 +17,13 @@ from bayes_eou.model.band import Band, as_band, in_band
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.structure import system_of, theta_of
 from bayes_eou.model.survey import Survey
+from bayes_eou.optimisation.peaks import clear_peaks
 from bayes_eou.process.eou import alias_count
 from bayes_eou.report.names import sense_of, turning
 from bayes_eou.report.plot.canvas import axes, label_axes, legend, room
 from bayes_eou.report.style import BLACK, BLUE, GREY, label
 from bayes_eou.results.intervals import spread_evenly, tails
 from bayes_eou.results.result import problem_of
-from bayes_eou.search.peaks import clear_peaks
 from bayes_eou.studies.checks import Check
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown

@@ -10,10 +10,10 @@ from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem, survey_of
 from bayes_eou.model.band import in_band
 from bayes_eou.model.values import simulate_values
+from bayes_eou.optimisation.optimiser import spread_about
+from bayes_eou.optimisation.residuals import window_means
 from bayes_eou.results.intervals import spread_evenly
 from bayes_eou.results.result import problem_of
-from bayes_eou.search.optimiser import spread_about
-from bayes_eou.search.residuals import window_means
 from bayes_eou.studies.checks.reference import Outcome, Reference, frequencies_in_words
 from bayes_eou.studies.checks.spectral import spectral_remedy
 from bayes_eou.support.activity import activity

@@ -15,10 +15,10 @@ from bayes_eou.model.band import mirrored
 from bayes_eou.model.component import Values
 from bayes_eou.model.model import is_circular
 from bayes_eou.model.structure import theta_of
+from bayes_eou.optimisation.modes import optimise_roughly
+from bayes_eou.optimisation.objective import Objective
+from bayes_eou.optimisation.optimiser import Optimum
 from bayes_eou.results.result import problem_of
-from bayes_eou.search.modes import optimise_roughly
-from bayes_eou.search.objective import Objective
-from bayes_eou.search.optimiser import Optimum
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 

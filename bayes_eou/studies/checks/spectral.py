@@ -8,8 +8,8 @@ from scipy import ndimage, special
 from bayes_eou.components.noise import Noise, has_noise, with_shaped_noise
 from bayes_eou.likelihood.problem import Problem, with_model
 from bayes_eou.model.band import mirrored
-from bayes_eou.search.residuals import flatness, residual_power
-from bayes_eou.search.starts import Starts
+from bayes_eou.optimisation.residuals import flatness, residual_power
+from bayes_eou.optimisation.starts import Starts
 from bayes_eou.studies.checks.reference import Outcome, Reference, frequencies_in_words
 from bayes_eou.support.arrays import Floats
 

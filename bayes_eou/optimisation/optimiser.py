@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_eou.engine.procedures import evaluate, inlined, routine
 from bayes_eou.engine.program import handle
-from bayes_eou.search.objective import Objective
+from bayes_eou.optimisation.objective import Objective
 from bayes_eou.support.activity import tick
 from bayes_eou.support.arrays import Floats
 

@@ -8,8 +8,7 @@ import numpy as np
 from scipy import interpolate, special
 
 from bayes_eou.model.priors import Prior
-from bayes_eou.process.geometry import wrap_angle
-from bayes_eou.search.coordinates import (
+from bayes_eou.optimisation.coordinates import (
     EXPONENTIAL,
     LINEAR,
     ONE_SD,
@@ -19,6 +18,7 @@ from bayes_eou.search.coordinates import (
     Map,
     is_uniform_orientation,
 )
+from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 

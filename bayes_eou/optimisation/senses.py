@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.model import Model, oscillators_of, parts_of, rebuilt
-from bayes_eou.search.modes import find_modes, suitability
-from bayes_eou.search.objective import Objective
-from bayes_eou.search.optimiser import Optimum
+from bayes_eou.optimisation.modes import find_modes, suitability
+from bayes_eou.optimisation.objective import Objective
+from bayes_eou.optimisation.optimiser import Optimum
 from bayes_eou.support.errors import LostPrecision
 
 # Rounding alone must not overturn the first guess.

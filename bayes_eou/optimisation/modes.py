@@ -8,9 +8,9 @@ import numpy as np
 from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.structure import theta_of
-from bayes_eou.search.objective import Objective
-from bayes_eou.search.optimiser import Optimum, covariance_at, optimise, optimise_fully
-from bayes_eou.search.starts import Starts
+from bayes_eou.optimisation.objective import Objective
+from bayes_eou.optimisation.optimiser import Optimum, covariance_at, optimise, optimise_fully
+from bayes_eou.optimisation.starts import Starts
 from bayes_eou.support.activity import activity
 from bayes_eou.support.errors import EOUError
 

@@ -10,9 +10,14 @@ from bayes_eou.model.component import Values
 from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.structure import theta_of
-from bayes_eou.search.modes import ALIASES_EACH_SIDE, at_near_aliases, find_modes, optimise_roughly
-from bayes_eou.search.objective import Objective
-from bayes_eou.search.optimiser import Optimum
+from bayes_eou.optimisation.modes import (
+    ALIASES_EACH_SIDE,
+    at_near_aliases,
+    find_modes,
+    optimise_roughly,
+)
+from bayes_eou.optimisation.objective import Objective
+from bayes_eou.optimisation.optimiser import Optimum
 from bayes_eou.support.errors import notice
 
 # In log units, for the nearest alias. One that is no better gains this about once in 1,400 series.

@@ -12,10 +12,18 @@ from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Domain, Values
 from bayes_eou.model.model import oscillators_of, parts_of, priors_of, settings_of, shapes_of
 from bayes_eou.model.priors import Prior
+from bayes_eou.optimisation.coordinates import (
+    DISC,
+    FIXED,
+    INTERVAL,
+    RING,
+    Map,
+    ellipse_maps,
+    scalar_map,
+)
+from bayes_eou.optimisation.objective_kernel import ObjectiveProgram, StatedProgram
+from bayes_eou.optimisation.prior_table import prior_table
 from bayes_eou.process.geometry import wrap_angle
-from bayes_eou.search.coordinates import DISC, FIXED, INTERVAL, RING, Map, ellipse_maps, scalar_map
-from bayes_eou.search.objective_kernel import ObjectiveProgram, StatedProgram
-from bayes_eou.search.prior_table import prior_table
 from bayes_eou.support.activity import activity
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.threads import map_in_threads

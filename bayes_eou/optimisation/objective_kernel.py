@@ -13,7 +13,7 @@ import numpy as np
 from bayes_eou.engine.inputs import ARRAY, Table
 from bayes_eou.engine.program import Program
 from bayes_eou.model.component import Shape
-from bayes_eou.search.coordinates import DISC, FIXED, RING, RING_WIDTH, Map
+from bayes_eou.optimisation.coordinates import DISC, FIXED, RING, RING_WIDTH, Map
 
 # The least radius, which gives the very centre of a disc a direction and a finite gradient.
 _CENTRE = 1e-100
