@@ -7,12 +7,6 @@ __version__ = "0.2.0.dev0"
 
 if TYPE_CHECKING:
     from bayes_eou.bayes.fit import Fit as Fit
-    from bayes_eou.components.eou import EOU as EOU
-    from bayes_eou.components.known import Known as Known
-    from bayes_eou.components.line import Line as Line
-    from bayes_eou.components.matern import Matern as Matern
-    from bayes_eou.components.noise import Noise as Noise
-    from bayes_eou.components.trend import Trend as Trend
     from bayes_eou.data.read import read as read
     from bayes_eou.data.series import Series as Series
     from bayes_eou.formats.model_files import read_model as read_model
@@ -22,6 +16,12 @@ if TYPE_CHECKING:
     from bayes_eou.frequentist.nonparametric import nonparametric as nonparametric
     from bayes_eou.frequentist.replicates import Bootstrap as Bootstrap
     from bayes_eou.likelihood.likelihoods import loglik as loglik
+    from bayes_eou.model.components.eou import EOU as EOU
+    from bayes_eou.model.components.known import Known as Known
+    from bayes_eou.model.components.line import Line as Line
+    from bayes_eou.model.components.matern import Matern as Matern
+    from bayes_eou.model.components.noise import Noise as Noise
+    from bayes_eou.model.components.trend import Trend as Trend
     from bayes_eou.model.model import Model as Model
     from bayes_eou.model.values import simulate as simulate
     from bayes_eou.polar import datasets as datasets
@@ -49,19 +49,19 @@ if TYPE_CHECKING:
 # Names load on first use, because PyMC, numba and pandas take seconds to import.
 _HOME_OF = {
     "Bootstrap": "bayes_eou.frequentist.replicates",
-    "EOU": "bayes_eou.components.eou",
+    "EOU": "bayes_eou.model.components.eou",
     "EOUError": "bayes_eou.support.errors",
     "EOUWarning": "bayes_eou.support.errors",
     "Fit": "bayes_eou.bayes.fit",
-    "Known": "bayes_eou.components.known",
-    "Line": "bayes_eou.components.line",
-    "Matern": "bayes_eou.components.matern",
+    "Known": "bayes_eou.model.components.known",
+    "Line": "bayes_eou.model.components.line",
+    "Matern": "bayes_eou.model.components.matern",
     "Maximum": "bayes_eou.frequentist.maximum",
     "Model": "bayes_eou.model.model",
-    "Noise": "bayes_eou.components.noise",
+    "Noise": "bayes_eou.model.components.noise",
     "Process": "bayes_eou.process.eou",
     "Series": "bayes_eou.data.series",
-    "Trend": "bayes_eou.components.trend",
+    "Trend": "bayes_eou.model.components.trend",
     "add_loo_terms": "bayes_eou.pymc.loo",
     "bootstrap": "bayes_eou.frequentist.bootstrap",
     "calibrate": "bayes_eou.studies.calibration",

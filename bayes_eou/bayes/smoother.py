@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_eou.components.trend import with_unknown_level
 from bayes_eou.data.series import Series, times_in
 from bayes_eou.likelihood.base import Method
 from bayes_eou.likelihood.kalman import KalmanSmoother
@@ -15,6 +14,7 @@ from bayes_eou.linear.simulation import noise_path, path_of
 from bayes_eou.linear.system import Signal
 from bayes_eou.model.band import describe_band
 from bayes_eou.model.component import Values
+from bayes_eou.model.components.trend import with_unknown_level
 from bayes_eou.model.forcing import Response
 from bayes_eou.model.model import orbiting, settings_of
 from bayes_eou.model.structure import assemble_as_compiled, mean_functions, system_of

@@ -48,7 +48,7 @@ def run(arguments: Namespace) -> int:
     import numpy as np
     import pandas as pd
 
-    from bayes_eou.components.eou import EOU
+    from bayes_eou.model.components.eou import EOU
     from bayes_eou.model.values import simulate
     from bayes_eou.support.seeds import as_seed
 

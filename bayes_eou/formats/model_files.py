@@ -9,13 +9,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from bayes_eou.components import KINDS
 from bayes_eou.data.excitation import excitation, excitation_files
 from bayes_eou.data.options import READ_OPTIONS
 from bayes_eou.data.read import read
 from bayes_eou.data.series import Series
 from bayes_eou.model.band import as_band
 from bayes_eou.model.component import Component
+from bayes_eou.model.components import KINDS
 from bayes_eou.model.model import Model, parts_of, settings_of
 from bayes_eou.support.errors import EOUError, unknown
 from bayes_eou.support.files import PathLike

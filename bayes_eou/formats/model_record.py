@@ -7,10 +7,10 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from bayes_eou.components import KINDS
 from bayes_eou.data.series import Series, fingerprint
 from bayes_eou.model.band import as_band
 from bayes_eou.model.component import Component, Settings
+from bayes_eou.model.components import KINDS
 from bayes_eou.model.model import (
     Model,
     displaced_of,

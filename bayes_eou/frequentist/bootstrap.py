@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_eou.components import as_model
 from bayes_eou.data.series import Series
 from bayes_eou.frequentist.inversion import Profiles
 from bayes_eou.frequentist.maximum import Maximum, doubts, maximise, values_of
@@ -15,6 +14,7 @@ from bayes_eou.frequentist.replicates import Bootstrap
 from bayes_eou.likelihood.base import Replicate
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.components import as_model
 from bayes_eou.model.model import Model, options_of, orbiting, without_lost_priors
 from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.optimiser import Optimum

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_eou.components import as_model
 from bayes_eou.data.series import Series
 from bayes_eou.data.units import time_unit_named
 from bayes_eou.likelihood.base import Likelihood, Method
@@ -14,6 +13,7 @@ from bayes_eou.likelihood.fourier import Debiased, Exact, Marginal, Whittle
 from bayes_eou.likelihood.identifiability import check_random
 from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.model.band import as_band, mirrored
+from bayes_eou.model.components import as_model
 from bayes_eou.model.levels import errors_matter
 from bayes_eou.model.measured import aligned
 from bayes_eou.model.model import Model, is_circular, options_of, orbiting, with_circles_held

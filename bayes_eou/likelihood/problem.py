@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_eou.components import as_model, noise, trend
 from bayes_eou.data.series import Series, fingerprint
 from bayes_eou.likelihood.base import Likelihood, Method
 from bayes_eou.likelihood.default import default_band
@@ -20,6 +19,7 @@ from bayes_eou.likelihood.likelihoods import (
 )
 from bayes_eou.model.band import describe_band, in_band
 from bayes_eou.model.component import Values
+from bayes_eou.model.components import as_model, noise, trend
 from bayes_eou.model.defaults import with_defaults
 from bayes_eou.model.levels import errors_matter
 from bayes_eou.model.measured import aligned, overlap

@@ -7,9 +7,9 @@ import pandas as pd
 
 from bayes_eou.bayes.amplitudes import sizes_table
 from bayes_eou.bayes.fit import Fit
-from bayes_eou.components.known import Known
 from bayes_eou.data.series import Series
 from bayes_eou.formats.model_files import read_model
+from bayes_eou.model.components.known import Known
 from bayes_eou.model.measured import aligned, overlap
 from bayes_eou.model.model import Model, parts_of, rebuilt, settings_of
 from bayes_eou.support.errors import EOUError

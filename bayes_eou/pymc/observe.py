@@ -12,12 +12,12 @@ from pytensor.graph import Apply, Constant, Variable
 
 from bayes_eou.bayes.predictive import replicate
 from bayes_eou.bayes.verdict import alias_cautions
-from bayes_eou.components import as_model
-from bayes_eou.components.trend import has_offset, with_offset
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.likelihoods import Unset, as_series, choose_method
 from bayes_eou.likelihood.problem import Problem, prepare
 from bayes_eou.model.band import Band, in_band
+from bayes_eou.model.components import as_model
+from bayes_eou.model.components.trend import has_offset, with_offset
 from bayes_eou.model.measured import aligned
 from bayes_eou.model.model import (
     Model,

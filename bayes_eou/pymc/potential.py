@@ -7,9 +7,6 @@ import numpy as np
 import pymc as pm
 
 from bayes_eou.bayes.verdict import alias_cautions
-from bayes_eou.components.eou import EOU
-from bayes_eou.components.noise import Noise
-from bayes_eou.components.trend import Trend
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.default import is_even
 from bayes_eou.likelihood.fourier import Whittle
@@ -17,6 +14,9 @@ from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.likelihoods import as_series, choose_method
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.band import Band, as_band, in_band
+from bayes_eou.model.components.eou import EOU
+from bayes_eou.model.components.noise import Noise
+from bayes_eou.model.components.trend import Trend
 from bayes_eou.model.levels import errors_matter
 from bayes_eou.model.model import Model, parts_of, settings_of, with_circles_held
 from bayes_eou.model.priors import External

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from bayes_eou.components.eou import EOU
-from bayes_eou.components.noise import Noise
+from bayes_eou.model.components.eou import EOU
+from bayes_eou.model.components.noise import Noise
 from bayes_eou.model.model import Model, describe
 from bayes_eou.report.batch_figures import caption, panel
 from bayes_eou.report.page import Page

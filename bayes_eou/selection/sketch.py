@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from bayes_eou.components import KINDS
 from bayes_eou.formats.model_files import FORMAT_VERSION
+from bayes_eou.model.components import KINDS
 from bayes_eou.model.model import Model
 
 OSCILLATION, LINE, BACKGROUND, NOISE, TREND = KINDS_TRIED = (

@@ -7,8 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_eou.components.eou import EOU
-from bayes_eou.components.noise import Noise
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.base import Method
 from bayes_eou.likelihood.default import LONG_RECORD, is_even
@@ -16,6 +14,8 @@ from bayes_eou.likelihood.fourier import Exact, Whittle
 from bayes_eou.likelihood.likelihoods import Unset, as_series, choose_method
 from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.band import Band, as_band, describe_band, mirrored
+from bayes_eou.model.components.eou import EOU
+from bayes_eou.model.components.noise import Noise
 from bayes_eou.model.model import Model, parts_of, priors_of, settings_of
 from bayes_eou.optimisation.aliases import with_aliases_resolved
 from bayes_eou.optimisation.residuals import flatness

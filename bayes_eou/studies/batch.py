@@ -13,11 +13,11 @@ import pandas as pd
 
 from bayes_eou import __version__
 from bayes_eou.bayes.nuts import Sampling
-from bayes_eou.components import as_model
 from bayes_eou.data.series import Series, fingerprint
 from bayes_eou.formats.model_record import write_record
 from bayes_eou.likelihood.likelihoods import Unset, choose_method
 from bayes_eou.model.band import as_band
+from bayes_eou.model.components import as_model
 from bayes_eou.model.model import Model
 from bayes_eou.selection.suggestion import stated_or_suggested
 from bayes_eou.studies.batch_checkpoint import Checkpoint, Recipe

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayes_eou.bayes.fit import Fit
-from bayes_eou.components.noise import Noise
 from bayes_eou.data.series import Series
 from bayes_eou.frequentist.nonparametric import nonparametric
 from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.model.components.noise import Noise
 from bayes_eou.polar.paper import published
 from bayes_eou.polar.paper.narrow_bands import narrow_band_fit
 from bayes_eou.studies.fitting import fit

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 
-from bayes_eou.components import KINDS
+from bayes_eou.model.components import KINDS
 from bayes_eou.report.plot.canvas import (
     NARROW,
     axes,

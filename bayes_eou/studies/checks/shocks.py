@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from bayes_eou.components.trend import has_free_slope
 from bayes_eou.data.series import Series, time_in_words
 from bayes_eou.likelihood.influence import Influence
 from bayes_eou.model.band import in_band
+from bayes_eou.model.components.trend import has_free_slope
 from bayes_eou.studies.checks.reference import Outcome, Reference
 from bayes_eou.support.arrays import Floats
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import ndimage, special
 
-from bayes_eou.components.noise import Noise, has_noise, with_shaped_noise
 from bayes_eou.likelihood.problem import Problem, with_model
 from bayes_eou.model.band import mirrored
+from bayes_eou.model.components.noise import Noise, has_noise, with_shaped_noise
 from bayes_eou.optimisation.residuals import flatness, residual_power
 from bayes_eou.optimisation.starts import Starts
 from bayes_eou.studies.checks.reference import Outcome, Reference, frequencies_in_words

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from bayes_eou.components import eou, known, line, matern, noise, trend
 from bayes_eou.model.component import Component
+from bayes_eou.model.components import eou, known, line, matern, noise, trend
 from bayes_eou.model.model import Model, require_model
 
 
