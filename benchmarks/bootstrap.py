@@ -18,8 +18,8 @@ import numpy as np
 from scipy import optimize
 
 import bayes_eou as eou
-from bayes_eou.frequentist.bootstrap import batch_data, batches_for
-from bayes_eou.frequentist.maximum import maximise
+from bayes_eou.inference.frequentist.bootstrap import batch_data, batches_for
+from bayes_eou.inference.frequentist.maximum import maximise
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.support.arrays import Floats
 

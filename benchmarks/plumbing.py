@@ -12,8 +12,8 @@ from loky import ProcessPoolExecutor
 from measuring import medians, meets, table_2_series
 
 import bayes_eou as eou
-from bayes_eou.bayes.convergence import convergence
-from bayes_eou.results.result import problem_of
+from bayes_eou.inference.bayes.convergence import convergence
+from bayes_eou.inference.results.result import problem_of
 from bayes_eou.support.parallel import run_tasks
 
 TASKS, FATAL = 40, 3

@@ -17,8 +17,8 @@ import pytensor.tensor as pt
 from measuring import medians, meets, seconds, table_2_series
 
 import bayes_eou as eou
-from bayes_eou.bayes.nuts import Sampling
-from bayes_eou.bayes.sampling import sample_from_modes
+from bayes_eou.inference.bayes.nuts import Sampling
+from bayes_eou.inference.bayes.sampling import sample_from_modes
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.optimisation.senses import search_both_senses
 

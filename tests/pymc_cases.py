@@ -7,9 +7,9 @@ from arviz_stats.base import array_stats
 from pytensor.compile import Mode
 
 import bayes_eou as eou
-from bayes_eou.bayes.fit import draws_of
-from bayes_eou.results.intervals import on_a_line
-from bayes_eou.results.quantities import is_constant, quantities_of
+from bayes_eou.inference.bayes.posterior import draws_of
+from bayes_eou.inference.results.intervals import on_a_line
+from bayes_eou.inference.results.quantities import is_constant, quantities_of
 from bayes_eou.support.errors import collected_notices
 
 # PyMC, PyTensor and ArviZ remark on their own set-up and coming changes.

@@ -6,8 +6,8 @@ from cases import quiet_fit
 from scipy import special, stats
 
 import bayes_eou as eou
-from bayes_eou.bayes.aliases import unsampled_aliases
-from bayes_eou.bayes.fit import draws_of
+from bayes_eou.inference.bayes.aliases import unsampled_aliases
+from bayes_eou.inference.bayes.posterior import draws_of
 
 SHAPE = {"rho": 0.7, "psi": 0.5, "A2": 2}
 TRUTH = eou.EOU(alpha=0.08, beta=1.6, **SHAPE)

@@ -14,7 +14,7 @@ from pymc_cases import ONLY_OUR_WARNINGS
 from scipy import special, stats
 
 import bayes_eou as eou
-from bayes_eou.bayes.fit import draws_of
+from bayes_eou.inference.bayes.posterior import draws_of
 
 pytestmark = ONLY_OUR_WARNINGS
 

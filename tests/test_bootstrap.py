@@ -12,8 +12,8 @@ from cases import LIKELIHOODS, collected_notices
 from frequentist_cases import drawn, series_for
 
 import bayes_eou as eou
-from bayes_eou.frequentist import bootstrap as module
-from bayes_eou.frequentist.refit import Refitter
+from bayes_eou.inference.frequentist import bootstrap as module
+from bayes_eou.inference.frequentist.refit import Refitter
 from bayes_eou.support import parallel
 
 

@@ -10,8 +10,8 @@ from cases import TABLE_2, quiet_fit
 from scipy import special
 
 import bayes_eou as eou
+from bayes_eou.inference import periodogram_check as periodogram
 from bayes_eou.report.findings import Findings
-from bayes_eou.studies.checks import periodogram
 from bayes_eou.support import threads
 
 T = np.arange(600.0)
@@ -100,7 +100,7 @@ def test_circular_data_favour_the_circle():
 def test_an_unresolved_factor_is_a_bound_below_the_resolved_one(monkeypatch):
     fit = quiet_fit(SERIES)
     resolved = eou.ellipticity(fit).iloc[0]
-    monkeypatch.setattr("bayes_eou.bayes.importance._FEWEST_EFFECTIVE", np.inf)
+    monkeypatch.setattr("bayes_eou.inference.bayes.importance._FEWEST_EFFECTIVE", np.inf)
     bound = eou.ellipticity(fit).iloc[0]
     assert (resolved["bound"], bound["bound"]) == (False, True)
     assert 20 < bound["bayes_factor"] < resolved["bayes_factor"]

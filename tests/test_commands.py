@@ -14,9 +14,9 @@ from commands import TRUTH, Report, refusal, run, simulated, summary_of, write_s
 
 import bayes_eou as eou
 from bayes_eou.cli import COMMANDS
+from bayes_eou.inference import periodogram_check as periodogram
 from bayes_eou.report import findings
 from bayes_eou.report.tables import csv_text, interval_text
-from bayes_eou.studies.checks import periodogram
 
 NAME = '=1+1 <img src=x onerror="alert(1)"> $\\x$'
 FILE = "<script>a&b.csv"

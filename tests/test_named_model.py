@@ -20,7 +20,7 @@ from pymc_cases import (
 from scipy import stats
 
 import bayes_eou as eou
-from bayes_eou.bayes.basins import basins_of
+from bayes_eou.inference.bayes.basins import basins_of
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import priors_of
 from bayes_eou.optimisation.senses import search_both_senses

@@ -9,8 +9,8 @@ import pytest
 from matplotlib.image import imread
 
 import bayes_eou as eou
-from bayes_eou.bayes import verdict
 from bayes_eou.cli import main
+from bayes_eou.inference.bayes import verdict
 from bayes_eou.polar.paper import figures, published, simulation, study
 from bayes_eou.polar.paper.narrow_bands import narrow_band_fit
 

@@ -5,7 +5,7 @@ from cases import quiet_fit
 from scipy import stats
 
 import bayes_eou as eou
-from bayes_eou.bayes import paths
+from bayes_eou.inference.bayes import paths
 from bayes_eou.likelihood.problem import make_problem
 
 PARTS = [

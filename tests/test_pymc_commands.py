@@ -36,7 +36,7 @@ def test_a_fit_and_its_refits_are_sampled_by_pymc(words, tmp_path, monkeypatch):
 
     monkeypatch.setattr(pm, "sample", watched)
     # Any use of the compiled sampler would now fail.
-    monkeypatch.setattr("bayes_eou.bayes.nuts.nutpie_model", None)
+    monkeypatch.setattr("bayes_eou.inference.bayes.nuts.nutpie_model", None)
     options = "--sampler", "pymc", "--seed", 1, "--workers", 1, "--out", tmp_path / "pymc"
     assert run("sensitivity", *words, *options).status == 0
     assert "LogNormal(-3, 0.01)" in models[-1]

@@ -9,8 +9,8 @@ from frequentist_cases import TRUTH, circle_height, drawn, draws, highest_circle
 from scipy import stats
 
 import bayes_eou as eou
-from bayes_eou.frequentist.bootstrap import batch_data, batches_for
-from bayes_eou.frequentist.maximum import maximise
+from bayes_eou.inference.frequentist.bootstrap import batch_data, batches_for
+from bayes_eou.inference.frequentist.maximum import maximise
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import settings_of
 

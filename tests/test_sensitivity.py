@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import bayes_eou as eou
-from bayes_eou.bayes.importance import LARGEST_K, pareto_k
+from bayes_eou.inference.bayes.importance import LARGEST_K, pareto_k
 
 SERIES = eou.simulate(eou.EOU(**TABLE_2), np.arange(1759.0), seed=0)
 INSENSITIVE = "not sensitive to the prior"

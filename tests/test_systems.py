@@ -10,7 +10,7 @@ from test_likelihoods import BAND, DT, assert_gradient, indices_in, likelihood_a
 from test_terms import conditional
 
 import bayes_eou as eou
-from bayes_eou.bayes import paths
+from bayes_eou.inference.bayes import paths
 from bayes_eou.likelihood.base import Method
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.values import fixed_values

@@ -3,20 +3,20 @@
 from argparse import Namespace
 from collections.abc import Callable
 
-from bayes_eou.bayes.fit import Fit
-from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import exit_status, say
 from bayes_eou.cli.folder import SUGGESTED, Folder
 from bayes_eou.data.options import Options
 from bayes_eou.data.series import Series
+from bayes_eou.inference.bayes.nuts import Sampling
+from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.fit import sample_posterior
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.polar.wobble import wobble_posterior
 from bayes_eou.polar.wobble_record import wobble_record
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.sections import Origin
 from bayes_eou.selection.suggestion import announcement, stated_or_suggested
-from bayes_eou.studies.fitting import sample_posterior
 from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.seeds import as_seed
 

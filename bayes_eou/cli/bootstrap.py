@@ -30,7 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     with output_folder(arguments, "bootstrap.nc", *REPORT_FILES) as folder:
         from bayes_eou.cli.analysis import origin_of
-        from bayes_eou.frequentist.bootstrap import bootstrap
+        from bayes_eou.inference.frequentist.bootstrap import bootstrap
         from bayes_eou.report.bootstrap import bootstrap_report
         from bayes_eou.report.names import free_quantities, readable
         from bayes_eou.report.tables import summary_csv

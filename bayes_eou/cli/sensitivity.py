@@ -20,7 +20,7 @@ from bayes_eou.support.errors import EOUError, notice
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayes_eou.bayes.fit import Fit
+    from bayes_eou.inference.bayes.posterior import Fit
     from bayes_eou.model.model import Model
 
 Alternatives = dict[str, dict[str, Any]]
@@ -101,11 +101,11 @@ def _refit(
 
 
 def _fit_and_alternatives(arguments: Namespace, folder: Folder) -> tuple["Fit", Alternatives]:
-    from bayes_eou.bayes.fit import Fit, seed_of
     from bayes_eou.cli import analysis
     from bayes_eou.formats.model_files import read_model
+    from bayes_eou.inference.bayes.posterior import Fit, seed_of
+    from bayes_eou.inference.load import load
     from bayes_eou.polar.wobble import MODEL
-    from bayes_eou.studies.load import load
 
     if arguments.file is None:
         _refuse(arguments, flags.MODEL_FLAGS, "needs a FILE; give one, or use --alternatives")

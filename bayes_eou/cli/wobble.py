@@ -45,13 +45,13 @@ def run(arguments: Namespace) -> int:
 
         from bayes_eou.cli import analysis
         from bayes_eou.data.excitation import excitation
+        from bayes_eou.inference.results.wording import in_days
         from bayes_eou.polar.excitation import covered_span
         from bayes_eou.polar.excitation_report import excitation_sentences
         from bayes_eou.polar.wobble import chandler_change, compare_methods
         from bayes_eou.polar.wobble_report import survival, wobble_report
         from bayes_eou.report.findings import examine
         from bayes_eou.report.tables import summary_csv
-        from bayes_eou.results.wording import in_days
 
         series, forcing = analysis.polar_series(arguments), None
         if arguments.excitation:

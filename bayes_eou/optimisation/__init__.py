@@ -1,1 +1,1 @@
-"""Unconstrained coordinates and the search for a global maximum."""
+"""Unconstrained coordinates, the log posterior, and its modes."""

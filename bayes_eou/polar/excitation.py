@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_eou.bayes.amplitudes import sizes_table
-from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.series import Series
 from bayes_eou.formats.model_files import read_model
+from bayes_eou.inference.bayes.amplitudes import sizes_table
+from bayes_eou.inference.bayes.posterior import Fit
 from bayes_eou.model.components.known import Known
 from bayes_eou.model.measured import aligned, overlap
 from bayes_eou.model.model import Model, parts_of, rebuilt, settings_of

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from bayes_eou.inference.results.wording import in_days
 from bayes_eou.model.measured import measured_in
 from bayes_eou.polar.excitation import Excited
 from bayes_eou.report.page import Page
 from bayes_eou.report.words import amount, side_by_side
-from bayes_eou.results.wording import in_days
 
 _TITLES = {
     "chandler_period": "period (days)",

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_eou.bayes.fit import Fit, draws_of, seed_of
-from bayes_eou.bayes.forecast import forecast_quantiles
 from bayes_eou.data import polar
 from bayes_eou.data.series import Series
 from bayes_eou.formats.model_files import read_model
+from bayes_eou.inference.bayes.forecast import forecast_quantiles
+from bayes_eou.inference.bayes.posterior import Fit, draws_of, seed_of
+from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.polar import datasets
-from bayes_eou.results.result import problem_of
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice
 

@@ -2,7 +2,7 @@
 
 from importlib import metadata
 
-from bayes_eou.bayes.fit import Fit
+from bayes_eou.inference.bayes.posterior import Fit
 from bayes_eou.report.page import Page
 from bayes_eou.report.sections import Origin, repeat, sampler_facts
 

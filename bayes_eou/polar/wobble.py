@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_eou.bayes.amplitudes import sizes_table
-from bayes_eou.bayes.fit import Fit
-from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.data.polar import C01
 from bayes_eou.data.series import Series
 from bayes_eou.formats.model_files import read_model
-from bayes_eou.frequentist.bootstrap import bootstrap
-from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.inference.bayes.amplitudes import sizes_table
+from bayes_eou.inference.bayes.nuts import Sampling
+from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.fit import sample_posterior
+from bayes_eou.inference.frequentist.bootstrap import bootstrap
+from bayes_eou.inference.frequentist.replicates import Bootstrap
+from bayes_eou.inference.results.result import problem_of
+from bayes_eou.inference.results.wording import in_days
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import Model
 from bayes_eou.polar.excitation import Excited, excitation_model
 from bayes_eou.polar.paper.narrow_bands import WOBBLES, narrow_band_fit
-from bayes_eou.results.result import problem_of
-from bayes_eou.results.wording import in_days
-from bayes_eou.studies.fitting import sample_posterior
 from bayes_eou.support.errors import EOUError, collected_notices
 
 MODEL, DRIVEN_MODEL = "wobble", "wobble-driven"

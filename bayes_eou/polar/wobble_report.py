@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.polar import DAYS_PER_YEAR
-from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.frequentist.replicates import Bootstrap
+from bayes_eou.inference.results.result import problem_of
+from bayes_eou.inference.results.wording import plain_names
 from bayes_eou.polar.excitation_report import excitation_section
 from bayes_eou.polar.paper import published
 from bayes_eou.polar.report_ending import polar_ending
@@ -26,8 +28,6 @@ from bayes_eou.report.words import (
     shape_sentences,
     side_by_side,
 )
-from bayes_eou.results.result import problem_of
-from bayes_eou.results.wording import plain_names
 
 _METHODS = {
     "posterior": "uses the {likelihood}, with both wobbles, a slow wander, a noise floor and a "

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from bayes_eou.bayes.compat import major
+from bayes_eou.inference.bayes.compat import major
 
 
 def group_of(result: Any, name: str) -> xr.Dataset | None:

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 from pytensor.graph import ancestors
 
-from bayes_eou.bayes.basins import basins_of, located, missed_modes
-from bayes_eou.bayes.fit import Fit, Run
 from bayes_eou.data.series import Series
+from bayes_eou.inference.bayes.basins import basins_of, located, missed_modes
+from bayes_eou.inference.bayes.posterior import Fit, Run
+from bayes_eou.inference.results.intervals import spread_evenly
+from bayes_eou.inference.results.quantities import derive
+from bayes_eou.inference.results.storage import current_versions
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Role
 from bayes_eou.model.model import (
@@ -31,9 +34,6 @@ from bayes_eou.pymc.seams import seam_failure
 from bayes_eou.pymc.stand_ins import missed_peaks
 from bayes_eou.pymc.traces import at_draws, parameters_of, posterior_of, settings_in, statistics_in
 from bayes_eou.pymc.user_priors import log_priors_behind, prior_of
-from bayes_eou.results.intervals import spread_evenly
-from bayes_eou.results.quantities import derive
-from bayes_eou.results.storage import current_versions
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, collected_notices, notice
 

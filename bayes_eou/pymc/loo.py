@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_eou.bayes.groups import terms_of_values
+from bayes_eou.inference.bayes.groups import terms_of_values
 from bayes_eou.model.structure import theta_of
 from bayes_eou.pymc.compat import add_to_group
 from bayes_eou.pymc.members import Member, members_of, sampled_model

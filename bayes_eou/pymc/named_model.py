@@ -7,16 +7,16 @@ import numpy as np
 import pymc as pm
 import pytensor
 
-from bayes_eou.bayes.basins import Basin, basins_of
-from bayes_eou.bayes.verdict import MASS_THAT_MATTERS, alias_cautions
 from bayes_eou.data.series import Series
+from bayes_eou.inference.bayes.basins import Basin, basins_of
+from bayes_eou.inference.bayes.verdict import MASS_THAT_MATTERS, alias_cautions
+from bayes_eou.inference.results.quantities import derive, is_constant, quantities_of
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.model.model import Model, parts_of, priors_of, settings_of
 from bayes_eou.optimisation.senses import search_both_senses
 from bayes_eou.process.traced import tensor_of, traced
 from bayes_eou.pymc.density import Factors, Source, stated_vector
 from bayes_eou.pymc.priors import create_variables
-from bayes_eou.results.quantities import derive, is_constant, quantities_of
 from bayes_eou.selection.suggestion import announcement, stated_or_suggested
 from bayes_eou.support.errors import notice
 

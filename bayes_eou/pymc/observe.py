@@ -10,9 +10,9 @@ from pymc.distributions.distribution import Distribution, SymbolicRandomVariable
 from pymc.logprob.abstract import _logprob
 from pytensor.graph import Apply, Constant, Variable
 
-from bayes_eou.bayes.predictive import replicate
-from bayes_eou.bayes.verdict import alias_cautions
 from bayes_eou.data.series import Series
+from bayes_eou.inference.bayes.predictive import replicate
+from bayes_eou.inference.bayes.verdict import alias_cautions
 from bayes_eou.likelihood.likelihoods import Unset, as_series, choose_method
 from bayes_eou.likelihood.problem import Problem, prepare
 from bayes_eou.model.band import Band, in_band

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayes_eou.bayes.verdict import alias_cautions
 from bayes_eou.data.series import Series
+from bayes_eou.inference.bayes.verdict import alias_cautions
 from bayes_eou.likelihood.default import is_even
 from bayes_eou.likelihood.fourier import Whittle
 from bayes_eou.likelihood.kalman import Kalman

@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor
 from pymc.distributions.distribution import support_point
 
-from bayes_eou.bayes.basins import Basin
+from bayes_eou.inference.bayes.basins import Basin
 from bayes_eou.model.model import priors_of, shapes_of
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 
 import pymc as pm
 
-from bayes_eou.bayes.basins import Basin, located
-from bayes_eou.bayes.nuts import Chains, Sampling
+from bayes_eou.inference.bayes.basins import Basin, located
+from bayes_eou.inference.bayes.nuts import Chains, Sampling
 from bayes_eou.pymc.compat import nutpie_arguments
 from bayes_eou.pymc.members import member_named
 from bayes_eou.pymc.named_model import named_model

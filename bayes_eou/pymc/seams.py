@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from bayes_eou.bayes.verdict import MASS_THAT_MATTERS
+from bayes_eou.inference.bayes.verdict import MASS_THAT_MATTERS
 from bayes_eou.model.priors import Prior
 from bayes_eou.optimisation.coordinates import covers_circle
 from bayes_eou.process.geometry import mean_angle, wrap_angle

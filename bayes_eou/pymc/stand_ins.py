@@ -15,7 +15,7 @@ import pymc as pm
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayes_eou.bayes.basins import Basin, basins_of
+from bayes_eou.inference.bayes.basins import Basin, basins_of
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.defaults import default, with_defaults
 from bayes_eou.model.model import (

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from bayes_eou.inference.results.intervals import on_a_line
+from bayes_eou.inference.results.quantities import quantities_of
 from bayes_eou.model.components.eou import EOU
 from bayes_eou.model.components.noise import Noise
 from bayes_eou.model.model import Model, describe
 from bayes_eou.report.batch_figures import caption, panel
 from bayes_eou.report.page import Page
 from bayes_eou.report.tables import csv_text, interval_texts, number_text
-from bayes_eou.results.intervals import on_a_line
-from bayes_eou.results.quantities import quantities_of
 from bayes_eou.studies.batch_table import outcome
 
 _FIRST_COLUMNS = ["id", "method", "parameter", "estimate", "lower", "upper", "unit"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.inference.frequentist.replicates import Bootstrap
 from bayes_eou.report import plot, sections
 from bayes_eou.report.names import free_quantities, leading, readable
 from bayes_eou.report.page import Page

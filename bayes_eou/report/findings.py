@@ -9,12 +9,12 @@ from typing import TypeVar
 import pandas as pd
 import xarray as xr
 
-from bayes_eou.bayes.amplitudes import realised, sizes_table, sparse_times
-from bayes_eou.bayes.fit import Fit, draws_of
+from bayes_eou.inference.bayes.amplitudes import realised, sizes_table, sparse_times
+from bayes_eou.inference.bayes.posterior import Fit, draws_of
+from bayes_eou.inference.check import Check, check, misfit
+from bayes_eou.inference.results.result import problem_of
 from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.report.names import readable
-from bayes_eou.results.result import problem_of
-from bayes_eou.studies.checks import Check, check, misfit
 from bayes_eou.studies.ellipticity import ellipticity
 from bayes_eou.studies.sensitivity import sensitivity
 from bayes_eou.studies.sensitivity.scaling import INSENSITIVE

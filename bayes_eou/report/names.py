@@ -1,12 +1,12 @@
 """Which quantities people see first, and in what words and units."""
 
-from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.series import Series
-from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.frequentist.replicates import Bootstrap
+from bayes_eou.inference.results.quantities import Quantity, estimated, quantities_of
+from bayes_eou.inference.results.wording import readable as readable
 from bayes_eou.model.model import Model
 from bayes_eou.model.model import turning as turning
-from bayes_eou.results.quantities import Quantity, estimated, quantities_of
-from bayes_eou.results.wording import readable as readable
 from bayes_eou.support.errors import unknown
 
 # The share of draws that must agree before a sense of rotation is stated: the 95% interval of beta

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayes_eou.bayes import verdict
-from bayes_eou.bayes.amplitudes import rotary_roles
-from bayes_eou.bayes.fit import Fit, draws_of, run_of, statistics_of
-from bayes_eou.bayes.paths import bands
 from bayes_eou.data.series import fingerprint
+from bayes_eou.inference.bayes import verdict
+from bayes_eou.inference.bayes.amplitudes import rotary_roles
+from bayes_eou.inference.bayes.paths import bands
+from bayes_eou.inference.bayes.posterior import Fit, draws_of, run_of, statistics_of
+from bayes_eou.inference.results.result import Result, problem_of
+from bayes_eou.inference.results.wording import SIZES
 from bayes_eou.model.model import describe, elliptical, externals_of, options_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.report import plot
@@ -23,8 +25,6 @@ from bayes_eou.report.page import Page
 from bayes_eou.report.style import page_figure
 from bayes_eou.report.tables import interval_texts
 from bayes_eou.report.words import estimates_table, in_words, listed
-from bayes_eou.results.result import Result, problem_of
-from bayes_eou.results.wording import SIZES
 from bayes_eou.studies.sensitivity.scaling import INSENSITIVE, THRESHOLD, UNKNOWN
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_eou.results.rounding import interval_parts
-from bayes_eou.results.rounding import number_text as number_text
+from bayes_eou.inference.results.rounding import interval_parts
+from bayes_eou.inference.results.rounding import number_text as number_text
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _INNER_FORMULA = re.compile(r'([;\t\r\n][ "]*)(?=[-=+@])')

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_eou.bayes.fit import Fit, draws_of
+from bayes_eou.inference.bayes.posterior import Fit, draws_of
+from bayes_eou.inference.results.result import Result
+from bayes_eou.inference.results.rounding import interval_parts
+from bayes_eou.inference.results.wording import plain_names
 from bayes_eou.model.component import Component
 from bayes_eou.model.model import orbiting, settings_of
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.names import SURE_SENSE, sense_of, turning, with_unit
 from bayes_eou.report.tables import interval_texts
-from bayes_eou.results.result import Result
-from bayes_eou.results.rounding import interval_parts
-from bayes_eou.results.wording import plain_names
 
 
 def listed(words: Iterable[str]) -> str:

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_eou import __version__
-from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.data.series import Series, fingerprint
 from bayes_eou.formats.model_record import write_record
+from bayes_eou.inference.bayes.nuts import Sampling
+from bayes_eou.inference.fit import sample_posterior
 from bayes_eou.likelihood.likelihoods import Unset, choose_method
 from bayes_eou.model.band import as_band
 from bayes_eou.model.components import as_model
@@ -23,7 +24,6 @@ from bayes_eou.selection.suggestion import stated_or_suggested
 from bayes_eou.studies.batch_checkpoint import Checkpoint, Recipe
 from bayes_eou.studies.batch_sources import Members, members_of
 from bayes_eou.studies.batch_table import Entry, account_of, entry_of, failed_entry, tidy_table
-from bayes_eou.studies.fitting import sample_posterior
 from bayes_eou.support.blas import one_blas_thread
 from bayes_eou.support.errors import EOUError, collected_notices, notice
 from bayes_eou.support.files import PathLike

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_eou.bayes.fit import Fit
-from bayes_eou.studies.checks import misfit
+from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.check import misfit
 from bayes_eou.support.arrays import Floats
 
 _LABELS = ("parameter", "unit", "note")

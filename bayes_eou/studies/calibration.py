@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.data.series import Series
-from bayes_eou.frequentist.bootstrap import METHODS
+from bayes_eou.inference.bayes.nuts import Sampling
+from bayes_eou.inference.frequentist.bootstrap import METHODS
+from bayes_eou.inference.results.quantities import quantities_of
 from bayes_eou.likelihood.likelihoods import Unset, choose_method
 from bayes_eou.model.components import as_model
 from bayes_eou.model.model import Model, oscillators_of, settings_of, with_circles_held
 from bayes_eou.model.values import fixed_values
-from bayes_eou.results.quantities import quantities_of
 from bayes_eou.studies.calibration_scores import score
 from bayes_eou.studies.calibration_trial import Study, Trial
 from bayes_eou.support.errors import EOUError, collected_notices, notice, unknown, whole_number

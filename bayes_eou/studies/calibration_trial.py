@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_eou.bayes.nuts import Sampling
 from bayes_eou.data.series import Series
-from bayes_eou.frequentist.bootstrap import bootstrap
-from bayes_eou.frequentist.replicates import limits_of
+from bayes_eou.inference.bayes.nuts import Sampling
+from bayes_eou.inference.fit import sample_posterior
+from bayes_eou.inference.frequentist.bootstrap import bootstrap
+from bayes_eou.inference.frequentist.replicates import limits_of
+from bayes_eou.inference.results.quantities import derive, is_constant, quantities_of
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import Model, settings_of, shapes_of
 from bayes_eou.model.values import draw_values, simulate_values
 from bayes_eou.process.geometry import mean_angle, wrap_angle
-from bayes_eou.results.quantities import derive, is_constant, quantities_of
 from bayes_eou.studies.calibration_scores import LEVELS, rank_of
-from bayes_eou.studies.fitting import sample_posterior
 from bayes_eou.support.errors import collected_notices
 from bayes_eou.support.seeds import generator
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from bayes_eou.bayes.fit import Fit
-from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.frequentist.replicates import Bootstrap
+from bayes_eou.inference.results.quantities import quantities_of
+from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import differences
-from bayes_eou.results.quantities import quantities_of
-from bayes_eou.results.result import problem_of
 from bayes_eou.support.errors import EOUError, notice
 
 

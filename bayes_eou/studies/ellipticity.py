@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_eou.bayes.fit import Fit, as_fit, draws_of, seed_of
-from bayes_eou.bayes.importance import effective_size, log_evidence
+from bayes_eou.inference.bayes.importance import effective_size, log_evidence
+from bayes_eou.inference.bayes.posterior import Fit, as_fit, draws_of, seed_of
+from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import Problem, with_model
 from bayes_eou.model.component import Component
 from bayes_eou.model.components.noise import with_shaped_noise
 from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.model.priors import Prior
-from bayes_eou.results.result import problem_of
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.seeds import generator

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_eou.bayes.groups import dataset
-from bayes_eou.bayes.predictive import predictive_group
 from bayes_eou.data.series import Series
+from bayes_eou.inference.bayes.groups import dataset
+from bayes_eou.inference.bayes.predictive import predictive_group
+from bayes_eou.inference.results.quantities import derive
+from bayes_eou.inference.results.storage import data_groups
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import Model
 from bayes_eou.model.values import draw_values, simulate_values
-from bayes_eou.results.quantities import derive
-from bayes_eou.results.storage import data_groups
 from bayes_eou.support.errors import whole_number
 from bayes_eou.support.limits import MAX_ARRAY_VALUES, MAX_DRAWS
 from bayes_eou.support.seeds import generator

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_eou.bayes.compat import unrounded_comparison
-from bayes_eou.bayes.fit import Fit, as_fit
+from bayes_eou.inference.bayes.compat import unrounded_comparison
+from bayes_eou.inference.bayes.posterior import Fit, as_fit
+from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import differences
-from bayes_eou.results.result import problem_of
 from bayes_eou.support.errors import EOUError
 
 # Below these, the normal approximation to a difference is poor (Sivula and others, 2025).

@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from bayes_eou.data.series import Series
-from bayes_eou.frequentist.maximum import Maximum
+from bayes_eou.inference.frequentist.maximum import Maximum
+from bayes_eou.inference.results.intervals import tails
 from bayes_eou.model.band import Band, in_band
 from bayes_eou.model.model import oscillators_of
 from bayes_eou.polar.paper.published import EXAMPLES
 from bayes_eou.process.eou import Process
 from bayes_eou.report import style
 from bayes_eou.report.style import BLACK, BLUE, GREEN, GREY, VERMILION, page_figure, tidy
-from bayes_eou.results.intervals import tails
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.seeds import generator
 

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.series import Series
-from bayes_eou.frequentist.nonparametric import nonparametric
-from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.fit import fit
+from bayes_eou.inference.frequentist.nonparametric import nonparametric
+from bayes_eou.inference.frequentist.replicates import Bootstrap
 from bayes_eou.model.components.noise import Noise
 from bayes_eou.polar.paper import published
 from bayes_eou.polar.paper.narrow_bands import narrow_band_fit
-from bayes_eou.studies.fitting import fit
 from bayes_eou.support.errors import collected_notices, notice
 
 POSTERIOR, EXACT_POSTERIOR = "posterior", "posterior (exact, with noise)"

@@ -4,8 +4,8 @@ from typing import Any
 
 from bayes_eou.data.series import Series
 from bayes_eou.formats.model_files import read_model
-from bayes_eou.frequentist.bootstrap import bootstrap
-from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.inference.frequentist.bootstrap import bootstrap
+from bayes_eou.inference.frequentist.replicates import Bootstrap
 from bayes_eou.support.errors import EOUError, collected_notices, notice
 
 WOBBLES = ("chandler", "annual")

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_eou.data.series import fingerprint
+from bayes_eou.inference.results.storage import current_versions
 from bayes_eou.model.model import priors_of
 from bayes_eou.polar.paper import tables
 from bayes_eou.polar.paper.figures import (
@@ -29,7 +30,6 @@ from bayes_eou.polar.paper.study import AS_PUBLISHED, Effort, PaperStudy
 from bayes_eou.report import plot
 from bayes_eou.report.page import Page
 from bayes_eou.report.sections import Origin, panel
-from bayes_eou.results.storage import current_versions
 from bayes_eou.support.errors import collected_notices
 
 # Their units are the same here as in the paper.

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_eou.data.series import Series
-from bayes_eou.frequentist.bootstrap import resample
-from bayes_eou.frequentist.maximum import maximise
+from bayes_eou.inference.frequentist.bootstrap import resample
+from bayes_eou.inference.frequentist.maximum import maximise
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.polar.paper import published
 from bayes_eou.polar.paper.published import EXAMPLES, SDE_PARAMETERS

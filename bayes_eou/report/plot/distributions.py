@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_eou.bayes.fit import Fit, as_fit, draws_of, seed_of, statistics_of
 from bayes_eou.data.polar import DAYS_PER_YEAR
-from bayes_eou.frequentist.replicates import Bootstrap
+from bayes_eou.inference.bayes.posterior import Fit, as_fit, draws_of, seed_of, statistics_of
+from bayes_eou.inference.frequentist.replicates import Bootstrap
+from bayes_eou.inference.results.intervals import on_a_line
+from bayes_eou.inference.results.quantities import Quantity, derive, is_constant
 from bayes_eou.model.values import draw_values
 from bayes_eou.report.names import leading, quantity_named
 from bayes_eou.report.plot.canvas import axes, is_lopsided, legend, logarithmic, new_figure
 from bayes_eou.report.style import BLACK, BLUE, ORANGE, label, tidy
-from bayes_eou.results.intervals import on_a_line
-from bayes_eou.results.quantities import Quantity, derive, is_constant
 from bayes_eou.studies.compare import compare as compare_table
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown

@@ -9,14 +9,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from bayes_eou.bayes.amplitudes import sparse_times
-from bayes_eou.bayes.fit import Fit
 from bayes_eou.data.series import Series
+from bayes_eou.inference.bayes.amplitudes import sparse_times
+from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.results.result import Result
 from bayes_eou.likelihood.likelihoods import as_series
 from bayes_eou.report.names import turning
 from bayes_eou.report.plot.canvas import NARROW, axes, label_axes, label_plane, legend, pen, room
 from bayes_eou.report.style import label
-from bayes_eou.results.result import Result
 from bayes_eou.support.errors import EOUError, unknown
 
 # Drawing takes time for each point, and for each shade, which is a line of its own.

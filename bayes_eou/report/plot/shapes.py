@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from bayes_eou.bayes.fit import Fit, as_fit, draws_of
+from bayes_eou.inference.bayes.posterior import Fit, as_fit, draws_of
+from bayes_eou.inference.results.intervals import spread_evenly
 from bayes_eou.model.model import elliptical, parts_of, settings_of
 from bayes_eou.model.structure import assemble
 from bayes_eou.process.geometry import mean_angle, wrap_angle
 from bayes_eou.report.names import SURE_SENSE, sense_of, turning
 from bayes_eou.report.plot.canvas import NARROW, axes, label_plane, legend, pen, room
 from bayes_eou.report.tables import interval_text
-from bayes_eou.results.intervals import spread_evenly
 from bayes_eou.support.arrays import Complexes, Floats
 
 # Enough faint outlines to show the spread without filling it in, and the height that one ellipse

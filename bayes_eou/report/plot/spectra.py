@@ -7,8 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from bayes_eou.bayes.fit import Fit, as_fit, draws_of
 from bayes_eou.data.series import Series
+from bayes_eou.inference.bayes.posterior import Fit, as_fit, draws_of
+from bayes_eou.inference.check import Check
+from bayes_eou.inference.results.intervals import spread_evenly, tails
+from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.base import Periodogram
 from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.problem import make_problem
@@ -22,9 +25,6 @@ from bayes_eou.process.eou import alias_count
 from bayes_eou.report.names import sense_of, turning
 from bayes_eou.report.plot.canvas import axes, label_axes, legend, room
 from bayes_eou.report.style import BLACK, BLUE, GREY, label
-from bayes_eou.results.intervals import spread_evenly, tails
-from bayes_eou.results.result import problem_of
-from bayes_eou.studies.checks import Check
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown
 

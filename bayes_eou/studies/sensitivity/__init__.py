@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_eou.bayes.fit import Fit, as_fit
 from bayes_eou.formats.model_files import read_alternatives
+from bayes_eou.inference.bayes.posterior import Fit, as_fit
+from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.fourier import Exact
 from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.band import as_band, describe_band
 from bayes_eou.model.model import Model, options_of, require_model
-from bayes_eou.results.result import problem_of
 from bayes_eou.studies.sensitivity.refits import BASELINE, WIDTHS, refit_table, with_priors_rescaled
 from bayes_eou.studies.sensitivity.scaling import scaling_table
 from bayes_eou.support.errors import EOUError, notice

@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayes_eou.bayes.fit import Fit, run_of, seed_of, statistics_of
-from bayes_eou.bayes.nuts import FEWEST_TUNE, Sampling
-from bayes_eou.bayes.sampling import TARGETS
+from bayes_eou.inference.bayes.nuts import FEWEST_TUNE, Sampling
+from bayes_eou.inference.bayes.posterior import Fit, run_of, seed_of, statistics_of
+from bayes_eou.inference.bayes.sampling import TARGETS
+from bayes_eou.inference.check import misfit
+from bayes_eou.inference.fit import sample_posterior
+from bayes_eou.inference.results.quantities import quantities_of
+from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import parts_of, priors_of, rebuilt
 from bayes_eou.model.priors import Prior
 from bayes_eou.model.rescaled import rescaled
 from bayes_eou.process.geometry import wrap_angle
-from bayes_eou.results.quantities import quantities_of
-from bayes_eou.results.result import problem_of
-from bayes_eou.studies.checks import misfit
-from bayes_eou.studies.fitting import sample_posterior
 from bayes_eou.support.errors import collected_notices, notice
 from bayes_eou.support.parallel import run_tasks
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_eou.bayes.fit import Fit, draws_of, log_priors, statistics_of
+from bayes_eou.inference.bayes.posterior import Fit, draws_of, log_priors, statistics_of
+from bayes_eou.inference.fit import sample_posterior
+from bayes_eou.inference.results.intervals import on_a_line, tails
+from bayes_eou.inference.results.quantities import is_constant, quantities_of
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import externals_of, priors_of
-from bayes_eou.results.intervals import on_a_line, tails
-from bayes_eou.results.quantities import is_constant, quantities_of
-from bayes_eou.studies.fitting import sample_posterior
 from bayes_eou.studies.sensitivity.refits import (
     ENDS,
     WIDTHS,

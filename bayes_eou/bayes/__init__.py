@@ -1,1 +1,0 @@
-"""The PyMC model, sampling and the posterior."""

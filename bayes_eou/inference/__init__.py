@@ -1,0 +1,1 @@
+"""Fits, maxima and bootstraps, and the results that they give."""

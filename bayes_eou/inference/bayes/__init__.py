@@ -1,0 +1,1 @@
+"""Sampling, and the posterior with its verdict and paths."""
