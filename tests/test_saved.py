@@ -14,7 +14,7 @@ from cases import TABLE_2, collected_notices, quiet_fit
 
 import bayes_eou as eou
 from bayes_eou.formats.model_files import read_alternatives
-from bayes_eou.model.model import parts_of
+from bayes_eou.model.model import components_of
 
 # Never regenerate these: they stand for files on users' disks. A new format adds its own.
 RELEASED = Path(__file__).parent / "saved"
@@ -133,7 +133,10 @@ def test_files_of_format_2_open_whole(kind):
     result = eou.load(RELEASED / f"{kind}-2.nc")
     printed = pd.read_csv(RELEASED / f"{kind}-2.csv", index_col="parameter")
     np.testing.assert_allclose(result.summary().loc[printed.index, printed.columns], printed, 1e-9)
-    assert parts_of(result.model)[:-1] == parts_of(eou.read_model(RELEASED / "model-2.toml"))[:-1]
+    assert (
+        components_of(result.model)[:-1]
+        == components_of(eou.read_model(RELEASED / "model-2.toml"))[:-1]
+    )
     assert "= 4.5" in repr(result.model)
 
 

@@ -16,7 +16,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.model.band import as_band
 from bayes_eou.model.component import Component
 from bayes_eou.model.components import KINDS
-from bayes_eou.model.model import Model, parts_of, settings_of
+from bayes_eou.model.model import Model, components_of, settings_of
 from bayes_eou.support.errors import EOUError, unknown
 from bayes_eou.support.files import PathLike
 from bayes_eou.support.text import decode
@@ -107,20 +107,22 @@ def _build(document: dict[str, Any], folder: Path) -> Model:
     if all(KINDS[kind].form.RANK for kind, _ in tables):
         raise EOUError("Write each oscillation as an [[eou]] table; a model needs at least one.")
     drivers = {name for _, table in tables for name in _drivers(table)}
-    parts, settings = [], dict[str, Any]()
+    components, settings = [], dict[str, Any]()
     for kind, table in tables:
         if "series" in table:
             table = table | {"series": _series(table["series"], folder)}
-        part, own = _component(kind, table)
-        added = table.get("added", bool(part.RANK) or part.name not in drivers)
-        if not isinstance(added, bool) or not (added or part.name in drivers):
-            raise EOUError(f"Write added = true to add {part.title!r} to the series, or remove it.")
-        parts.append(dataclasses.replace(part, driven_by=_drivers(table), added=added))
+        component, own = _component(kind, table)
+        added = table.get("added", bool(component.RANK) or component.name not in drivers)
+        if not isinstance(added, bool) or not (added or component.name in drivers):
+            raise EOUError(
+                f"Write added = true to add {component.title!r} to the series, or remove it."
+            )
+        components.append(dataclasses.replace(component, driven_by=_drivers(table), added=added))
         settings |= own
     options = {key: document[key] for key in _OPTIONS if key in document}
     if "band" in options:
         options["band"] = as_band(options["band"])
-    return Model(parts, settings, options)
+    return Model(components, settings, options)
 
 
 def _component_tables(document: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
@@ -178,5 +180,5 @@ def _component(kind: str, table: dict[str, Any]) -> tuple[Component, dict[str, A
         # The real drivers may come later in the file, or form a cycle; any one stands in for them.
         arguments["driven_by"] = KINDS["eou"].constructor(f"{table.get('name', '')} driver")
     model = constructor(**arguments)
-    part = parts_of(model)[0]
-    return part, {key: settings_of(model)[key] for key in part.keys}
+    component = components_of(model)[0]
+    return component, {key: settings_of(model)[key] for key in component.keys}

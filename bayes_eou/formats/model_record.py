@@ -13,11 +13,11 @@ from bayes_eou.model.component import Component, Settings
 from bayes_eou.model.components import KINDS
 from bayes_eou.model.model import (
     Model,
+    components_of,
     displaced_of,
     options_of,
     orbiting,
     oscillators_of,
-    parts_of,
     settings_of,
 )
 from bayes_eou.model.oscillator import Oscillator
@@ -34,39 +34,44 @@ _ROLES_1 = {
 
 
 def write_record(model: Model) -> Record:
-    components = [_write_component(part) for part in parts_of(model)]
+    components = [_write_component(component) for component in components_of(model)]
     settings = _write_settings(settings_of(model))
     return {"components": components, "settings": settings, "options": dict(options_of(model))}
 
 
 def write_filled_in(model: Model) -> Record:
     """What a fit decided for the user, beyond the default priors."""
-    guessed = [part.name for part in oscillators_of(model) if part.guessed]
+    guessed = [component.name for component in oscillators_of(model) if component.guessed]
     return {"rotations": guessed, "orientations": _write_settings(displaced_of(model))}
 
 
 def read_record(record: Record, filled_in: Record | None, measured: Mapping[str, Series]) -> Model:
     """``measured`` holds the series of its components, by their names."""
     settings = _read_settings(record["settings"])
-    parts = (
+    components = (
         _read_format_1(record)
         if "oscillations" in record
         else map(_read_component, record["components"])
     )
-    parts = [
-        part.measuring(measured[part.name]) if part.name in measured else part for part in parts
+    components = [
+        component.measuring(measured[component.name]) if component.name in measured else component
+        for component in components
     ]
     options = {key: as_band(v) if key == "band" else v for key, v in record["options"].items()}
-    model = Model(parts, settings, options)
+    model = Model(components, settings, options)
     if filled_in is None:
         # Release 0.1.0 kept no such note, and it set the psi of every circle to 0.
-        held = (part.key("psi") for part in orbiting(model) if settings[part.key("rho")] == 1)
+        held = (
+            component.key("psi")
+            for component in orbiting(model)
+            if settings[component.key("rho")] == 1
+        )
         filled_in = {"rotations": [], "orientations": dict.fromkeys(held)}
     noted = (
-        dataclasses.replace(part, guessed=part.name in filled_in["rotations"])
-        if isinstance(part, Oscillator)
-        else part
-        for part in parts_of(model)
+        dataclasses.replace(component, guessed=component.name in filled_in["rotations"])
+        if isinstance(component, Oscillator)
+        else component
+        for component in components_of(model)
     )
     return Model(noted, settings, options, _read_settings(filled_in["orientations"]))
 
@@ -87,15 +92,15 @@ def _read_format_1(record: Record) -> list[Component]:
     return [_read_component({"driven_by": [], "added": True} | entry) for entry in entries]
 
 
-def _write_component(part: Component) -> Record:
+def _write_component(component: Component) -> Record:
     return {
-        "kind": part.KIND,
-        "name": part.name,
-        "parameters": list(part.roles),
-        "driven_by": list(part.driven_by),
-        "added": part.added,
-        **{option: getattr(part, option) for option in part.OPTIONS},
-        **({"measured": fingerprint(part.measured)} if part.measured else {}),
+        "kind": component.KIND,
+        "name": component.name,
+        "parameters": list(component.roles),
+        "driven_by": list(component.driven_by),
+        "added": component.added,
+        **{option: getattr(component, option) for option in component.OPTIONS},
+        **({"measured": fingerprint(component.measured)} if component.measured else {}),
     }
 
 

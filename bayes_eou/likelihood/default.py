@@ -9,7 +9,7 @@ from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.model.band import Band, describe_band
 from bayes_eou.model.levels import NEGLIGIBLE_SHIFT, errors_matter
 from bayes_eou.model.low_pass import filter_edge
-from bayes_eou.model.model import Model, parts_of
+from bayes_eou.model.model import Model, components_of
 from bayes_eou.model.structure import outline, structure_of
 from bayes_eou.support.errors import notice
 
@@ -49,7 +49,7 @@ def default_band(series: Series) -> Band:
 
 def _is_one_oscillation(model: Model) -> bool:
     system = outline(structure_of(model))
-    return len(parts_of(model)) == len(system.poles) == 1 and not system.is_forced
+    return len(components_of(model)) == len(system.poles) == 1 and not system.is_forced
 
 
 def _ends_are_negligible(series: Series) -> bool:

@@ -8,11 +8,11 @@ from bayes_eou.likelihood.base import Likelihood
 from bayes_eou.linear.blocks import is_zero
 from bayes_eou.model.model import (
     Model,
+    components_of,
     coupled_with,
     is_circular,
     orbiting,
     oscillators_of,
-    parts_of,
     priors_of,
     settings_of,
     with_drivers,
@@ -27,8 +27,8 @@ _DISTINCT = 1e-9
 
 def check_identified(likelihood: Likelihood, survey: Survey) -> None:
     model = likelihood.model
-    for part in parts_of(model):
-        part.check_against(part.own(settings_of(model)), survey, likelihood.method.band)
+    for component in components_of(model):
+        component.check_against(component.own(settings_of(model)), survey, likelihood.method.band)
     check_random(likelihood)
     _check_forcing(model)
     _check_order(model)
@@ -39,12 +39,17 @@ def check_identified(likelihood: Likelihood, survey: Survey) -> None:
 
 def _check_forcing(model: Model) -> None:
     settings = settings_of(model)
-    random = [part for part in oscillators_of(model) if settings[part.key(part.strength)] != 0]
-    for part in oscillators_of(model):
-        if not any(each in random or each.measured for each in with_drivers(model, part)):
+    random = [
+        component
+        for component in oscillators_of(model)
+        if settings[component.key(component.strength)] != 0
+    ]
+    for component in oscillators_of(model):
+        if not any(each in random or each.measured for each in with_drivers(model, component)):
             raise EOUError(
-                f"Nothing random forces {part.title!r}, so it cannot be identified; leave "
-                f"{part.key(part.strength)} free, or add what drives it to the model with +."
+                f"Nothing random forces {component.title!r}, so it cannot be identified; leave "
+                f"{component.key(component.strength)} free, or add what drives it to the model "
+                "with +."
             )
 
 
@@ -97,12 +102,12 @@ def _check_mean(likelihood: Likelihood) -> None:
 def _check_shapes(model: Model, name: str) -> None:
     """A spectrum shows one ellipse's stretch, and nothing of how it lies against another's."""
     priors, settings = priors_of(model), settings_of(model)
-    for part in parts_of(model):
-        shapes = [shape for shape in part.shapes if settings[shape.rho] != 1]
-        own = part.shapes[:1] if part in oscillators_of(model) else []
-        free = [key for shape in part.shapes for key in shape if key in priors]
-        group = coupled_with(model, part)
-        others = any(not is_circular(model, each) for each in group if each is not part)
+    for component in components_of(model):
+        shapes = [shape for shape in component.shapes if settings[shape.rho] != 1]
+        own = component.shapes[:1] if component in oscillators_of(model) else []
+        free = [key for shape in component.shapes for key in shape if key in priors]
+        group = coupled_with(model, component)
+        others = any(not is_circular(model, each) for each in group if each is not component)
         if free and (others or shapes != own or outline(structure_of(model)).is_forced):
             raise EOUError(
                 f'{free[0]} cannot be identified under "{name}", which sees only the power '

@@ -25,9 +25,9 @@ from bayes_eou.model.levels import errors_matter
 from bayes_eou.model.measured import aligned, overlap
 from bayes_eou.model.model import (
     Model,
+    components_of,
     options_of,
     oscillators_of,
-    parts_of,
     priors_of,
     rebuilt,
     settings_of,
@@ -78,7 +78,10 @@ def differences(first: Problem, second: Problem) -> list[str]:
 
     def structure(model: Model) -> Any:
         fixed = {key: v for key, v in settings_of(model).items() if key not in priors_of(model)}
-        forms = [(part.KIND, part.name, part.driven_by, part.added) for part in parts_of(model)]
+        forms = [
+            (component.KIND, component.name, component.driven_by, component.added)
+            for component in components_of(model)
+        ]
         return forms, fixed, len(settings_of(model))
 
     one, two = first.method, second.method
@@ -146,8 +149,9 @@ def with_model(problem: Problem, model: Model) -> Problem:
 def damping_times(problem: Problem, values: Values) -> dict[str, float]:
     """How many the record holds, for each oscillator; of draws, their median."""
     return {
-        part.title: float(np.median(part.peak(part.own(values)).alpha)) * problem.survey.duration
-        for part in oscillators_of(problem.model)
+        component.title: float(np.median(component.peak(component.own(values)).alpha))
+        * problem.survey.duration
+        for component in oscillators_of(problem.model)
     }
 
 
@@ -163,11 +167,13 @@ def survey_of(series: Series, model: Model, like: Survey | None = None) -> Surve
 
 def _with_unknown_starts(model: Model) -> Model:
     """Known forcing acted before the record too, so it has a share in the first state."""
-    parts = (
-        part.with_start() if any(each.measured for each in with_drivers(model, part)) else part
-        for part in parts_of(model)
+    components = (
+        component.with_start()
+        if any(each.measured for each in with_drivers(model, component))
+        else component
+        for component in components_of(model)
     )
-    return rebuilt(model, parts)
+    return rebuilt(model, components)
 
 
 def _with_room_for_errors(series: Series, model: Model, method: Method) -> Model:

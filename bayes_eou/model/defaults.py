@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayes_eou.model.band import Band
-from bayes_eou.model.model import Model, parts_of, rebuilt, settings_of, with_circles_held
+from bayes_eou.model.model import Model, components_of, rebuilt, settings_of, with_circles_held
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior, Setting
@@ -40,18 +40,20 @@ def _scales(survey: Survey, band: Band) -> Scales:
 def with_defaults(model: Model, survey: Survey, band: Band) -> Model:
     """The model with a value or a prior for every parameter, and a sense for every period."""
     model, scales = with_circles_held(model), _scales(survey, band)
-    parts, settings = [], dict(settings_of(model))
-    for part in parts_of(model):
-        defaults = part.named(part.defaults(scales))
-        for rho, psi in part.shapes:
+    components, settings = [], dict(settings_of(model))
+    for component in components_of(model):
+        defaults = component.named(component.defaults(scales))
+        for rho, psi in component.shapes:
             # A density that vanishes at the circle, as Stretch's does, would miss round ellipses.
             defaults[rho] = default("Uniform", 0, 1)
             defaults[psi] = default("Uniform", -math.pi / 2, math.pi / 2)
-        settings |= {key: defaults[key] for key in part.keys if settings[key] is None}
-        if isinstance(part, Oscillator) and part.lacks_sense:
-            part = part.guessing(_stronger_side(survey, settings[part.key("period")]))
-        parts.append(part)
-    return rebuilt(model, parts, settings)
+        settings |= {key: defaults[key] for key in component.keys if settings[key] is None}
+        if isinstance(component, Oscillator) and component.lacks_sense:
+            component = component.guessing(
+                _stronger_side(survey, settings[component.key("period")])
+            )
+        components.append(component)
+    return rebuilt(model, components, settings)
 
 
 def _stronger_side(survey: Survey, period: Setting) -> int:

@@ -41,10 +41,10 @@ def forcing_grid(model: Model, record: Floats, until: float = -math.inf) -> Floa
 def forcing_means(model: Model, grid: Floats) -> dict[str, Floats]:
     """For each of the system's inputs, in their order."""
     inputs, means = outline(structure_of(model)).rests, dict[str, Floats]()
-    for part, _ in measured_in(model):
-        if part.key("x") in inputs and len(grid) > 1:
-            z = step_means(part, grid)
-            means |= {part.key("x"): z.real, part.key("y"): z.imag}
+    for component, _ in measured_in(model):
+        if component.key("x") in inputs and len(grid) > 1:
+            z = step_means(component, grid)
+            means |= {component.key("x"): z.real, component.key("y"): z.imag}
     return {name: means.get(name, np.zeros(len(grid))) for name in inputs}
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayes_eou.data.series import Series, time_in_words, timed_like
 from bayes_eou.model.component import Component
-from bayes_eou.model.model import Model, parts_of, rebuilt, settings_of
+from bayes_eou.model.model import Model, components_of, rebuilt, settings_of
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError, notice
 
@@ -15,81 +15,87 @@ _ROUNDING, _LONGEST_STEP = 1e-4, 4.5
 
 
 def measured_in(model: Model) -> list[tuple[Component, Series]]:
-    return [(part, part.measured) for part in parts_of(model) if part.measured is not None]
+    return [
+        (component, component.measured)
+        for component in components_of(model)
+        if component.measured is not None
+    ]
 
 
 def usual_step(t: Floats) -> float:
     return float(np.median(np.diff(t)))
 
 
-def check_complete(part: Component) -> None:
+def check_complete(component: Component) -> None:
     """A straight line across a gap would pass for a measurement."""
-    series = _series_of(part)
+    series = _series_of(component)
     if len(series) < 2:
-        raise EOUError(f"The known series {part.name!r} has one row; give a longer one.")
+        raise EOUError(f"The known series {component.name!r} has one row; give a longer one.")
     gaps = np.isnan(series.z)
     gaps[:-1] |= np.diff(series.t) > _LONGEST_STEP * usual_step(series.t)
     if gaps.any():
         place = time_in_words(series, int(gaps.argmax()))
         raise EOUError(
-            f"The known series {part.name!r} has a gap at {place}; fill it, or take a part without "
-            "gaps with series.between(start, end)."
+            f"The known series {component.name!r} has a gap at {place}; fill it, or take a part "
+            "without gaps with series.between(start, end)."
         )
 
 
 def aligned(model: Model, series: Series) -> Model:
     """With its measured series on the clock of this one."""
-    for part, known in measured_in(model):
-        gain = settings_of(model)[part.keys[0]]
+    for component, known in measured_in(model):
+        gain = settings_of(model)[component.keys[0]]
         if gain == 1 and known.unit and series.unit and known.unit.lower() != series.unit.lower():
             raise EOUError(
-                f"The known series {part.name!r} is in {known.unit}, and the fitted one in "
+                f"The known series {component.name!r} is in {known.unit}, and the fitted one in "
                 f"{series.unit}; convert it, or give the factor between them (or a prior) as gain."
             )
     if not measured_in(model):
         return model
-    parts = (
-        part if part.measured is None else part.measuring(timed_like(series, part.measured))
-        for part in parts_of(model)
+    components = (
+        component
+        if component.measured is None
+        else component.measuring(timed_like(series, component.measured))
+        for component in components_of(model)
     )
-    return rebuilt(model, parts)
+    return rebuilt(model, components)
 
 
 def overlap(series: Series, model: Model) -> Series:
     """The rows that every measured series covers. The model must be ``aligned``."""
-    for part, known in measured_in(model):
+    for component, known in measured_in(model):
         rows = np.flatnonzero(_covered(known, series.t))
         if len(rows) == len(series):
             continue
         if len(rows) < 2:
-            raise _uncovered(part, series.t)
+            raise _uncovered(component, series.t)
         notice(
-            f"The known series {part.name!r} covers only t = {known.t[0]:.8g} to "
+            f"The known series {component.name!r} covers only t = {known.t[0]:.8g} to "
             f"{known.t[-1]:.8g}, so the fit uses those {len(rows):,} of the {len(series):,} rows."
         )
         series = series.between(series.t[rows[0]], np.nextafter(series.t[rows[-1]], np.inf))
     return series
 
 
-def interpolated(part: Component, t: Floats) -> Complexes:
-    known = _series_of(part)
+def interpolated(component: Component, t: Floats) -> Complexes:
+    known = _series_of(component)
     if not _covered(known, t).all():
-        raise _uncovered(part, t)
+        raise _uncovered(component, t)
     return np.asarray(np.interp(t, known.t, known.z))
 
 
-def step_means(part: Component, t: Floats) -> Complexes:
+def step_means(component: Component, t: Floats) -> Complexes:
     """Over the step that ends at each time; 0 at the first."""
-    known = _series_of(part)
+    known = _series_of(component)
     times = np.union1d(t, known.t[(known.t > t[0]) & (known.t < t[-1])])
-    z = interpolated(part, times)
+    z = interpolated(component, times)
     areas = np.add.reduceat(np.diff(times) * (z[1:] + z[:-1]) / 2, np.searchsorted(times, t[:-1]))
     return np.asarray(np.r_[0.0, areas / np.diff(t)])
 
 
-def _series_of(part: Component) -> Series:
-    assert part.measured is not None
-    return part.measured
+def _series_of(component: Component) -> Series:
+    assert component.measured is not None
+    return component.measured
 
 
 def _covered(known: Series, t: Floats) -> np.ndarray:
@@ -97,10 +103,10 @@ def _covered(known: Series, t: Floats) -> np.ndarray:
     return np.asarray((t >= known.t[0] - slack) & (t <= known.t[-1] + slack))
 
 
-def _uncovered(part: Component, t: Floats) -> EOUError:
-    known = _series_of(part)
+def _uncovered(component: Component, t: Floats) -> EOUError:
+    known = _series_of(component)
     return EOUError(
-        f"The known series {part.name!r} covers t = {known.t[0]:.8g} to {known.t[-1]:.8g}, and is "
-        f"never extrapolated to reach {t.min():.8g} to {t.max():.8g}; keep to times within it, "
-        "or give a longer one."
+        f"The known series {component.name!r} covers t = {known.t[0]:.8g} to {known.t[-1]:.8g}, "
+        f"and is never extrapolated to reach {t.min():.8g} to {t.max():.8g}; keep to times within "
+        "it, or give a longer one."
     )

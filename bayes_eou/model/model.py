@@ -27,33 +27,37 @@ class Model:
 
     def __init__(
         self,
-        parts: Iterable[Component],
+        components: Iterable[Component],
         settings: Settings,
         options: Mapping[str, Any] | None = None,
         displaced: Settings | None = None,
     ) -> None:
-        self._parts = tuple(sorted(parts, key=lambda part: part.RANK))
-        self._settings = {key: settings.get(key) for part in self._parts for key in part.keys}
+        self._components = tuple(sorted(components, key=lambda component: component.RANK))
+        self._settings = {
+            key: settings.get(key) for component in self._components for key in component.keys
+        }
         self._options = dict(options or {})
         # What the user chose for each psi that a fit holds at 0 because its rho is 1.
         self._displaced = dict(displaced or {})
         _check_names(self)
-        for part in self._parts:
-            _check_drivers(self, part, ())
-            part.check(part.own(self._settings))
+        for component in self._components:
+            _check_drivers(self, component, ())
+            component.check(component.own(self._settings))
 
     def __add__(self, other: "Model") -> "Model":
         if not isinstance(other, Model):
             return NotImplemented
-        parts = list(self._parts)
-        for part in other._parts:
-            twin = next((each for each in parts if _is_shared(each, self, part, other)), None)
+        components = list(self._components)
+        for component in other._components:
+            twin = next(
+                (each for each in components if _is_shared(each, self, component, other)), None
+            )
             if twin is None:
-                parts.append(part)
-            elif part.added:
-                parts[parts.index(twin)] = part
+                components.append(component)
+            elif component.added:
+                components[components.index(twin)] = component
         return Model(
-            parts,
+            components,
             self._settings | other._settings,
             self._options | other._options,
             self._displaced | other._displaced,
@@ -67,7 +71,7 @@ class Model:
 
     def _identity(self) -> tuple[Any, ...]:
         # As text, because aliasing=True is not aliasing=1.
-        return self._parts, tuple(self._settings.items()), repr(sorted(self._options.items()))
+        return self._components, tuple(self._settings.items()), repr(sorted(self._options.items()))
 
     def replace(self, /, **changes: Any) -> "Model":
         """A copy with other values or priors, named as results are: ``chandler_Q="..."``.
@@ -76,22 +80,28 @@ class Model:
         shape may be given to noise or a forcing that had none. A psi that was held at 0 only
         because its rho was 1 is free again when that rho changes.
         """
-        accepted = [part.key(role) for part in self._parts for role in part.accepted]
+        accepted = [
+            component.key(role) for component in self._components for role in component.accepted
+        ]
         for key in (key for key in changes if key not in accepted):
             raise unknown("parameter", key, sorted(accepted))
-        parts, settings = [], dict(self._settings)
-        for part in self._parts:
+        components, settings = [], dict(self._settings)
+        for component in self._components:
             own = {
-                role: changes[part.key(role)] for role in part.accepted if part.key(role) in changes
+                role: changes[component.key(role)]
+                for role in component.accepted
+                if component.key(role) in changes
             }
-            parts.append(part.stating(own, part.own(self._settings)))
+            components.append(component.stating(own, component.own(self._settings)))
             for role, given in own.items():
-                settings[part.key(role)] = as_setting(part.key(role), part.ROLES[role], given)
+                settings[component.key(role)] = as_setting(
+                    component.key(role), component.ROLES[role], given
+                )
         displaced = {key: v for key, v in self._displaced.items() if key not in changes}
         for rho, psi in shapes_of(self):
             if psi in displaced and settings[rho] != 1:
                 settings[psi] = displaced[psi]
-        return Model(parts, settings, self._options, displaced)
+        return Model(components, settings, self._options, displaced)
 
     def __repr__(self) -> str:
         rows = describe(self)
@@ -110,29 +120,31 @@ class Model:
 class OneComponent(Model):
     """The base of the public constructors: a component from its arguments, and what drives it."""
 
-    def __init__(self, part: Component, given: Mapping[str, Any], driven_by: Any = None) -> None:
-        if not isinstance(part.name, str) or _NOT_IN_A_NAME.search(part.name):
+    def __init__(
+        self, component: Component, given: Mapping[str, Any], driven_by: Any = None
+    ) -> None:
+        if not isinstance(component.name, str) or _NOT_IN_A_NAME.search(component.name):
             raise EOUError(
-                f"A component's name must be one line of text without '/', not {part.name!r}."
+                f"A component's name must be one line of text without '/', not {component.name!r}."
             )
         settings = {
-            part.key(role): as_setting(part.key(role), part.ROLES[role], given[role])
-            for role in part.roles
+            component.key(role): as_setting(component.key(role), component.ROLES[role], given[role])
+            for role in component.roles
         }
         if driven_by is None:
-            super().__init__([part], settings)
+            super().__init__([component], settings)
             return
         if not isinstance(driven_by, Model):
             raise EOUError(
                 'driven_by takes components joined with +, such as eou.EOU("slow", beta=0), not a '
                 f"{type(driven_by).__name__}."
             )
-        if any(each.name == part.name for each in orbiting(driven_by)):
-            raise _cycle([part.title, part.title])
-        names = tuple(each.name for each in driven_by._parts if each.added)
-        drivers = (dataclasses.replace(each, added=False) for each in driven_by._parts)
+        if any(each.name == component.name for each in orbiting(driven_by)):
+            raise _cycle([component.title, component.title])
+        names = tuple(each.name for each in driven_by._components if each.added)
+        drivers = (dataclasses.replace(each, added=False) for each in driven_by._components)
         super().__init__(
-            [dataclasses.replace(part, driven_by=names), *drivers],
+            [dataclasses.replace(component, driven_by=names), *drivers],
             driven_by._settings | settings,
             displaced=driven_by._displaced,
         )
@@ -149,29 +161,32 @@ def _repeated(items: Iterable[Any]) -> list[Any]:
 
 
 def _check_names(model: Model) -> None:
-    for kind in _repeated(part.KIND for part in model._parts if part.RANK):
+    for kind in _repeated(component.KIND for component in model._components if component.RANK):
         raise EOUError(f"A model holds one {kind.title()} at most; remove the second.")
-    if _repeated(part.name for part in orbiting(model)):
+    if _repeated(component.name for component in orbiting(model)):
         raise EOUError('Two components share a name; name each, as in EOU("inertial").')
     if len(orbiting(model)) > MAX_COMPONENTS:
         raise EOUError(f"A model holds at most {MAX_COMPONENTS} named components; use fewer.")
-    reported = ((part, part.reported(part.own(model._settings))) for part in model._parts)
-    for name in _repeated(part.key(role) for part, roles in reported for role in roles):
+    reported = (
+        (component, component.reported(component.own(model._settings)))
+        for component in model._components
+    )
+    for name in _repeated(component.key(role) for component, roles in reported for role in roles):
         raise EOUError(f"Two components would both report {name}; rename one of them.")
 
 
-def _check_drivers(model: Model, part: Component, path: tuple[str, ...]) -> None:
-    if part.name in path:
-        raise _cycle([*path[path.index(part.name) :], part.name])
+def _check_drivers(model: Model, component: Component, path: tuple[str, ...]) -> None:
+    if component.name in path:
+        raise _cycle([*path[path.index(component.name) :], component.name])
     drivers = {each.name: each for each in orbiting(model)}
-    for name in part.driven_by:
+    for name in component.driven_by:
         if name not in drivers:
             raise EOUError(
-                f"{name!r} cannot drive {part.title!r}; only an oscillation, a line, a background "
-                "or a known series of this model can. White forcing is A2, and a Trend is added "
-                "with +."
+                f"{name!r} cannot drive {component.title!r}; only an oscillation, a line, a "
+                "background or a known series of this model can. White forcing is A2, and a Trend "
+                "is added with +."
             )
-        _check_drivers(model, drivers[name], (*path, part.name))
+        _check_drivers(model, drivers[name], (*path, component.name))
 
 
 def _cycle(names: list[str]) -> EOUError:
@@ -190,30 +205,34 @@ def require_model(model: Any) -> Model:
     return model
 
 
-def parts_of(model: Model) -> tuple[Component, ...]:
-    return model._parts
+def components_of(model: Model) -> tuple[Component, ...]:
+    return model._components
 
 
 def orbiting(model: Model) -> list[Component]:
     """The components that have a path of their own: all but the noise and the trend."""
-    return [part for part in model._parts if not part.RANK]
+    return [component for component in model._components if not component.RANK]
 
 
 def elliptical(model: Model) -> list[Component]:
-    return [part for part in orbiting(model) if part.HAS_ORBIT]
+    return [component for component in orbiting(model) if component.HAS_ORBIT]
 
 
 def turning(model: Model) -> list[Component]:
     """The components whose beta is not fixed at 0."""
-    return [part for part in elliptical(model) if model._settings.get(part.key("beta")) != 0]
+    return [
+        component
+        for component in elliptical(model)
+        if model._settings.get(component.key("beta")) != 0
+    ]
 
 
 def oscillators_of(model: Model) -> list[Oscillator]:
-    return [part for part in model._parts if isinstance(part, Oscillator)]
+    return [component for component in model._components if isinstance(component, Oscillator)]
 
 
 def shapes_of(model: Model) -> list[Shape]:
-    return [shape for part in model._parts for shape in part.shapes]
+    return [shape for component in model._components for shape in component.shapes]
 
 
 def settings_of(model: Model) -> Settings:
@@ -239,11 +258,11 @@ def externals_of(model: Model) -> dict[str, External]:
 
 
 def rebuilt(
-    model: Model, parts: Iterable[Component] | None = None, settings: Settings | None = None
+    model: Model, components: Iterable[Component] | None = None, settings: Settings | None = None
 ) -> Model:
     """With other components, or some other settings."""
     return Model(
-        model._parts if parts is None else parts,
+        model._components if components is None else components,
         {**model._settings, **(settings or {})},
         model._options,
         model._displaced,
@@ -262,17 +281,17 @@ def with_circles_held(model: Model) -> Model:
     """A circle has no orientation, so its psi is 0 for as long as its rho is 1."""
     held = [psi for rho, psi in shapes_of(model) if model._settings[rho] == 1]
     return Model(
-        model._parts,
+        model._components,
         model._settings | dict.fromkeys(held, 0.0),
         model._options,
         {psi: model._displaced.get(psi, model._settings[psi]) for psi in held},
     )
 
 
-def is_circular(model: Model, part: Component | None = None) -> bool:
+def is_circular(model: Model, component: Component | None = None) -> bool:
     """Of one component, with its forcing; or of the whole system."""
-    parts = model._parts if part is None else (part,)
-    return all(each.is_circular(each.own(model._settings)) for each in parts)
+    components = model._components if component is None else (component,)
+    return all(each.is_circular(each.own(model._settings)) for each in components)
 
 
 def has_random_ellipse(model: Model) -> bool:
@@ -280,9 +299,9 @@ def has_random_ellipse(model: Model) -> bool:
     return any(model._settings[shape.rho] != 1 for shape in shapes_of(model))
 
 
-def coupled_with(model: Model, part: Component) -> list[Component]:
+def coupled_with(model: Model, component: Component) -> list[Component]:
     """The component, and all that a chain of ``driven_by`` joins to it in either direction."""
-    group = [part]
+    group = [component]
     for member in group:
         group += [
             other
@@ -293,9 +312,9 @@ def coupled_with(model: Model, part: Component) -> list[Component]:
     return group
 
 
-def with_drivers(model: Model, part: Component) -> list[Component]:
+def with_drivers(model: Model, component: Component) -> list[Component]:
     """The component, and all that drives it, directly or in turn."""
-    group = [part]
+    group = [component]
     for member in group:
         group += [other for other in orbiting(model) if other.name in member.driven_by]
     return group
@@ -304,16 +323,18 @@ def with_drivers(model: Model, part: Component) -> list[Component]:
 def describe(model: Model) -> list[tuple[str, str]]:
     """Each parameter's name, and what it was given."""
     rows = {}
-    for part in model._parts:
-        for role, setting in part.own(model._settings).items():
+    for component in model._components:
+        for role, setting in component.own(model._settings).items():
             if isinstance(setting, Prior):
                 text = f"~ {setting}" + ("  (default)" if setting.default else "")
             else:
                 text = "default, scaled to the data" if setting is None else f"= {setting:.6g}"
-            rows[part.key(role)] = ", ".join(filter(None, [text, part.remarks().get(role)]))
-        if part.driven_by:
-            names = (each for each in orbiting(model) if each.name in part.driven_by)
-            rows[part.key("driven_by")] = " + ".join(
+            rows[component.key(role)] = ", ".join(
+                filter(None, [text, component.remarks().get(role)])
+            )
+        if component.driven_by:
+            names = (each for each in orbiting(model) if each.name in component.driven_by)
+            rows[component.key("driven_by")] = " + ".join(
                 each.title + " (also added to the series)" * each.added for each in names
             )
     for rho, psi in shapes_of(model):

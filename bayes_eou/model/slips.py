@@ -19,16 +19,17 @@ def long_periods(model: Model, series: Series, found: Values) -> list[str]:
     ``found`` has the estimate or the draws of each parameter.
     """
     span, unit, sentences = float(series.t[-1] - series.t[0]), f" {series.time_unit}".rstrip(), []
-    for part in turning(model):
-        for role, setting in part.own(settings_of(model)).items():
+    for component in turning(model):
+        for role, setting in component.own(settings_of(model)).items():
             if role not in ("period", "beta") or not (stated := _stated(setting)):
                 continue
-            sizes = np.abs([stated, np.median(np.abs(found[part.key(role)]))])
+            sizes = np.abs([stated, np.median(np.abs(found[component.key(role)]))])
             periods = sizes if role == "period" else 2 * math.pi / sizes
             if periods.min() > _MOST_RECORDS * span:
                 sentences.append(
-                    f"{part.key(role)} is given a period of about {periods[0]:.4g}{unit}, but the "
-                    f"record spans only {span:.4g}{unit}, so this is likely a slip of units; state "
+                    f"{component.key(role)} is given a period of about {periods[0]:.4g}{unit}, "
+                    f"but the record spans only {span:.4g}{unit}, so this is likely a slip of "
+                    "units; state "
                     f"it in the series's unit of time{f' ({unit.strip()})' if unit else ''}."
                 )
     return sentences

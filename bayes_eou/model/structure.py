@@ -10,7 +10,7 @@ from bayes_eou.engine.symbols import symbols
 from bayes_eou.linear.blocks import IDENTITY, Block, ellipse_from_axes, ellipse_from_shape
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.component import Component, Shape, Values
-from bayes_eou.model.model import Model, parts_of, settings_of, shapes_of
+from bayes_eou.model.model import Model, components_of, settings_of, shapes_of
 from bayes_eou.process.geometry import shape
 from bayes_eou.support.arrays import Floats
 
@@ -18,14 +18,14 @@ from bayes_eou.support.arrays import Floats
 class Structure(NamedTuple):
     """All that compiled code depends on. Data, priors and other fixed values stay data."""
 
-    parts: tuple[Component, ...]
+    components: tuple[Component, ...]
     zeros: tuple[str, ...]
     circles: tuple[Shape, ...]
     functions: tuple[str, ...]
 
     @property
     def keys(self) -> list[str]:
-        return [key for part in self.parts for key in part.keys]
+        return [key for component in self.components for key in component.keys]
 
 
 class Assembly(NamedTuple):
@@ -36,7 +36,7 @@ class Assembly(NamedTuple):
 def structure_of(model: Model) -> Structure:
     settings = settings_of(model)
     return Structure(
-        tuple(part.measuring(None) for part in parts_of(model)),
+        tuple(component.measuring(None) for component in components_of(model)),
         tuple(key for key, setting in settings.items() if setting == 0),
         tuple(each for each in shapes_of(model) if settings[each.rho] == 1),
         tuple(mean_functions(model, np.zeros(0), 0.0)),
@@ -47,10 +47,10 @@ def mean_functions(model: Model, t: Floats, midpoint: float) -> dict[str, Floats
     """The functions of time of which the model's mean is a sum, unless their factor is 0."""
     settings = settings_of(model)
     return {
-        part.key(name): function
-        for part in parts_of(model)
-        for name, function in part.functions(part.own(settings), t, midpoint).items()
-        if any(settings.get(part.key(f"{name}_{axis}")) != 0 for axis in "xy")
+        component.key(name): function
+        for component in components_of(model)
+        for name, function in component.functions(component.own(settings), t, midpoint).items()
+        if any(settings.get(component.key(f"{name}_{axis}")) != 0 for axis in "xy")
     }
 
 
@@ -76,7 +76,7 @@ def recorded_system(structure: Structure, theta: Values) -> System:
             return IDENTITY
         return ellipse_from_shape(theta[each.rho] + 1j * theta[each.psi])
 
-    return _assemble(structure.parts, values, ellipse).system
+    return _assemble(structure.components, values, ellipse).system
 
 
 @cache
@@ -94,37 +94,41 @@ def state_count(structure: Structure) -> int:
     return len(outline(structure).poles)
 
 
-def assemble(parts: tuple[Component, ...], values: Values) -> Assembly:
-    """For numbers, or arrays of draws. A driver that is not among ``parts`` is left out."""
-    return _assemble(parts, values, lambda s: ellipse_from_axes(values[s.rho], values[s.psi]))
+def assemble(components: tuple[Component, ...], values: Values) -> Assembly:
+    """For numbers, or arrays of draws. A driver that is not among ``components`` is left out."""
+    return _assemble(components, values, lambda s: ellipse_from_axes(values[s.rho], values[s.psi]))
 
 
 def system_of(model: Model, values: Values) -> System:
-    return assemble(parts_of(model), values).system
+    return assemble(components_of(model), values).system
 
 
 def assemble_as_compiled(model: Model, values: Values) -> Assembly:
     """With the very states of compiled code, which differ from ``assemble``'s by a turn each."""
     return _assemble(
-        parts_of(model), values, lambda s: ellipse_from_shape(shape(values[s.rho], values[s.psi]))
+        components_of(model),
+        values,
+        lambda s: ellipse_from_shape(shape(values[s.rho], values[s.psi])),
     )
 
 
 def _assemble(
-    parts: tuple[Component, ...], values: Values, ellipse: Callable[[Shape], Block]
+    components: tuple[Component, ...], values: Values, ellipse: Callable[[Shape], Block]
 ) -> Assembly:
     system, paths = System(), dict[Component, Signal]()
 
-    def path(part: Component) -> Signal:
-        if part not in paths:
-            drivers = (each for each in parts if each.name in part.driven_by and not each.RANK)
+    def path(component: Component) -> Signal:
+        if component not in paths:
+            drivers = (
+                each for each in components if each.name in component.driven_by and not each.RANK
+            )
             drive = sum(map(path, drivers), Signal())
-            own: dict[str, Any] = part.own(values)
-            for prefix, each in zip(part.shape_prefixes, part.shapes, strict=True):
+            own: dict[str, Any] = component.own(values)
+            for prefix, each in zip(component.shape_prefixes, component.shapes, strict=True):
                 own[prefix + "ellipse"] = ellipse(each)
-            paths[part] = part.build(system, own, drive)
-        return paths[part]
+            paths[component] = component.build(system, own, drive)
+        return paths[component]
 
-    signals = [(part, path(part)) for part in parts]
-    system.output = sum((signal for part, signal in signals if part.added), Signal())
+    signals = [(component, path(component)) for component in components]
+    system.output = sum((signal for component, signal in signals if component.added), Signal())
     return Assembly(system, paths)

@@ -29,7 +29,7 @@ from bayes_eou.support.seeds import generator
 
 
 def fixed_values(model: Model, purpose: str) -> dict[str, float]:
-    if any(part.lacks_sense for part in oscillators_of(model)):
+    if any(component.lacks_sense for component in oscillators_of(model)):
         raise EOUError(f'{purpose} needs rotation="clockwise" or "anticlockwise" for a period.')
     settings = settings_of(with_circles_held(model))
     # The psi of a circular fit still counts as 0 here, where it cannot be free.

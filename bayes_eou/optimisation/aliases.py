@@ -35,9 +35,9 @@ class Alias(NamedTuple):
     cost: float
 
 
-def better_alias(problem: Problem, values: Values, part: Oscillator) -> Alias | None:
+def better_alias(problem: Problem, values: Values, component: Oscillator) -> Alias | None:
     """One beyond the default range of beta, if the data clearly prefer it."""
-    turn, key = problem.survey.alias_spacing, part.key("beta")
+    turn, key = problem.survey.alias_spacing, component.key("beta")
     if turn is None:
         return None
     reach = (ALIASES_EACH_SIDE + 1) * turn
@@ -51,7 +51,7 @@ def better_alias(problem: Problem, values: Values, part: Oscillator) -> Alias | 
         return Alias(found, f"Uniform({beta - turn / 2:.6g}, {beta + turn / 2:.6g})", cost)
 
     here = optimise_roughly(objective, dict(values))
-    optima = [here, *at_near_aliases(objective, here, part)]
+    optima = [here, *at_near_aliases(objective, here, component)]
     best = max(optima, key=lambda each: each.value - alias_at(each).cost)
     return alias_at(best) if best is not here and alias_at(best).cost else None
 
@@ -60,18 +60,18 @@ def with_aliases_resolved(problem: Problem) -> Problem:
     """With each default range of beta moved to a faster alias, where the data ask for that."""
     priors = priors_of(problem.model)
     free = [p for p in oscillators_of(problem.model) if p.key("beta") in priors]
-    parts = [part for part in free if priors[part.key("beta")].default]
-    if not parts or problem.survey.alias_spacing is None:
+    components = [component for component in free if priors[component.key("beta")].default]
+    if not components or problem.survey.alias_spacing is None:
         return problem
     objective = Objective(problem, with_priors=True)
     values = objective.values_of(find_modes(objective)[0].point)
-    for part in parts:
-        if alias := better_alias(problem, values, part):
-            key, values = part.key("beta"), alias.values
+    for component in components:
+        if alias := better_alias(problem, values, component):
+            key, values = component.key("beta"), alias.values
             problem = replace(problem, model=problem.model.replace(**{key: alias.prior}))
             notice(
-                f"The times are uneven enough to show that {part.title!r} is faster than their "
-                f"usual step can follow, so the prior of {key} is {alias.prior}."
+                f"The times are uneven enough to show that {component.title!r} is faster than "
+                f"their usual step can follow, so the prior of {key} is {alias.prior}."
             )
     return problem
 
@@ -84,10 +84,10 @@ def equal_aliases(problem: Problem, values: Values) -> list[str]:
     turn, priors, sentences = problem.survey.alias_spacing, priors_of(problem.model), []
     if turn is None or not problem.survey.has_bursts:
         return []
-    for part in oscillators_of(problem.model):
+    for component in oscillators_of(problem.model):
         # A prior with a shape says which alias is meant, and a Q would move with beta.
-        prior = priors.get(key := part.key("beta"))
-        if prior is None or prior.call.family != "Uniform" or part.damping == "Q":
+        prior = priors.get(key := component.key("beta"))
+        if prior is None or prior.call.family != "Uniform" or component.damping == "Q":
             continue
         betas = values[key] + turn * np.arange(-ALIASES_EACH_SIDE, ALIASES_EACH_SIDE + 1)
         heights = problem.likelihood.kernel.evaluate(
@@ -98,8 +98,9 @@ def equal_aliases(problem: Problem, values: Values) -> list[str]:
         if rivals:
             periods = ", ".join(f"{2 * np.pi / beta:.4g}" for beta in rivals[:_NAMED])
             sentences.append(
-                f"The readings come in bursts {2 * np.pi / turn:.4g} apart, so for {part.title!r} "
-                f"the aliases at periods of {periods}{' and others' * (len(rivals) > _NAMED)} fit "
-                f"as well as the one reported; to choose another, give {key} a prior about it."
+                f"The readings come in bursts {2 * np.pi / turn:.4g} apart, so for "
+                f"{component.title!r} the aliases at periods of {periods}"
+                f"{' and others' * (len(rivals) > _NAMED)} fit as well as the one reported; to "
+                f"choose another, give {key} a prior about it."
             )
     return sentences

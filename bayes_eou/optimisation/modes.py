@@ -28,24 +28,24 @@ ALIASES_EACH_SIDE, _ALIASES_TRIED = 60, 4
 def find_modes(objective: Objective) -> list[Optimum]:
     """Each component in turn tries the peaks that the others leave, until none gains."""
     problem = objective.problem
-    parts, starts = oscillators_of(problem.model), Starts(problem)
+    components, starts = oscillators_of(problem.model), Starts(problem)
     values = starts.background()
     placed: list[Oscillator] = []
-    for part in sorted(parts, key=lambda part: _freedom(objective, part)):
-        values |= starts.for_component(part, placed, values, weigh_prior=True)[0]
-        placed.append(part)
+    for component in sorted(components, key=lambda component: _freedom(objective, component)):
+        values |= starts.for_component(component, placed, values, weigh_prior=True)[0]
+        placed.append(component)
     optima = [optimise_roughly(objective, values)]
-    for sweep in range(1 if len(parts) <= 1 else _MOST_SWEEPS):
+    for sweep in range(1 if len(components) <= 1 else _MOST_SWEEPS):
         before = _highest(optima).value
-        for part in placed:
+        for component in placed:
             # A component that has faded away would stay so; its first guess can bring it back.
-            current = objective.values_of(_highest(optima).point) if len(parts) > 1 else values
+            current = objective.values_of(_highest(optima).point) if len(components) > 1 else values
             if not sweep:
                 current |= starts.background()
-            others = [other for other in parts if other != part]
-            for guess in starts.for_component(part, others, current, objective.with_priors):
+            others = [other for other in components if other != component]
+            for guess in starts.for_component(component, others, current, objective.with_priors):
                 optima.append(optimise_roughly(objective, values | current | guess))
-        for pair in itertools.combinations(parts, 2):
+        for pair in itertools.combinations(components, 2):
             optima.append(optimise_roughly(objective, _swapped(objective, _highest(optima), *pair)))
         if _highest(optima).value < before + _SAME_HEIGHT:
             break
@@ -54,8 +54,8 @@ def find_modes(objective: Objective) -> list[Optimum]:
             "The likelihood is zero at every starting point; check that fixed values and priors "
             "are in the units of the series."
         )
-    for part in parts:
-        optima += at_near_aliases(objective, _highest(optima), part)
+    for component in components:
+        optima += at_near_aliases(objective, _highest(optima), component)
     if objective.with_priors:
         optima += _under_each_peak_of_a_prior(objective, _highest(optima))
     modes = _distinct(objective, optima)
@@ -63,14 +63,14 @@ def find_modes(objective: Objective) -> list[Optimum]:
     return modes
 
 
-def at_near_aliases(objective: Objective, optimum: Optimum, part: Oscillator) -> list[Optimum]:
+def at_near_aliases(objective: Objective, optimum: Optimum, component: Oscillator) -> list[Optimum]:
     """Times that jitter about a grid tell aliases apart, beyond the periodogram's reach."""
-    problem, key = objective.problem, part.key(part.frequency)
+    problem, key = objective.problem, component.key(component.frequency)
     prior, values = priors_of(problem.model).get(key), objective.values_of(optimum.point)
     if prior is None or (step := problem.survey.near_grid_step) is None:
         return []
-    peak = part.peak(part.own(values))
-    if peak.rho < _THIN and part.key("rho") in priors_of(problem.model):
+    peak = component.peak(component.own(values))
+    if peak.rho < _THIN and component.key("rho") in priors_of(problem.model):
         # An alias that turns the other way is best matched by a line, which no search leaves.
         opened = peak._replace(rho=_THIN)
         peak = opened._replace(A2=peak.A2 * peak.variance / (opened.variance or 1.0))
@@ -78,8 +78,10 @@ def at_near_aliases(objective: Objective, optimum: Optimum, part: Oscillator) ->
     betas = peak.beta + 2 * np.pi / step * counts[counts != 0]
     # An ellipse shows at the opposite frequency too, where a period's one sense may have found it.
     betas = np.r_[betas, betas - 2 * peak.beta]
-    allowed = betas[part.beta_logpdf(prior, betas) > -np.inf]
-    starts = [values | part.named(part.stated(peak._replace(beta=beta))) for beta in allowed]
+    allowed = betas[component.beta_logpdf(prior, betas) > -np.inf]
+    starts = [
+        values | component.named(component.stated(peak._replace(beta=beta))) for beta in allowed
+    ]
     if not starts:
         return []
     heights = objective.evaluate(np.array([objective.locate(start) for start in starts]))[0]
@@ -97,13 +99,13 @@ def _under_each_peak_of_a_prior(objective: Objective, optimum: Optimum) -> list[
     ]
 
 
-def _freedom(objective: Objective, part: Oscillator) -> float:
+def _freedom(objective: Objective, component: Oscillator) -> float:
     """How loosely the frequency is stated; the tightest component chooses its peak first."""
-    prior = priors_of(objective.problem.model).get(part.key(part.frequency))
+    prior = priors_of(objective.problem.model).get(component.key(component.frequency))
     if prior is None:
         return 0.0
     ends = prior.ppf([0.25, 0.75])
-    return float(np.ptp(2 * np.pi / ends if part.frequency == "period" else ends))
+    return float(np.ptp(2 * np.pi / ends if component.frequency == "period" else ends))
 
 
 def _highest(optima: list[Optimum]) -> Optimum:
@@ -169,11 +171,11 @@ def _one_a_height(objective: Objective, optima: list[Optimum]) -> list[Optimum]:
 
 def _labelling(objective: Objective, optimum: Optimum) -> tuple[float, ...]:
     """Prefer frequencies that suit their priors, and then stronger components first."""
-    parts, suited = oscillators_of(objective.problem.model), suitability(objective, optimum)
-    if len(parts) == 1:
+    components, suited = oscillators_of(objective.problem.model), suitability(objective, optimum)
+    if len(components) == 1:
         return suited, optimum.value
     values = objective.values_of(optimum.point)
-    return suited, *(part.peak(part.own(values)).variance for part in parts)
+    return suited, *(component.peak(component.own(values)).variance for component in components)
 
 
 def suitability(objective: Objective, optimum: Optimum) -> float:
@@ -181,8 +183,8 @@ def suitability(objective: Objective, optimum: Optimum) -> float:
     model = objective.problem.model
     values, priors = objective.values_of(optimum.point), priors_of(model)
     densities = (
-        part.beta_logpdf(priors[key], part.beta(values[key]))
-        for part in oscillators_of(model)
-        if (key := part.key(part.frequency)) in priors
+        component.beta_logpdf(priors[key], component.beta(values[key]))
+        for component in oscillators_of(model)
+        if (key := component.key(component.frequency)) in priors
     )
     return float(np.round(sum(densities), 1))

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_eou.engine.adapters import in_frame
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Domain, Values
-from bayes_eou.model.model import oscillators_of, parts_of, priors_of, settings_of, shapes_of
+from bayes_eou.model.model import components_of, oscillators_of, priors_of, settings_of, shapes_of
 from bayes_eou.model.priors import Prior
 from bayes_eou.optimisation.coordinates import (
     DISC,
@@ -126,16 +126,16 @@ class Objective:
     def finite_values(self, points: Floats) -> dict[str, Floats]:
         """The parameters, with those that ran towards 0 or infinity brought back in range."""
         values, model = self._named(self._stated.outputs(points).stated), self.problem.model
-        for part in oscillators_of(model):
-            rho, strength = part.key("rho"), part.key(part.strength)
+        for component in oscillators_of(model):
+            rho, strength = component.key("rho"), component.key(component.strength)
             if rho in priors_of(model):
                 # Towards a line, rho and the variance vanish together and keep their ratio.
                 thin = np.where(values[rho] > 0, np.maximum(values[rho], _THINNEST), 1.0)
                 growth = thin / np.where(values[rho] > 0, values[rho], 1.0)
                 with np.errstate(over="ignore"):
-                    values[strength] = values[strength] * growth ** (2 / part.STRENGTH_POWER)
+                    values[strength] = values[strength] * growth ** (2 / component.STRENGTH_POWER)
                 values[rho] = values[rho] * growth
-        for each in parts_of(model):
+        for each in components_of(model):
             for role in each.own(priors_of(model)):
                 if each.ROLES[role].is_scale or each.ROLES[role].domain is Domain.RHO:
                     values[each.key(role)] = np.clip(values[each.key(role)], 1e-100, 1e100)

@@ -8,7 +8,7 @@ import dataclasses
 from typing import NamedTuple
 
 from bayes_eou.likelihood.problem import Problem, make_problem
-from bayes_eou.model.model import Model, oscillators_of, parts_of, rebuilt
+from bayes_eou.model.model import Model, components_of, oscillators_of, rebuilt
 from bayes_eou.optimisation.modes import find_modes, suitability
 from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.optimiser import Optimum
@@ -41,7 +41,9 @@ def _search_senses(problem: Problem, with_priors: bool) -> tuple[Found, list[Fou
     best, earlier = tried[problem.model], None
     while best is not earlier:
         earlier = best
-        for name in [part.name for part in oscillators_of(problem.model) if part.guessed]:
+        for name in [
+            component.name for component in oscillators_of(problem.model) if component.guessed
+        ]:
             model = _reversed(best.objective.problem.model, name)
             if model not in tried:
                 tried[model] = _search(dataclasses.replace(problem, model=model), with_priors)
@@ -64,6 +66,6 @@ def _search(problem: Problem, with_priors: bool) -> Found:
 
 
 def _reversed(model: Model, name: str) -> Model:
-    (part,) = (each for each in oscillators_of(model) if each.name == name)
-    reverse = part.guessing(-part.sense)
-    return rebuilt(model, (reverse if each is part else each for each in parts_of(model)))
+    (component,) = (each for each in oscillators_of(model) if each.name == name)
+    reverse = component.guessing(-component.sense)
+    return rebuilt(model, (reverse if each is component else each for each in components_of(model)))

@@ -10,7 +10,7 @@ from bayes_eou.likelihood.problem import Problem
 from bayes_eou.linear.spectra import spectrum
 from bayes_eou.model.band import in_band
 from bayes_eou.model.component import Values
-from bayes_eou.model.model import parts_of, settings_of
+from bayes_eou.model.model import components_of, settings_of
 from bayes_eou.model.oscillator import Oscillator, Peak
 from bayes_eou.model.priors import Prior
 from bayes_eou.model.structure import assemble
@@ -23,7 +23,7 @@ _WIDTHS_TRIED = 4
 class Starts:
     def __init__(self, problem: Problem) -> None:
         self._survey, self._settings = problem.survey, settings_of(problem.model)
-        self._parts = parts_of(problem.model)
+        self._components = components_of(problem.model)
         frequency, coefficients = self._survey.transform
         self._spacing = 2 * np.pi * float(frequency[1] - frequency[0])
         used = in_band(frequency, problem.method.band) & (frequency != 0)
@@ -36,52 +36,58 @@ class Starts:
     def background(self) -> dict[str, float]:
         """Values for everything but the oscillators."""
         guesses: dict[str, float] = {}
-        for part in (part for part in self._parts if not isinstance(part, Oscillator)):
-            priors = {r: p for r, p in part.own(self._settings).items() if isinstance(p, Prior)}
+        for component in (
+            component for component in self._components if not isinstance(component, Oscillator)
+        ):
+            priors = {
+                r: p for r, p in component.own(self._settings).items() if isinstance(p, Prior)
+            }
             medians = {role: float(prior.ppf(0.5)) for role, prior in priors.items()}
-            guesses |= part.named(medians | part.guess(self._floor / (2 * self._survey.step)))
+            guesses |= component.named(
+                medians | component.guess(self._floor / (2 * self._survey.step))
+            )
         for name, factor in self._survey.coefficients.items():
             guesses |= {f"{name}_x": factor.real, f"{name}_y": factor.imag}
         return self._respecting_fixed(guesses)
 
     def for_component(
-        self, part: Oscillator, others: list[Oscillator], values: Values, weigh_prior: bool
+        self, component: Oscillator, others: list[Oscillator], values: Values, weigh_prior: bool
     ) -> list[dict[str, float]]:
-        """Values for ``part``, the most promising first."""
+        """Values for ``component``, the most promising first."""
         explained = np.full(len(self._omega), self._floor)
         for other in others:
             alone = assemble((dataclasses.replace(other, added=True),), values).system
             explained += spectrum(alone, self._omega, self._survey.short_step)
         return self.at_peaks(
-            part, (self._omega / (2 * np.pi), self._power / explained), weigh_prior
+            component, (self._omega / (2 * np.pi), self._power / explained), weigh_prior
         )
 
     def at_peaks(
-        self, part: Oscillator, excess: tuple[Floats, Floats] | None, weigh_prior: bool
+        self, component: Oscillator, excess: tuple[Floats, Floats] | None, weigh_prior: bool
     ) -> list[dict[str, float]]:
         """``excess`` has rising frequencies, and the power at each over what is explained."""
         ratios = self._power / self._floor
         if excess is not None:
             ratios = np.interp(self._omega / (2 * np.pi), *excess)
         totals = np.r_[0.0, np.cumsum(ratios)]
-        frequency = self._settings[part.key(part.frequency)]
+        frequency = self._settings[component.key(component.frequency)]
         found: list[tuple[float, float, int]] = []
         if isinstance(frequency, Prior):
-            log_prior = part.beta_logpdf(frequency, self._omega)
+            log_prior = component.beta_logpdf(frequency, self._omega)
             found += self._best_windows(totals, log_prior)
             if not weigh_prior and frequency.call.family != "Uniform":
                 found += self._best_windows(totals, np.where(log_prior > -np.inf, 0.0, -np.inf))
         if not found or not isinstance(frequency, Prior) or frequency.call.family != "Uniform":
             centre = float(frequency.ppf(0.5)) if isinstance(frequency, Prior) else frequency or 0.0
-            beta = part.beta(centre)
+            beta = component.beta(centre)
             widths = np.geomspace(1, max(1, len(self._omega) // 3), 3).astype(int)
             found += [(-np.inf, beta, width) for width in sorted(set(widths.tolist()))]
         peaks = list(dict.fromkeys((beta, width) for _, beta, width in found))
-        if isinstance(frequency, Prior) and part.frequency == "beta":
+        if isinstance(frequency, Prior) and component.frequency == "beta":
             beta, width = peaks[0]
             if frequency.support[0] < -beta < frequency.support[1]:
                 peaks.append((-beta, width))
-        return [self._values(part, beta, width) for beta, width in peaks]
+        return [self._values(component, beta, width) for beta, width in peaks]
 
     def _best_windows(self, totals: Floats, log_prior: Floats) -> list[tuple[float, float, int]]:
         """(score, centre, width): the best window of each width, and several single peaks."""
@@ -107,7 +113,7 @@ class Starts:
             yield width, centres, width * (ratio - 1 - np.log(ratio)) + log_prior[centres]
             width *= 3
 
-    def _values(self, part: Oscillator, beta: float, width: int) -> dict[str, float]:
+    def _values(self, component: Oscillator, beta: float, width: int) -> dict[str, float]:
         centre = int(np.argmin(np.abs(self._omega - beta)))
         near = slice(max(0, centre - width // 2), centre + width // 2 + 1)
         along, against = self._coefficients[near], self._opposite[near]
@@ -119,10 +125,10 @@ class Starts:
         a2 = alpha**2 * max(level, self._floor) / math.cosh(stretch / 2) ** 2
         peak = Peak(alpha, beta, math.exp(-stretch / 2), float(np.angle(cross)) / 2, a2)
         # A period or a Q cannot state a peak at frequency 0.
-        guesses = part.stated(peak._replace(beta=max(abs(beta), self._spacing / 2))) | {
+        guesses = component.stated(peak._replace(beta=max(abs(beta), self._spacing / 2))) | {
             "beta": beta
         }
-        return self._respecting_fixed(part.named(guesses))
+        return self._respecting_fixed(component.named(guesses))
 
     def _respecting_fixed(self, guesses: dict[str, float]) -> dict[str, float]:
         fixed = {key: value for key, value in self._settings.items() if isinstance(value, float)}

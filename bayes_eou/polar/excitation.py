@@ -11,7 +11,7 @@ from bayes_eou.inference.bayes.amplitudes import sizes_table
 from bayes_eou.inference.bayes.posterior import Fit
 from bayes_eou.model.components.known import Known
 from bayes_eou.model.measured import aligned, overlap
-from bayes_eou.model.model import Model, parts_of, rebuilt, settings_of
+from bayes_eou.model.model import Model, components_of, rebuilt, settings_of
 from bayes_eou.support.errors import EOUError
 
 EXPLAINED = "chandler_explained_share"
@@ -37,9 +37,9 @@ def excitation_model(excitation: Series | None) -> Model:
     model = read_model("wobble-excitation")
     if excitation is None:
         return model
-    known, (chandler, *others) = Known("fluids", excitation), parts_of(model)
+    known, (chandler, *others) = Known("fluids", excitation), components_of(model)
     chandler = dataclasses.replace(chandler, driven_by=(*chandler.driven_by, "fluids"))
-    driver = dataclasses.replace(parts_of(known)[0], added=False)
+    driver = dataclasses.replace(components_of(known)[0], added=False)
     model = rebuilt(model, [chandler, driver, *others], settings_of(known))
     return model.replace(chandler_start_x=_START, chandler_start_y=_START)
 

@@ -25,7 +25,7 @@ from pytensor.tensor.rewriting.basic import register_canonicalize
 
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Component, Domain
-from bayes_eou.model.model import Model, externals_of, parts_of, settings_of, shapes_of
+from bayes_eou.model.model import Model, components_of, externals_of, settings_of, shapes_of
 from bayes_eou.model.priors import External
 from bayes_eou.model.structure import theta_of
 from bayes_eou.process.geometry import shape
@@ -74,13 +74,13 @@ def as_doubles(value: Any) -> Any:
 def in_range(model: Model, values: Mapping[str, Any]) -> list[Any]:
     """The conditions that the user's variables must meet, on numbers or on symbols."""
     conditions = []
-    for part in parts_of(model):
-        for role in part.own(externals_of(model)):
-            value, nature = values[part.key(role)], part.ROLES[role]
+    for component in components_of(model):
+        for role in component.own(externals_of(model)):
+            value, nature = values[component.key(role)], component.ROLES[role]
             if nature.domain is Domain.RHO:
                 conditions += [value > 0, value <= 1]
             elif nature.is_scale:
-                conditions.append(value >= 0 if part.RANK else value > 0)
+                conditions.append(value >= 0 if component.RANK else value > 0)
     return conditions
 
 

@@ -17,8 +17,8 @@ from bayes_eou.inference.results.storage import current_versions
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Role
 from bayes_eou.model.model import (
+    components_of,
     externals_of,
-    parts_of,
     priors_of,
     rebuilt,
     shapes_of,
@@ -75,7 +75,9 @@ def _fit_of(idata: Any, model: Any, name: str | None) -> Fit:
     else:
         problem, loglik = _without_mean(problem, thetas, at_draws(member.mean, model, posterior))
     if unreported := member.source.unreported:
-        kept = (part for part in parts_of(problem.model) if part not in unreported)
+        kept = (
+            component for component in components_of(problem.model) if component not in unreported
+        )
         problem = replace(problem, model=rebuilt(problem.model, kept))
     cautions, log_prior = list[str](), {}
     if externals_of(problem.model):
@@ -121,7 +123,9 @@ def _with_known_priors(member: Member, model: Any) -> Problem:
     entries = member.entries
     settings: dict[str, Setting] = {}
     roles = {
-        part.key(role): part.ROLES[role] for part in parts_of(problem.model) for role in part.roles
+        component.key(role): component.ROLES[role]
+        for component in components_of(problem.model)
+        for role in component.roles
     }
     for key in priors_of(problem.model):
         if not _is_random(entries[key], model):

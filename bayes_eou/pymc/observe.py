@@ -21,11 +21,11 @@ from bayes_eou.model.components.trend import has_offset, with_offset
 from bayes_eou.model.measured import aligned
 from bayes_eou.model.model import (
     Model,
+    components_of,
     displaced_of,
     externals_of,
     options_of,
     oscillators_of,
-    parts_of,
     priors_of,
     rebuilt,
     settings_of,
@@ -90,7 +90,7 @@ def observe(
     problem = prepare(series, _with_senses_to_guess(model), likelihood, band, aliasing)
     own = priors_of(problem.model).keys() - externals.keys()
     earlier, created, cautions = len(context.free_RVs), {}, []
-    guessed = any(part.guessed for part in oscillators_of(problem.model))
+    guessed = any(component.guessed for component in oscillators_of(problem.model))
     if own or (guessed and priors_of(problem.model)) or may_alias(problem):
         basin = likeliest_basin(problem)
         created = create_variables(basin, own, f"{name}_")
@@ -131,7 +131,7 @@ def without_variables(problem: Problem) -> Problem:
     bare = {key: External(parameter=key) for key in externals_of(model)}
     held = {k: None if isinstance(v, External) else v for k, v in displaced_of(model).items()}
     settings = {**settings_of(model), **bare}
-    return replace(problem, model=Model(parts_of(model), settings, options_of(model), held))
+    return replace(problem, model=Model(components_of(model), settings, options_of(model), held))
 
 
 def _variables_of(model: Model) -> dict[str, Any]:
@@ -145,10 +145,10 @@ def _variables_of(model: Model) -> dict[str, Any]:
 
 def _with_senses_to_guess(model: Model) -> Model:
     model = with_drawn_frequencies(model)
-    for part in oscillators_of(model):
-        if part.lacks_sense and part.key("period") in externals_of(model):
+    for component in oscillators_of(model):
+        if component.lacks_sense and component.key("period") in externals_of(model):
             raise EOUError(
-                f"{part.key('period')} has no proper prior to find its peak by; give "
+                f"{component.key('period')} has no proper prior to find its peak by; give "
                 'rotation="clockwise" or "anticlockwise".'
             )
     return model

@@ -18,7 +18,7 @@ from bayes_eou.model.components.eou import EOU
 from bayes_eou.model.components.noise import Noise
 from bayes_eou.model.components.trend import Trend
 from bayes_eou.model.levels import errors_matter
-from bayes_eou.model.model import Model, parts_of, settings_of, with_circles_held
+from bayes_eou.model.model import Model, components_of, settings_of, with_circles_held
 from bayes_eou.model.priors import External
 from bayes_eou.pymc.density import Factors, Source, stated_vector
 from bayes_eou.pymc.observe import enclosing_model, with_zero_level, without_variables
@@ -73,8 +73,10 @@ def potential(
     for caution in (aliases := _alias_cautions(problem)):
         notice(caution)
     # The filter's fits always have a trend: without this one, a refit would estimate an offset.
-    reported = parts_of(problem.model if problem.likelihood.IN_TIME else model)
-    added = tuple(part for part in parts_of(problem.model) if part not in reported)
+    reported = components_of(problem.model if problem.likelihood.IN_TIME else model)
+    added = tuple(
+        component for component in components_of(problem.model) if component not in reported
+    )
     source = Source(without_variables(problem), (), tuple(aliases), added)
     factors = Factors(source)
     total = factors(stated_vector(problem.model, {}), series.xy).sum()
@@ -139,15 +141,15 @@ def _pair(role: str, given: Any) -> list[Any]:
 
 
 def _model(components: list[dict[str, Any]], noise_sd: Any, offset: Any, slope: Any) -> Model:
-    pieces: list[Model] = [
+    models: list[Model] = [
         EOU(str(i + 1) if len(components) > 1 else "", **given)
         for i, given in enumerate(components)
     ]
     if noise_sd is not None:
-        pieces.append(Noise(noise_sd))
+        models.append(Noise(noise_sd))
     if offset is not None or slope is not None:
-        pieces.append(Trend(_pair("offset", offset), _pair("slope", slope)))
-    model = sum(pieces[1:], pieces[0])
+        models.append(Trend(_pair("offset", offset), _pair("slope", slope)))
+    model = sum(models[1:], models[0])
     for key, setting in settings_of(model).items():
         if not isinstance(setting, float | External):
             raise EOUError(f"{key} must be a number or a PyMC variable; eou.observe takes priors.")

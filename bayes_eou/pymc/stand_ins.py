@@ -89,9 +89,9 @@ def _drawn(model: Model, key: str, *, positive: bool) -> Setting:
 
 def with_drawn_frequencies(model: Model) -> Model:
     stand_ins = {
-        key: _drawn(model, key, positive=part.ROLES[part.frequency].is_scale)
-        for part in oscillators_of(model)
-        if (key := part.key(part.frequency)) in externals_of(model)
+        key: _drawn(model, key, positive=component.ROLES[component.frequency].is_scale)
+        for component in oscillators_of(model)
+        if (key := component.key(component.frequency)) in externals_of(model)
     }
     # A beta that is 0 for now must not shape the model, since pm.set_data could change it.
     return rebuilt(model, settings={key: each for key, each in stand_ins.items() if each != 0})
@@ -101,9 +101,10 @@ def may_alias(problem: Problem) -> bool:
     """Whether the prior of some frequency spans more than the step can tell apart."""
     step, priors = grid_step(problem.series), priors_of(problem.model)
     ranges = (
-        part.beta(priors[key].ppf([0.0, 1.0]))
-        for part in oscillators_of(problem.model)
-        if (key := part.key(part.frequency)) in priors.keys() - externals_of(problem.model).keys()
+        component.beta(priors[key].ppf([0.0, 1.0]))
+        for component in oscillators_of(problem.model)
+        if (key := component.key(component.frequency))
+        in priors.keys() - externals_of(problem.model).keys()
     )
     with np.errstate(divide="ignore"):
         return step is not None and any(np.ptp(ends) * step > 2 * np.pi for ends in ranges)
@@ -118,19 +119,25 @@ def missed_peaks(problem: Problem, posterior: Mapping[str, Floats]) -> dict[str,
 
     Aliases count as reached, since they have a caution of their own.
     """
-    parts, step = oscillators_of(problem.model), grid_step(problem.series)
-    free = {part.name for part in parts if part.key(part.frequency) in priors_of(problem.model)}
+    components, step = oscillators_of(problem.model), grid_step(problem.series)
+    free = {
+        component.name
+        for component in components
+        if component.key(component.frequency) in priors_of(problem.model)
+    }
     if not free:
         return {}
-    sampled = np.hstack([part.peak(part.own(posterior)).beta for part in parts])
+    sampled = np.hstack([component.peak(component.own(posterior)).beta for component in components])
     resolution, missed = 2 * np.pi / problem.survey.duration, dict[str, float]()
     for basin in _basins_alone(replace(problem, model=with_drawn_frequencies(problem.model))):
-        for part in (p for p in oscillators_of(basin.objective.problem.model) if p.name in free):
-            alpha, beta = (each.item() for each in part.peak(part.own(basin.values))[:2])
+        for component in (
+            p for p in oscillators_of(basin.objective.problem.model) if p.name in free
+        ):
+            alpha, beta = (each.item() for each in component.peak(component.own(basin.values))[:2])
             gaps = sampled - beta
             gaps = gaps if step is None else wrap_angle(gaps, 0.0, 2 * np.pi / step)
             if np.abs(gaps).min() > _PEAK_WIDTHS * (alpha + resolution):
-                place = f"{part.key('beta')} = {beta:.4g}"
+                place = f"{component.key('beta')} = {beta:.4g}"
                 missed[place] = missed.get(place, 0.0) + basin.share
                 break
     return missed
@@ -140,9 +147,9 @@ def _basins_alone(problem: Problem) -> list[Basin]:
     """Of this series alone, under stand-ins for every prior that is not known."""
     model = problem.model
     stand_ins: dict[str, Setting] = dict.fromkeys(externals_of(model))
-    for part in oscillators_of(model):
+    for component in oscillators_of(model):
         # As a quality factor, the damping changes from one alias to the next.
-        if (key := part.key(part.damping)) in stand_ins:
+        if (key := component.key(component.damping)) in stand_ins:
             drawn = _drawn(model, key, positive=True)
             stand_ins[key] = None if drawn is settings_of(model)[key] else drawn
     for rho, psi in shapes_of(model):

@@ -60,10 +60,10 @@ def _comparable(table: pd.DataFrame, model: Model | None) -> pd.DataFrame:
 
 def tally(table: pd.DataFrame) -> str:
     counts = _by_series(table)["outcome"].value_counts()
-    parts = [
+    components = [
         f"{counts[status]:,} {words}" for status, words in _OUTCOMES.items() if status in counts
     ]
-    return f"Of {counts.sum():,} series, {', '.join(parts)}."
+    return f"Of {counts.sum():,} series, {', '.join(components)}."
 
 
 def choices(table: pd.DataFrame) -> list[str]:
@@ -134,11 +134,15 @@ def batch_report(
 def _names_by_component(model: Model) -> dict[str, list[str]]:
     names: dict[str, list[str]] = {}
     for quantity in quantities_of(model):
-        if quantity.part.RANK:
+        if quantity.component.RANK:
             names.setdefault("Background", []).append(quantity.name)
         else:
-            title = f"Component: {quantity.part.name}" if quantity.part.name else "The oscillation"
-            names[title] = [quantity.part.key(role) for role in quantity.part.TABULATED]
+            title = (
+                f"Component: {quantity.component.name}"
+                if quantity.component.name
+                else "The oscillation"
+            )
+            names[title] = [quantity.component.key(role) for role in quantity.component.TABULATED]
     return names
 
 
@@ -166,5 +170,5 @@ def _diagnostics(series: pd.DataFrame) -> pd.DataFrame:
 
 
 def _listed(page: Page, table: pd.DataFrame, title: str) -> None:
-    part = f" (the first {_MOST_ROWS} of {len(table):,})" if len(table) > _MOST_ROWS else ""
-    page.table(table.head(_MOST_ROWS), folded=title + part)
+    component = f" (the first {_MOST_ROWS} of {len(table):,})" if len(table) > _MOST_ROWS else ""
+    page.table(table.head(_MOST_ROWS), folded=title + component)

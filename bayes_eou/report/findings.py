@@ -56,10 +56,10 @@ class Findings:
         factors = {} if self.evidence is None else self.evidence["bayes_factor"]
         failed = self.evidence is None and self.remarks["evidence"]
         return [
-            part.key("eccentricity")
-            for part in oscillators_of(self.fit.model)
-            if part.key("rho") in priors_of(self.fit.model)
-            and (failed or not factors.get(part.title, math.inf) >= _CLEAR_FACTOR)
+            component.key("eccentricity")
+            for component in oscillators_of(self.fit.model)
+            if component.key("rho") in priors_of(self.fit.model)
+            and (failed or not factors.get(component.title, math.inf) >= _CLEAR_FACTOR)
         ]
 
     @cached_property
@@ -101,7 +101,9 @@ def examine(fit: Fit, studies: Collection[str] = _STUDIES) -> Findings:
                 return None
 
     small = len(fit.series) <= _MOST_ROWS
-    elliptical = any(part.key("rho") in priors_of(fit.model) for part in oscillators_of(fit.model))
+    elliptical = any(
+        component.key("rho") in priors_of(fit.model) for component in oscillators_of(fit.model)
+    )
     findings = Findings(
         fit,
         attempt("scaling", lambda: readable(sensitivity(fit), fit.series)),

@@ -28,7 +28,9 @@ def free_quantities(result: Fit | Bootstrap) -> list[Quantity]:
 def leading(result: Fit | Bootstrap) -> list[str]:
     """One name for each free parameter of the oscillations, as people think of them."""
     free = [quantity.name for quantity in free_quantities(result)]
-    names = (part.key(role) for part in turning(result.model) for role in part.LEADING)
+    names = (
+        component.key(role) for component in turning(result.model) for role in component.LEADING
+    )
     return [name for name in names if name in free] or free
 
 

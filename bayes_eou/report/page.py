@@ -26,30 +26,30 @@ class Page:
     """Add the parts in reading order, then call ``html``."""
 
     def __init__(self, title: str) -> None:
-        self._title, self._parts = title, list[str]()
+        self._title, self._components = title, list[str]()
 
     def heading(self, text: str) -> None:
-        self._parts.append(_macros().heading(text))
+        self._components.append(_macros().heading(text))
 
     def paragraph(self, *sentences: str) -> None:
         if any(sentences):
-            self._parts.append(_macros().paragraph(" ".join(filter(None, sentences))))
+            self._components.append(_macros().paragraph(" ".join(filter(None, sentences))))
 
     def aside(self, *sentences: str) -> None:
         """A paragraph in small print."""
-        self._parts.append(_macros().aside(" ".join(filter(None, sentences))))
+        self._components.append(_macros().aside(" ".join(filter(None, sentences))))
 
     def bullets(self, items: Iterable[str]) -> None:
         if items := list(items):
-            self._parts.append(_macros().bullets(items))
+            self._components.append(_macros().bullets(items))
 
     def alert(self, headline: str, reasons: Iterable[str]) -> None:
         """A box that cannot be missed; nothing when there are no reasons."""
         if reasons := list(reasons):
-            self._parts.append(_macros().alert(headline, reasons))
+            self._components.append(_macros().alert(headline, reasons))
 
     def facts(self, facts: Mapping[str, str]) -> None:
-        self._parts.append(_macros().facts(facts.items()))
+        self._components.append(_macros().facts(facts.items()))
 
     def table(self, table: pd.DataFrame, *, folded: str = "") -> None:
         """The index heads the rows. With ``folded``, the table opens from a line of that text."""
@@ -61,7 +61,7 @@ class Page:
             )
             for key, *values in table.itertuples()
         )
-        self._parts.append(_macros().table(names, rows, folded))
+        self._components.append(_macros().table(names, rows, folded))
 
     def figure(self, caption: str, *panels: Figure) -> None:
         """Panels stand side by side where there is room, and stack on a narrow screen."""
@@ -69,8 +69,8 @@ class Page:
             (round(panel.get_figwidth() * _PIXELS_PER_INCH), base64.b64encode(png(panel)).decode())
             for panel in panels
         )
-        self._parts.append(_macros().figure(caption, images))
+        self._components.append(_macros().figure(caption, images))
 
     def html(self) -> str:
         # A file name that is not valid text reaches Python with surrogates, which no page can hold.
-        return str(_macros().page(self._title, self._parts)).encode(errors="replace").decode()
+        return str(_macros().page(self._title, self._components)).encode(errors="replace").decode()

@@ -17,9 +17,11 @@ def fit_report(findings: Findings, origin: sections.Origin) -> str:
     fit, summary, names = findings.fit, findings.summary, leading(findings.fit)
     page = Page(f"Oscillations in {fit.series.name or 'the series'}")
     sections.alerts(page, findings)
-    for part in orbiting(fit.model):
-        title = f"The component “{part.name}”" if part.name else "The oscillation"
-        page.paragraph(motion_sentence(findings, part, title), *shape_sentences(findings, part))
+    for component in orbiting(fit.model):
+        title = f"The component “{component.name}”" if component.name else "The oscillation"
+        page.paragraph(
+            motion_sentence(findings, component, title), *shape_sentences(findings, component)
+        )
     page.table(estimates_table(summary, [q.name for q in free_quantities(fit)], "median"))
     page.aside(
         INTERVALS,

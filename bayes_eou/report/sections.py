@@ -67,7 +67,7 @@ def figures(page: Page, findings: Findings) -> None:
         *(panel(plot.spectrum, fit, band=view, size=(8.5, 3.6)) for view in views),
     )
     if findings.paths is not None:
-        names = [part.title for part in turning(fit.model)]
+        names = [component.title for component in turning(fit.model)]
         page.figure(
             "Amplitude through time, with 95% bands. " + " ".join(findings.remarks["paths"]),
             panel(plot.components, bands(findings.paths, 0.95), names=names, size=(8.5, 3.2)),
@@ -77,16 +77,22 @@ def figures(page: Page, findings: Findings) -> None:
 
 
 def sizes(page: Page, findings: Findings) -> None:
-    series, parts = findings.fit.series, turning(findings.fit.model)
-    if findings.paths is None or not parts:
+    series, components = findings.fit.series, turning(findings.fit.model)
+    if findings.paths is None or not components:
         return
     texts = interval_texts(pd.concat([findings.summary, findings.sizes]))
     columns = {
-        with_unit(SIZES[role], series.unit): [texts[part.key(role)] for part in parts]
+        with_unit(SIZES[role], series.unit): [
+            texts[component.key(role)] for component in components
+        ]
         for role in ("semi_major", "semi_minor", *rotary_roles(series))
     }
     page.heading("Amplitudes in this record")
-    page.table(pd.DataFrame(columns, pd.Index([part.title for part in parts], name="component")))
+    page.table(
+        pd.DataFrame(
+            columns, pd.Index([component.title for component in components], name="component")
+        )
+    )
     page.aside(
         "Each is a root mean square over the record, with its 95% interval. The semi-minor axis is "
         f"negative when the motion is {sense_of(-1, series)}."
@@ -97,9 +103,13 @@ def _close_views(fit: Fit) -> list[tuple[float, float]]:
     """Of the peaks, when they take up little of a spectrum over all frequencies."""
     survey, draws = problem_of(fit).survey, draws_of(fit)
     edges = [
-        np.median(np.abs(part.orbit(part.own(draws)).beta))
-        + (3 * np.median(part.peak(part.own(draws)).alpha) if isinstance(part, Oscillator) else 0)
-        for part in turning(fit.model) or elliptical(fit.model)
+        np.median(np.abs(component.orbit(component.own(draws)).beta))
+        + (
+            3 * np.median(component.peak(component.own(draws)).alpha)
+            if isinstance(component, Oscillator)
+            else 0
+        )
+        for component in turning(fit.model) or elliptical(fit.model)
     ]
     reach = max(1.5 * float(max(edges, default=0.0)) / (2 * math.pi), 20 / survey.duration)
     # A close view earns its place only if it magnifies at least four times.

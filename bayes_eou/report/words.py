@@ -38,25 +38,27 @@ def amount(row: pd.Series, factor: float = 1.0, unit: str | None = None) -> str:
     return f"{centre}{unit} ({low} to {high})" if lower < upper else f"{centre}{unit} (fixed)"
 
 
-def motion_sentence(findings: Findings, part: Component, title: str) -> str:
+def motion_sentence(findings: Findings, component: Component, title: str) -> str:
     """Its rotation and damping; ``title`` begins the sentence."""
     fit, summary = findings.fit, findings.summary
     facts = listed(
-        f"{words} of {amount(summary.loc[part.key(role)])}"
-        for role, words in part.highlights(part.own(settings_of(fit.model))).items()
+        f"{words} of {amount(summary.loc[component.key(role)])}"
+        for role, words in component.highlights(component.own(settings_of(fit.model))).items()
     )
-    if part in turning(fit.model):
-        sentence = f"{title} is {sense_words(fit, part)}, with {facts}."
-    elif not part.HAS_ORBIT:
+    if component in turning(fit.model):
+        sentence = f"{title} is {sense_words(fit, component)}, with {facts}."
+    elif not component.HAS_ORBIT:
         sentence = f"{title} is a known series, with {facts}."
     else:
         sentence = f"{title} does not turn, and has {facts}."
-    drivers = [f"“{each.title}”" for each in orbiting(fit.model) if each.name in part.driven_by]
+    drivers = [
+        f"“{each.title}”" for each in orbiting(fit.model) if each.name in component.driven_by
+    ]
     return sentence + (f" It is driven by {listed(drivers)}." if drivers else "")
 
 
-def sense_words(fit: Fit, part: Component) -> str:
-    beta = part.orbit(part.own(draws_of(fit))).beta
+def sense_words(fit: Fit, component: Component) -> str:
+    beta = component.orbit(component.own(draws_of(fit))).beta
     share = float(np.mean(np.sign(beta) == np.sign(np.median(beta))))
     sense = sense_of(float(np.median(beta)), fit.series)
     if share < SURE_SENSE:
@@ -64,24 +66,24 @@ def sense_words(fit: Fit, part: Component) -> str:
     return sense
 
 
-def shape_sentences(findings: Findings, part: Component) -> list[str]:
+def shape_sentences(findings: Findings, component: Component) -> list[str]:
     fit, summary = findings.fit, findings.summary
-    if not part.HAS_ORBIT:
+    if not component.HAS_ORBIT:
         return []
-    if settings_of(fit.model).get(part.key("rho")) == 1:
+    if settings_of(fit.model).get(component.key("rho")) == 1:
         return ["The model takes it to be circular."]
-    psi = summary.loc[part.key("psi")]
-    if part.key("psi") in fit.verdict.uninformed:
+    psi = summary.loc[component.key("psi")]
+    if component.key("psi") in fit.verdict.uninformed:
         axis = "the data do not fix its major axis"
     elif fit.series.polar_motion:
         axis = f"its major axis lies along longitude {amount(psi, -180 / np.pi, '°E')}"
     else:
         axis = f"its major axis lies {amount(psi, 180 / np.pi, '°')} from x towards y"
-    eccentricity = amount(summary.loc[part.key("eccentricity")])
+    eccentricity = amount(summary.loc[component.key("eccentricity")])
     sentences = [f"Its eccentricity is {eccentricity}, and {axis}."]
-    if "may be absent" in summary["note"].reindex(map(part.key, part.ROLES)).to_list():
+    if "may be absent" in summary["note"].reindex(map(component.key, component.ROLES)).to_list():
         sentences.append("That takes it to be there; the data do not rule out its absence.")
-    if "may be a circle" in summary.at[part.key("eccentricity"), "note"]:
+    if "may be a circle" in summary.at[component.key("eccentricity"), "note"]:
         sentences.append(
             "That takes it to be an ellipse; this analysis does not rule out a circle."
         )

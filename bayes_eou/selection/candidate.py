@@ -9,7 +9,7 @@ import numpy as np
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.base import Method
 from bayes_eou.likelihood.problem import Problem, make_problem
-from bayes_eou.model.model import parts_of, priors_of
+from bayes_eou.model.model import components_of, priors_of
 from bayes_eou.model.oscillator import Oscillator, Peak
 from bayes_eou.model.structure import theta_of
 from bayes_eou.optimisation.modes import optimise_roughly
@@ -17,7 +17,7 @@ from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.optimiser import optimise_fully, spread_about
 from bayes_eou.optimisation.residuals import residual_power
 from bayes_eou.optimisation.starts import Starts
-from bayes_eou.selection.sketch import LINE, OSCILLATION, Piece, Sketch
+from bayes_eou.selection.sketch import LINE, OSCILLATION, Draft, Sketch
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
@@ -55,29 +55,29 @@ class Candidate:
     def residual_power(self) -> tuple[Floats, Floats]:
         return residual_power(self.problem, *self.problem.likelihood.residuals(self.theta[None]))
 
-    def part(self, piece: Piece) -> Oscillator:
-        part = parts_of(self.problem.model)[self.sketch.pieces.index(piece)]
-        assert isinstance(part, Oscillator)
-        return part
+    def component(self, draft: Draft) -> Oscillator:
+        component = components_of(self.problem.model)[self.sketch.drafts.index(draft)]
+        assert isinstance(component, Oscillator)
+        return component
 
-    def peak(self, piece: Piece) -> Peak:
-        return self.part(piece).peak(piece.values)
+    def peak(self, draft: Draft) -> Peak:
+        return self.component(draft).peak(draft.values)
 
-    def frequency_sd(self, piece: Piece) -> float:
+    def frequency_sd(self, draft: Draft) -> float:
         """Of an oscillation's beta."""
-        key = self.part(piece).key("beta")
+        key = self.component(draft).key("beta")
         at = self.objective.first_coordinate[key]
         ends = self.point[at] + math.sqrt(self.covariance[at, at]) * np.array([-1, 1])
         return float(np.ptp(self.objective.maps[key].forward(ends)[0]) / 2)
 
-    def rings(self, piece: Piece) -> bool:
-        return abs(self.peak(piece).beta) >= 2 * _LEAST_Q * self.peak(piece).alpha
+    def rings(self, draft: Draft) -> bool:
+        return abs(self.peak(draft).beta) >= 2 * _LEAST_Q * self.peak(draft).alpha
 
-    def strength(self, piece: Piece) -> tuple[bool, float]:
+    def strength(self, draft: Draft) -> tuple[bool, float]:
         """For ranking oscillations and lines: by variance, with those that hardly ring last."""
-        if piece.kind == OSCILLATION:
-            return self.rings(piece), float(self.peak(piece).variance)
-        squares = (piece.values[f"{f}_{axis}"] ** 2 for f in ("cos", "sin") for axis in "xy")
+        if draft.kind == OSCILLATION:
+            return self.rings(draft), float(self.peak(draft).variance)
+        squares = (draft.values[f"{f}_{axis}"] ** 2 for f in ("cos", "sin") for axis in "xy")
         return True, sum(squares) / 2
 
 
@@ -97,7 +97,7 @@ class Trials:
     def fit(self, sketch: Sketch, earlier: Candidate | None = None) -> Candidate | None:
         """None if such data cannot support the model at all.
 
-        A piece without values starts from the peaks in the residuals of ``earlier``.
+        A draft without values starts from the peaks in the residuals of ``earlier``.
         """
         try:
             problem = self.problem_of(sketch)
@@ -117,31 +117,31 @@ class Trials:
         except (EOUError, np.linalg.LinAlgError):
             return None
         evidence = mode.value + np.linalg.slogdet(2 * np.pi * covariance)[1] / 2
-        evidence += sketch.beyond + sum(piece.credit for piece in sketch.pieces)
-        owners = zip(sketch.pieces, parts_of(problem.model), strict=False)
-        pieces = tuple(replace(piece, values=part.own(values)) for piece, part in owners)
-        sketch = replace(sketch, pieces=pieces)
+        evidence += sketch.beyond + sum(draft.credit for draft in sketch.drafts)
+        owners = zip(sketch.drafts, components_of(problem.model), strict=False)
+        drafts = tuple(replace(draft, values=component.own(values)) for draft, component in owners)
+        sketch = replace(sketch, drafts=drafts)
         return Candidate(sketch, objective, mode.point, covariance, float(evidence))
 
     def retuned(self, candidate: Candidate) -> Candidate:
         """A line's frequency is no parameter of the model, so it takes Newton's steps here."""
         for _ in range(_MOST_RETUNINGS):
             sketch = candidate.sketch
-            pieces = tuple(_retuned(candidate, p) if p.kind == LINE else p for p in sketch.pieces)
+            drafts = tuple(_retuned(candidate, p) if p.kind == LINE else p for p in sketch.drafts)
             moves = (
                 abs(new.arguments["beta"] - old.arguments["beta"])
-                for new, old in zip(pieces, sketch.pieces, strict=True)
+                for new, old in zip(drafts, sketch.drafts, strict=True)
                 if new is not old
             )
             largest = max(moves, default=0.0) * candidate.problem.survey.duration
             if largest:
-                candidate = self.fit(replace(sketch, pieces=pieces)) or candidate
+                candidate = self.fit(replace(sketch, drafts=drafts)) or candidate
             if largest < _STEP:
                 break
         return candidate
 
 
-def _retuned(candidate: Candidate, line: Piece) -> Piece:
+def _retuned(candidate: Candidate, line: Draft) -> Draft:
     """The frequency was estimated, so it pays for its share of the range like any parameter."""
     problem, key = candidate.problem, f"{candidate.sketch.name(line)}_beta"
     beta, step = line.arguments["beta"], _STEP / problem.survey.duration
@@ -160,9 +160,9 @@ def _retuned(candidate: Candidate, line: Piece) -> Piece:
 def _starts(problem: Problem, sketch: Sketch, earlier: Candidate | None) -> list[dict[str, float]]:
     starts = Starts(problem)
     values, guesses = starts.background(), [dict[str, float]()]
-    for piece, part in zip(sketch.pieces, parts_of(problem.model), strict=False):
-        values |= part.named(piece.values)
-        if isinstance(part, Oscillator) and not piece.values:
+    for draft, component in zip(sketch.drafts, components_of(problem.model), strict=False):
+        values |= component.named(draft.values)
+        if isinstance(component, Oscillator) and not draft.values:
             excess = earlier.residual_power if earlier else None
-            guesses = starts.at_peaks(part, excess, weigh_prior=True)[:_GUESSES]
+            guesses = starts.at_peaks(component, excess, weigh_prior=True)[:_GUESSES]
     return [values | guess for guess in guesses]

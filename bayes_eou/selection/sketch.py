@@ -1,4 +1,4 @@
-"""A candidate model as a list of pieces, each with the values that its search starts from."""
+"""A candidate model as a list of drafts, each with the values that its search starts from."""
 
 import json
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ OSCILLATION, LINE, BACKGROUND, NOISE, TREND = KINDS_TRIED = (
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class Draft:
     """``arguments`` are its constructor's, and ``values`` are by role.
 
     ``credit`` joins the log evidence, for a choice that the model's priors do not pay for. A
@@ -52,40 +52,40 @@ class Piece:
 
 @dataclass(frozen=True)
 class Sketch:
-    """The pieces are in the order of the model's components.
+    """The drafts are in the order of the model's components.
 
     Frequencies beyond ``edge`` are left out as smoothed, and have the log density ``beyond``.
     """
 
-    pieces: tuple[Piece, ...]
+    drafts: tuple[Draft, ...]
     edge: float | None = None
     beyond: float = 0.0
 
-    def every(self, kind: str) -> list[Piece]:
-        return [piece for piece in self.pieces if piece.kind == kind]
+    def every(self, kind: str) -> list[Draft]:
+        return [draft for draft in self.drafts if draft.kind == kind]
 
-    def changed(self, old: Piece | None, new: Piece | None) -> Self:
-        """With one piece added, removed or replaced."""
-        pieces = [piece for piece in (*self.pieces, new) if piece is not None and piece is not old]
-        pieces.sort(key=lambda piece: KINDS_TRIED.index(piece.kind))
-        return replace(self, pieces=tuple(pieces))
+    def changed(self, old: Draft | None, new: Draft | None) -> Self:
+        """With one draft added, removed or replaced."""
+        drafts = [draft for draft in (*self.drafts, new) if draft is not None and draft is not old]
+        drafts.sort(key=lambda draft: KINDS_TRIED.index(draft.kind))
+        return replace(self, drafts=tuple(drafts))
 
-    def name(self, piece: Piece) -> str:
-        number = [p for p in self.every(piece.kind) if p.broad == piece.broad].index(piece) + 1
-        if piece.broad:
+    def name(self, draft: Draft) -> str:
+        number = [p for p in self.every(draft.kind) if p.broad == draft.broad].index(draft) + 1
+        if draft.broad:
             return f"background{number + 1}"
         names = {
             OSCILLATION: f"oscillation{number}" if number > 1 else "",
             LINE: f"line{number}",
             BACKGROUND: "background",
         }
-        return names.get(piece.kind, piece.kind)
+        return names.get(draft.kind, draft.kind)
 
     def model(self) -> Model:
         models = []
-        for piece in self.pieces:
-            form, constructor = KINDS[piece.kind]
-            models.append(constructor(*[self.name(piece)] * (not form.RANK), **piece.arguments))
+        for draft in self.drafts:
+            form, constructor = KINDS[draft.kind]
+            models.append(constructor(*[self.name(draft)] * (not form.RANK), **draft.arguments))
         return sum(models[1:], models[0])
 
     def toml(self, options: Mapping[str, Any]) -> str:
@@ -96,17 +96,17 @@ class Sketch:
             return [f"{k} = {json.dumps(v).replace('Infinity', 'inf')}" for k, v in given]
 
         text = lines({"format": FORMAT_VERSION, **options})
-        for piece in self.pieces:
-            if KINDS[piece.kind].form.RANK:
-                text += ["", f"[{piece.kind}]", *lines(piece.arguments)]
+        for draft in self.drafts:
+            if KINDS[draft.kind].form.RANK:
+                text += ["", f"[{draft.kind}]", *lines(draft.arguments)]
             else:
-                table = {"name": self.name(piece), **piece.arguments}
-                text += ["", f"[[{piece.kind}]]", *lines(table)]
+                table = {"name": self.name(draft), **draft.arguments}
+                text += ["", f"[[{draft.kind}]]", *lines(table)]
         return "\n".join(text) + "\n"
 
     @property
     def words(self) -> str:
-        kinds = [piece.words for piece in self.pieces]
+        kinds = [draft.words for draft in self.drafts]
         counted = (
             f"{kinds.count(each)} {each}s" if kinds.count(each) > 1 else each
             for each in dict.fromkeys(kinds)

@@ -1,4 +1,4 @@
-"""The stepwise search: change one piece at a time, for as long as the evidence supports it."""
+"""The stepwise search: change one draft at a time, for as long as the evidence supports it."""
 
 import itertools
 import math
@@ -14,11 +14,11 @@ from bayes_eou.model.survey import midpoint
 from bayes_eou.optimisation.aliases import better_alias
 from bayes_eou.optimisation.peaks import two_lines
 from bayes_eou.selection.candidate import Candidate, Trials
-from bayes_eou.selection.sketch import BACKGROUND, LINE, NOISE, OSCILLATION, TREND, Piece, Sketch
+from bayes_eou.selection.sketch import BACKGROUND, LINE, NOISE, OSCILLATION, TREND, Draft, Sketch
 from bayes_eou.selection.smoothing import narrower_or_wider
 from bayes_eou.support.progress import progress_bar
 
-# What a piece must add to the log evidence. A peak is a claim, and the rest only protect one.
+# What a draft must add to the log evidence. A peak is a claim, and the rest only protect one.
 _NEEDS = {LINE: 3.0, BACKGROUND: 1.5, NOISE: 1.0, TREND: 2.0}
 # Late oscillations hardly move the strongest, and a doubtful one gives the posterior many modes.
 _OSCILLATIONS_NEED = (2.0, 3.0, 7.0, 10.0)
@@ -34,36 +34,36 @@ _SLOPE, _FURTHER, _BAND = "change a slope", "add an oscillation", "change the ba
 Proposals = Iterator[Candidate | None]
 
 
-class Step(NamedTuple):
+class Attempt(NamedTuple):
     change: str
     candidate: Candidate
     taken: bool
 
 
 def score(candidate: Candidate) -> float:
-    """The log evidence, less what the pieces need: in effect, a prior that favours few."""
+    """The log evidence, less what the drafts need: in effect, a prior that favours few."""
     sketch = candidate.sketch
     needs = _BAND_NEEDS * (sketch.edge is not None)
     needs += sum(_OSCILLATIONS_NEED[: len(sketch.every(OSCILLATION))])
-    for piece in sketch.pieces:
-        needs += _NEEDS.get(piece.kind, 0.0) + _SHAPE_NEEDS * piece.is_shaped
-        needs += _SLOPE_NEEDS * (piece.arguments.get("slope") == 4)
+    for draft in sketch.drafts:
+        needs += _NEEDS.get(draft.kind, 0.0) + _SHAPE_NEEDS * draft.is_shaped
+        needs += _SLOPE_NEEDS * (draft.arguments.get("slope") == 4)
     return candidate.log_evidence - needs
 
 
-class Search:
+class Stepwise:
     """``may_shape`` is False where a likelihood cannot see the shape of the noise."""
 
     def __init__(self, trials: Trials, *, may_narrow: bool, may_shape: bool) -> None:
         self._trials, self._may_narrow, self._may_shape = trials, may_narrow, may_shape
-        self.steps: list[Step] = []
+        self.steps: list[Attempt] = []
 
     def run(self, *, progress: bool) -> Candidate | None:
         """It starts from noise over a background, so that no oscillation has to play their part."""
-        current = self._trials.fit(Sketch((Piece(BACKGROUND, {"slope": 2}), Piece(NOISE))))
+        current = self._trials.fit(Sketch((Draft(BACKGROUND, {"slope": 2}), Draft(NOISE))))
         if current is None:
             return None
-        self.steps.append(Step("start", current, True))
+        self.steps.append(Attempt("start", current, True))
         moves: dict[str, Callable[[Candidate], Proposals]] = {
             _SLOPE: self._slope,
             _FURTHER: self._further_oscillation,
@@ -91,7 +91,7 @@ class Search:
                 bar.update(len(tried))
                 best = max(tried, key=score, default=current)
                 better = score(best) > score(current) + _LEAST_GAIN
-                self.steps += [Step(change, each, better and each is best) for each in tried]
+                self.steps += [Attempt(change, each, better and each is best) for each in tried]
                 current, idle = (self._trials.retuned(best), 0) if better else (current, idle + 1)
                 if better and change == _FURTHER:
                     # Oscillations would otherwise pile up to imitate a steep background.
@@ -100,12 +100,12 @@ class Search:
                     change = next(order)
         return current
 
-    def _with(self, current: Candidate, old: Piece | None, new: Piece | None) -> Candidate | None:
+    def _with(self, current: Candidate, old: Draft | None, new: Draft | None) -> Candidate | None:
         return self._trials.fit(current.sketch.changed(old, new), current)
 
     def _further_oscillation(self, current: Candidate) -> Proposals:
         if len(current.sketch.every(OSCILLATION)) < len(_OSCILLATIONS_NEED):
-            yield self._with(current, None, Piece(OSCILLATION))
+            yield self._with(current, None, Draft(OSCILLATION))
 
     def _further_line(self, current: Candidate) -> Proposals:
         frequency, power = current.residual_power
@@ -117,10 +117,10 @@ class Search:
     def _peak_as_line(self, current: Candidate) -> Proposals:
         """The strongest peak stays an oscillation, for its period and Q are what people ask for."""
         duration = current.problem.survey.duration
-        for piece in sorted(current.sketch.every(OSCILLATION), key=current.strength)[:-1]:
-            peak = current.peak(piece)
+        for draft in sorted(current.sketch.every(OSCILLATION), key=current.strength)[:-1]:
+            peak = current.peak(draft)
             if peak.alpha * duration < _DAMPING_TIMES_OF_A_LINE and (
-                line := self._line(current, piece, peak.beta)
+                line := self._line(current, draft, peak.beta)
             ):
                 yield line
                 # It may have stood for two lines that beat.
@@ -128,12 +128,12 @@ class Search:
 
     def _peak_as_two_lines(self, current: Candidate) -> Proposals:
         """Close tides, such as K1 and O1, pass for one damped peak at a period between theirs."""
-        for piece in sorted(current.sketch.every(OSCILLATION), key=current.strength)[:-1]:
-            peak = current.peak(piece)
-            if current.rings(piece) and (pair := two_lines(current.problem.survey, peak)):
-                yield self._line(current, piece, *pair)
+        for draft in sorted(current.sketch.every(OSCILLATION), key=current.strength)[:-1]:
+            peak = current.peak(draft)
+            if current.rings(draft) and (pair := two_lines(current.problem.survey, peak)):
+                yield self._line(current, draft, *pair)
 
-    def _line(self, current: Candidate, old: Piece | None, *betas: float) -> Candidate | None:
+    def _line(self, current: Candidate, old: Draft | None, *betas: float) -> Candidate | None:
         if len(current.sketch.every(LINE)) + len(betas) > _MOST_LINES:
             return None
         # The default would be wide enough for a line that outweighs the whole series.
@@ -141,7 +141,7 @@ class Search:
         epoch, sketch = float(f"{midpoint(self._trials.series.t):.12g}"), current.sketch
         for beta in betas:
             arguments = {"beta": abs(float(beta)), "cos": prior, "sin": prior, "epoch": epoch}
-            sketch = sketch.changed(old, Piece(LINE, arguments))
+            sketch = sketch.changed(old, Draft(LINE, arguments))
         found = self._trials.fit(sketch, current)
         if found is None:
             return None
@@ -151,11 +151,11 @@ class Search:
 
     def _background_as_noise(self, current: Candidate) -> Proposals:
         sketch = current.sketch
-        for piece in sketch.every(BACKGROUND) if sketch.every(OSCILLATION) else ():
-            if piece.values["timescale"] < 2 * current.problem.survey.step:
-                noise = Piece(NOISE, {"rho": "default"} if piece.is_shaped else {}, piece.values)
+        for draft in sketch.every(BACKGROUND) if sketch.every(OSCILLATION) else ():
+            if draft.values["timescale"] < 2 * current.problem.survey.step:
+                noise = Draft(NOISE, {"rho": "default"} if draft.is_shaped else {}, draft.values)
                 cleared = sketch.changed(next(iter(sketch.every(NOISE)), None), None)
-                yield self._trials.fit(cleared.changed(piece, noise))
+                yield self._trials.fit(cleared.changed(draft, noise))
 
     def _band(self, current: Candidate) -> Proposals:
         if self._may_narrow:
@@ -164,9 +164,9 @@ class Search:
     def _removals(self, current: Candidate) -> Proposals:
         """A model needs something that is neither white nor fixed, and lines need a leader."""
         sketch = current.sketch
-        for piece in sketch.pieces:
-            rest = sketch.changed(piece, None)
-            if piece.kind == NOISE and ignores_errors(current.problem):
+        for draft in sketch.drafts:
+            rest = sketch.changed(draft, None)
+            if draft.kind == NOISE and ignores_errors(current.problem):
                 continue
             if rest.every(OSCILLATION) or (rest.every(BACKGROUND) and not rest.every(LINE)):
                 yield self._trials.fit(rest)
@@ -175,51 +175,51 @@ class Search:
         sketch = current.sketch
         if len(sketch.every(OSCILLATION)) == 1 and sketch.every(LINE):
             return
-        for piece in sketch.every(OSCILLATION):
-            peak = current.peak(piece)
-            if abs(peak.beta) < 2 * peak.alpha + 3 * current.frequency_sd(piece):
+        for draft in sketch.every(OSCILLATION):
+            peak = current.peak(draft)
+            if abs(peak.beta) < 2 * peak.alpha + 3 * current.frequency_sd(draft):
                 values = {"timescale": 1 / peak.alpha, "sd": math.sqrt(peak.A2 / (4 * peak.alpha))}
                 values |= {"rho": peak.rho, "psi": peak.psi}
                 cleared = sketch.changed(next(iter(sketch.every(BACKGROUND)), None), None)
                 for shape in ({}, {"rho": "default"})[: 1 + self._may_shape]:
-                    background = Piece(BACKGROUND, {"slope": 2, **shape}, values)
-                    yield self._trials.fit(cleared.changed(piece, background))
+                    background = Draft(BACKGROUND, {"slope": 2, **shape}, values)
+                    yield self._trials.fit(cleared.changed(draft, background))
 
     def _aliases(self, current: Candidate) -> Proposals:
         """Times that jitter about a grid resolve periods shorter than two steps."""
-        for piece in current.sketch.every(OSCILLATION):
-            part = current.part(piece)
-            if "beta" not in piece.arguments and (
-                alias := better_alias(current.problem, current.values, part)
+        for draft in current.sketch.every(OSCILLATION):
+            component = current.component(draft)
+            if "beta" not in draft.arguments and (
+                alias := better_alias(current.problem, current.values, component)
             ):
-                moved = replace(piece, values=part.own(alias.values), credit=-alias.cost)
-                yield self._with(current, piece, moved.given(beta=alias.prior))
+                moved = replace(draft, values=component.own(alias.values), credit=-alias.cost)
+                yield self._with(current, draft, moved.given(beta=alias.prior))
 
     def _noise(self, current: Candidate) -> Proposals:
         if not current.sketch.every(NOISE):
-            yield self._with(current, None, Piece(NOISE))
+            yield self._with(current, None, Draft(NOISE))
 
     def _background(self, current: Candidate) -> Proposals:
         if not current.sketch.every(BACKGROUND):
-            yield self._with(current, None, Piece(BACKGROUND, {"slope": 2}))
+            yield self._with(current, None, Draft(BACKGROUND, {"slope": 2}))
 
     def _trend(self, current: Candidate) -> Proposals:
         if not current.sketch.every(TREND):
-            yield self._with(current, None, Piece(TREND))
-            for piece in current.sketch.every(BACKGROUND):
+            yield self._with(current, None, Draft(TREND))
+            for draft in current.sketch.every(BACKGROUND):
                 if current.sketch.every(OSCILLATION):
-                    yield self._with(current, piece, Piece(TREND))
+                    yield self._with(current, draft, Draft(TREND))
 
     def _slope(self, current: Candidate) -> Proposals:
-        for piece in current.sketch.every(BACKGROUND):
-            slope = 6 - piece.arguments["slope"]
-            values = {**piece.values, "timescale": piece.values["timescale"] * 2 ** (3 - slope)}
-            yield self._with(current, piece, replace(piece.given(slope=slope), values=values))
+        for draft in current.sketch.every(BACKGROUND):
+            slope = 6 - draft.arguments["slope"]
+            values = {**draft.values, "timescale": draft.values["timescale"] * 2 ** (3 - slope)}
+            yield self._with(current, draft, replace(draft.given(slope=slope), values=values))
 
     def _shapes(self, current: Candidate) -> Proposals:
         sketch = current.sketch
-        for piece in (*sketch.every(NOISE), *sketch.every(BACKGROUND)) if self._may_shape else ():
-            arguments = {key: value for key, value in piece.arguments.items() if key != "rho"}
-            arguments |= {} if piece.is_shaped else {"rho": "default"}
-            other = Piece(piece.kind, arguments, {**piece.values, **_NEARLY_ROUND})
-            yield self._with(current, piece, other)
+        for draft in (*sketch.every(NOISE), *sketch.every(BACKGROUND)) if self._may_shape else ():
+            arguments = {key: value for key, value in draft.arguments.items() if key != "rho"}
+            arguments |= {} if draft.is_shaped else {"rho": "default"}
+            other = Draft(draft.kind, arguments, {**draft.values, **_NEARLY_ROUND})
+            yield self._with(current, draft, other)

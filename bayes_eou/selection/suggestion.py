@@ -16,12 +16,12 @@ from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.band import Band, as_band, describe_band, mirrored
 from bayes_eou.model.components.eou import EOU
 from bayes_eou.model.components.noise import Noise
-from bayes_eou.model.model import Model, parts_of, priors_of, settings_of
+from bayes_eou.model.model import Model, components_of, priors_of, settings_of
 from bayes_eou.optimisation.aliases import with_aliases_resolved
 from bayes_eou.optimisation.residuals import flatness
 from bayes_eou.selection.candidate import Candidate, Trials
-from bayes_eou.selection.sketch import BACKGROUND, LINE, OSCILLATION, Piece, Sketch
-from bayes_eou.selection.stepwise import Search, Step
+from bayes_eou.selection.sketch import BACKGROUND, LINE, OSCILLATION, Draft, Sketch
+from bayes_eou.selection.stepwise import Attempt, Stepwise
 from bayes_eou.support.errors import collected_notices, notice
 
 # With fewer numbers than this there is too little to choose by.
@@ -71,7 +71,7 @@ def suggest(
     aliasing: bool | int | None = None,
     progress: bool = True,
 ) -> Suggestion:
-    """Search for a model of the series, without sampling.
+    """Stepwise for a model of the series, without sampling.
 
     The search adds, changes and removes one part at a time: oscillations, lines, a red background,
     noise, a trend, and a band where the highest frequencies are smoothed. It ranks the candidates
@@ -86,7 +86,7 @@ def suggest(
     may_narrow = band is Unset.BAND and plain.method.aliasing is True
     with collected_notices():
         best, steps = _best(plain, may_narrow=may_narrow, progress=progress)
-        sketch = Sketch((Piece(OSCILLATION),)) if best is None else _for_sampling(best)
+        sketch = Sketch((Draft(OSCILLATION),)) if best is None else _for_sampling(best)
         chosen = plain.method.band if sketch.edge is None else as_band((-sketch.edge, sketch.edge))
         name = choose_method(plain.series, sketch.model(), likelihood, chosen, aliasing).likelihood
     # Without a candidate nothing shows that the likelihood keeps its precision, so it stays open.
@@ -96,7 +96,7 @@ def suggest(
     has_oscillation = bool(sketch.every(OSCILLATION))
     words = sketch.words + ("" if has_oscillation else ", with no oscillation")
     sketch = _with_usual_names(sketch)
-    model = Model(parts_of(sketch.model()), settings_of(sketch.model()), options)
+    model = Model(components_of(sketch.model()), settings_of(sketch.model()), options)
     file = f"# Suggested: {words}.\n{sketch.toml(options)}"
     table = _table(steps, best, series)
     return Suggestion(model, chosen, name, table, words, has_oscillation, file)
@@ -127,12 +127,12 @@ def announcement(problem: Problem, suggestion: Suggestion) -> str:
 
 def _best(
     plain: Problem, *, may_narrow: bool, progress: bool
-) -> tuple[Candidate | None, list[Step]]:
+) -> tuple[Candidate | None, list[Attempt]]:
     """The chosen candidate, and the steps that led to it."""
 
-    def searched(method: Method, *, narrowing: bool) -> tuple[Candidate | None, list[Step]]:
+    def searched(method: Method, *, narrowing: bool) -> tuple[Candidate | None, list[Attempt]]:
         trials = Trials(plain.series, method)
-        search = Search(trials, may_narrow=narrowing, may_shape=plain.likelihood.SEES_ORIENTATION)
+        search = Stepwise(trials, may_narrow=narrowing, may_shape=plain.likelihood.SEES_ORIENTATION)
         return _simple_and_long(trials) or search.run(progress=progress), search.steps
 
     if plain.likelihood.observations < _FEWEST_NUMBERS:
@@ -162,12 +162,12 @@ def _simple_and_long(trials: Trials) -> Candidate | None:
     """One oscillation, if that leaves a long record's residuals flat: a search would be slow."""
     if len(trials.series) <= LONG_RECORD:
         return None
-    lone = trials.fit(Sketch((Piece(OSCILLATION),)))
+    lone = trials.fit(Sketch((Draft(OSCILLATION),)))
     if lone is None:
         return None
-    (piece,) = lone.sketch.pieces
-    peak = lone.peak(piece)
-    turns = abs(peak.beta) > max(peak.alpha, _LEAST_REACH * lone.frequency_sd(piece))
+    (draft,) = lone.sketch.drafts
+    peak = lone.peak(draft)
+    turns = abs(peak.beta) > max(peak.alpha, _LEAST_REACH * lone.frequency_sd(draft))
     return lone if turns and flatness(lone.residual_power[1]).p_value > 0.05 else None
 
 
@@ -175,32 +175,32 @@ def _for_sampling(best: Candidate) -> Sketch:
     """The strongest first, and each oscillation with a range of frequencies of its own."""
     sketch = best.sketch
     peaks, lines = (sorted(sketch.every(k), key=best.strength)[::-1] for k in (OSCILLATION, LINE))
-    others = [piece for piece in sketch.pieces if piece.kind not in (OSCILLATION, LINE)]
+    others = [draft for draft in sketch.drafts if draft.kind not in (OSCILLATION, LINE)]
     if len(peaks) + len(lines) + len(sketch.every(BACKGROUND)) > 1:
         peaks = [
             replace(
-                piece.given(beta=_range(best, piece)), broad=bool(rank) and not best.rings(piece)
+                draft.given(beta=_range(best, draft)), broad=bool(rank) and not best.rings(draft)
             )
-            for rank, piece in enumerate(peaks)
+            for rank, draft in enumerate(peaks)
         ]
     lines = [
         line.given(beta=None, period=float(f"{2 * math.pi / line.arguments['beta']:.9g}"))
         for line in lines
     ]
-    return replace(sketch, pieces=(*peaks, *lines, *others))
+    return replace(sketch, drafts=(*peaks, *lines, *others))
 
 
-def _range(best: Candidate, piece: Piece) -> str:
+def _range(best: Candidate, draft: Draft) -> str:
     """A flat prior so much wider than the posterior that its ends play no part in an interval."""
-    beta, sd = piece.values["beta"], best.frequency_sd(piece)
+    beta, sd = draft.values["beta"], best.frequency_sd(draft)
     reach = max(abs(beta) / 2, _USUAL_REACH * sd)
     low, high = beta - reach, beta + reach
     for other in best.sketch.every(OSCILLATION):
         gap = other.values["beta"] - beta
         room = max(abs(gap) * sd / (sd + best.frequency_sd(other)), _LEAST_REACH * sd)
-        if other is not piece:
+        if other is not draft:
             low, high = (low, min(high, beta + room)) if gap > 0 else (max(low, beta - room), high)
-    key = best.part(piece).key("beta")
+    key = best.component(draft).key("beta")
     first, last = priors_of(best.problem.model)[key].support
     digits = 1 - math.floor(math.log10(sd))
     return f"Uniform({max(round(low, digits), first)}, {min(round(high, digits), last)})"
@@ -211,11 +211,11 @@ def _with_usual_names(sketch: Sketch) -> Sketch:
     backgrounds = sketch.every(BACKGROUND)
     if sketch.every(OSCILLATION) or backgrounds[0].arguments["slope"] != 2:
         return sketch
-    still = Piece(OSCILLATION, {"beta": 0, "rho": backgrounds[0].arguments.get("rho", 1)})
+    still = Draft(OSCILLATION, {"beta": 0, "rho": backgrounds[0].arguments.get("rho", 1)})
     return sketch.changed(backgrounds[0], still)
 
 
-def _table(steps: list[Step], best: Candidate | None, series: Series) -> pd.DataFrame:
+def _table(steps: list[Attempt], best: Candidate | None, series: Series) -> pd.DataFrame:
     rows = [
         (
             change,

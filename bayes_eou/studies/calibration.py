@@ -173,7 +173,7 @@ def _stated(model: Model) -> Model:
             f"To draw the truth from the priors, state a prior or a number for "
             f"{', '.join(unstated)}; or give truth=, a model with every parameter fixed."
         )
-    if any(part.lacks_sense for part in oscillators_of(model)):
+    if any(component.lacks_sense for component in oscillators_of(model)):
         raise EOUError('calibrate needs rotation="clockwise" or "anticlockwise" for a period.')
     return source
 

@@ -46,8 +46,10 @@ def ellipticity(fit: Fit) -> pd.DataFrame:
     """
     problem, rng = problem_of(as_fit(fit)), generator(seed_of(fit), 1)
     priors = priors_of(fit.model)
-    parts = [part for part in oscillators_of(fit.model) if part.key("rho") in priors]
-    if not parts:
+    components = [
+        component for component in oscillators_of(fit.model) if component.key("rho") in priors
+    ]
+    if not components:
         raise EOUError("Every rho in this fit is fixed; leave one free to weigh it against 1.")
     if not problem.likelihood.SEES_ORIENTATION:
         notice(
@@ -55,15 +57,15 @@ def ellipticity(fit: Fit) -> pd.DataFrame:
             "Bayes factor."
         )
     ellipse, rows = log_evidence(problem, rng), {}
-    for part in parts:
-        key = part.key("rho")
-        circle = log_evidence(_circular(problem, part), rng)
+    for component in components:
+        key = component.key("rho")
+        circle = log_evidence(_circular(problem, component), rng)
         rho, resolved = draws_of(fit)[key].ravel(), ellipse.trusted and circle.trusted
         log_factor = ellipse.log - circle.log
         if not resolved:
             log_factor = _lower_bound(priors[key], rho, fit.summary().loc[key, "ess_tail"])
         by_noise = False
-        if log_factor > 0 and (rivals := _with_shaped_noise(problem, part, rng)):
+        if log_factor > 0 and (rivals := _with_shaped_noise(problem, component, rng)):
             allowing = np.logaddexp(ellipse.log, rivals[0]) - np.logaddexp(circle.log, rivals[1])
             by_noise = bool(allowing < min(math.log(_STRENGTHS[0][0]), log_factor - 1))
             log_factor = float(allowing) if by_noise else log_factor
@@ -74,7 +76,7 @@ def ellipticity(fit: Fit) -> pd.DataFrame:
         changes = [_log_change(priors[key], rho, factor) for factor in _EVERY_FACTOR]
         best = log_factor + np.nanmax([0.0, *changes])
         with np.errstate(over="ignore"):
-            rows[part.title] = {
+            rows[component.title] = {
                 "bayes_factor": np.exp(log_factor),
                 "log10_bayes_factor": log_factor / math.log(10),
                 "error": math.hypot(ellipse.error, circle.error) if resolved else np.nan,
@@ -88,18 +90,20 @@ def ellipticity(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("component")
 
 
-def _circular(problem: Problem, part: Component) -> Problem:
-    circle = problem.model.replace(**{part.key("rho"): 1.0, part.key("psi"): 0.0})
+def _circular(problem: Problem, component: Component) -> Problem:
+    circle = problem.model.replace(**{component.key("rho"): 1.0, component.key("psi"): 0.0})
     return dataclasses.replace(problem, model=circle)
 
 
-def _with_shaped_noise(problem: Problem, part: Component, rng: np.random.Generator) -> list[float]:
+def _with_shaped_noise(
+    problem: Problem, component: Component, rng: np.random.Generator
+) -> list[float]:
     """The log evidence of the ellipse and of the circle, if the noise could have a shape."""
     model = with_shaped_noise(problem.model)
     if model is None or not problem.likelihood.SEES_ORIENTATION:
         return []
     shaped = with_model(problem, model)
-    return [log_evidence(each, rng).log for each in (shaped, _circular(shaped, part))]
+    return [log_evidence(each, rng).log for each in (shaped, _circular(shaped, component))]
 
 
 def _lower_bound(prior: Prior, rho: Floats, effective: float) -> float:

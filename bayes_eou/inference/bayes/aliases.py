@@ -39,25 +39,26 @@ def unsampled_aliases(problem: Problem, posterior: Mapping[str, Floats]) -> list
     if step is None or not problem.method.aliasing or externals_of(problem.model):
         return []
     found = (
-        _weigh(part, part.own(priors), part.own(posterior), step)
-        for part in oscillators_of(problem.model)
-        if part.key(part.frequency) in priors and len(coupled_with(problem.model, part)) == 1
+        _weigh(component, component.own(priors), component.own(posterior), step)
+        for component in oscillators_of(problem.model)
+        if component.key(component.frequency) in priors
+        and len(coupled_with(problem.model, component)) == 1
     )
     return [aliases for aliases in found if aliases is not None and aliases.share > 0]
 
 
 def _weigh(
-    part: Oscillator, priors: Mapping[str, Prior], posterior: Mapping[str, Floats], step: float
+    component: Oscillator, priors: Mapping[str, Prior], posterior: Mapping[str, Floats], step: float
 ) -> Aliases | None:
-    alpha, beta = map(np.ravel, part.peak(posterior)[:2])
+    alpha, beta = map(np.ravel, component.peak(posterior)[:2])
     used = slice(None, None, max(1, len(beta) // _DRAWS_USED))
     shifts = 2 * np.pi / step * np.arange(-_ALIASES_EACH_SIDE, _ALIASES_EACH_SIDE + 1)
     copies = beta[used, None] + shifts
-    if (log_prior := part.alias_logpdf(priors, alpha[used, None], copies)) is None:
+    if (log_prior := component.alias_logpdf(priors, alpha[used, None], copies)) is None:
         return None
     weights = special.softmax(log_prior, axis=1)
     shares = np.mean(weights * ((copies < beta.min()) | (copies > beta.max())), axis=0)
     likeliest = float(np.median(copies[:, np.argmax(shares)]))
-    if part.frequency == "period":
+    if component.frequency == "period":
         likeliest = 2 * np.pi / abs(likeliest)
-    return Aliases(part.key(part.frequency), float(shares.sum()), likeliest, step)
+    return Aliases(component.key(component.frequency), float(shares.sum()), likeliest, step)

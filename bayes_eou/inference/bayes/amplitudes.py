@@ -38,17 +38,17 @@ def realised(
     found: dict[str, Floats] = {}
     rows, t = paths["sample"].to_numpy(), paths["t"].to_numpy()
     clockwise_role, anticlockwise_role = rotary_roles(problem.series)
-    for part in turning(problem.model):
-        draws = {name: np.ravel(each) for name, each in part.own(posterior).items()}
-        radius = paths["amplitude"].sel(component=part.title).to_numpy()
+    for component in turning(problem.model):
+        draws = {name: np.ravel(each) for name, each in component.own(posterior).items()}
+        radius = paths["amplitude"].sel(component=component.title).to_numpy()
         size = np.sqrt(np.average(radius**2, axis=1, weights=np.gradient(t)))
-        if isinstance(part, Oscillator):
+        if isinstance(component, Oscillator):
             draws = {name: each[rows] for name, each in draws.items()}
         else:
             # A steady size is known for every draw of the posterior, and not only for these.
-            axes = part.derive(draws)
+            axes = component.derive(draws)
             size = np.hypot(axes["semi_major"], axes["semi_minor"]) / np.sqrt(2)
-        beta, rho, _ = part.orbit(draws)
+        beta, rho, _ = component.orbit(draws)
         circle = size / np.sqrt(np.cosh(stretch(rho)))
         major, minor = circle / rho, np.copysign(circle * rho, beta)
         sizes = {
@@ -57,7 +57,7 @@ def realised(
             clockwise_role: (major - minor) / 2,
             anticlockwise_role: (major + minor) / 2,
         }
-        found |= {part.key(role): each for role, each in sizes.items()}
+        found |= {component.key(role): each for role, each in sizes.items()}
     return {name: each for name, each in found.items() if name not in posterior}
 
 

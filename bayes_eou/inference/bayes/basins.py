@@ -67,8 +67,8 @@ def _visited(points: Floats, basin: Basin) -> bool:
 
 def _describe(basin: Basin) -> str:
     places = (
-        f"{part.key(role)} = {float(getattr(part.peak(part.own(basin.values)), role)[0]):.4g}"
-        for part in oscillators_of(basin.objective.problem.model)
+        f"{each.key(role)} = {float(getattr(each.peak(each.own(basin.values)), role)[0]):.4g}"
+        for each in oscillators_of(basin.objective.problem.model)
         for role in ("beta", "alpha")
     )
     return f"about {basin.share:.0%} of the posterior, near {', '.join(places)}"

@@ -39,7 +39,7 @@ def uninformed(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
     unseen = unseen_orientations(problem)
     for quantity in quantities_of(problem.model):
         if quantity.name in unseen:
-            names += map(quantity.part.key, quantity.part.ORIENTED)
+            names += map(quantity.component.key, quantity.component.ORIENTED)
         elif quantity.name in priors:
             compare = _compared_on_circle if quantity.turn else _compared_on_line
             spread, move = compare(priors[quantity.name], posterior[quantity.name])

@@ -30,19 +30,19 @@ from bayes_eou.support.threads import map_in_threads
 def paths(
     problem: Problem, posterior: Mapping[str, Floats], t: Any, draws: int, seed: int
 ) -> xr.Dataset:
-    series, parts = problem.series, orbiting(problem.model)
+    series, components = problem.series, orbiting(problem.model)
     t = series.t if t is None else increasing_times(series, t)
-    for name in {part.title for part in parts} & set(TOTALS):
+    for name in {component.title for component in components} & set(TOTALS):
         raise EOUError(f"A decomposition has its own {name!r}; give the component another name.")
-    names = [*(part.title for part in parts), *TOTALS]
+    names = [*(component.title for component in components), *TOTALS]
     draws, seed = checked_draws(draws, len(t), 2 * len(names)), as_seed(seed)
     chosen, given = spread_evenly(posterior, draws), Conditioning(problem, posterior)
-    followed = followed_times(series, parts, posterior)
+    followed = followed_times(series, components, posterior)
     times = np.union1d(t, followed)
     smoother, wanted = Smoother(given, times), np.searchsorted(times, t)
     phases = {
-        parts.index(part): Phases(part, chosen, times, followed, t)
-        for part in elliptical(problem.model)
+        components.index(component): Phases(component, chosen, times, followed, t)
+        for component in elliptical(problem.model)
     }
     table = np.empty((4, len(names), draws, len(t)))
 

@@ -20,9 +20,11 @@ _FEWEST_FOLLOWED, _DAMPING_BETWEEN = 1000, 0.02
 _ANCHORS = 200
 
 
-def followed_times(series: Series, parts: list[Component], draws: Mapping[str, Floats]) -> Floats:
+def followed_times(
+    series: Series, components: list[Component], draws: Mapping[str, Floats]
+) -> Floats:
     """Rows close enough together that no phase gains a turn between two of them unseen."""
-    rates = [np.median(p.peak(p.own(draws)).alpha) for p in parts if isinstance(p, Oscillator)]
+    rates = [np.median(p.peak(p.own(draws)).alpha) for p in components if isinstance(p, Oscillator)]
     span = float(series.t[-1] - series.t[0])
     count = max(_FEWEST_FOLLOWED, span * max(rates, default=0.0) / _DAMPING_BETWEEN)
     rows = np.arange(0, len(series), max(1, math.floor(len(series) / count)))
@@ -34,15 +36,15 @@ class Phases:
 
     def __init__(
         self,
-        part: Component,
+        component: Component,
         draws: Mapping[str, Floats],
         times: Floats,
         followed: Floats,
         t: Floats,
     ) -> None:
-        self._orbit = orbit = Orbit(*np.broadcast_arrays(*part.orbit(part.own(draws))))
+        self._orbit = orbit = Orbit(*np.broadcast_arrays(*component.orbit(component.own(draws))))
         beta, self._mirrored = np.median(orbit.beta), np.zeros(len(orbit.beta), bool)
-        if not isinstance(part, Oscillator):
+        if not isinstance(component, Oscillator):
             # A nearly flat line turns either way from draw to draw, with one phase along its axis.
             beta = np.copysign(np.abs(orbit.beta).max(), beta)
             self._mirrored = orbit.beta * beta < 0

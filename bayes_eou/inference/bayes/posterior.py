@@ -26,7 +26,7 @@ from bayes_eou.inference.results.quantities import estimated, is_constant
 from bayes_eou.inference.results.result import Result
 from bayes_eou.inference.results.wording import in_degrees, plain_names, readable
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import externals_of, parts_of
+from bayes_eou.model.model import components_of, externals_of
 from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, collected_notices, notice, unknown, whole_number
@@ -135,9 +135,9 @@ class Fit(Result):
         """
         table = interval_table(self.model, self.series, self._posterior, level)
         notes = {
-            part.key(role): note
-            for part in parts_of(self.model)
-            for role, note in part.notes(part.own(self._posterior)).items()
+            component.key(role): note
+            for component in components_of(self.model)
+            for role, note in component.notes(component.own(self._posterior)).items()
         }
         notes |= dict.fromkeys(self.verdict.uninformed, "not informed by the data")
         notes |= dict.fromkeys(self.verdict.cut_off, "cut off by its prior")

@@ -96,7 +96,7 @@ class Smoother:
         series, model, self._t = given.series, given.model, t
         method = Method(KalmanSmoother.NAME, None, True)
         self._filter = KalmanSmoother(series, model, method, keep_zero=True, centre=given.centre)
-        self._parts, self._rows = orbiting(given.problem.model), nearest(series.t, t)
+        self._components, self._rows = orbiting(given.problem.model), nearest(series.t, t)
         self._between = np.abs(t - series.t[self._rows]) > SAME_TIME * given.problem.survey.step
         self._functions = mean_functions(model, t, given.centre)
         self._forced_rows, self._forced = given.response(series.t), given.response(t)
@@ -112,8 +112,13 @@ class Smoother:
                 states[i][between] = path
         for i, path in self._forced.states(system).items():
             states[i] += path
-        trend = sum((signal for part, signal in signals.items() if part.RANK), Signal())
-        wanted = [*(signals[part] for part in self._parts), trend, system.output, system.output]
+        trend = sum((signal for component, signal in signals.items() if component.RANK), Signal())
+        wanted = [
+            *(signals[component] for component in self._components),
+            trend,
+            system.output,
+            system.output,
+        ]
         paths = np.empty((len(wanted), len(t)), dtype=complex)
         for row, signal in enumerate(wanted):
             paths[row] = path_of(signal, states, self._functions)

@@ -187,13 +187,16 @@ def _cautions(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
 def _coarse_forcing(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
     """A forcing that is held at its mean over each step loses some effect at resonance."""
     model, cautions = problem.model, []
-    for part in oscillators_of(model):
-        if any(each.measured for each in with_drivers(model, part)):
-            turn = np.median(np.abs(part.peak(part.own(posterior)).beta)) * problem.survey.step
+    for component in oscillators_of(model):
+        if any(each.measured for each in with_drivers(model, component)):
+            turn = (
+                np.median(np.abs(component.peak(component.own(posterior)).beta))
+                * problem.survey.step
+            )
             if (lost := 1 - np.sinc(turn / (2 * np.pi)) ** 2) > _MOST_FORCING_LOST:
                 cautions.append(
-                    f"{part.title!r} turns by {turn:.2g} rad in a step, and its known forcing is "
-                    f"averaged over each step. That understates the forcing by about {lost:.0%}, "
-                    "which can bias the damping; give the gain a prior, or fit a finer series."
+                    f"{component.title!r} turns by {turn:.2g} rad in a step, and its known forcing "
+                    f"is averaged over each step. That understates the forcing by about {lost:.0%}"
+                    ", which can bias the damping; give the gain a prior, or fit a finer series."
                 )
     return cautions

@@ -27,20 +27,26 @@ class Edges:
             if mapping.kind in (EXPONENTIAL, INTERVAL)
         }
         ways = [(key, sign * axis) for key, axis in axes.items() for sign in (-1, 1)]
-        parts = oscillators_of(objective.problem.model)
-        for part in parts:
-            damping, rho, strength = map(part.key, (part.damping, "rho", part.strength))
+        components = oscillators_of(objective.problem.model)
+        for component in components:
+            damping, rho, strength = map(
+                component.key, (component.damping, "rho", component.strength)
+            )
             if strength not in axes:
                 continue
             # Toward white noise (aliased or not) and toward a line, the strength must keep pace.
-            stronger = axes[strength] / part.STRENGTH_POWER
+            stronger = axes[strength] / component.STRENGTH_POWER
             if damping in axes:
-                wider = axes[damping] if part.damping == "alpha" else -axes[damping]
+                wider = axes[damping] if component.damping == "alpha" else -axes[damping]
                 ways += [(damping, wider + power * stronger) for power in (1, 2)]
             if rho in axes:
                 ways.append((rho, -axes[rho] - 2 * stronger))
         # A component that has vanished must return before its other parameters mean anything.
-        ways.sort(key=lambda way: way[0] not in {part.key(part.strength) for part in parts})
+        ways.sort(
+            key=lambda way: (
+                way[0] not in {component.key(component.strength) for component in components}
+            )
+        )
         self._names = [name for name, _ in ways]
         self._steps = _LONG_STEP * np.reshape([step for _, step in ways], (-1, len(unit)))
         self._discs = {

@@ -90,10 +90,10 @@ def orientations(
     power = np.sum(np.abs(pairs) ** 2, axis=1)
     spacing = 2 * np.pi / problem.survey.duration
     found = {}
-    for part in oscillators_of(problem.model):
-        if part.key("psi") in keys:
-            peak = part.peak(part.own(values))
+    for component in oscillators_of(problem.model):
+        if component.key("psi") in keys:
+            peak = component.peak(component.own(values))
             distance = np.abs(omega - np.abs(peak.beta))
             near = distance <= max(_PEAK_REACH * float(peak.alpha), distance.min() + spacing)
-            found[part.key("psi")] = _orientation(pairs[np.argmax(power * near)])
+            found[component.key("psi")] = _orientation(pairs[np.argmax(power * near)])
     return found

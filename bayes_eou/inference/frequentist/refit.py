@@ -63,22 +63,24 @@ def _hops(objective: Objective, point: Floats) -> list[Hop]:
     values = {key: float(value[0]) for key, value in objective.finite_values(point).items()}
     spacing = 2 * math.pi / objective.problem.survey.duration
     hops = []
-    for part in oscillators_of(objective.problem.model):
-        damping, frequency = part.key(part.damping), part.key(part.frequency)
+    for component in oscillators_of(objective.problem.model):
+        damping, frequency = component.key(component.damping), component.key(component.frequency)
         if not (objective.maps[damping].dimension and objective.maps[frequency].dimension):
             continue
-        peak = part.peak(part.own(values))
+        peak = component.peak(component.own(values))
         speed = max(abs(peak.beta), spacing)
 
         def place(key: str, value: float) -> float:
             return float(objective.locate(values | {key: value})[objective.first_coordinate[key]])
 
         unresolved, after = (
-            place(damping, part.stated(peak._replace(alpha=alpha, beta=speed))[part.damping])
+            place(
+                damping, component.stated(peak._replace(alpha=alpha, beta=speed))[component.damping]
+            )
             for alpha in (_UNRESOLVED * spacing, _AFTER_HOP * spacing)
         )
         here = values[frequency]
-        half = (spacing if part.frequency == "beta" else here * spacing / speed) / 2
+        half = (spacing if component.frequency == "beta" else here * spacing / speed) / 2
         step = place(frequency, here + half) - place(frequency, here - half)
         axes = objective.first_coordinate[damping], objective.first_coordinate[frequency]
         hops.append(Hop(axes[0], after - unresolved, unresolved, after, axes[1], step))

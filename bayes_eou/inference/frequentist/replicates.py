@@ -86,8 +86,8 @@ class Bootstrap(Result):
             elif quantity.turn:
                 turns = np.round((estimate - table.at[name, "estimate"]) / quantity.turn)
                 table.loc[name, ["lower", "upper"]] += quantity.turn * turns
-            elif quantity.role in quantity.part.ORIENTED:
-                remarks += ["takes psi as known"] * (quantity.part.key("psi") in held)
+            elif quantity.role in quantity.component.ORIENTED:
+                remarks += ["takes psi as known"] * (quantity.component.key("psi") in held)
             if name in self._boundary_counts:
                 remarks.append(f"{self._boundary_counts[name]:,} on a boundary")
             notes.append("; ".join(remarks))
@@ -101,7 +101,7 @@ class Bootstrap(Result):
         means = (
             each
             for each in quantities_of(self.model)
-            if factors & {*each.part.keys} or each.part.measured
+            if factors & {*each.component.keys} or each.component.measured
         )
         return {each.name for each in means if not is_constant(self.samples[each.name].to_numpy())}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_eou.data.series import Series
 from bayes_eou.model.component import Component, Role, Values
-from bayes_eou.model.model import Model, parts_of, settings_of
+from bayes_eou.model.model import Model, components_of, settings_of
 from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.support.arrays import Floats
 
@@ -18,11 +18,11 @@ class Quantity:
 
     name: str
     role: str
-    part: Component
+    component: Component
 
     @property
     def nature(self) -> Role:
-        return self.part.ROLES[self.role]
+        return self.component.ROLES[self.role]
 
     @property
     def turn(self) -> float:
@@ -39,9 +39,9 @@ class Quantity:
 
 def quantities_of(model: Model) -> list[Quantity]:
     return [
-        Quantity(part.key(role), role, part)
-        for part in parts_of(model)
-        for role in part.reported(part.own(settings_of(model)))
+        Quantity(component.key(role), role, component)
+        for component in components_of(model)
+        for role in component.reported(component.own(settings_of(model)))
     ]
 
 
@@ -57,10 +57,13 @@ def estimated(model: Model, samples: Any) -> list[Quantity]:
 def derive(model: Model, values: Values) -> dict[str, Floats]:
     """Every reported quantity, from the parameters as the model states them."""
     stated = {key: np.asarray(values[key], dtype=float) for key in settings_of(model)}
-    found = {part: part.derive(part.own(stated)) | part.own(stated) for part in parts_of(model)}
+    found = {
+        component: component.derive(component.own(stated)) | component.own(stated)
+        for component in components_of(model)
+    }
     derived = {}
     for quantity in quantities_of(model):
-        value = found[quantity.part][quantity.role]
+        value = found[quantity.component][quantity.role]
         derived[quantity.name] = np.array(
             wrap_angle(value, 0.0, quantity.turn) if quantity.turn else value, dtype=float
         )

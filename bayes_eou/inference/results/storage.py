@@ -69,7 +69,9 @@ def save(path: PathLike, stored: Stored, *, overwrite: bool) -> Path:
     }
     groups = stored.groups | data_groups(problem.series)
     if measured:
-        description["measured"] = {part.name: _labels(series) for part, series in measured}
+        description["measured"] = {
+            component.name: _labels(series) for component, series in measured
+        }
     for number, (_, series) in enumerate(measured):
         groups |= {f"measured_{number}_{key}": each for key, each in data_groups(series).items()}
     tree = xr.DataTree.from_dict(groups)

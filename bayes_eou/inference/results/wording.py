@@ -21,13 +21,16 @@ _PROPER_NAMES = {"chandler": "Chandler"}
 
 def plain_names(model: Model) -> dict[str, str]:
     """Such as "Chandler period" for chandler_period, for realised sizes too."""
-    nouns = [(part, role, noun) for part in turning(model) for role, noun in SIZES.items()]
+    nouns = [
+        (component, role, noun) for component in turning(model) for role, noun in SIZES.items()
+    ]
     nouns += [
-        (q.part, q.role, q.nature.noun or q.role.replace("_", " ")) for q in quantities_of(model)
+        (q.component, q.role, q.nature.noun or q.role.replace("_", " "))
+        for q in quantities_of(model)
     ]
     return {
-        part.key(role): f"{_PROPER_NAMES.get(part.name, part.name)} {noun}".lstrip()
-        for part, role, noun in nouns
+        component.key(role): f"{_PROPER_NAMES.get(component.name, component.name)} {noun}".lstrip()
+        for component, role, noun in nouns
     }
 
 

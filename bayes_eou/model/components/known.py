@@ -93,8 +93,8 @@ class Known(OneComponent):
             )
         is_pair = isinstance(gain, complex | list | tuple) or getattr(gain, "ndim", 0) == 1
         real, imaginary = as_pair("gain", gain if is_pair else (gain, 0.0)).values()
-        part = KnownComponent(name, tuple(KnownComponent.ROLES), series=series)
-        check_complete(part)
+        component = KnownComponent(name, tuple(KnownComponent.ROLES), series=series)
+        check_complete(component)
         mean = series.z.mean()
         given = {"gain": real, "gain_imag": imaginary, "mean_x": mean.real, "mean_y": mean.imag}
-        super().__init__(part, given)
+        super().__init__(component, given)

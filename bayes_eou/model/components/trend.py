@@ -10,7 +10,14 @@ from bayes_eou.linear.blocks import Block
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.component import Component, Role, Settings, Values
 from bayes_eou.model.defaults import default
-from bayes_eou.model.model import Model, OneComponent, parts_of, priors_of, rebuilt, settings_of
+from bayes_eou.model.model import (
+    Model,
+    OneComponent,
+    components_of,
+    priors_of,
+    rebuilt,
+    settings_of,
+)
 from bayes_eou.model.priors import Prior
 from bayes_eou.model.scales import Scales
 from bayes_eou.model.settings import as_pair
@@ -78,17 +85,21 @@ def states_offset(model: Model) -> bool:
 
 
 def with_offset(model: Model) -> Model:
-    others = [part for part in parts_of(model) if not isinstance(part, TrendComponent)]
+    others = [
+        component for component in components_of(model) if not isinstance(component, TrendComponent)
+    ]
     level = _WHOLE.named(dict.fromkeys(_SLOPES, 0.0))
     return rebuilt(model, [*others, _WHOLE], level | dict(settings_of(model)))
 
 
 def without_offset(model: Model) -> Model:
-    parts = (
-        dataclasses.replace(part, roles=_SLOPES) if isinstance(part, TrendComponent) else part
-        for part in parts_of(model)
+    components = (
+        dataclasses.replace(component, roles=_SLOPES)
+        if isinstance(component, TrendComponent)
+        else component
+        for component in components_of(model)
     )
-    return rebuilt(model, parts)
+    return rebuilt(model, components)
 
 
 @dataclass(frozen=True)
@@ -110,4 +121,4 @@ def with_unknown_level(model: Model, survey: Survey) -> Model:
     model, level = with_offset(model), _Level("/", ("alpha", "sd"))
     settings = _WHOLE.named({"offset_x": survey.offset.real, "offset_y": survey.offset.imag})
     settings |= level.named({"alpha": 1e-12 / survey.duration, "sd": _offset_reach(survey)})
-    return rebuilt(model, [*parts_of(model), level], settings)
+    return rebuilt(model, [*components_of(model), level], settings)

@@ -147,8 +147,8 @@ def spectral_fits(*titled: tuple[str, Maximum]) -> Figure:
         frequency, level = _periodogram(best.series.z, best.series.dt)
         used = in_band(frequency, (ends,))
         fine = np.linspace(frequency[used][0], frequency[used][-1], 400)
-        part = oscillators_of(best.model)[0]
-        process, dt = Process(*part.peak(part.own(best.params))), best.series.dt or 1.0
+        component = oscillators_of(best.model)[0]
+        process, dt = Process(*component.peak(component.own(best.params))), best.series.dt or 1.0
         model = _decibels(process.spectrum(2 * np.pi * fine, dt, best.aliasing) / dt)
         ax.plot(frequency[used], level[used], ".-", color=BLACK, lw=0.8, label="Periodogram")
         ax.plot(fine, model, color=VERMILION, lw=2, label="Fitted spectrum")

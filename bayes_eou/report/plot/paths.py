@@ -71,7 +71,7 @@ def components(
     is otherwise the oscillations (of a fit, those that turn).
     """
     if isinstance(source, Fit):
-        names = names or [part.title for part in turning(source.model)]
+        names = names or [component.title for component in turning(source.model)]
         source = sparse_decomposition(source)
     if not isinstance(source, xr.Dataset) or "component" not in source.coords:
         raise EOUError(f"Expected a Fit or its decompose(), not a {type(source).__name__}.")

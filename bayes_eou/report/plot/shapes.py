@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 
 from bayes_eou.inference.bayes.posterior import Fit, as_fit, draws_of
 from bayes_eou.inference.results.intervals import spread_evenly
-from bayes_eou.model.model import elliptical, parts_of, settings_of
+from bayes_eou.model.model import components_of, elliptical, settings_of
 from bayes_eou.model.structure import assemble
 from bayes_eou.process.geometry import mean_angle, wrap_angle
 from bayes_eou.report.names import SURE_SENSE, sense_of, turning
@@ -37,23 +37,23 @@ def ellipses(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """
     summary, draws = as_fit(fit).summary(), draws_of(fit)
     ax, entries = axes(ax, 5.2, 4.8), {}
-    system, paths = assemble(parts_of(fit.model), draws)
-    parts, narrow = turning(fit.model) or elliptical(fit.model), room(ax) < NARROW
+    system, paths = assemble(components_of(fit.model), draws)
+    components, narrow = turning(fit.model) or elliptical(fit.model), room(ax) < NARROW
     # In a small panel the legend must leave room for the ellipses.
-    crowded = len(parts) > room(ax, "y") / _LETTERS_A_ROW
-    for index, part in enumerate(parts):
-        (beta, rho, psi), style = part.orbit(part.own(draws)), pen(index)
+    crowded = len(components) > room(ax, "y") / _LETTERS_A_ROW
+    for index, component in enumerate(components):
+        (beta, rho, psi), style = component.orbit(component.own(draws)), pen(index)
         some = spread_evenly({"rho": rho, "psi": psi}, _DRAWS)
         typical: tuple[Any, Any] = np.median(rho), np.median(wrap_angle(psi, mean_angle(psi)))
-        size = np.sqrt(np.median(system.variance(paths[part])))
-        text = f"{part.title}: circle"
-        if settings_of(fit.model).get(part.key("rho")) != 1:
+        size = np.sqrt(np.median(system.variance(paths[component])))
+        text = f"{component.title}: circle"
+        if settings_of(fit.model).get(component.key("rho")) != 1:
             outlines = size * _outline(some["rho"][:, None], some["psi"][:, None], _TURN)
             for points in (outlines, outlines[:, [0, len(_TURN) // 2]]):
                 lines = list(np.stack([points.real, points.imag], axis=-1))
                 ax.add_collection(LineCollection(lines, color=style["color"], alpha=0.13, lw=0.8))
-            marks = summary.loc[part.key("eccentricity"), ["estimate", "lower", "upper"]]
-            text = f"{part.title}: {'ε' if narrow else 'eccentricity'} {interval_text(*marks)}"
+            marks = summary.loc[component.key("eccentricity"), ["estimate", "lower", "upper"]]
+            text = f"{component.title}: {'ε' if narrow else 'eccentricity'} {interval_text(*marks)}"
             text = text.replace(" to ", "–") if narrow else text
         outline = size * _outline(*typical, _TURN)
         sense = np.sign(np.median(beta))
@@ -65,7 +65,7 @@ def ellipses(fit: Fit, *, ax: Axes | None = None) -> Axes:
                 ends = size * _outline(*typical, phase + sense * np.r_[-0.09, 0.09])
                 tail, head = zip(ends.real, ends.imag, strict=True)
                 ax.annotate("", head, tail, arrowprops=arrow | {"shrinkA": 0, "shrinkB": 0})
-        (entries[part.title if crowded else text],) = ax.plot(
+        (entries[component.title if crowded else text],) = ax.plot(
             outline.real, outline.imag, lw=1.8, **style
         )
     label_plane(ax, fit.series)

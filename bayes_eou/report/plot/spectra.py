@@ -100,8 +100,10 @@ def _label_sides(ax: Axes, frequency: Floats, series: Series) -> None:
 
 
 def _line_frequencies(fit: Fit) -> list[float]:
-    lines = (part for part in turning(fit.model) if not isinstance(part, Oscillator))
-    speeds = [np.abs(part.orbit(part.own(draws_of(fit))).beta).max() for part in lines]
+    lines = (component for component in turning(fit.model) if not isinstance(component, Oscillator))
+    speeds = [
+        np.abs(component.orbit(component.own(draws_of(fit))).beta).max() for component in lines
+    ]
     return [side * speed / (2 * np.pi) for speed in speeds for side in (1, -1)]
 
 

@@ -48,8 +48,8 @@ def _views(reference: Reference, rows: int) -> Iterator[tuple[float, int, str]]:
     band, step = problem.method.band, problem.survey.step
     if band is None and longest:
         yield 0.0, 1, ""
-    for part in (part for part in oscillators_of(problem.model) if part.added):
-        peak = part.peak(part.own(reference.values))
+    for component in (component for component in oscillators_of(problem.model) if component.added):
+        peak = component.peak(component.own(reference.values))
         frequency = peak.beta / (2 * math.pi)
         room = max(min(frequency - low, high - frequency) for low, high in band or [(-1e99, 1e99)])
         length = max(4, math.ceil(1 / (room * step))) if room > 0 else longest + 1

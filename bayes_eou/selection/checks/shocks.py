@@ -35,7 +35,7 @@ class Shocks(NamedTuple):
     innovations: Floats
 
 
-class _Step(NamedTuple):
+class _Jump(NamedTuple):
     score: float
     row: int
     axis: int
@@ -67,7 +67,7 @@ class _Scan:
         around = np.array([ndimage.median_filter(each, _NEIGHBOURS) for each in sizes]).T
         return scores / np.maximum(around / _MEDIAN_SIZE, 1)
 
-    def largest_step(self) -> _Step:
+    def largest_step(self) -> _Jump:
         """A step's variance is a constant for its edge, and the rest follows from the level's."""
         totals, shared = _from_each_row(self.filtered.pull), _from_each_row(self._pulls)
         fitted = np.einsum("itc,ij,jtc->tc", shared, self._inverse, shared, optimize=True)
@@ -81,9 +81,9 @@ class _Scan:
         )
         variance = self._variance(row, axis) - fitted[row, axis]
         if not variance > 1e-9 * fitted[row, axis]:
-            return _Step(0.0, row, axis, 0.0)
+            return _Jump(0.0, row, axis, 0.0)
         total = totals[row, axis]
-        return _Step(abs(total) / np.sqrt(variance), row, axis, total / variance)
+        return _Jump(abs(total) / np.sqrt(variance), row, axis, total / variance)
 
     def _variance(self, row: int, axis: int) -> float:
         pattern = np.zeros(self.influence.seen.shape)
@@ -119,7 +119,7 @@ def find_shocks(reference: Reference, level: float) -> Shocks:
     with_slope = has_free_slope(problem.model)
     count = 2 * len(like) - like.missing
     limit = -special.ndtri(level / (2 * count))
-    spikes, steps, step = dict[int, float](), list[_Step](), _Step(0.0, 0, 0, 0.0)
+    spikes, steps, step = dict[int, float](), list[_Jump](), _Jump(0.0, 0, 0, 0.0)
     least = 0.0
     for _ in range(_MOST_ROUNDS):
         series = Series(xy, t=like.t, sigma=like.sigma)
@@ -168,7 +168,7 @@ def _spikes_in_words(reference: Reference, spikes: dict[int, float]) -> tuple[st
     )
 
 
-def _steps_in_words(series: Series, steps: list[_Step]) -> tuple[str, str]:
+def _steps_in_words(series: Series, steps: list[_Jump]) -> tuple[str, str]:
     found = (
         f"in {'xy'[step.axis]} by {step.size:.2g} at {time_in_words(series, step.row)}"
         for step in steps

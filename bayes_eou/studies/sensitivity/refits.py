@@ -14,7 +14,7 @@ from bayes_eou.inference.fit import sample_posterior
 from bayes_eou.inference.results.quantities import quantities_of
 from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import parts_of, priors_of, rebuilt
+from bayes_eou.model.model import components_of, priors_of, rebuilt
 from bayes_eou.model.priors import Prior
 from bayes_eou.model.rescaled import rescaled
 from bayes_eou.process.geometry import wrap_angle
@@ -29,9 +29,9 @@ WIDTHS = {"weaker": 2.0, "stronger": 0.7}
 
 def with_priors_rescaled(fit: Fit, factor: float) -> Problem:
     priors = {
-        part.key(role): rescaled(prior, part.ROLES[role], factor)
-        for part in parts_of(fit.model)
-        for role, prior in part.own(priors_of(fit.model)).items()
+        component.key(role): rescaled(prior, component.ROLES[role], factor)
+        for component in components_of(fit.model)
+        for role, prior in component.own(priors_of(fit.model)).items()
     }
     return replace(problem_of(fit), model=rebuilt(fit.model, settings=priors))
 

@@ -155,7 +155,7 @@ def _shifts(fit: Fit, base: pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
 def _cut_off(fit: Fit) -> set[str]:
     """A power does not move the ends of a range. An end can displace its whole component."""
     quantities = quantities_of(fit.model)
-    owner = {each.name: each.name if each.part.RANK else each.part for each in quantities}
+    owner = {each.name: each.name if each.component.RANK else each.component for each in quantities}
     return {name for name in owner if owner[name] in {owner[cut] for cut in fit.verdict.cut_off}}
 
 
