@@ -38,6 +38,7 @@ from bayes_eou.model.structure import mean_functions
 from bayes_eou.model.survey import Survey, midpoint
 from bayes_eou.support.errors import EOUError, notice
 
+# Fewer give under three numbers for each parameter of one oscillation.
 _FEWEST_ROWS = 8
 # Squares of variances must stay within the range of a double.
 _SCALES = (1e-40, 1e40)

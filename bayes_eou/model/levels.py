@@ -33,7 +33,7 @@ def levels_of(series: Series, band: Band = None) -> Levels:
         :, None
     ]
     power = np.sum(np.abs(np.fft.rfft(tapered, axis=0)) ** 2, axis=1)
-    frequency = np.fft.rfftfreq(n, step)
+    frequency: Floats = np.arange(len(power)) / (n * step)
     used = (in_band(frequency, band) | in_band(-frequency, band)) & (frequency > 0)
     frequency, power, firsts = frequency[used], power[used], [0]
     while (width := max(_FEWEST_IN_A_RANGE, int(_RELATIVE_WIDTH * firsts[-1]))) * 2 <= (

@@ -24,6 +24,7 @@ from bayes_eou.support.errors import notice
 _SURPRISE = 5.1
 # An alias within this of the estimate's log likelihood is not rejected at 5%.
 _AS_GOOD = 1.92
+# Enough to show their pattern.
 _NAMED = 3
 
 

@@ -14,10 +14,15 @@ from bayes_eou.optimisation.starts import Starts
 from bayes_eou.support.activity import activity
 from bayes_eou.support.errors import EOUError
 
+# In log units: a tenth of the difference that tells two modes apart.
 _ROUGHLY = 1e-4
+# Aliases and relabelled components tie exactly, and other modes hardly ever come this close.
 _SAME_HEIGHT = 1e-3
+# A mode this far below the highest must be 1,600 times as wide to hold 1% of the posterior.
 _CONTENDERS = 12.0
+# Sweeps stop once one gains nothing; this only bounds the wait.
 _MOST_SWEEPS = 4
+# A stretch too small to have a clear orientation, and a rho (axes 11 to 1) with no clear sense.
 _NEAR_THE_CIRCLE, _THIN = 0.05, 0.3
 _AROUND = np.exp(0.25j * np.pi * np.arange(8)).view(float).reshape(-1, 2)
 # Hourly bursts then reach a period of a minute. Only the few highest are worth optimising.

@@ -7,6 +7,7 @@ from bayes_eou.model.oscillator import Peak
 from bayes_eou.model.survey import Survey
 from bayes_eou.support.arrays import Floats
 
+# A line between two Fourier frequencies leaves up to 15% of its power beyond the nearest three.
 _SHARE_OF_BOTH, _SHARE_OF_EACH = 0.85, 0.1
 # The chance that one smoothing of one side shows a peak in white noise.
 _CHANCE = 0.01

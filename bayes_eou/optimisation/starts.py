@@ -16,7 +16,9 @@ from bayes_eou.model.priors import Prior
 from bayes_eou.model.structure import assemble
 from bayes_eou.support.arrays import Floats
 
+# Each start costs a search. The highest ordinate alone may be chance, or another component.
 _NARROW_PEAKS = 3
+# Widths are a factor of 3 apart, so these span a factor of 27.
 _WIDTHS_TRIED = 4
 
 

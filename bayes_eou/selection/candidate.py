@@ -21,7 +21,9 @@ from bayes_eou.selection.sketch import LINE, OSCILLATION, Draft, Sketch
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
+# With fewer, Laplace's approximation of the evidence means little.
 _NUMBERS_A_PARAMETER = 3
+# Each costs a search, and a peak that is missed is tried again in the next round.
 _GUESSES = 4
 # The step is in radians over the whole record.
 _MOST_RETUNINGS, _STEP = 4, 0.2

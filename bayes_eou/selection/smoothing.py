@@ -15,7 +15,9 @@ from bayes_eou.selection.sketch import LINE, OSCILLATION
 
 # As shares of the Nyquist frequency.
 _EDGES = (5 / 6, 2 / 3, *(0.5 * 0.7**k for k in range(30)))
+# Enough ranges to follow a slope at little cost in evidence; enough frequencies to fit a model.
 _RANGES, _FEWEST_KEPT = 8, 60
+# This test only saves time, so it is lenient: the evidence decides.
 _TOP_SHARE, _SHORTFALL_IN_SD = 0.25, 2.0
 
 

@@ -22,11 +22,15 @@ from bayes_eou.support.progress import progress_bar
 _NEEDS = {LINE: 3.0, BACKGROUND: 1.5, NOISE: 1.0, TREND: 2.0}
 # Late oscillations hardly move the strongest, and a doubtful one gives the posterior many modes.
 _OSCILLATIONS_NEED = (2.0, 3.0, 7.0, 10.0)
+# A shape or a slope claims nothing, and a band throws data away.
 _SHAPE_NEEDS, _SLOPE_NEEDS, _BAND_NEEDS = 1.0, 1.0, 3.0
 # Less than this is the optimiser's and Laplace's own noise.
 _LEAST_GAIN = 0.1
+# With four oscillations and a background, the lines fill a model. The steps only bound the wait.
 _MOST_LINES, _MOST_STEPS = 7, 60
+# Below this, a peak's half-width is under two thirds of the spacing of Fourier frequencies.
 _DAMPING_TIMES_OF_A_LINE = 4.0
+# The two sides of one ellipse may take the first two places.
 _LINES_TRIED = 3
 _NEARLY_ROUND = {"rho": 0.9, "psi": 0.0}
 _SLOPE, _FURTHER, _BAND = "change a slope", "add an oscillation", "change the band"

@@ -7,7 +7,9 @@ from scipy import stats
 from bayes_eou.support.arrays import Floats
 
 LEVELS = {"50": 0.5, "95": 0.95}
+# More bins dilute a smooth departure, which is the kind that a wrong posterior gives.
 _MOST_BINS = 20
+# The usual rule for Pearson's test.
 _FEWEST_IN_A_BIN = 5
 
 

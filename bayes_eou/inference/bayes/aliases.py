@@ -17,6 +17,7 @@ from bayes_eou.model.priors import Prior
 from bayes_eou.model.survey import grid_step
 from bayes_eou.support.arrays import Floats
 
+# A prior that reaches further has warned already, and the draws differ little in their shares.
 _ALIASES_EACH_SIDE, _DRAWS_USED = 100, 100
 
 

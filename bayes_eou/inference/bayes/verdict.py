@@ -16,12 +16,15 @@ from bayes_eou.model.structure import outline, structure_of
 from bayes_eou.optimisation.aliases import equal_aliases
 from bayes_eou.support.arrays import Floats
 
+# The first two follow Vehtari and others (2021). The third is a fifth of one tail of an interval.
 LARGEST_R_HAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
 # Less than this could not move the end of a 95% interval into another mode.
 MASS_THAT_MATTERS = 0.01
 # Of one chain's draws. It is the share at which PyMC itself warns.
 _MOST_AT_MAX_DEPTH = 0.05
+# At seven, Whittle's 95% interval for A2 covers 77% of series; at 35 it covers 93%.
 _FEW_DAMPING_TIMES = 10
+# That is eight steps a cycle.
 _MOST_FORCING_LOST = 0.05
 
 

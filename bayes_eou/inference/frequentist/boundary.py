@@ -11,8 +11,11 @@ from bayes_eou.optimisation.coordinates import DISC, EXPONENTIAL, INTERVAL
 from bayes_eou.optimisation.objective import Objective
 from bayes_eou.support.arrays import Floats
 
+# In a logarithm: a factor of 55.
 _LONG_STEP = 4.0
+# In log units: above the optimiser's error, and far below any evidence.
 _NO_COST = 1e-3
+# The drop at one standard error, where the slope is plain.
 _WELL_INSIDE = 0.5
 _RETREATS = np.arange(1, 161)[:, None] / 8
 

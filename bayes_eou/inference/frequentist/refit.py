@@ -12,8 +12,11 @@ from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.optimiser import Optimum, covariance_at, optimise, optimise_fully
 from bayes_eou.support.arrays import Floats
 
+# In log units. It leaves an estimate within a three-thousandth of a standard error.
 _TOLERANCE = 1e-7
+# Ten times that, so that one maximum found twice is no gain.
 _GAIN = 1e-6
+# Each costs every replicate a further search.
 _MOST_RIVALS = 4
 # Dampings, in Fourier spacings. A narrower peak can have a maximum between any two frequencies.
 _UNRESOLVED, _AFTER_HOP = 0.6, 0.4

@@ -18,6 +18,7 @@ from bayes_eou.support.files import PathLike
 
 # A 95% interval then ends on the boundary.
 _MANY_ON_BOUNDARY = 0.025
+# Fewer replicates can all lie to one side by chance.
 _ENOUGH_FOR_TAILS = 20
 
 
