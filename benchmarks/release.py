@@ -1,5 +1,6 @@
-"""The models of release 0.1.0, under this code and under that release's, which git provides."""
+"""The same work under this code and under the last release's, which git provides."""
 
+import inspect
 import io
 import json
 import os
@@ -18,7 +19,7 @@ from measuring import meets, seconds, table_2_series
 
 import bayes_eou as eou
 
-RELEASE, ROOT = "be437c3", Path(__file__).parents[1]
+RELEASE, ROOT = "99d3442", Path(__file__).parents[1]
 SECONDS_EACH, FEWEST_SEEDS = 3.0, 3
 
 
@@ -36,8 +37,11 @@ def works(models: Path) -> dict[str, Callable[[], Any]]:
     )
     fit = partial(eou.fit, seed=1, cores=1, progress=False)
     boot = partial(eou.bootstrap, seed=1, executor=1, progress=False)
+    if "interval" in inspect.signature(eou.bootstrap).parameters:
+        boot = partial(boot, interval="percentile")
     return {
-        "fit, one oscillation": partial(fit, series, eou.EOU()),
+        "fit, one oscillation": partial(fit, series, eou.EOU(), likelihood="whittle"),
+        "fit, one oscillation, exact": partial(fit, series, eou.EOU(), likelihood="exact"),
         "fit, wobble": partial(fit, pole, model("wobble")),
         "fit, drifter": partial(fit, drifter, model("drifter")),
         "fit, paper-chandler": partial(fit, pole, model("paper-chandler")),
@@ -85,7 +89,7 @@ def main() -> int:
         then, now = (min(run[name][0] for run in runs[side::2]) for side in (0, 1))
         apart = abs(runs[1][name][1] - runs[0][name][1])
         print(f"{name}: {now:.3f} s against {then:.3f} s; the maxima are {apart:.0e} apart")
-        met += [meets("  now over then", now / then, most=1.3), apart < 1e-3]
+        met += [meets("  now over then", now / then, most=1.1), apart < 1e-3]
     return int(not all(met))
 
 

@@ -53,7 +53,7 @@ def baseline(series: eou.Series) -> pm.Model:
 
 def against_the_baseline(length: int, least: float) -> bool:
     series = table_2_series(length)
-    fit = partial(eou.fit, series, MODEL, seed=1, progress=False)
+    fit = partial(eou.fit, series, MODEL, likelihood="whittle", seed=1, progress=False)
     first, (repeated,) = seconds(fit), medians(fit, rounds=9)
     ours = fit().summary().loc[NAMES]
     began = time.perf_counter()

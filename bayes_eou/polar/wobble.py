@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -25,6 +26,7 @@ from bayes_eou.model.model import Model
 from bayes_eou.polar.excitation import Excited, excitation_model
 from bayes_eou.polar.paper.narrow_bands import WOBBLES, narrow_band_fit
 from bayes_eou.support.errors import EOUError, collected_notices
+from bayes_eou.support.workers import local_cores
 
 MODEL, DRIVEN_MODEL = "wobble", "wobble-driven"
 HEADLINE = ("chandler_period", "chandler_Q", "chandler_eccentricity", "annual_eccentricity")
@@ -146,10 +148,13 @@ def compare_methods(
     return beside
 
 
-def _joint_bootstrap(fit: Fit, **options: Any) -> Bootstrap:
-    boot = bootstrap(
-        fit.series, read_model(MODEL), likelihood=fit.likelihood, band=fit.band, **options
-    )
+def _joint_bootstrap(fit: Fit, executor: Any, **options: Any) -> Bootstrap:
+    """Its time goes into compiled code, so threads share it without the wait for new processes."""
+    method: dict[str, Any] = {"likelihood": fit.likelihood, "band": fit.band}
+    with ThreadPoolExecutor(local_cores()) as threads:
+        boot = bootstrap(
+            fit.series, read_model(MODEL), executor=executor or threads, **method, **options
+        )
     if stuck := [key for key in boot.maximum.boundary if key.startswith(WOBBLES)]:
         raise EOUError(
             f"Without priors the record cannot fix {', '.join(stuck)}, so it is left out."
