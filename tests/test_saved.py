@@ -140,6 +140,15 @@ def test_files_of_format_2_open_whole(kind):
     assert "= 4.5" in repr(result.model)
 
 
+@pytest.mark.parametrize("kind", ["fit", "bootstrap"])
+def test_files_of_format_3_open_whole(kind):
+    result = eou.load(RELEASED / f"{kind}-3.nc")
+    printed = pd.read_csv(RELEASED / f"{kind}-3.csv", index_col="parameter")
+    np.testing.assert_allclose(result.summary().loc[printed.index, printed.columns], printed, 1e-9)
+    assert (result.seed, result.likelihood) == (3, "exact")
+    assert getattr(result, "interval", "inverted") == "inverted"
+
+
 def test_a_fit_of_format_2_keeps_its_meaning():
     fit = eou.load(RELEASED / "fit-2.nc")
     model = fit.model.replace(**fit.samples[list(fit.idata["log_prior"].data_vars)].iloc[0])
