@@ -39,6 +39,7 @@ def assert_near_what_happened(table):
         assert half.is_monotonic_increasing
 
 
+@pytest.mark.slow
 def test_the_command_needs_no_file_and_no_network(tmp_path, monkeypatch):
     monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("it used the network"))
     flags = ("--start", 2005, "--end", 2016, "--days", 40, "--seed", 1, "--out", tmp_path)

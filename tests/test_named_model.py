@@ -200,6 +200,7 @@ def test_chains_start_at_the_peak_and_initial_values_still_count():
     assert (beta, *ellipse) == pytest.approx((-2, 0.9, -1))
 
 
+@pytest.mark.slow
 def test_plain_pm_sample_copes_with_a_circle_and_with_the_seam():
     """Over far fewer damping times, alpha has a funnel of its own under "whittle"."""
     truth = eou.EOU("round", alpha=0.05, beta=-2, rho=1, A2=1)

@@ -27,6 +27,7 @@ def words(tmp_path):
     return write_series(tmp_path / "series.csv", simulated()), "--model", tmp_path / "model.toml"
 
 
+@pytest.mark.slow
 def test_a_fit_and_its_refits_are_sampled_by_pymc(words, tmp_path, monkeypatch):
     models, sample = [], pm.sample
 
