@@ -29,6 +29,7 @@ def test_every_route_takes_the_exact_likelihood_for_a_short_record():
     )
     assert_covers(fit, A2=1, alpha=1.5 / 128)
     assert eou.mle(series, eou.EOU(), aliasing=3).likelihood == "whittle"
+    assert eou.mle(series, eou.EOU(), aliasing=np.True_).likelihood == "exact"
 
 
 @pytest.mark.parametrize(("alpha", "expected"), [(0.2, "whittle"), (0.002, "exact")])
@@ -88,6 +89,14 @@ def test_errors_are_passed_over_only_where_the_answer_is_the_same(sigma, expecte
     assert default.likelihood == expected
     for name, error in {"A2": 1000**-0.5, "alpha": 40**-0.5, "beta": 0.008}.items():
         assert default.params[name] == pytest.approx(filtered.params[name], rel=0.1 * error)
+
+
+def test_errors_are_judged_against_the_side_of_the_spectrum_that_is_fitted():
+    circle = eou.EOU(alpha=0.05, beta=1, rho=1, A2=2)
+    series, model = eou.simulate(circle, np.arange(2000.0), seed=0, sigma=0.15), eou.EOU(rho=1)
+    with collected_notices():
+        peak, quiet = (eou.mle(series, model, band=b) for b in ((0.12, 0.2), (-0.2, -0.12)))
+    assert ("noise_sd" in peak.params, "noise_sd" in quiet.params) == (False, True)
 
 
 def in_bursts(truth, readings, apart):

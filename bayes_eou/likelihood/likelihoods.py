@@ -88,6 +88,7 @@ def choose_method(
             )
     band = as_band(options.get("band") if band is Unset.BAND else band)
     aliasing = options.get("aliasing", True) if aliasing is None else aliasing
+    aliasing = True if alias_count(aliasing) is None else np.asarray(aliasing).item()
     likelihood = options.get("likelihood") if likelihood is None else likelihood
     if band is not None and not is_even(series):
         raise EOUError(
@@ -106,7 +107,7 @@ def choose_method(
         raise EOUError(f'"{likelihood}" uses all frequencies; leave the band out, or use "exact".')
     kind.check_series(series)
     band = mirrored(band) if kind.SEES_ORIENTATION and not is_circular(model) else band
-    return Method(likelihood, band, np.asarray(aliasing).item(), by_default)
+    return Method(likelihood, band, aliasing, by_default)
 
 
 def likelihood_for(series: Series, model: Model, method: Method, *, keep_zero: bool) -> Likelihood:

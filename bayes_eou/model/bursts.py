@@ -35,7 +35,10 @@ def burst_starts(series: Series) -> Integers | None:
 
 
 def _moves_within(series: Series, starts: Integers) -> bool:
-    """White noise changes as much over one step as over several, and an oscillation does not."""
+    """White noise changes as much over one step as over several, and an oscillation does not.
+
+    Pairs have only one step, so a fast oscillation in them is left to the search among aliases.
+    """
     burst = np.repeat(np.arange(len(starts)), np.diff(np.r_[starts, len(series)]))
     z = series.z - np.nanmean(series.z)
     variance, changes = np.nanmean(np.abs(z) ** 2), []

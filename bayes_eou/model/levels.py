@@ -29,22 +29,21 @@ def levels_of(series: Series, band: Band = None) -> Levels:
     """With a taper, since a peak's leakage would otherwise hide whatever lies far below it."""
     n, step = len(series), series.dt or 1.0
     taper = np.hanning(n + 1)[:n]
-    tapered = (series.xy - taper @ series.xy / taper.sum()) * (taper / np.linalg.norm(taper))[
-        :, None
-    ]
-    power = np.sum(np.abs(np.fft.rfft(tapered, axis=0)) ** 2, axis=1)
-    frequency: Floats = np.arange(len(power)) / (n * step)
-    used = (in_band(frequency, band) | in_band(-frequency, band)) & (frequency > 0)
-    frequency, power, firsts = frequency[used], power[used], [0]
+    tapered = (series.z - taper @ series.z / taper.sum()) * (taper / np.linalg.norm(taper))
+    index = np.outer(np.arange(1, n // 2 + 1), [1, -1])
+    index = index[in_band(index / (n * step), band).any(axis=1)]
+    inside = in_band(index / (n * step), band)
+    power = np.sum(np.abs(np.fft.fft(tapered)[index]) ** 2 * inside, axis=1)
+    frequency, firsts = index[:, 0] / (n * step), [0]
+    if not len(power):
+        return Levels(frequency, power, index[:, 0])
     while (width := max(_FEWEST_IN_A_RANGE, int(_RELATIVE_WIDTH * firsts[-1]))) * 2 <= (
         len(power) - firsts[-1]
     ):
         firsts.append(firsts[-1] + width)
-    counts = np.diff([*firsts, len(power)])
-    if not len(power):
-        return Levels(frequency, power, counts[:0])
+    counts = np.add.reduceat(inside.sum(axis=1), firsts)
     edges = np.r_[frequency[firsts], frequency[-1]]
-    return Levels(edges, np.add.reduceat(power, firsts) / counts, 2 * counts)
+    return Levels(edges, np.add.reduceat(power, firsts) / counts, counts)
 
 
 def errors_matter(series: Series, band: Band) -> bool:

@@ -101,7 +101,7 @@ def equal_aliases(problem: Problem, values: Values) -> list[str]:
             sentences.append(
                 f"The readings come in bursts {2 * np.pi / turn:.4g} apart, so for "
                 f"{component.title!r} the aliases at periods of {periods}"
-                f"{' and others' * (len(rivals) > _NAMED)} fit as well as the one reported; to "
-                f"choose another, give {key} a prior about it."
+                f"{' and others' * (len(rivals) > _NAMED)} fit no worse than the one reported; "
+                f"to choose another, give {key} a prior about it."
             )
     return sentences
