@@ -57,6 +57,84 @@ def test_values_flagged_bad_are_missing(read, good, bad, attrs):
     assert read(data, missing="none").missing == 0
 
 
+def flagged(meanings, flags, attribute="flag_values"):
+    codes = np.arange(len(meanings.split()))
+    attrs = {attribute: 2**codes if "masks" in attribute else codes, "flag_meanings": meanings}
+    return dataset(u=(U, {"ancillary_variables": "qc"}), qc=(np.resize(flags, N), attrs))
+
+
+@pytest.mark.parametrize(
+    "meanings",
+    [
+        "quality_good sensor_nonfunctional",
+        "valid outside_valid_range",
+        "OK OutOfRange",
+        "no_failure failure",
+        "not_bad not_good",
+        "no_qc_performed bad_data_that_are_potentially_correctable",
+    ],
+)
+def test_a_flags_meaning_is_read_as_a_whole(read, meanings):
+    series = read(flagged(meanings, [0, 1]), openings=())
+    assert_array_equal(np.isnan(series.z.real), np.resize([False, True], N))
+    assert len(series.notes) == 1
+
+
+@pytest.mark.parametrize("meaning", ["low_battery", "missing_but_filled", "below_valid_min"])
+def test_a_flag_in_doubt_is_named_and_the_user_chooses(read, meaning):
+    data = flagged(f"good bad {meaning} unused", [0, 1, 2, 0])
+    series = read(data, openings=())
+    assert series.missing == 6
+    assert f"(2: {meaning}, in 6 rows)" in series.notes[0]
+    assert "bad_flags='1,2'" in series.notes[0]
+    for chosen, missing in (("1,2", 12), (["bad", meaning.upper()], 12), (1, 6)):
+        series = read_noting(data, bad_flags=chosen)
+        assert (series.missing, len(series.notes)) == (missing, 1)
+    assert "No flag is 'bda'" in read_noting(data, bad_flags="bda").notes[0]
+
+
+def test_a_flag_with_no_meaning_or_without_its_good_bit_is_named():
+    assert "7: no stated meaning" in read_noting(flagged("good bad", [0, 7])).notes[0]
+    assert "0: no stated meaning" in read_noting(flagged("valid", [0, 1], "flag_masks")).notes[0]
+    assert read_noting(flagged("failed", [0], "flag_masks")).notes == ()
+
+
+def test_bad_flags_apply_to_a_plain_column_too():
+    table = pd.DataFrame({"t": range(N), "u": U, "v": V, "flag": np.resize(list("GGBX"), N)})
+    assert read_noting(table, bad_flags=["B", "X"]).missing == N
+    assert "No column holds flags" in refusal(table.drop(columns="flag"), bad_flags=4)
+
+
+@pytest.mark.parametrize("kind", ["1", "2"])
+def test_unsigned_values_have_unsigned_limits_and_markers(read, kind):
+    top = np.iinfo(f"u{kind}").max
+    counts = np.append(np.linspace(0, top - 5, N - 2), [top - 4, top - 1]).astype(f"u{kind}")
+    limit, marker = np.array([top - 5, top - 1], f"u{kind}").view(f"i{kind}")
+    for attrs, lost in (({"valid_max": limit}, 2), ({"missing_value": marker}, 1)):
+        attrs |= {"_Unsigned": "true", "scale_factor": 0.01}
+        series = read(dataset(u=(counts.view(f"i{kind}"), attrs)))
+        assert_allclose(series.z.real, np.append(0.01 * counts[:-lost], [np.nan] * lost))
+
+
+@pytest.mark.parametrize(
+    ("kind", "fill"), [("u4", 2**32 - 1), ("i8", 2 - 2**63), ("u8", 2**64 - 2)]
+)
+def test_the_default_fill_of_wide_integers_is_missing(read, kind, fill):
+    counts = np.array([*range(N - 1), fill], kind)
+    assert_array_equal(read(dataset(u=(counts, {}))).z.real, [*range(N - 1), np.nan])
+    assert len(read(dataset(time=counts), openings=())) == N - 1
+    assert "fill value" in refusal({"u": counts, "v": V}, dt=1)
+
+
+@pytest.mark.parametrize("stored", ["f4", "f8"])
+@pytest.mark.parametrize("depth", [39.1, 39.099998, 39.099998474121094, "39.099998474121094"])
+def test_a_single_precision_level_is_selected_however_it_is_printed(stored, depth):
+    levels = np.array([37.1, 39.1], "f4").astype(stored)
+    data = xr.concat([2 * dataset(), dataset()], xr.DataArray(levels, dims="depth", name="depth"))
+    assert_array_equal(eou.read(data, select={"depth": depth}).z.real, U)
+    assert "never 39.11" in refusal(data, select={"depth": 39.11})
+
+
 def test_flags_without_meanings_are_pointed_out_and_can_select(read):
     data = dataset(u_qc=(np.where(np.arange(N) == 5, 4, 1), {}))
     assert "select={'u_qc'" in read(data).notes[0]

@@ -8,6 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 from reading import read_noting, refusal
 
@@ -276,3 +277,42 @@ def test_a_workbook_with_a_far_cell_a_preamble_and_numbers_as_text(stray, tmp_pa
     assert_array_equal(eou.read(tmp_path / "a.xlsx", skip=2).z, Z)
     said = refusal(tmp_path / "a.xlsx", skip=2, x="w", y="v")
     assert said.endswith("one of: t, u, v.")
+
+
+TENS = 1 + np.arange(N) * 7 % 36
+
+
+@pytest.mark.parametrize(
+    ("name", "scale"),
+    [
+        ("Wind Dir (10s deg)", 1),
+        ("DIR [TENS OF DEGREES]", 1),
+        ("dir_10s_deg", 1),
+        ("dir (10's Deg)", 1),
+        ("dir (0.1 deg)", 100),
+        ("dir_rad", np.pi / 18),
+        ("dir (deg/10)", 10),
+    ],
+)
+def test_a_direction_is_in_the_unit_that_its_column_states(name, scale):
+    table = csv(time=DATES, spd=2.0, **{name: scale * TENS})
+    series = eou.read(table, speed="spd", direction=name, heading="towards")
+    assert_allclose(series.z, 2j * np.exp(-1j * np.radians(10 * TENS)), atol=1e-12)
+
+
+def test_small_directions_without_a_unit_are_questioned():
+    table = pd.DataFrame({"time": DATES, "spd": 2.0, "dir": [*TENS[:-1], 99]})
+    options = {"speed": "spd", "direction": "dir", "heading": "towards", "missing": 99}
+    assert "never pass 36, so" in refusal(table, **options)
+    assert eou.read(table, **options, direction_unit="10deg").missing == 2
+    plain = eou.read(table, **options, direction_unit="deg")
+    assert_array_equal(eou.read(table.rename(columns={"dir": "dir (°)"}), **options).z, plain.z)
+
+
+@pytest.mark.parametrize("name", ["num", "mtime"])
+def test_serial_dates_are_found_in_a_nested_structure(name):
+    file, serial = io.BytesIO(), np.asarray(DAYS + 693960)
+    scipy.io.savemat(file, {"mooring": {"rcm": {"cv": Z, name: serial}}})
+    series = read_noting(io.BytesIO(file.getvalue()))
+    assert (series.dt, series.epoch) == (pytest.approx(1 / 24), "2021-11-06T12:00:00Z")
+    assert "no time column" in refusal({"cv": Z, name: np.arange(N)})

@@ -12,6 +12,7 @@ from reading import LAYOUTS, read_noting, refusal, written
 
 import bayes_eou as eou
 from bayes_eou.data.options import Options
+from bayes_eou.polar import datasets
 from bayes_eou.polar.wobble_record import wobble_record
 
 SAVINGS = {
@@ -180,7 +181,7 @@ def test_c01_in_decimal_years_is_the_same_series(tmp_path):
     for part in ("t", "z", "sigma"):
         assert_allclose(getattr(series, part), getattr(whole, part)[640:], rtol=0, atol=1e-6)
     assert eou.read(path, time=1, x=2, y=4).unit == "arcsec"
-    assert len(read_noting(eou.datasets._c01_in(tmp_path))) == 700
+    assert len(read_noting(datasets._c01_in(tmp_path))) == 700
 
 
 def test_an_older_c04_goes_by_its_title_and_errors_can_be_left_out():

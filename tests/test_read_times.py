@@ -73,3 +73,14 @@ def test_irregular_times_are_never_moved(seed, n, decimals):
 )
 def test_nearly_regular_times_are_not_moved(t):
     assert_array_equal(times_read(t).t, t)
+
+
+@pytest.mark.parametrize("odd", [[1], [59], [721], [719], [721, 2999], [721, 3001, 4261]])
+@pytest.mark.parametrize("is_extra", [True, False])
+def test_a_row_one_minute_off_moves_no_time(odd, is_extra):
+    hours = 60 * np.arange(100)
+    kept = hours if is_extra else np.delete(hours, np.rint(np.divide(odd, 60)).astype(int))
+    minutes = np.union1d(kept, odd)
+    series = times_read(pd.Timestamp("2020-01-01") + pd.to_timedelta(minutes, "min"))
+    assert_allclose(series.t * 1440, minutes - minutes[0], atol=1e-8)
+    assert_array_equal(times_read(minutes).t, minutes)

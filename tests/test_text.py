@@ -27,3 +27,26 @@ def test_plain_text_that_is_no_prose_is_not_taken_for_utf_16(text):
 def test_noise_is_not_text():
     with pytest.raises(eou.EOUError, match="binary"):
         decode(np.random.default_rng(0).bytes(3001))
+
+
+@pytest.mark.parametrize("rows", [2, 3000])
+@pytest.mark.parametrize(
+    ("header", "encoding"),
+    [
+        ("время;скорость;направление", "cp1251"),
+        ("時刻;東方流速;北方流速", "shift_jis"),
+        ("时间;东向流速;北向流速", "gbk"),
+        ("Zeit;Strömung Ost;Strömung Nord", "cp1252"),
+        ("t;x (µas);y (µas)", "cp1252"),
+        ("t;speed;dir (°)", "cp1252"),
+        ("t;σx;−y", "utf-8"),
+    ],
+)
+def test_a_header_is_read_in_its_code_page_above_any_number_of_rows(header, encoding, rows):
+    text = header + "\n" + "".join(f"{k};{k / 7:.3f};-{k / 3:.3f}\n" for k in range(rows))
+    assert decode(text.encode(encoding)) == text
+
+
+def test_a_sign_far_down_a_long_file_is_read():
+    text = "t;x;y\n" + "1;2,5;3,5\n" * 50_000 + "2;–1,5;1\xa0000,5\n"
+    assert decode(text.encode("cp1252")) == text

@@ -30,7 +30,8 @@ _DAY = (
     rf"|{_MONTH}\.? (?:\d\d?(?:st|nd|rd|th)?,? )?\d{{4}}|\d{{4}}[- ]{_MONTH}[- ]\d\d?)"
 )
 DATE = rf"(?i)(?:(?:{_DAY})(?:(?:[T_ ]|, )\s*\d.*|Z)?|\d{{8}}T\d.*)"
-_CLOCK = r"(?:\d+ days?,? )?\d+:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)? ?(?:z|utc|[-+][\d:]+)?"
+_CLOCK_ZONE = r"z|utc?|[a-z]{2,3}t|(?:utc?|gmt)?[-+][\d:]+|[a-z]{4,}/[a-z_/-]+"
+_CLOCK = rf"(?:\d+ days?,? )?\d+:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)? ?(?:{_CLOCK_ZONE})?"
 _THOUSANDS = r"[-+]?[1-9]\d{0,2}(?:MARK\d{3})+"
 
 

@@ -2,16 +2,17 @@
 
 import re
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
-from bayes_eou.data import names
 from bayes_eou.data.rows import count
 from bayes_eou.data.table import Column, Table
 from bayes_eou.support.arrays import Floats
 
-_DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "f4": 9.96921e36, "f8": 9.96921e36}
-_BAD = re.compile(r"bad|fail|missing|invalid|suspect|question|reject|erroneous|doubt", re.I)
+_DEFAULT_FILLS = {"i2": -32767, "i4": 1 - 2**31, "i8": 2 - 2**63, "f4": 9.96921e36}
+_DEFAULT_FILLS |= {"u2": 65535, "u4": 2**32 - 1, "u8": 2**64 - 2, "f8": 9.96921e36}
+_LIMITS = ("valid_range", "valid_min", "valid_max")
 
 
 def ancillaries(column: Column, table: Table) -> list[Column]:
@@ -19,62 +20,62 @@ def ancillaries(column: Column, table: Table) -> list[Column]:
     return [other for other in table.columns if other.name in wanted]
 
 
-def blank_declared(values: Floats, column: Column, table: Table) -> None:
-    """Set what the file itself calls unwritten, invalid or bad to NaN, in place."""
+def _stored_type(column: Column) -> np.dtype:
+    """netCDF-3 has no unsigned types, so an attribute says that the signed ones stand for them."""
+    stored = np.dtype(column.attributes.get("dtype", "O") if column.kind in "fiu" else "O")
+    kind = {"true": "u", "false": "i"}.get(str(column.attributes.get("_Unsigned")).lower())
+    return np.dtype(f"{kind}{stored.itemsize}") if kind and stored.kind in "iu" else stored
+
+
+def as_unpacked(stated: Any, column: Column) -> np.ndarray:
+    """Whole numbers in an attribute, with the sign that the column's values have."""
+    numbers, stored = np.asarray(stated), _stored_type(column)
+    if "_Unsigned" not in column.attributes or not {numbers.dtype.kind, stored.kind} <= set("iu"):
+        return numbers
+    fits = numbers.itemsize == stored.itemsize or (numbers < 0).any()
+    return numbers.astype(stored) if fits else numbers
+
+
+def blank(values: Floats, rows: np.ndarray, reason: str, column: Column, table: Table) -> None:
+    if number := (rows & ~np.isnan(values)).sum():
+        values[rows] = np.nan
+        table.notes.append(f"Took {count(number, 'value')} of '{column}' {reason} as missing.")
+
+
+def _packed(values: Floats, column: Column) -> Floats:
     stated = column.attributes
-    stored = np.dtype(stated.get("dtype", "O") if column.kind in "fiu" else "O")
-    scale, offset = float(stated.get("scale_factor", 1)), float(stated.get("add_offset", 0))
+    return (values - float(stated.get("add_offset", 0))) / float(stated.get("scale_factor", 1))
 
-    def blank(rows: np.ndarray, reason: str) -> None:
-        if number := (rows & ~np.isnan(values)).sum():
-            values[rows] = np.nan
-            table.notes.append(f"Took {count(number, 'value')} of '{column}' {reason} as missing.")
 
+def blank_unwritten(values: Floats, column: Column, table: Table) -> None:
+    """Set the fill values that xarray leaves to NaN, in place."""
+    stated, stored = column.attributes, _stored_type(column)
     if (fill := _DEFAULT_FILLS.get(stored.str[1:])) and stated.get("_FillValue") is None:
-        reach = 0.4 if stored.kind in "iu" else 1e-6 * fill
-        blank(abs((values - offset) / scale - fill) < reach, "at netCDF's default fill")
-    limits = [stated[key] for key in ("valid_range", "valid_min", "valid_max") if key in stated]
-    apart = [stated.get("valid_min", -np.inf), stated.get("valid_max", np.inf)]
+        reach = max(0.4, 1e-12 * abs(fill)) if stored.kind in "iu" else 1e-6 * fill
+        rows = abs(_packed(values, column) - float(fill)) < reach
+        blank(values, rows, "at netCDF's default fill", column, table)
+    if "_Unsigned" in stated and "missing_value" in stated:
+        markers = as_unpacked(stated["missing_value"], column)
+        values[np.isin(np.rint(_packed(values, column)), markers)] = np.nan
+
+
+def blank_declared(values: Floats, column: Column, table: Table) -> None:
+    """Set what the file itself calls unwritten or invalid to NaN, in place."""
+    blank_unwritten(values, column, table)
+    stored = _stored_type(column)
+    stated = {k: as_unpacked(v, column) for k, v in column.attributes.items() if k in _LIMITS}
+    apart: Any = [stated.get("valid_min", -np.inf), stated.get("valid_max", np.inf)]
     ends = np.ravel(stated.get("valid_range", apart))
-    if limits and ends.shape == (2,) and ends.dtype.kind in "iuf":
+    if stated and ends.shape == (2,) and ends.dtype.kind in "iuf":
         # The limits are of the packed values, unless those are integers and the limits are not.
         whole = stored.kind in "iu"
-        packed = not whole or all(np.asarray(end).dtype.kind in "iu" for end in limits)
-        raw = (values - offset) / scale if packed else values
+        packed = not whole or all(end.dtype.kind in "iu" for end in stated.values())
+        raw = _packed(values, column) if packed else values
         low, high = ends + np.array([-1, 1]) * (0.5 if whole and packed else 1e-6 * abs(ends))
         if ends[0] < ends[1]:
-            blank((raw < low) | (raw > high), "outside its valid range")
+            blank(values, (raw < low) | (raw > high), "outside its valid range", column, table)
         else:
             table.notes.append(f"Ignored the valid range of '{column}', which is empty.")
-    for flags in [] if table.options.all_real else ancillaries(column, table):
-        blank(_flagged_bad(flags), f"flagged by '{flags}'")
-
-
-def _flagged_bad(flags: Column) -> np.ndarray:
-    stated, bad = flags.attributes, np.zeros(flags.size, dtype=bool)
-    codes, masks = (
-        np.array(re.findall(r"-?\d+", each) if isinstance(each, str) else each, int, ndmin=1)
-        for each in (stated.get("flag_values", ""), stated.get("flag_masks", ""))
-    )
-    meanings = re.findall(r"[^\s,]+", " ".join(np.ravel(stated.get("flag_meanings", ""))))
-    if meanings and len(meanings) == max(len(codes), len(masks)):
-        found = flags.values.replace(r"^\s*$", None, regex=True).astype(float)
-        for k in np.flatnonzero([bool(_BAD.search(meaning)) for meaning in meanings]):
-            bits = found.fillna(0).to_numpy(int) & masks[k] if masks.size else found.to_numpy()
-            bad |= bits == codes[k] if codes.size else bits != 0
-        flags.is_aside = True
-    return bad
-
-
-def note_unread_flags(chosen: list[Column], table: Table) -> None:
-    own = {column.words for column in chosen} | {()}
-    linked = [flags for column in chosen for flags in ancillaries(column, table)]
-    for flags in table.columns:
-        rest = tuple(word for word in flags.words if word not in names.FLAG_WORDS)
-        applies = rest != flags.words and (rest in own or flags in linked) and not flags.is_aside
-        if applies and not table.options.all_real and flags.values.nunique() > 1:
-            remedy = f"select={{'{flags}': VALUE}} (--select) keeps the rows with one flag"
-            table.notes.append(f"The flags in '{flags}' were not applied; {remedy}.")
 
 
 def standard_errors(errors: Floats, column: Column, table: Table) -> Floats:

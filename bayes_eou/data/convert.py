@@ -1,17 +1,20 @@
 """From a table to a Series."""
 
+import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bayes_eou.data import cells, conventions, fills, names, polar, vectors
+from bayes_eou.data import cells, conventions, fills, names, polar, quality, vectors
 from bayes_eou.data.columns import Choice, choose
 from bayes_eou.data.options import flag
 from bayes_eou.data.rows import count, in_time_order
 from bayes_eou.data.series import Series
 from bayes_eou.data.table import Column, Table, listed
 from bayes_eou.data.times import finish, read_times, wanted_unit
+from bayes_eou.data.zones import ZoneError
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
@@ -24,7 +27,7 @@ Timed = tuple[Floats, Floats, str, str]  # The values, their times, the unit and
 
 def to_series(table: Table, name: str) -> Series:
     choice, notes = choose(table), table.notes
-    values = _numbers(choice, table)
+    values, width = _numbers(choice, table), 2 + len(choice.errors)
     empty = np.asarray(np.isnan(values[:, :2]).all(axis=0))
     if empty.all():
         remedy = f"choose other columns with {flag('x', 'y')}"
@@ -33,15 +36,20 @@ def to_series(table: Table, name: str) -> Series:
         column = choice.values[-1 if empty[1] else 0]
         notes.append(f"'{column}' has no values, so only one coordinate is observed.")
     fills.note_zeros(values[:, :2], table)
-    conventions.note_unread_flags(choice.values, table)
+    quality.note_unread_flags(choice.values, table)
+    if latitudes := _latitudes(choice, table):
+        values = np.column_stack([values, *latitudes])
     timed = _at_own_times if choice.time and table.options.dt is None else _at_given_step
     values, t, time_unit, epoch = timed(values, choice, table)
+    if table.options.zone is not None and not epoch:
+        notes.append(f"The times are not dates, so {flag('zone')} had no effect.")
     xy, unit = values[:, :2], _unit(choice, table)
     vectors.unwrap_longitude(xy[:, 0], choice.values[0], unit, table)
-    sigma = polar.usable_errors(values[:, 2:], xy, notes) if choice.errors else None
+    sigma = polar.usable_errors(values[:, 2:width], xy, notes) if choice.errors else None
     layout, notes = f"{table.layout} ({listed(choice.columns)})", list(dict.fromkeys(notes))
     labels: Any = {"unit": unit, "time_unit": time_unit, "layout": layout, "epoch": epoch}
-    return Series(xy, t=t, sigma=sigma, name=name, notes=notes, **labels)
+    labels["latitude"] = values[:, width] if latitudes else None
+    return Series(xy, t=t, sigma=sigma, name=name, notes=notes, zone=epoch and table.zone, **labels)
 
 
 def _numbers(choice: Choice, table: Table) -> Floats:
@@ -63,9 +71,27 @@ def _numbers(choice: Choice, table: Table) -> Floats:
     return values
 
 
+def _latitudes(choice: Choice, table: Table) -> list[Floats]:
+    """The one column of them beside the values, if it can be read. Few models need it."""
+    named = [
+        column
+        for column in table.columns
+        if column.words[:1] in (("lat",), ("latitude",)) and column.size == choice.values[0].size
+        if not (names.ERROR_WORDS | names.FLAG_WORDS) & set(column.words)
+    ]
+    with suppress(EOUError):
+        if len(named) == 1 and named[0] not in choice.columns and "rad" not in named[0].described():
+            degrees = cells.to_numbers(named[0], replace(table, notes=[]))
+            fills.blank_declared(degrees, table.options)
+            degrees *= -1 if {"s", "south"} & set(re.findall("[a-z]+", named[0].described())) else 1
+            return [np.where(np.abs(degrees) <= 90, degrees, np.nan)]
+    return []
+
+
 def _cleaned(numbers: Floats, column: Column, table: Table, noun: str) -> Floats:
     fills.blank_declared(numbers, table.options)
     conventions.blank_declared(numbers, column, table)
+    quality.blank_flagged(numbers, column, table)
     fills.check_fills(numbers, column, table, is_value=noun != "error")
     remedy = "give errors=False (--no-errors)" if noun == "error" else "correct it"
     problem = f"is not a possible {noun}; {remedy}, or name it in {flag('missing')}"
@@ -85,7 +111,7 @@ def _at_own_times(values: Floats, choice: Choice, table: Table) -> Timed:
             table.notes.append(f"Left out {count(lost.sum(), 'row')} with no time, first {first}.")
         rows = np.flatnonzero(~timeless)
         counts, values, place = counts[rows], values[rows], lambda k: table.place(rows[k])
-    order = in_time_order(counts, values, place, table.notes, _REMEDY)
+    order = in_time_order(counts, values[:, : 2 + len(choice.errors)], place, table.notes, _REMEDY)
     return values[order], *finish(times, counts[order], table)
 
 
@@ -96,10 +122,13 @@ def _at_given_step(values: Floats, choice: Choice, table: Table) -> Timed:
     if choice.time:
         try:
             own = _at_own_times(values, choice, trial := replace(table, notes=[]))
+        except ZoneError:
+            raise
         except EOUError:
             notes.append(f"Ignored the times, and took the rows as they stand, {dt:g} apart.")
         else:
             notes += trial.notes
+            table.zone = trial.zone
             values, t, _, epoch = own
             steps = np.diff(t) / dt
             if len(t) < 2 or (round(steps.min()) == 1 and np.allclose(steps, np.rint(steps), 1e-3)):

@@ -7,7 +7,7 @@ import cftime
 import numpy as np
 import pandas as pd
 
-from bayes_eou.data import cells, dates, fills, names
+from bayes_eou.data import cells, conventions, dates, fills, names, zones
 from bayes_eou.data.options import flag
 from bayes_eou.data.table import Column, Table, listed
 from bayes_eou.data.units import ORIGINS, SECONDS_IN, time_unit_named
@@ -15,7 +15,11 @@ from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
 # Where such counts begin. From 51544 on, a date is more likely an MJD than a day after 2040.
-_SERIAL_DATES = {"excel": (1e4, 51544), "datenum": (6.8e5, 7.8e5)}
+SERIAL_DATES = {"excel": (1e4, 51544), "datenum": (6.8e5, 7.8e5)}
+_ZONED_ORIGIN = (
+    r"(?P<date>(1[7-9]|2[01])\d\d-\d+-\d+([T ]+\d+:[\d:.]+)?) *"
+    r"(?P<zone>[A-Za-z][A-Za-z/_]*([-+][\d:]+)?|[-+][\d:]+)"
+)
 
 
 @dataclass
@@ -27,11 +31,13 @@ class Times:
     dated: bool = False
     origin: np.datetime64 | None = None
     resolution: float | None = None
+    is_local: bool = False  # They follow a clock on the wall, which may change for summer.
 
 
 def read_counts(column: Column, table: Table) -> Times | pd.Series:
     """The counts, or the dates or times of day that their digits spell."""
     counts = cells.to_numbers(column, table)
+    conventions.blank_unwritten(counts, column, table)
     table.refuse(np.isinf(counts), counts, "is not a possible time; correct or delete that row")
     if np.isnan(counts).all():
         return Times(counts)
@@ -49,12 +55,15 @@ def read_counts(column: Column, table: Table) -> Times | pd.Series:
     if unit in ORIGINS:
         times.unit, times.dated = "s" if unit == "unix" else "day", True
         times.origin = np.datetime64(ORIGINS[unit], "us")
+        times.is_local = unit in SERIAL_DATES
     elif since := names.SINCE.fullmatch(unit):
         times.unit, times.dated = time_unit_named(since[1]), True
         calendar = str(column.attributes.get("calendar", "standard")).lower()
         if times.unit == "month" and calendar == "360_day":
             times.unit, times.counts, low, high = "day", 30 * counts, 30 * low, 30 * high
-        times.origin = _origin(since[2], times.unit, calendar, np.array([low, high]))
+        times.origin = _origin(
+            _in_utc(since[2], column, table), times.unit, calendar, np.array([low, high])
+        )
     elif unit not in SECONDS_IN:
         if (spelt := dates.compact_dates(counts, column.name, table)) is not None:
             return spelt
@@ -72,7 +81,7 @@ def _unit(column: Column, table: Table, low: float, high: float) -> str:
     if names.SINCE.fullmatch(unit):
         return unit
     if (implied in ORIGINS and unit not in ("ms", "us", "ns")) or unit not in SECONDS_IN | ORIGINS:
-        unit = implied or ("" if unit.lower() in ("utc", "gmt", "-", "1") else unit)
+        unit = implied or ("" if unit in ("-", "1") or zones.is_zone(unit) else unit)
     if (unit == "jd" and low < 1e6) or column.key in names.CALENDAR_PARTS["doy"]:
         # Oceanographers call the day of the year a Julian day.
         unit = "day"
@@ -82,10 +91,11 @@ def _unit(column: Column, table: Table, low: float, high: float) -> str:
 
 
 def _likely_unit(column: Column, table: Table, low: float, high: float, given: str) -> str:
-    is_date = "date" in column.words or column.key in ("datetime", "timestamp", "num", "mtime")
+    is_date = "date" in column.words or column.key in ("datetime", "timestamp")
+    is_date |= bool(names.SERIAL_WORDS.intersection(column.words[-1:]))
     if {"date", "epoch"} & set(column.words) and 1600 < low <= high < 2200:
         return "yr"
-    unit = next((name for name, (a, b) in _SERIAL_DATES.items() if a < low < b), "")
+    unit = next((name for name, (a, b) in SERIAL_DATES.items() if a < low < b), "")
     remedy = f"{flag('time_unit')} may be 'excel', 'datenum' or 'mjd'"
     if is_date and unit:
         table.notes.append(f"Took '{column}' as serial dates of the kind '{unit}'; {remedy}.")
@@ -97,6 +107,16 @@ def _likely_unit(column: Column, table: Table, low: float, high: float, given: s
     if unit and column.key == "time" and given not in ("s", "day") and (table.typed or given):
         table.notes.append(f"Took '{column}' as plain numbers; if they are dates, {remedy}.")
     return ""
+
+
+def _in_utc(origin: str, column: Column, table: Table) -> str:
+    """The date that a unit counts from, with its zone or else the user's applied."""
+    parts = re.fullmatch(_ZONED_ORIGIN, origin.strip())
+    zone = (parts and parts["zone"]) or zones.stated_in([column]) or table.options.zone
+    local = pd.to_datetime(pd.Series([parts["date"] if parts else origin]), errors="coerce")
+    if zone is None or local.isna().any() or local.dt.tz:
+        return origin
+    return zones.in_utc(local, str(zone), table).dt.tz_localize(None)[0].isoformat()
 
 
 def _origin(text: str, unit: str, calendar: str, ends: Floats) -> np.datetime64 | None:

@@ -14,7 +14,8 @@ from bayes_eou.support.errors import EOUError
 SHORT_DATE = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d),?(\D.*|)$"
 _NAMED_MONTH = r"^(\d\d?[-. ]*[A-Za-z]{3,}[-., ]*)(\d\d)(\D.*|)$"
 _ZONE = r":\d\d(?:\.\d+)? ?(?:[AaPp][Mm])? ?(?:Z|[-+]\d\d:?\d*)$"
-_NAMED_ZONE = r"(?P<zone> ?(?i:UTC?|GMT)(?:[-+][\d:]+)?| [A-Z]{3,5})$"
+_ZONE_NAME = r"(?:UTC?|GMT) ?[-+][\d:]+|[a-z]+/[a-z_/-]+|(?:[b-oq-z][a-z]|[ap][a-ln-z])[a-z]{0,3}"
+_NAMED_ZONE = rf"(?i)(\d|\d ?[ap]m) ?\(?(?P<zone>{_ZONE_NAME})\)?$"
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _COMPACT = {7: "%Y%j"} | {digits: "%Y%m%d%H%M%S"[: digits - 2] for digits in range(6, 15, 2)}
 
@@ -31,10 +32,10 @@ def to_dates(text: pd.Series, table: Table) -> pd.Series:
         text = (parts[0] + years + parts[2]).reindex(text.index).fillna(text)
     text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
     zoned, named = text.str.contains(_ZONE), None
-    if text.str.contains(r"[A-Za-z]{2}(?:[-+][\d:]+)?$").any():
+    if text.str.contains(r"[A-Za-z]{2}(?: ?[-+][\d:]+)?\)?$").any():
         # Left as it is, GMT+2 would be read with the POSIX sign, as two hours behind.
         named = text.str.extract(_NAMED_ZONE)["zone"].str.strip()
-        zoned, text = zoned | named.notna(), text.str.replace(_NAMED_ZONE, "", regex=True)
+        zoned, text = zoned | named.notna(), text.str.replace(_NAMED_ZONE, r"\1", regex=True)
     problem = "has no zone, though other times have; give all of them a zone, or none"
     table.refuse(~zoned & zoned.any(), written, problem)
     dates = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
@@ -43,9 +44,14 @@ def to_dates(text: pd.Series, table: Table) -> pd.Series:
         # The lenient parser would read 2020-13-01 as 13 January.
         month = text.str.extract(r"^\d{4}[-/.](\d\d?)")[0].astype(float)
         _refuse(dates.isna() | (month > 12), written, table)
-    if named is not None and named.notna().any():
+    # An offset says all, even where a name follows it.
+    if named is not None and (named := named.mask(text.str.contains(_ZONE))).notna().any():
         return zones.in_utc(dates.dt.tz_localize(None), named, table)
-    return dates if zoned.any() else dates.dt.tz_localize(None)
+    if not zoned.any():
+        return dates.dt.tz_localize(None)
+    endings = (re.search(r"Z$|[-+][\d:]+$", ending) for ending in text.str[-6:].unique())
+    zones.keep_zone({ending[0] for ending in endings if ending}, table)
+    return dates
 
 
 def _leniently(text: pd.Series, table: Table) -> pd.Series:

@@ -12,7 +12,9 @@ from bayes_eou.support.errors import EOUError
 _NINES = [float("9" * whole + "." + "9" * places) for whole in range(2, 11) for places in range(7)]
 # The ends of 16-bit integers, as they are and as instruments scale them.
 _ENDS = [end / 10**places for end in (32767, 32768, 65535) for places in range(4)]
-_USUAL = np.array([*_NINES, *_ENDS, 9.99, 9.999, 888, 8888, 2**31 - 1, 2**31, 1e10])
+_USUAL = np.array(
+    [*_NINES, *_ENDS, 9.99, 9.999, 888, 8888, 2**31 - 1, 2**31, 2**32 - 1, 2.0**63, 1e10]
+)
 _USUAL = np.union1d(_USUAL, _USUAL.astype(np.float32))
 # Just below 1e20, the smallest of the huge fills that climate files use; netCDF's is near 1e37.
 _HUGE = 1e19

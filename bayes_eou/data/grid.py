@@ -23,7 +23,7 @@ def snap(t: Floats, resolution: float | None = None) -> Floats:
     """
     if len(t) < 4:
         return t
-    resolution = resolution or _last_place(t)
+    resolution = resolution or last_place(t)
     noise = 4 * float(np.spacing(max(abs(t[0]), abs(t[-1]))))
     if resolution < 4 * noise:
         return t
@@ -42,7 +42,7 @@ def snap(t: Floats, resolution: float | None = None) -> Floats:
     return snapped
 
 
-def _last_place(t: Floats) -> float:
+def last_place(t: Floats) -> float:
     sample = np.concatenate([t[:200], t[:: len(t) // 400 + 1], t[-200:]])
     written = [Decimal(repr(value)).normalize() for value in sample[sample != 0].tolist()]
     place = np.array([number.as_tuple().exponent for number in written], dtype=int)
@@ -81,7 +81,19 @@ def _on_grid(t: Floats, resolution: float, noise: float) -> Floats | None:
     departure = index * -step + elapsed
     if np.ptp(departure) > resolution * (1 + 1e-6) + noise:
         return None
+    if _mostly_exact(t, index, round(step / resolution) * resolution, resolution):
+        return t
     return t[0] + (departure.max() + departure.min()) / 2 + step * index
+
+
+def _mostly_exact(t: Floats, index: Floats, step: float, resolution: float) -> bool:
+    """Whether the times keep a step that needs no rounding, but for a few that are one digit off.
+
+    Rounding gains or loses a digit again and again. Once, or only at the ends, is an odd row.
+    """
+    extra = (np.diff(t) - step * np.diff(index)) / resolution
+    drifts = abs(extra.sum()) > 1.5 and abs(extra[1:-1].sum()) > 0.5
+    return not drifts and bool(np.mean(abs(extra) < 0.01) > 0.75)
 
 
 def _tightest_step(elapsed: Floats, index: Floats, step: float, reach: float) -> float:

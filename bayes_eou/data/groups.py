@@ -14,7 +14,7 @@ from bayes_eou.data.columns import choose
 from bayes_eou.data.convert import to_series
 from bayes_eou.data.options import Name
 from bayes_eou.data.rows import count
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import MIXED, Series
 from bayes_eou.data.table import Column, Table, listed, printable
 from bayes_eou.support.arrays import Integers
 from bayes_eou.support.errors import EOUError
@@ -39,6 +39,11 @@ def rows_with(column: Column, wanted: Any) -> Integers:
     for form in (str, str.casefold, lambda text: pd.to_numeric(text, errors="coerce")):
         if found := [k for k, key in enumerate(keys) if form(str(key)) == form(text)]:
             return np.flatnonzero(np.isin(codes, found))
+    if column.values.dtype.kind == "f" and (number := pd.to_numeric(text, errors="coerce")) % 1 > 0:
+        # 39.1 in single precision is also printed as 39.099998 and as 39.099998474121094.
+        found = [k for k, key in enumerate(keys) if np.float32(key) == np.float32(number)]
+        if len(found) == 1:
+            return np.flatnonzero(codes == found[0])
     if text == "all":
         return np.arange(column.size)
     raise EOUError(f"'{column}' is never {printable(text)}; select one of: {listed(keys)}.")
@@ -122,5 +127,6 @@ def _read_dates_together(time: Column, table: Table) -> None:
         if table.options.date_order is None and text.head(100).str.match(dates.SHORT_DATE).any():
             table.options = replace(table.options, date_order=dates.date_order(text, table))
         moments = dates.to_dates(text, trial := replace(table, notes=[]))
-        if not trial.notes:
+        if not (trial.notes or "/" in trial.zone or trial.zone == MIXED):
+            table.zone = trial.zone
             time.values = moments.reindex(time.values.index)

@@ -18,6 +18,8 @@ LONGITUDES = {"lon", "long", "longitude"}
 ERROR_WORDS = {"err", "error", "errors", "er", "sigma", "sig", "σ", "sd", "std", "stdev", "stddev"}
 ERROR_WORDS |= {"se", "stderr", "unc", "uncertainty"}
 FLAG_WORDS = {"qc", "flag", "flags", "quality", "status"}
+# What MATLAB's users call a vector of serial dates. Only its values show that it is one.
+SERIAL_WORDS = {"num", "mtime", "sdn", "mday"}
 UNITS = {"mas", "arcsec", "mm", "cm", "m", "km", "m/s", "cm/s", "mm/s", "deg"}
 CALENDAR_PARTS = {
     "year": {"year", "yr", "yyyy", "yy"},
@@ -47,7 +49,7 @@ _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*[^\d()\[\]][^()\[\]]*)[)\]]\s*
 
 def split_unit(name: str) -> tuple[str, str]:
     """'u (m/s)' as 'u' and 'm/s'."""
-    match = _BRACKETED.fullmatch(name[:200])
+    match = _BRACKETED.fullmatch(name[:200].replace("（", "(").replace("）", ")"))
     return (match[1], _QUOTED.sub(r"\1", match[2].strip())) if match else (name, "")
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from bayes_eou.support.errors import EOUError, unknown, whole_number
 
 Name = str | int | None
+DEGREES_IN = {"deg": 1.0, "10deg": 10.0, "0.1deg": 0.1, "rad": 180 / math.pi}
 
 
 def _option(meaning: str, default: Any = None, **settings: Any) -> Any:
@@ -38,6 +39,9 @@ class Options:
     heading: str | None = _option("sense of the directions", choices=("towards", "to", "from"))
     skip: int | None = _option("lines to pass over at the top of the file", type=int)
     errors: bool = _option("whether to read the errors", True, action=BooleanOptionalAction)
+    direction_unit: str | None = _option("unit of the directions", choices=tuple(DEGREES_IN))
+    zone: Name = _option("zone of the file's dates, such as +09:00, Europe/Paris or UTC")
+    bad_flags: Any = _option("quality flags that mark bad values, such as 3,4", action="append")
 
     def __post_init__(self) -> None:
         for name in self.given:
@@ -56,7 +60,7 @@ class Options:
             elif "choices" in option and value not in option["choices"]:
                 raise unknown(name, value, map(repr, option["choices"]))
         given = set(self.given)
-        polar = given & {"speed", "direction", "heading"}
+        polar = given & {"speed", "direction", "heading", "direction_unit"}
         if polar and (given & {"x", "y"} or {"speed", "direction"} - given):
             raise EOUError(f"Give both {flag('speed', 'direction')}, in place of x and y.")
         if len(given & {"x_error", "y_error"}) == 1:
@@ -74,6 +78,11 @@ class Options:
     @property
     def markers(self) -> list[Any]:
         return _several(self.missing)
+
+    @property
+    def flags_chosen(self) -> set[str]:
+        words = ",".join(map(str, _several(self.bad_flags))).lower().split(",")
+        return {word.strip().removesuffix(".0") for word in words} - {""}
 
     @property
     def all_real(self) -> bool:

@@ -41,6 +41,9 @@ def read(
     heading: str | None = None,
     skip: int | None = None,
     errors: bool = True,
+    direction_unit: str | None = None,
+    zone: str | int | None = None,
+    bad_flags: Any = None,
 ) -> Series:
     """Read a bivariate series, recognising the layout by its content.
 
@@ -58,6 +61,12 @@ def read(
         Columns, or a workbook's sheet, by name or by number from 1. ``x`` alone may be complex.
     speed, direction, heading
         Columns in place of x and y, and whether the flow goes "towards" or comes "from" them.
+    direction_unit
+        "deg", "10deg", "0.1deg" or "rad", where the file does not state it.
+    zone
+        The zone of dates that state none, as an offset ("+09:00") or a name ("Europe/Paris").
+    bad_flags
+        The quality flags, by value or by meaning, that mark a value as missing.
     select
         One of several series, by the value of a column or coordinate, as ``{"depth": 5}``.
     dt, time_unit

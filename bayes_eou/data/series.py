@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +12,18 @@ from numpy.typing import ArrayLike
 from bayes_eou.data.rows import count
 from bayes_eou.data.units import SECONDS_IN, time_unit_named
 from bayes_eou.support.arrays import Complexes, Floats
-from bayes_eou.support.errors import EOUError
+from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.limits import MAX_ROWS
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Times within this share of a step from an even grid shift no phase by more than 0.2 degrees.
 _GRID_TOLERANCE = 1e-3
 # Polar motion counts Julian years, of which 2000.0 is this moment.
 _J2000 = "2000-01-01T12:00"
+# The zone of a record whose dates state several offsets from UTC.
+MIXED = "mixed"
 
 
 class Series:
@@ -39,6 +44,11 @@ class Series:
     name, layout, epoch, notes
         Where the series came from: its file, the layout recognised, the date (ISO 8601, UTC)
         at which t = 0 when the file had dates, and what the reader left out or assumed.
+    zone
+        The zone of the record's dates, such as "Asia/Tokyo" or "+09:00". A date that is given
+        without a zone, as to ``between``, is taken to be in it.
+    latitude
+        Degrees north, as one number or one for each row. ``coriolis()`` follows it.
     polar_motion
         True for the Earth's pole in the IERS axes, where negative frequency is prograde.
     """
@@ -57,18 +67,22 @@ class Series:
         epoch: str = "",
         notes: Sequence[str] = (),
         polar_motion: bool = False,
+        zone: str = "",
+        latitude: ArrayLike | None = None,
     ) -> None:
         self.z = _values(z)
         self.t = _times(len(self.z), dt, t)
         self.sigma = None if sigma is None else _errors(sigma, self.xy)
+        self.latitude = None if latitude is None else _latitudes(latitude, len(self.z))
         self.unit = unit
         self.time_unit = time_unit
         self.name = name
         self.layout = layout
         self.epoch = epoch
+        self.zone = zone
         self.notes = tuple(notes)
         self.polar_motion = polar_motion
-        for array in (self.z, self.t, self.sigma):
+        for array in (self.z, self.t, self.sigma, self.latitude):
             if array is not None:
                 array.flags.writeable = False
 
@@ -96,7 +110,7 @@ class Series:
     @property
     def labels(self) -> dict[str, Any]:
         """Everything but the numbers, as arguments for another Series."""
-        names = ("unit", "time_unit", "name", "layout", "epoch", "notes", "polar_motion")
+        names = ("unit", "time_unit", "name", "layout", "epoch", "zone", "notes", "polar_motion")
         return {name: getattr(self, name) for name in names}
 
     def between(self, start: Any = None, end: Any = None) -> "Series":
@@ -110,7 +124,8 @@ class Series:
             )
         rows = slice(first, last)
         sigma = None if self.sigma is None else self.sigma[rows]
-        return Series(self.z[rows], t=self.t[rows], sigma=sigma, **self.labels)
+        latitude = None if self.latitude is None else self.latitude[rows]
+        return Series(self.z[rows], t=self.t[rows], sigma=sigma, latitude=latitude, **self.labels)
 
     def describe(self) -> str:
         """One line: layout, rows, span, step, units and missing values."""
@@ -171,31 +186,66 @@ def timed_like(series: Series, other: Series) -> Series:
         )
     t = other.t - (2000 if dated and not other.epoch else 0)
     t = t * (SECONDS_IN[theirs] / SECONDS_IN[ours])
-    t += times_in(series, other.epoch or _J2000)[0] if dated else 0
+    t += times_in(series, _origin(other))[0] if dated else 0
     labels: dict[str, Any] = other.labels | {"time_unit": series.time_unit, "epoch": series.epoch}
-    return Series(other.z, t=t, sigma=other.sigma, **labels)
+    return Series(other.z, t=t, sigma=other.sigma, latitude=other.latitude, **labels)
 
 
 def times_in(series: Series, times: Any) -> Floats:
-    """Numbers as they are, and dates (UTC unless they say) as the series counts them."""
+    """Numbers as they are, and dates (in the record's zone unless they say) as it counts them."""
     array = np.atleast_1d(times)
     dated = array.size and (array.dtype.kind in "MU" or isinstance(array.flat[0], date | str))
     if not dated:
         return _numbers("t", array)
     if not has_dates(series):
         raise EOUError(f"This series has no dates; give times as numbers, like {series.t[-1]:.8g}.")
-    import pandas as pd
-
-    try:
-        dates = pd.to_datetime(array, utc=True, format="ISO8601")
-    except (TypeError, ValueError) as error:
-        raise EOUError("Cannot read those dates; write them like 2020-01-31T12:00.") from error
-    seconds = (dates - pd.to_datetime(series.epoch or _J2000, utc=True)).total_seconds().to_numpy()
+    seconds = (_moments(array, series.zone) - _origin(series)).total_seconds().to_numpy()
     t = seconds / SECONDS_IN[time_unit_named(series.time_unit)] + (0 if series.epoch else 2000)
     # Rounding must not put the date of a row on either side of it.
     slack = 4 * np.spacing(np.abs(series.t[[0, -1]]).max())
     rows = series.t[np.minimum(np.searchsorted(series.t, t - slack), len(series) - 1)]
     return np.where(np.abs(rows - t) <= slack, rows, t)
+
+
+def dates_of(series: Series, t: ArrayLike) -> "pd.DatetimeIndex | None":
+    """The dates of the times t, in the record's zone if it has one. None if it has no dates."""
+    if not has_dates(series):
+        return None
+    import pandas as pd
+
+    length = SECONDS_IN[time_unit_named(series.time_unit)]
+    seconds = (np.atleast_1d(np.asarray(t, float)) - (0 if series.epoch else 2000)) * length
+    steps = np.abs(np.concatenate([np.diff(seconds), np.diff(series.t) * length]))
+    # The coarsest rounding that moves no date by more than a thousandth of a step.
+    step = steps[steps > 0].min(initial=np.inf)
+    unit = "s" if step >= 500 else "ms" if step >= 0.5 else "us"
+    dates = (_origin(series) + pd.Index(np.rint(seconds * 1e6).astype("m8[us]"))).round(unit)
+    return dates.tz_convert("UTC" if series.zone == MIXED else series.zone or None)
+
+
+def _origin(series: Series) -> "pd.Timestamp":
+    import pandas as pd
+
+    return pd.to_datetime(series.epoch or _J2000, utc=True).as_unit("us")
+
+
+def _moments(given: np.ndarray, zone: str) -> "pd.DatetimeIndex":
+    import pandas as pd
+
+    try:
+        dates = pd.to_datetime(given, utc=True, format="ISO8601")
+    except (TypeError, ValueError) as error:
+        raise EOUError("Cannot read those dates; write them like 2020-01-31T12:00.") from error
+    bare = np.array([pd.Timestamp(each).tz is None for each in given.tolist()] if zone else False)
+    if zone == MIXED and bare.any():
+        notice("The record's dates have several offsets, so dates without one were taken as UTC.")
+    if zone == MIXED or not bare.any():
+        return dates
+    local = dates.tz_localize(None).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if (unclear := bare & local.isna() & dates.notna()).any():
+        cause = f"The clocks of {zone} skip or repeat {dates[unclear][0]:%Y-%m-%d %H:%M}"
+        raise EOUError(f"{cause}; write the dates with their offsets, like 2020-01-31T12:00+01:00.")
+    return dates.where(~bare, local.tz_convert("UTC"))
 
 
 def time_in_words(series: Series, row: int) -> str:
@@ -299,3 +349,10 @@ def _errors(sigma: ArrayLike, xy: Floats) -> Floats:
             "observed value an error of 0 or more, or mark the value as missing."
         )
     return errors
+
+
+def _latitudes(latitude: ArrayLike, n: int) -> Floats:
+    array = _numbers("latitude", latitude)
+    if array.shape not in ((), (n,)) or array.dtype.kind == "c" or np.any(np.abs(array) > 90):
+        raise EOUError(f"latitude must be one number or {n:,}, in degrees north from -90 to 90.")
+    return np.broadcast_to(array, n).copy()

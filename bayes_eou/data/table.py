@@ -76,8 +76,14 @@ class Table:
     typed: bool = False  # People edit such tables by hand, so blank rows may mean nothing.
     uneven: bool = False  # An index shows that rows were taken out.
     dt: float | None = None
+    zone: str = ""  # Of the dates, once they are read.
     notes: list[str] = field(default_factory=list)
     options: Options = field(default_factory=Options)
+
+    @property
+    def follows_cf(self) -> bool:
+        """Then its dates are in UTC, whatever offset its unit of time counts from."""
+        return self.layout in ("netCDF", "xarray")
 
     def take(self, rows: Integers, size: int) -> "Table":
         def part(column: Column) -> Column:

@@ -132,6 +132,7 @@ def _row(number: int, line: str, delimiter: str) -> Row:
 
 
 def _delimiter(lines: list[str]) -> str:
+    """The sniffers of csv and CleverCSV split aligned columns at their decimal commas."""
     sample = [line for line in lines if re.search(r"\d", line) and not re.match(COMMENT, line)]
     sample = sample[len(sample) // 2 :][:40]
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from bayes_eou.data import cells, names, zones
+from bayes_eou.data.counts import SERIAL_DATES
 from bayes_eou.data.options import flag
 from bayes_eou.data.rows import is_sorted
 from bayes_eou.data.table import Column, Table, listed
@@ -50,6 +51,9 @@ def _rank(column: Column) -> int | None:
     """How surely the column is the time. The lowest is preferred."""
     if column.attributes.get("standard_name") == "time":
         return 0
+    if column.key in names.SERIAL_WORDS:
+        low, high = SERIAL_DATES["datenum"]
+        return 1 if column.kind in "fi" and low < column.values.median() < high else None
     counted = names.SINCE.match(column.unit) and names.time_meaning(column.unit)
     meaning = column.named and (names.time_meaning(column.name) or counted)
     is_other = _TEMPERATURE.match(column.stated_unit) or column.key in names.CALENDAR_PARTS["month"]

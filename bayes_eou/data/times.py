@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_eou.data import cells, dates, zones
+from bayes_eou.data import cells, dates, summer_time, zones
 from bayes_eou.data.counts import Times, clock_seconds, read_counts
-from bayes_eou.data.grid import snap
+from bayes_eou.data.grid import last_place, snap
 from bayes_eou.data.options import Options, flag
 from bayes_eou.data.table import Column, Table, printable
 from bayes_eou.data.time_columns import SINCE_MIDNIGHT
@@ -25,7 +26,7 @@ def read_times(roles: dict[str, Column], table: Table) -> Times:
     days = _days_from_parts(roles, table) if "year" in roles else _one_column(roles["time"], table)
     if isinstance(days, Times):
         if days.origin is None or "clock" not in roles:
-            return days
+            return _counts_in_utc(days, roles, table)
         days = pd.Series(days.origin + (days.counts * SECONDS_IN[days.unit]).astype("m8[s]"))
     if days.dtype.kind == "m":
         return _durations(days)
@@ -36,11 +37,42 @@ def read_times(roles: dict[str, Column], table: Table) -> Times:
             if part in roles:
                 seconds = _part(roles[part], 0, highest, table) * SECONDS_IN[time_unit_named(part)]
                 days = days + pd.to_timedelta(np.rint(seconds * 1e6), unit="us")
-    stated = next(iter(roles.values())).stated_unit
-    if days.dt.tz is None and ("zone" in roles or zones.is_zone(stated)):
-        zone = roles["zone"].values if "zone" in roles else pd.Series(stated, days.index)
-        days = zones.in_utc(days, cells.stripped(zone, table.options), table)
+    days = _in_utc(days, roles, table)
     return replace(_durations(days - days.min()), origin=days.min().to_datetime64())
+
+
+def _in_utc(days: pd.Series, roles: dict[str, Column], table: Table) -> pd.Series:
+    if days.dt.tz is not None:
+        if not table.zone:
+            zones.keep_zone(zones.zones_of(days), table)
+        return days.dt.tz_convert(None)
+    zone: Any = zones.stated_in(roles.values()) or table.options.zone
+    if "zone" in roles:
+        zone = cells.stripped(roles["zone"].values, table.options).ffill().bfill()
+    if zone is not None:
+        return zones.in_utc(days, zone if "zone" in roles else str(zone), table).dt.tz_convert(None)
+    if any("local" in column.described() for column in roles.values()):
+        table.notes.append(f"Took the local times as UTC; {zones.REMEDY}.")
+    if not table.follows_cf:
+        summer_time.check_clock(days, table)
+    return days
+
+
+def _counts_in_utc(times: Times, roles: dict[str, Column], table: Table) -> Times:
+    if times.origin is None or not times.is_local:
+        if not table.zone or table.follows_cf:
+            zones.keep_zone([], table)
+        return times
+    known = ~np.isnan(times.counts)
+    resolution = times.resolution or last_place(times.counts[known])
+    # Unrounded, a serial date for 03:00 may fall just inside the hour that was skipped.
+    local = pd.Series(times.origin + (times.counts * 86400e3).astype("m8[ms]"))
+    local = local.dt.round("min" if resolution > 1e-5 else "s")
+    shift = (_in_utc(local, roles, table) - local).to_numpy()
+    moved = (shift - shift[known][0]) / np.timedelta64(1, "D")
+    if moved[known].any():
+        times = replace(times, counts=times.counts + moved, resolution=resolution)
+    return replace(times, origin=times.origin + shift[known][0])
 
 
 def wanted_unit(options: Options) -> str:

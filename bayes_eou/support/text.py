@@ -1,23 +1,25 @@
 """Bytes as text."""
 
-from charset_normalizer import from_bytes
+import re
+
+import chardet
 
 from bayes_eou.support.errors import EOUError
 
-# Latin-1 takes the five bytes that Windows-1252 lacks, which titles in other code pages hold.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
-# The default suits prose, and would refuse a table of numbers for one odd title.
-_MOST_MESS = 3.0
-# Valid UTF-8 is rarely anything else, and pairs of digits can pass for Chinese in UTF-16.
-_PREFERENCE = {"utf_8": -1, "utf_16_le": 1, "utf_16_be": 1}
+# A header has too few letters to tell more code pages apart. Latin-1 takes the five bytes that
+# Windows-1252 lacks, which titles in other code pages hold.
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+_ENCODINGS += ["cp1252", "latin-1", "cp1251", "cp932", "gb18030"]
+# Rows of numbers are the same in all of them, and would drown those letters.
+_PLAIN_LINES = re.compile(rb"(?m)^(?:[\t\r -~]++\n)++")
 
 
 def decode(content: bytes) -> str:
     """The text, without any byte-order mark. Line endings stay as they are."""
-    matches = from_bytes(
-        content, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False
-    )
-    match = min(matches, key=lambda each: _PREFERENCE.get(each.encoding, 0), default=None)
-    if match is None:
-        raise EOUError("It is binary data, or text in an unusual encoding; save it as UTF-8 text.")
-    return str(match)
+    sample = _PLAIN_LINES.sub(b"", content)
+    found = chardet.detect(sample, max_bytes=len(sample) + 1, include_encodings=_ENCODINGS)
+    try:
+        return content.decode(found["encoding"] or "utf-8")
+    except UnicodeDecodeError:
+        cause = "It is binary data, or text in an unusual encoding"
+        raise EOUError(f"{cause}; save it as UTF-8 text.") from None
