@@ -33,6 +33,7 @@ nav:
       - input-files.md
       - choosing.md
       - components.md
+      - untidy.md
       - priors.md
       - likelihoods.md
       - pymc.md

@@ -53,8 +53,8 @@ def run_studies(
     purpose: str | None,
     studies: Mapping[str, tuple[Callable[[int], Row], int]],
     **others: Callable[[], None],
-) -> None:
-    """Print how often each finding holds, over each study's count of seeds."""
+) -> dict[str, pd.DataFrame]:
+    """Print the mean of each finding, over each study's count of seeds, and return them all."""
     parser = argparse.ArgumentParser(description=purpose)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
@@ -62,12 +62,19 @@ def run_studies(
     given = parser.parse_args()
     given.folder.mkdir(parents=True, exist_ok=True)
     wanted = [name for name in (*studies, *others) if any(word in name for word in given.only)]
+    tables = {}
     with ProcessPoolExecutor(given.workers) as pool:
         for name in (name for name in wanted if name in studies):
             trial, count = studies[name]
             paths = [given.folder / f"{name}-{seed}.json" for seed in range(count)]
-            table = pd.DataFrame(pool.map(_kept, [trial] * count, range(count), paths))
-            shares = (f"  {key}: {share:.1%}" for key, share in table.astype(float).mean().items())
+            table = tables[name] = pd.DataFrame(
+                pool.map(_kept, [trial] * count, range(count), paths)
+            )
+            forms = {
+                key: ".3f" if kind.kind == "f" else ".1%" for key, kind in table.dtypes.items()
+            }
+            shares = (f"  {key}: {x:{forms[key]}}" for key, x in table.astype(float).mean().items())
             print(f"{name}, {count} series", *shares, sep="\n", flush=True)
     for name in (name for name in wanted if name in others):
         others[name]()
+    return tables

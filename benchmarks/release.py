@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -15,7 +16,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import meets, seconds, table_2_series
+from measuring import meets, table_2_series
+from untidy_series import untidy
 
 import bayes_eou as eou
 
@@ -52,6 +54,7 @@ def works(models: Path) -> dict[str, Callable[[], Any]]:
         "fit, wobble, kalman": partial(
             fit, yearly, model("wobble"), likelihood="kalman", band=None, draws=250
         ),
+        "fit, no model": lambda seed=1: fit(untidy("clean", seed).series, seed=seed),
         "bootstrap, paper-chandler": partial(boot, pole, model("paper-chandler"), replicates=5000),
         "bootstrap, wobble": partial(boot, pole, model("wobble"), replicates=100),
     }
@@ -68,7 +71,10 @@ def measure(models: Path) -> None:
         # The number of NUTS's steps varies with the seed, by as much as the target allows.
         times: list[float] = []
         while sum(times) < SECONDS_EACH or len(times) < FEWEST_SEEDS:
-            times.append(seconds(partial(work, seed=len(times))))
+            # Each work takes one core, so its processor time is the wait on a quiet machine.
+            began = time.process_time()
+            work(seed=len(times))
+            times.append(time.process_time() - began)
         found[name] = float(np.median(times)), loglik
     print(json.dumps(found))
 
@@ -89,7 +95,9 @@ def main() -> int:
         then, now = (min(run[name][0] for run in runs[side::2]) for side in (0, 1))
         apart = abs(runs[1][name][1] - runs[0][name][1])
         print(f"{name}: {now:.3f} s against {then:.3f} s; the maxima are {apart:.0e} apart")
-        met += [meets("  now over then", now / then, most=1.1), apart < 1e-3]
+        # The search now tests for the faults that it can mend.
+        most = 1.3 if "no model" in name else 1.1
+        met += [meets("  now over then", now / then, most=most), apart < 1e-3]
     return int(not all(met))
 
 

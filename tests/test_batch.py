@@ -49,6 +49,7 @@ def test_results_depend_on_the_id_and_not_on_the_company(many, table):
     assert other.groupby("id")["seed"].first().is_unique
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_workers(many, table):
     with ThreadPoolExecutor(3) as threads:
         assert_same(fit_many(many, executor=threads), table)
@@ -179,7 +180,7 @@ def test_another_file_is_never_used_as_a_checkpoint(many, tmp_path, content, wor
         (simulated(50), {"window": 20, "step": 1e-300}, "longer step"),
         ([simulated(50)], {"step": 5}, "window too"),
         ([simulated(50)], {"likelihood": "magic"}, "Unknown likelihood"),
-        ([simulated(50)], {"likelihood": "kalman", "band": (0, 1)}, "leave the band out"),
+        ([simulated(50)], {"likelihood": "kalman", "band": (0, 1)}, "only the highest"),
         ([simulated(50)], {"colour": "red"}, "Unknown option"),
         ([simulated(50)], {"executor": 0}, "workers"),
         ([], {}, "no series"),

@@ -175,6 +175,7 @@ def test_a_run_shows_progress_on_a_terminal(series, monkeypatch, wanted):
     assert ("Bootstrap" in terminal.getvalue()) == wanted
 
 
+@pytest.mark.slow
 def test_a_saved_bootstrap_opens_in_a_new_process(tmp_path):
     model = eou.EOU("tide", period="LogNormal(2, 1)")
     result = eou.bootstrap(series_for("kalman", 240), model, likelihood="kalman", replicates=10)

@@ -164,6 +164,7 @@ def test_a_series_lends_its_gaps_and_errors(monkeypatch):
     ]
 
 
+@pytest.mark.slow
 def test_the_bootstrap_is_scored_alike_on_any_number_of_workers():
     options = {"truth": TRUTH, "method": "periodogram", "replicates": 50, "simulations": 4}
     here, spread = (calibrate(eou.EOU(), np.arange(128.0), **options, executor=n) for n in (1, 2))

@@ -1,7 +1,9 @@
 """Every fit names what its model misses, and following the remedy clears the warning."""
 
+import io
 import re
 import warnings
+from contextlib import redirect_stdout
 
 import numpy as np
 import pandas as pd
@@ -29,11 +31,15 @@ UNEQUAL = path(rho=1) + WHITE @ [1, 2j]
 
 
 def fitted(z, likelihood, model=MODEL):
-    """A short fit, and what it warned of the model."""
-    with warnings.catch_warnings(record=True, action="always") as said:
+    """A short fit, and what it warned or noted of the model."""
+    with (
+        warnings.catch_warnings(record=True, action="always") as said,
+        redirect_stdout(out := io.StringIO()),
+    ):
         options = {"likelihood": likelihood, "draws": 100, "tune": 150, "chains": 2}
-        fit = eou.fit(eou.Series(z, t=T), model, **options, seed=1, progress=False)
-    return fit, " ".join(str(each.message) for each in said if "checks" in str(each.message))
+        fit = eou.fit(eou.Series(z, t=T), model, **options, seed=1)
+    texts = [*(str(each.message) for each in said), *out.getvalue().splitlines()]
+    return fit, " ".join(text for text in texts if re.search("checks|A note on the model", text))
 
 
 def numbers(text):
@@ -109,6 +115,7 @@ def test_a_prior_with_negligible_mass_outside_the_range_is_truncated():
         eou.EOU(period="Normal(1, 1)")
 
 
+@pytest.mark.slow
 def test_only_strict_commands_fail_for_the_model(tmp_path):
     (tmp_path / "in").mkdir()
     (model := tmp_path / "model.toml").write_text("[[eou]]\n[noise]")

@@ -181,6 +181,7 @@ def test_a_study_that_cannot_be_made_leaves_the_rest_of_the_report(home, tmp_pat
 
 
 @pytest.mark.parametrize("spoilt", [False, True])
+@pytest.mark.slow
 def test_a_report_checks_every_row_of_a_record_too_long_to_simulate(spoilt, tmp_path, monkeypatch):
     monkeypatch.setattr(findings, "_MOST_ROWS", 300)
     monkeypatch.setattr(periodogram, "_MOST_ROWS", 300)

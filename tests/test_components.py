@@ -148,6 +148,7 @@ def test_one_driver_may_serve_twice_and_be_added(tmp_path):
     assert "c (also added to the series)" in str(model)
 
 
+@pytest.mark.slow
 def test_shaped_noise_does_not_make_a_circle_an_ellipse():
     """Whether or not the model allows for that shape."""
     circle, factors = eou.EOU(alpha=0.1, beta=0.8, rho=1, A2=1), []

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reading import read_noting, written
 
 import bayes_eou as eou
-from bayes_eou import datasets
+from bayes_eou.polar import datasets
 
 C01 = reading.c01().encode()
 

@@ -158,7 +158,7 @@ def test_a_mode_that_the_chains_miss_fails_the_fit():
         (SERIES.z, {"band": (0.2, 0.1)}, "band"),
         (SERIES.z, {"band": (0.1, 0.1005)}, "widen the band"),
         (SERIES.z, {"likelihood": "whitle"}, "Unknown likelihood.*whittle"),
-        (SERIES.z, {"likelihood": "kalman", "band": (0, 1)}, "all frequencies"),
+        (SERIES.z, {"likelihood": "kalman", "band": (0, 1)}, "only the highest frequencies"),
         (SERIES.z, {"likelihood": "exact", "aliasing": 3}, "every alias"),
         (SERIES.z, {"model": eou.EOU(**TABLE_2)}, "Every parameter is fixed"),
         (SERIES.z, {"model": eou.Noise()}, "no oscillation"),

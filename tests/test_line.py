@@ -103,6 +103,7 @@ def test_a_flat_line_has_a_steady_phase():
     assert np.ptp(fit.decompose(T[:20])["phase"].sel(component="a").values) < 0.3
 
 
+@pytest.mark.slow
 def test_the_default_prior_of_a_driver_allows_for_a_small_gain():
     line = eou.Line("a", period=12, cos=10 + 0j, sin=10j)
     truth = eou.EOU(alpha=0.02, beta=0, rho=1, A2=0.002, driven_by=line) + eou.Noise(0.1)
@@ -123,6 +124,7 @@ def test_a_density_needs_something_random_and_a_power_spectrum_round_noise():
 
 
 @pytest.mark.filterwarnings("ignore::bayes_eou.EOUWarning")
+@pytest.mark.slow
 def test_the_tides_have_the_axes_of_a_harmonic_analysis(real_data):
     """UTide 0.4's semi-major axes and 95% half-widths, by least squares on the same five."""
     utide = {"M2": (0.652, 0.021), "K1": (0.449, 0.028), "S2": (0.265, 0.019)}

@@ -131,9 +131,9 @@ def test_a_gap_marked_with_a_real_nan_lacks_both_values():
     assert eou.Series(rounded, dt=1).missing == 40
 
 
-def test_the_filter_says_that_it_ignores_a_model_files_band(tmp_path):
+def test_the_filter_says_that_it_ignores_a_model_files_narrow_band(tmp_path):
     path = tmp_path / "model.toml"
-    path.write_text("band = [-0.2, 0.2]\n[[eou]]\n")
+    path.write_text("band = [-0.2, -0.1]\n[[eou]]\n")
     with pytest.warns(eou.EOUWarning, match="outside the model file's band"):
         assert eou.mle(SERIES, eou.read_model(path), likelihood="kalman").band is None
 

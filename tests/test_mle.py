@@ -174,6 +174,7 @@ def test_marginal_takes_psi_from_the_pair_of_coefficients_at_the_peak():
     assert best.summary().at["psi", "note"] == "non-parametric"
 
 
+@pytest.mark.slow
 def test_the_maximum_and_the_bootstrap_never_import_pymc():
     script = f"""
 import sys, numpy as np, bayes_eou as eou

@@ -197,7 +197,7 @@ def test_a_model_file_says_the_same_as_python(tmp_path, encoding, newline):
         ("", r"\[\[eou\]\]"),
         ("[eou]", r"\[\[eou\]\]"),
         ("[[eou]\n", "TOML"),
-        ("format = 3\n[[eou]]", "upgrade"),
+        ("format = 4\n[[eou]]", "upgrade"),
         ('format = "1"\n[[eou]]', "format must be a number"),
         pytest.param("band = " + "[" * 5000, "nest too deeply", id="deep"),
         pytest.param("a" + ".a" * 20_000 + " = 1", "dozens of dots", id="dotted"),

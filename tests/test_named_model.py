@@ -146,13 +146,15 @@ def current():
 @pytest.mark.parametrize("name", sorted(path.stem for path in MODELS.glob("*.toml")))
 def test_every_shipped_model_has_one_density_by_both_routes(name):
     model = eou.read_model(name)
-    if name in ("drifter", "tides"):
-        assert_one_density(current(), model)
+    if name in ("drifter", "drifter-track", "tides"):
+        z, t = current().z, current().t
+        assert_one_density(eou.Series(z, t=t, time_unit="day", latitude=34 + t / 40), model)
     else:
         start = 2018 if name == "polar-forecast" else 1962
         assert_one_density(eou.datasets.polar_motion().between(start, 2024), model)
 
 
+@pytest.mark.slow
 def test_a_model_works_in_another_process(tmp_path):
     model = eou.EOU(rho="Stretch(0.5)") + eou.Noise(0.1, "Stretch(0.3)", "Normal(1, 0.7)")
     named = eou.to_pymc(SERIES, model)

@@ -163,9 +163,41 @@ def test_the_posterior_is_saved_before_the_report_is_drawn(data, out, monkeypatc
     before = contents(out)
     line = refusal("fit", data, "--seed", 1, "--out", out, "--overwrite")
     assert f"Kept in {out / 'unfinished-001'}: " in line
-    assert "posterior.nc, summary.csv" in line
+    assert ", posterior.nc. " in line
+    assert not (out / "unfinished-001/summary.csv").exists()
     assert eou.load(out / "unfinished-001/posterior.nc").verdict.ok
     assert contents(out) == before
+
+
+@pytest.mark.parametrize("command", ["fit", "sensitivity", "batch", "wobble", "forecast"])
+@pytest.mark.parametrize("counts", ["--draws 600000", "--tune 300000 --chains 8"])
+def test_too_many_draws_are_refused_before_any_work(command, counts, data, tmp_path):
+    status, said, err = run(command, data, *counts.split(), "--out", tmp_path / "out")
+    assert (status, said) == (2, "")
+    assert f"{counts.split()[0]} may be at most" in err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_missing_file_of_priors_is_refused_before_the_search(data, tmp_path):
+    status, said, err = run("sensitivity", data, "--alternatives", "no.toml", "--out", tmp_path)
+    assert (status, said, "no.toml" in err) == (2, "", True)
+
+
+def test_a_rerun_goes_ahead_and_sets_the_unfinished_files_aside(data, tmp_path):
+    out = tmp_path / "out"
+    with (
+        pytest.raises(KeyboardInterrupt),
+        output_folder(Namespace(out=out, overwrite=False)) as folder,
+    ):
+        folder.write("suggested-model.toml", EDITED)
+        folder.write("posterior.nc", "draws")
+        raise KeyboardInterrupt
+    status, said, _ = run("bootstrap", data, *QUICK, "--out", out)
+    assert (status, str(out / "earlier-001") in said) == (0, True)
+    assert contents(out).keys() == {"bootstrap.nc", "summary.csv", "report.html"}
+    assert contents(out / "earlier-001").keys() == {"suggested-model.toml", "posterior.nc"}
+    # Without the mark they are a result, or the user's own.
+    assert "--overwrite" in refusal("bootstrap", data, "--out", out / "earlier-001")
 
 
 @pytest.mark.parametrize("files_that_fit", [0, 1, 2])
@@ -247,9 +279,10 @@ def test_ctrl_c_before_there_is_a_posterior_leaves_the_earlier_result(out):
 
 
 @posix
+@pytest.mark.slow
 def test_ctrl_c_later_keeps_the_posterior_and_says_so(tmp_path):
     flags = ("--replicates", 2_000_000, "--workers", 1, "--seed", 1, "--out", tmp_path)
     err, status = interrupted("wobble", "--start", 2000, *flags, after="Comparing")
-    assert (status, err) == (130, f"Interrupted. Kept in {tmp_path}: posterior.nc, summary.csv.\n")
+    assert (status, err) == (130, f"Interrupted. Kept in {tmp_path}: posterior.nc.\n")
     assert "chandler_period" in eou.load(tmp_path / "posterior.nc").summary().index
-    assert summary_of(tmp_path, "posterior").at["chandler_period", "unit"] == "day"
+    assert contents(tmp_path).keys() == {"posterior.nc", "run-unfinished.txt"}

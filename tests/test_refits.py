@@ -55,6 +55,7 @@ def test_a_refit_shows_what_it_frees_and_keeps_the_samplers_target(circular, mon
     assert targets == [0.95]
 
 
+@pytest.mark.slow
 def test_a_refit_with_a_period_in_the_wrong_unit_is_failed_and_explained(tmp_path):
     fit = quiet_fit(eou.datasets.polar_motion(end=2026), eou.read_model("wobble"))
     file = tmp_path / "priors.toml"

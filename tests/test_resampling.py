@@ -94,6 +94,7 @@ def on_even_scales(table):
 @pytest.mark.parametrize(
     ("likelihood", "band"), [*((name, None) for name in LIKELIHOODS), ("exact", (0.07, 0.22))]
 )
+@pytest.mark.slow
 def test_parametric_errors_are_those_of_fresh_fits_to_fresh_series(likelihood, band, count):
     series, options = series_for(likelihood, 240), {"likelihood": likelihood, "band": band}
     options["model"] = eou.EOU()

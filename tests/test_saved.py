@@ -14,6 +14,7 @@ from cases import TABLE_2, collected_notices, quiet_fit
 
 import bayes_eou as eou
 from bayes_eou.formats.model_files import read_alternatives
+from bayes_eou.model.measured import over
 from bayes_eou.model.model import components_of
 
 # Never regenerate these: they stand for files on users' disks. A new format adds its own.
@@ -52,6 +53,7 @@ def test_everything_comes_back(fit, tmp_path):
         assert getattr(back, name) == getattr(fit, name)
 
 
+@pytest.mark.slow
 def test_a_new_process_works_on_it_without_sampling(fit, tmp_path):
     files = fit.save(tmp_path / "fit.nc"), tmp_path / "spectrum.png"
     command = [sys.executable, "-X", "utf8", "-c", IN_A_NEW_PROCESS, *files]
@@ -236,3 +238,13 @@ def test_a_model_file_of_format_1_keeps_its_meaning():
     options = "likelihood debiased band ((-0.3, -0.1), (0.1, 0.3)) aliasing True"
     assert str(model).split() == [*str(stated).split(), *options.split()]
     assert read_alternatives(RELEASED / "model-1.toml") == {"vague": {"wave_Q": "LogNormal(3, 3)"}}
+
+
+def test_changes_in_time_of_format_3_open_whole():
+    fit = eou.load(RELEASED / "untidy-3.nc")
+    for name, rows in pd.read_csv(RELEASED / "untidy-3.csv").groupby("quantity"):
+        found = fit.history(name, rows["t"])[["estimate", "lower", "upper"]]
+        np.testing.assert_allclose(found, rows[list(found)], 1e-9)
+    assert fit.outliers().index.tolist() == [20, 120]
+    stated = over(eou.read_model(RELEASED / "model-3.toml"), fit.series)
+    assert components_of(fit.model)[:-1] == components_of(stated)

@@ -113,6 +113,7 @@ def test_jittered_times_resolve_a_period_shorter_than_the_step(model):
     assert fit.params["period"] == pytest.approx(0.5175, abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_command_keeps_the_model_that_it_chose(tmp_path):
     file = write_series(tmp_path / "noisy.csv", NOISY)
     first = run("fit", file, "--out", tmp_path / "a", "--seed", 1, "--strict")
@@ -122,6 +123,7 @@ def test_the_command_keeps_the_model_that_it_chose(tmp_path):
     assert summary_of(tmp_path / "a", "posterior").equals(summary_of(tmp_path / "b", "posterior"))
 
 
+@pytest.mark.slow
 def test_the_drifter_gives_its_inertial_period(real_data):
     with pytest.warns(eou.EOUWarning, match="low-pass filter"):
         fit = eou.fit(eou.read(real_data / "drifter.csv"), seed=1, progress=False)

@@ -147,6 +147,7 @@ def test_a_value_that_moves_or_widens_does_not_survive(headline, name, factors, 
     assert "does not show" in survival(summary, Comparisons())
 
 
+@pytest.mark.slow
 def test_the_shipped_prior_study_moves_q_and_not_the_period(tmp_path):
     flags = ("--seed", 1, "--workers", 1, "--out", tmp_path)
     assert run("sensitivity", "--end", 2026, *flags).status == 0
@@ -161,6 +162,7 @@ def test_the_shipped_prior_study_moves_q_and_not_the_period(tmp_path):
     assert scaling["chandler_period"] == "not sensitive to the prior"
 
 
+@pytest.mark.slow
 def test_a_short_record_skips_what_cannot_be_fitted_and_says_so(tmp_path):
     flags = ("--replicates", 20, "--seed", 1, "--out", tmp_path)
     status, out, _ = run("wobble", "--start", 2000, "--end", 2015, *flags)

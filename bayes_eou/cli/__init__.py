@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 
 from bayes_eou import __version__
 from bayes_eou.cli.console import BAD_INPUT, INTERRUPTED, complain, plain_notices
+from bayes_eou.cli.flags import check_counts
 from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.errors import EOUError
 
@@ -73,6 +74,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = build_parser().parse_args(words)
+        check_counts(arguments)
         arguments.command_line = shlex.join(["bayes-eou", *words])
         with plain_notices() as arguments.notices, showing_progress():
             return int(arguments.run(arguments))

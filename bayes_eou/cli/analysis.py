@@ -59,7 +59,7 @@ def sample_wobble(series: Series, arguments: Namespace) -> Fit:
 
 def say_verdict(findings: Findings) -> None:
     verdict, check = findings.fit.verdict, findings.check
-    say(*verdict.account(), *([check] if check and check.ok else []))
+    say(*verdict.account(), *([check] if check and not check.matters else []))
     if findings.fit.seed is not None:
         say(f"Seed {findings.fit.seed}")
     for message in filter(None, (*verdict.failures, *verdict.cautions, findings.misfit)):

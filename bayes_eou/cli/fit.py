@@ -29,12 +29,9 @@ def run(arguments: Namespace) -> int:
 
         fit = analysis.sample(analysis.problem_from(arguments, folder), arguments)
         fit.save(folder.file("posterior.nc"))
-        summary = fit.summary()
-        folder.write("summary.csv", summary_csv({"posterior": summary}))
         findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
-        folder.write(
-            "summary.csv", summary_csv({"posterior": pd.concat([summary, findings.sizes])})
-        )
+        summary = pd.concat([fit.summary(), findings.sizes])
+        folder.write("summary.csv", summary_csv({"posterior": summary}))
         names = [quantity.name for quantity in free_quantities(fit)]
         say_table(estimates_table(findings.summary, names, "median"))
         analysis.say_verdict(findings)

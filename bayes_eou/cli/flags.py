@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from bayes_eou.cli.console import say
 from bayes_eou.data.options import READ_OPTIONS
 from bayes_eou.support import limits
+from bayes_eou.support.errors import EOUError
 
 if TYPE_CHECKING:
     from argparse import _ActionsContainer
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 MODEL_FLAGS = ("model", "likelihood", "band", "aliasing")
 SAMPLING_FLAGS = ("draws", "tune", "chains", "sampler")
+_CHAINS = 4
 
 
 def whole(low: int, high: int) -> Callable[[str], int]:
@@ -133,7 +135,9 @@ def add_sampling(parser: ArgumentParser) -> None:
     group.add_argument(
         "--tune", type=whole(20, limits.MAX_DRAWS), help="warm-up draws a chain (default: 500)"
     )
-    group.add_argument("--chains", type=whole(1, limits.MAX_CHAINS), help="chains (default: 4)")
+    group.add_argument(
+        "--chains", type=whole(1, limits.MAX_CHAINS), help=f"chains (default: {_CHAINS})"
+    )
     add_sampler(group)
     group.add_argument(
         "--strict", action="store_true", help="exit with status 4 if the model fails its checks"
@@ -142,6 +146,15 @@ def add_sampling(parser: ArgumentParser) -> None:
 
 def sampling_options(arguments: Namespace) -> dict[str, Any]:
     return given(arguments, *SAMPLING_FLAGS)
+
+
+def check_counts(arguments: Namespace) -> None:
+    """The limit is on all chains together, so no one flag's type can check it."""
+    chains = vars(arguments).get("chains") or _CHAINS
+    for name in ("draws", "tune"):
+        if (vars(arguments).get(name) or 0) > (most := limits.MAX_DRAWS // chains):
+            remedy = "give less, or fewer --chains"
+            raise EOUError(f"With {chains} chains, --{name} may be at most {most:,}; {remedy}.")
 
 
 def add_workers(parser: ArgumentParser) -> None:

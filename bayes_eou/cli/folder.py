@@ -26,6 +26,8 @@ _RESULT_FILES = (
     "report.html",
 )
 REPORT_FILES = _RESULT_FILES[-2:]
+_UNFINISHED = "run-unfinished.txt"
+_UNFINISHED_TEXT = "The run that wrote these files has not finished. It can be run again here.\n"
 
 
 class Folder:
@@ -49,6 +51,7 @@ def output_folder(arguments: Namespace, *files: str) -> Iterator[Folder]:
 
     A run that replaces an earlier result works in a subfolder, and moves in only when it has
     finished. An error or Ctrl-C keeps the finished files, and gains a note that says where.
+    They are marked as unfinished, and the next run sets them aside without --overwrite.
     An input of the run is no part of the earlier result, whatever its name, and stays as it is.
     """
     known = [*(name for name in files if name not in _RESULT_FILES), *_RESULT_FILES]
@@ -57,9 +60,13 @@ def output_folder(arguments: Namespace, *files: str) -> Iterator[Folder]:
         try:
             path = _claim(arguments, stack)
             earlier = _without_inputs(path, _present(path, known), names, arguments)
-            _check_earlier(path, earlier, arguments.overwrite)
+            mark = path / _UNFINISHED
+            is_rerun = mark.exists() and "report.html" in set(names) - set(earlier)
+            _check_earlier(path, earlier, arguments.overwrite or is_rerun)
             tempfile.TemporaryFile(dir=path).close()
             workplace = _numbered(path, "unfinished") if earlier else path
+            if not earlier:
+                mark.write_text(_UNFINISHED_TEXT)
         except OSError as error:
             raise EOUError(
                 f"Cannot write to {arguments.out or 'results'}: {error.strerror or error}; "
@@ -71,13 +78,20 @@ def output_folder(arguments: Namespace, *files: str) -> Iterator[Folder]:
             yield Folder(path, workplace, names)
             written = _present(workplace, names)
             if earlier:
-                _replace(path, earlier, workplace, written)
+                backup = _replace(path, earlier, workplace, written)
+                if arguments.overwrite:
+                    shutil.rmtree(backup, ignore_errors=True)
+                else:
+                    say(f"The files of the unfinished run are now in {backup}")
         except BaseException as error:
             if kept := _present(workplace, names):
                 error.add_note(f"Kept in {workplace}: {', '.join(kept)}.")
+            elif not earlier:
+                mark.unlink(missing_ok=True)
             if earlier and _present(path, earlier) == earlier:
                 error.add_note(f"The earlier result in {path} is unchanged.")
             raise
+        mark.unlink(missing_ok=True)
     say(f"Wrote {', '.join(written)} in {path}")
 
 
@@ -149,8 +163,11 @@ def _remove_if_empty(folder: Path) -> None:
         folder.rmdir()
 
 
-def _replace(path: Path, earlier: Sequence[str], workplace: Path, new: Sequence[str]) -> None:
-    """Several files cannot change at once, so both results stay whole in subfolders meanwhile."""
+def _replace(path: Path, earlier: Sequence[str], workplace: Path, new: Sequence[str]) -> Path:
+    """Several files cannot change at once, so both results stay whole in subfolders meanwhile.
+
+    It returns the subfolder that holds the earlier one.
+    """
     try:
         backup = _numbered(path, "earlier")
         try:
@@ -171,8 +188,8 @@ def _replace(path: Path, earlier: Sequence[str], workplace: Path, new: Sequence[
         raise EOUError(
             f"Cannot replace the result in {path}: {error.strerror or error}."
         ) from error
-    for folder in (workplace, backup):
-        shutil.rmtree(folder, ignore_errors=True)
+    shutil.rmtree(workplace, ignore_errors=True)
+    return backup
 
 
 def _link(names: Sequence[str], source: Path, target: Path) -> None:

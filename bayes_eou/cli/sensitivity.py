@@ -113,6 +113,8 @@ def _fit_and_alternatives(arguments: Namespace, folder: Folder) -> tuple["Fit", 
         return analysis.sample_wobble(analysis.polar_series(arguments), arguments), alternatives
     _refuse(arguments, ("start", "end"), "belongs to the wobble study; leave it or FILE out")
     if not _is_saved_result(Path(arguments.file).expanduser()):
+        # The file's own faults need not wait for the search.
+        _alternatives(arguments, None, arguments.model)
         problem = analysis.problem_from(arguments, folder)
         alternatives = _alternatives(arguments, problem.model, arguments.model)
         return analysis.sample(problem, arguments), alternatives
@@ -145,7 +147,9 @@ def _is_saved_result(file: Path) -> bool:
     return False
 
 
-def _alternatives(arguments: Namespace, model: "Model", fallback: str | None) -> Alternatives:
+def _alternatives(
+    arguments: Namespace, model: "Model | None", fallback: str | None
+) -> Alternatives:
     """Checked against the model, so that a misspelt name is found before sampling."""
     from bayes_eou.formats.model_files import read_alternatives
 
@@ -153,6 +157,8 @@ def _alternatives(arguments: Namespace, model: "Model", fallback: str | None) ->
     alternatives = read_alternatives(source) if source else {}
     if arguments.alternatives and not alternatives:
         raise EOUError(f"{source} has no other priors; add [alternatives.NAME] tables to it.")
+    if model is None:
+        return alternatives
     for name, priors in alternatives.items():
         try:
             model.replace(**priors)

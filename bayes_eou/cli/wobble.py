@@ -59,18 +59,15 @@ def run(arguments: Namespace) -> int:
             forcing = covered_span(series, known), known
         fit = analysis.sample_wobble(series, arguments)
         fit.save(folder.file("posterior.nc"))
-        headline = {"posterior": in_days(fit.summary())}
-        folder.write("summary.csv", summary_csv(headline))
         say("Comparing other methods, and checking the model")
         sampling = analysis.sampling_of(arguments, fit.seed)
         beside = compare_methods(fit, sampling, arguments.replicates, arguments.workers)
         if forcing:
             say("Sampling with the measured excitation, and without")
             beside.add_excitation(*forcing, sampling)
-        folder.write("summary.csv", summary_csv(headline | beside.summaries()))
         findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
         realised = [findings.sizes, chandler_change(findings.paths)]
-        headline = {"posterior": pd.concat([headline["posterior"], *realised])}
+        headline = {"posterior": pd.concat([in_days(fit.summary()), *realised])}
         folder.write("summary.csv", summary_csv(headline | beside.summaries()))
         say_table(
             _table({"posterior": pd.concat([findings.summary, *realised])} | beside.summaries())

@@ -105,6 +105,17 @@ class Rows(Loop):
 
         return mapped(entry, values)
 
+    def varies(self, values: Any) -> bool:
+        """Whether any of them differs from row to row."""
+        found: set[Any] = set()
+
+        def note(x: Any) -> Any:
+            found.add(x)
+            return x
+
+        mapped(note, values)
+        return innermost(found, self.parent) is not self.parent
+
     def last_up_to(self, column: Symbol, value: Symbol) -> Any:
         """In a rising column, the number of the last row that is at most ``value``, or else 0."""
         if column.operation != "column" or column.scope is not self:

@@ -5,7 +5,7 @@ import inspect
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,8 @@ from bayes_eou.data.options import READ_OPTIONS
 from bayes_eou.data.read import read
 from bayes_eou.data.series import Series
 from bayes_eou.model.band import as_band
+from bayes_eou.model.change import Changing
+from bayes_eou.model.changes import CONSTRUCTORS
 from bayes_eou.model.component import Component
 from bayes_eou.model.components import KINDS
 from bayes_eou.model.model import Model, components_of, settings_of
@@ -21,8 +23,8 @@ from bayes_eou.support.errors import EOUError, unknown
 from bayes_eou.support.files import PathLike
 from bayes_eou.support.text import decode
 
-# Format 2 only adds words to format 1, so one reader serves both.
-FORMAT_VERSION = 2
+# Each format only adds words to the one before, so one reader serves all.
+FORMAT_VERSION = 3
 _OPTIONS = ("likelihood", "band", "aliasing", "time_unit")
 # A model has a few kilobytes, so a larger file is data that was given by mistake.
 _LARGEST_FILE = 2**20
@@ -86,7 +88,7 @@ def read_alternatives(source: PathLike) -> dict[str, dict[str, Any]]:
     sets = document.get("alternatives", {})
     if not isinstance(sets, dict) or not all(isinstance(each, dict) for each in sets.values()):
         raise EOUError(f"{path.name}: write each set of priors as an [alternatives.NAME] table.")
-    return sets
+    return {name: with_changes(each) for name, each in sets.items()}
 
 
 def files_of_model(source: PathLike) -> Iterator[Path]:
@@ -171,14 +173,34 @@ def _drivers(table: dict[str, Any]) -> tuple[str, ...]:
 
 def _component(kind: str, table: dict[str, Any]) -> tuple[Component, dict[str, Any]]:
     constructor = KINDS[kind].constructor
-    signature = inspect.signature(constructor).parameters.values()
-    known = [each.name for each in signature if each.kind is not each.VAR_KEYWORD]
-    arguments = {key: value for key, value in table.items() if key != "added"}
-    for key in arguments.keys() - set(known):
-        raise unknown(f"key in {kind}" if KINDS[kind].form.RANK else "parameter", key, known)
+    arguments = with_changes({key: value for key, value in table.items() if key != "added"})
+    _check_keys(f"key in {kind}" if KINDS[kind].form.RANK else "parameter", arguments, constructor)
     if arguments.pop("driven_by", None):
         # The real drivers may come later in the file, or form a cycle; any one stands in for them.
         arguments["driven_by"] = KINDS["eou"].constructor(f"{table.get('name', '')} driver")
     model = constructor(**arguments)
     component = components_of(model)[0]
     return component, {key: settings_of(model)[key] for key in component.keys}
+
+
+def _check_keys(what: str, table: dict[str, Any], constructor: Callable[..., Any]) -> None:
+    signature = inspect.signature(constructor).parameters.values()
+    known = [each.name for each in signature if each.kind is not each.VAR_KEYWORD]
+    for key in table.keys() - set(known):
+        raise unknown(what, key, known)
+    for each in signature:
+        if each.name in known and each.default is each.empty and each.name not in table:
+            raise EOUError(f"A {what} is missing; give {each.name}.")
+
+
+def with_changes(table: dict[str, Any]) -> dict[str, Any]:
+    """A table in place of a number or a prior is a change in time."""
+
+    def change(key: str, given: dict[str, Any]) -> Changing:
+        kind, arguments = given.get("kind"), {k: v for k, v in given.items() if k != "kind"}
+        if not isinstance(kind, str) or kind.lower() not in CONSTRUCTORS:
+            raise unknown(f"kind of change in {key}", kind, CONSTRUCTORS)
+        _check_keys(f"key of the change in {key}", arguments, CONSTRUCTORS[kind.lower()])
+        return CONSTRUCTORS[kind.lower()](**arguments)
+
+    return {k: change(k, v) if isinstance(v, dict) else v for k, v in table.items()}

@@ -9,7 +9,9 @@ from typing import Any
 
 from bayes_eou.data.series import Series, fingerprint
 from bayes_eou.model.band import as_band
-from bayes_eou.model.component import Component, Settings
+from bayes_eou.model.change import Change
+from bayes_eou.model.changes import FORMS
+from bayes_eou.model.component import Component
 from bayes_eou.model.components import KINDS
 from bayes_eou.model.model import (
     Model,
@@ -22,7 +24,7 @@ from bayes_eou.model.model import (
 )
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.prior_text import Call, parse
-from bayes_eou.model.priors import External, Prior
+from bayes_eou.model.priors import Derived, External, Prior, Settings
 
 Record = dict[str, Any]
 
@@ -100,6 +102,7 @@ def _write_component(component: Component) -> Record:
         "driven_by": list(component.driven_by),
         "added": component.added,
         **{option: getattr(component, option) for option in component.OPTIONS},
+        **({"changes": [*map(_write_change, component.changes)]} if component.changes else {}),
         **({"measured": fingerprint(component.measured)} if component.measured else {}),
     }
 
@@ -112,11 +115,24 @@ def _read_component(entry: Record) -> Component:
         tuple(entry["driven_by"]),
         entry["added"],
         **{option: entry[option] for option in form.OPTIONS},
+        changes=tuple(map(_read_change, entry.get("changes", ()))),
     )
+
+
+def _write_change(change: Change) -> Record:
+    fields = (each.name for each in dataclasses.fields(change))
+    return {"kind": change.KIND} | {name: getattr(change, name) for name in fields}
+
+
+def _read_change(entry: Record) -> Change:
+    fields: Record = {k: tuple(v) if isinstance(v, list) else v for k, v in entry.items()}
+    return FORMS[fields.pop("kind")](**fields)
 
 
 def _write_settings(settings: Settings) -> Record:
     def entry(setting: Any) -> Any:
+        if setting is Derived.MEAN:
+            return {"mean": True}
         if isinstance(setting, External):
             return {"external": True}
         if isinstance(setting, Prior):
@@ -130,6 +146,8 @@ def _read_settings(record: Record) -> Settings:
     def setting(key: str, value: Any) -> Any:
         if not isinstance(value, dict):
             return value
+        if "mean" in value:
+            return Derived.MEAN
         if "external" in value:
             return External(parameter=key)
         call = parse(value["prior"])

@@ -64,7 +64,8 @@ def fit(
         is the same, and PyMC first spends some seconds compiling it.
     progress
         Show a progress bar (on a terminal or in a notebook) and print the verdict. Failed
-        diagnostics, failed checks of the model and cautions are warnings in either case.
+        diagnostics, cautions and faults of the model that matter are warnings in either case. A
+        harmless fault is only printed, and ``check`` gives it too.
     """
     sampling = Sampling(as_seed(seed), draws, tune, chains, cores, target_accept, progress, sampler)
     problem, found = stated_or_suggested(
@@ -77,7 +78,9 @@ def fit(
         verdict = result.verdict
         if progress:
             print(*verdict.account(), sep="\n")
-        complaint = misfit(result)
+        complaint, note = misfit(result)
+        if progress and note:
+            print(note)
     for message in filter(None, (*verdict.failures, *verdict.cautions, complaint)):
         notice(message)
     return result

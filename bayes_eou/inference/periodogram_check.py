@@ -12,10 +12,9 @@ from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import Problem, survey_of
 from bayes_eou.model.band import in_band
 from bayes_eou.model.values import simulate_values
-from bayes_eou.optimisation.optimiser import spread_about
 from bayes_eou.optimisation.residuals import window_means
 from bayes_eou.selection.checks.reference import Outcome, Reference, frequencies_in_words
-from bayes_eou.selection.checks.spectral import spectral_remedy
+from bayes_eou.selection.checks.spectral import spectral_remedies
 from bayes_eou.support.activity import activity
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.seeds import generator
@@ -35,7 +34,7 @@ def _draws(fit: Fit, reference: Reference, count: int) -> dict[str, Floats]:
         return spread_evenly(draws_of(fit), count)
     objective, mode = reference.objective, reference.mode
     normals = generator(seed_of(fit), 3).standard_normal((count, objective.dimension))
-    factor = np.linalg.cholesky(spread_about(objective, mode))
+    factor = np.linalg.cholesky(reference.covariance)
     return objective.finite_values(mode.point + normals @ factor.T)
 
 
@@ -89,5 +88,5 @@ def predictive_test(
     return table, Outcome(
         float(np.mean(extremes >= extremes[0])),
         f"the data have {'more' if excess else 'less'} power {place} than the model gives",
-        spectral_remedy(problem, cells(frequency), (low + high) / 2, excess),
+        *spectral_remedies(problem, cells(frequency), low, high, excess),
     )

@@ -14,9 +14,9 @@ from bayes_eou.data.series import Series
 from bayes_eou.engine.program import Kernel
 from bayes_eou.likelihood.precision import CheckedProgram, ScreenProgram, sampling_of
 from bayes_eou.model.band import Band
-from bayes_eou.model.component import Values
 from bayes_eou.model.forcing import forcing_means
 from bayes_eou.model.model import Model
+from bayes_eou.model.roles import Values
 from bayes_eou.model.structure import mean_functions, outline, structure_of
 from bayes_eou.model.survey import midpoint
 from bayes_eou.support.arrays import Complexes, Floats
@@ -66,7 +66,7 @@ class Likelihood:
     """
 
     NAME: ClassVar[str]
-    # It takes any times, gaps and known errors, has no band, and estimates an offset.
+    # It takes any times, gaps, known errors, outliers and changes, and estimates an offset.
     IN_TIME: ClassVar[bool] = False
     # It is the Gaussian density itself, however few damping times the record holds.
     IS_EXACT: ClassVar[bool] = False
@@ -74,6 +74,8 @@ class Likelihood:
     COUNTS_ALIASES: ClassVar[bool] = False
     # It uses the covariance of opposite frequencies, which holds an ellipse's orientation.
     SEES_ORIENTATION: ClassVar[bool] = True
+    # It has pointwise terms.
+    HAS_TERMS: ClassVar[bool] = True
     # Past this ``precision.dynamic_range``, it can be wrong in a way that no probe shows.
     WIDEST_RANGE: ClassVar[float] = np.inf
 

@@ -6,11 +6,13 @@ from bayes_eou.data.series import Series
 from bayes_eou.likelihood.base import Likelihood
 from bayes_eou.likelihood.fourier import Exact, Whittle
 from bayes_eou.likelihood.kalman import Kalman
+from bayes_eou.likelihood.kalman_band import takes_band
 from bayes_eou.model.band import Band, describe_band
+from bayes_eou.model.filter_edge import filter_edge
 from bayes_eou.model.levels import NEGLIGIBLE_SHIFT, errors_matter
-from bayes_eou.model.low_pass import filter_edge
 from bayes_eou.model.model import Model, components_of
-from bayes_eou.model.structure import outline, structure_of
+from bayes_eou.model.schedule import changes_in
+from bayes_eou.model.structure import has_outliers, outline, structure_of
 from bayes_eou.support.errors import notice
 
 # Up to this many rows, an exact likelihood costs a fit too little time to be worth saving.
@@ -21,10 +23,18 @@ def is_even(series: Series) -> bool:
     return len(series) < 2 or (series.dt is not None and not series.missing)
 
 
+def in_time_only(model: Model) -> str:
+    """What it has that no Fourier likelihood can hold, in words; empty if nothing."""
+    changing = [each.key(change.role) for _, each, change in changes_in(components_of(model))]
+    if changing:
+        return f"{changing[0]} changes in time"
+    return "the noise has outliers" * has_outliers(model)
+
+
 def default_likelihood(
     series: Series, model: Model, band: Band, aliasing: bool | int
 ) -> type[Likelihood]:
-    if not is_even(series):
+    if not is_even(series) or in_time_only(model):
         return Kalman
     if aliasing is not True:
         return Whittle
@@ -35,9 +45,11 @@ def default_likelihood(
     return Whittle if _is_one_oscillation(model) and _ends_are_negligible(series) else Exact
 
 
-def default_band(series: Series) -> Band:
+def default_band(series: Series, model: Model) -> Band:
     """Every frequency, or those below the edge of a filter that the series has been through."""
-    if not is_even(series) or (edge := filter_edge(series)) is None:
+    if has_outliers(model) or (edge := filter_edge(series)) is None:
+        return None
+    if (not is_even(series) or in_time_only(model)) and not takes_band(series, ((-edge, edge),)):
         return None
     notice(
         "The spectrum falls as sharply as a low-pass filter makes it, so the fit keeps to the "

@@ -20,9 +20,9 @@ from bayes_eou.likelihood.base import Coefficients, Likelihood, Periodogram, Rep
 from bayes_eou.likelihood.panel_kernel import PanelProgram
 from bayes_eou.likelihood.precision import is_scattered
 from bayes_eou.linear.simulation import fourier_coefficients
-from bayes_eou.model.component import Values
 from bayes_eou.model.forcing import Response
 from bayes_eou.model.model import is_circular
+from bayes_eou.model.roles import Values
 from bayes_eou.model.structure import outline, system_of
 from bayes_eou.model.values import simulate_values
 from bayes_eou.process.eou import alias_count
@@ -245,7 +245,7 @@ class FourierLikelihood(Likelihood):
         factors = np.array([system.output.mean.get(name, 0.0) for name in names], complex)
         pairs = self._transforms[:, : len(names)] @ np.column_stack([factors, factors.conj()])
         if self._is_forced:
-            response = np.zeros(len(t)) + Response(self.model, t, t).output(system)
+            response = np.zeros(len(t)) + Response(self.model, t, t).output(values)
             pairs += fourier_data.pairs_of(response, self._fourier.index)
         return pairs
 

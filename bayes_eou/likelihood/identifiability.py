@@ -95,7 +95,8 @@ def _check_mean(likelihood: Likelihood) -> None:
         titles = " and ".join(dict.fromkeys(repr(owners[names[i]].title) for i in involved))
         raise EOUError(
             f"At these times {titles} cannot be identified: a frequency is repeated, or is an "
-            "alias of another, of 0 or of the Nyquist frequency; remove one line."
+            "alias of another, of 0 or of the Nyquist frequency, or no value lies between two "
+            "steps; remove one."
         )
 
 

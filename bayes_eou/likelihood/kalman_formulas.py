@@ -32,19 +32,41 @@ class State(NamedTuple):
         return cls(np.array(flat[:size], object), covariance)
 
 
+class Innovation(NamedTuple):
+    """Of x given the earlier rows, and of y given those and x, which predicts it by ``slope``.
+
+    A missing value has a variance of 1 and a weight of 0.
+    """
+
+    error: np.ndarray
+    variance: np.ndarray
+    weight: np.ndarray
+    slope: Any
+
+    @property
+    def square(self) -> Any:
+        return sum(self.error * (self.error * self.weight))
+
+
 class Update(NamedTuple):
     """The state after a row, and the rest by x and y.
 
-    ``expected`` and ``spread`` are their means and variances given the earlier rows. y's
-    ``innovation`` and its ``variance`` are given x too, and are 0 and 1 for a missing value.
+    ``expected`` and ``spread`` are their means and variances given the earlier rows, and ``noise``
+    is the noise's part of the latter. y's ``innovation`` and its ``variance`` are given x too, and
+    are 0 and 1 for a missing value. The row's density is ``factor`` times exp(-``square`` / 2),
+    over the usual constant for that variance. ``wild`` is the innovation if the row is an outlier.
     ``costly`` are the values that the gradient should not have to work out again.
     """
 
     state: State
     expected: np.ndarray
     spread: np.ndarray
+    noise: np.ndarray
     innovation: np.ndarray
     variance: np.ndarray
+    square: Any
+    factor: Any
+    wild: Innovation | None
     costly: list[Any]
 
 
@@ -60,25 +82,69 @@ def predicted(state: State, system: System, step: Transition) -> State:
     return State.of(State(move @ state.mean, covariance).flat, size)
 
 
-def updated(state: State, system: System, value: Any, seen: Any, error_variance: Any) -> Update:
+def updated(
+    state: State, system: System, value: Any, seen: Any, noise: np.ndarray, odds: Any = None
+) -> Update:
+    """With ``odds``, the row may be an outlier, whose prior probability they multiply."""
     output = _dense(Matrix({(0, i): IDENTITY for i in system.output.states}), 2, len(state.mean))
     expected, cross = output @ state.mean, output @ state.covariance
-    noise = np.array(system.noise.on_xy(), object) + np.diag(error_variance)
-    spread, surprise = cross @ output.T + noise, value - expected
+    signal = cross @ output.T
+    usual = _innovation(value - expected, signal + noise, seen)
+    cross[1] = cross[1] - usual.slope * cross[0]
+    costly = [*cross.flat, *usual.error, (signal + noise)[0, 1], *usual.variance]
+    costly += [*(1 / usual.variance)]
+    square, factor, wild = usual.square, 1.0, None
+    pull, precision = usual.error * usual.weight, np.diag(usual.weight)
+    if system.outliers and odds is not None:
+        share, scale = system.outliers
+        wild = _innovation(value - expected, signal + noise * scale**2, seen)
+        # Each density is taken over the larger exponential, so that neither underflows alone.
+        gap = (usual.square - wild.square) / 2
+        small = np.exp(np.where(gap > 0, -gap, gap))
+        root = np.sqrt(np.prod(usual.variance * (1 / wild.variance)))
+        parts = [
+            (1 - share) * np.where(gap > 0, small, 1.0),
+            share * odds * root * np.where(gap > 0, 1.0, small),
+        ]
+        square, factor = np.where(gap > 0, wild.square, usual.square), sum(parts)
+        pull, precision = _merged(usual, wild, [each / factor for each in parts])
+        costly += [small, root, 1 / factor, *wild.error, *wild.variance, *(1 / wild.variance)]
+    gain = cross.T @ precision
+    after = State(state.mean + cross.T @ pull, state.covariance - gain @ cross)
+    return Update(
+        State.of(after.flat, len(state.mean)),
+        expected,
+        (signal + noise).diagonal(),
+        noise.diagonal(),
+        seen * usual.error,
+        usual.variance,
+        square,
+        factor,
+        wild,
+        costly,
+    )
 
+
+def _innovation(surprise: np.ndarray, spread: np.ndarray, seen: Any) -> Innovation:
     of_x = seen[0] * spread[0, 0] + (1 - seen[0])
     slope = spread[0, 1] * (seen[0] / of_x)
-    cross[1] = cross[1] - slope * cross[0]
-    surprise[1] = surprise[1] - slope * surprise[0]
     of_y = seen[1] * (spread[1, 1] - slope * spread[0, 1]) + (1 - seen[1])
+    error = np.array([surprise[0], surprise[1] - slope * surprise[0]], object)
+    variance = np.array([of_x, of_y], object)
+    return Innovation(error, variance, seen * (1 / variance), slope)
 
-    variance, (mean, covariance) = np.array([of_x, of_y], object), state
-    for axis in range(2):
-        gain = cross[axis] * (seen[axis] / variance[axis])
-        mean, covariance = mean + gain * surprise[axis], covariance - np.outer(gain, cross[axis])
-    costly = [*cross.flat, *surprise, spread[0, 1], *variance, *(1 / variance)]
-    after = State.of(State(mean, covariance).flat, len(mean))
-    return Update(after, expected, spread.diagonal(), seen * surprise, variance, costly)
+
+def _merged(usual: Innovation, wild: Innovation, weights: list[Any]) -> tuple[Any, Any]:
+    """The pull and the precision that give the mean and covariance of the two updates' mixture."""
+    back = np.array([[1.0, 0.0], [usual.slope - wild.slope, 1.0]], object)
+    pulls = usual.error * usual.weight, back.T @ (wild.error * wild.weight)
+    precisions = np.diag(usual.weight), back.T @ np.diag(wild.weight) @ back
+    apart = pulls[0] - pulls[1]
+    mean = precisions[0] * weights[0] + precisions[1] * weights[1]
+    return (
+        pulls[0] * weights[0] + pulls[1] * weights[1],
+        mean - np.outer(apart, apart) * (weights[0] * weights[1]),
+    )
 
 
 def smoothed(state: State, system: System, mean_bar: np.ndarray) -> np.ndarray:

@@ -8,16 +8,17 @@ import numpy as np
 from bayes_eou.data.series import Series
 from bayes_eou.data.units import time_unit_named
 from bayes_eou.likelihood.base import Likelihood, Method
-from bayes_eou.likelihood.default import default_likelihood, is_even
+from bayes_eou.likelihood.default import default_likelihood, in_time_only, is_even
 from bayes_eou.likelihood.fourier import Debiased, Exact, Marginal, Whittle
 from bayes_eou.likelihood.identifiability import check_random
 from bayes_eou.likelihood.kalman import Kalman
+from bayes_eou.likelihood.kalman_band import NARROWEST, BandedKalman, takes_band
 from bayes_eou.model.band import as_band, mirrored
 from bayes_eou.model.components import as_model
 from bayes_eou.model.levels import errors_matter
-from bayes_eou.model.measured import aligned
+from bayes_eou.model.measured import aligned, over
 from bayes_eou.model.model import Model, is_circular, options_of, orbiting, with_circles_held
-from bayes_eou.model.structure import theta_of
+from bayes_eou.model.structure import has_outliers, theta_of
 from bayes_eou.model.values import fixed_values
 from bayes_eou.process.eou import alias_count
 from bayes_eou.support.errors import EOUError, LostPrecision, notice, unknown
@@ -71,6 +72,21 @@ def _span_without_gaps(series: Series) -> str:
     return f", or take the {last - first + 1:,} even rows of series.between({start:.9g}, {end:.9g})"
 
 
+def _band_refused(series: Series, reason: str) -> EOUError:
+    rule = (
+        '"kalman" can leave out only the highest frequencies, of times on a grid with few long '
+        f"gaps: a band (-f, f) with f at least {NARROWEST:.0%} of the Nyquist frequency"
+    )
+    if not is_even(series):
+        return EOUError(
+            f"The series has a gap or an uneven step, and {rule}; give such a band or none"
+            f"{_span_without_gaps(series)}."
+        )
+    if reason:
+        return EOUError(f"In this model {reason}, and {rule}; give such a band, or band=None.")
+    return EOUError(f'{rule}; give such a band or none, or use "exact".')
+
+
 def choose_method(
     series: Series, model: Model, likelihood: str | None, band: Any, aliasing: bool | int | None
 ) -> Method:
@@ -81,8 +97,8 @@ def choose_method(
     _check_time_unit(series, str(options.get("time_unit", "")))
     if likelihood is not None and not _kind(likelihood).COUNTS_ALIASES:
         options.pop("aliasing", None)
-        dropped = _kind(likelihood).IN_TIME and options.pop("band", None)
-        if dropped and band is Unset.BAND:
+        too_narrow = _kind(likelihood).IN_TIME and not takes_band(series, options.get("band"))
+        if too_narrow and options.pop("band", None) and band is Unset.BAND:
             notice(
                 f'"{likelihood}" uses all frequencies, also those outside the model file\'s band.'
             )
@@ -90,21 +106,25 @@ def choose_method(
     aliasing = options.get("aliasing", True) if aliasing is None else aliasing
     aliasing = True if alias_count(aliasing) is None else np.asarray(aliasing).item()
     likelihood = options.get("likelihood") if likelihood is None else likelihood
-    if band is not None and not is_even(series):
-        raise EOUError(
-            "A band needs even steps, and the series has a gap or an uneven step; use "
-            f'likelihood="kalman" with no band{_span_without_gaps(series)}.'
-        )
     by_default = likelihood is None
     if likelihood is None:
         likelihood = default_likelihood(series, model, band, aliasing).NAME
         if not is_even(series):
             notice('The series is irregular or has missing values, so "kalman" is the likelihood.')
-    kind = _kind(likelihood)
+    kind, reason = _kind(likelihood), in_time_only(model)
+    if reason and not kind.IN_TIME:
+        raise EOUError(
+            f'"{likelihood}" cannot hold a model in which {reason}; use likelihood="kalman".'
+        )
     if alias_count(aliasing) is not None and not kind.COUNTS_ALIASES:
         raise EOUError(f'"{likelihood}" always counts every alias; leave aliasing out.')
-    if kind.IN_TIME and band is not None:
-        raise EOUError(f'"{likelihood}" uses all frequencies; leave the band out, or use "exact".')
+    if band is not None and has_outliers(model):
+        raise EOUError(
+            "A band smears each outlier over its neighbours, so a model cannot have both; give "
+            "band=None, or mark the wild rows as missing and leave outliers out."
+        )
+    if kind.IN_TIME and band is not None and not takes_band(series, band):
+        raise _band_refused(series, reason)
     kind.check_series(series)
     band = mirrored(band) if kind.SEES_ORIENTATION and not is_circular(model) else band
     return Method(likelihood, band, aliasing, by_default)
@@ -112,6 +132,8 @@ def choose_method(
 
 def likelihood_for(series: Series, model: Model, method: Method, *, keep_zero: bool) -> Likelihood:
     kind = _kind(method.likelihood)
+    if kind is Kalman and method.band is not None:
+        kind = BandedKalman
     return kind(series, with_circles_held(model), method, keep_zero=keep_zero)
 
 
@@ -126,9 +148,9 @@ def loglik(
     """The log density, constants included, under a model with every parameter fixed.
 
     It is the density of the band's unitary DFT coefficients (of the values themselves under
-    "kalman"), for a process whose mean is zero or the model's trend and lines.
+    "kalman" with no band), for a process whose mean is zero or the model's trend and lines.
     """
-    model = aligned(as_model(model), as_series(series))
+    model = over(aligned(as_model(model), as_series(series)), series)
     values = fixed_values(model, "loglik")
     method = choose_method(series, model, likelihood, band, aliasing)
     chosen, theta = likelihood_for(series, model, method, keep_zero=True), theta_of(model, values)

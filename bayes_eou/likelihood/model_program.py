@@ -26,9 +26,15 @@ class ModelProgram(Program):
         return self.structure.keys
 
 
-def coupled_transition(system: System, steps: Rows, length: Any) -> Transition:
-    """``solved_step`` on symbols, for the length in each row of a table."""
-    states, pattern = system.coupled_states(), Transition(Matrix(), Matrix())
+def coupled_transition(
+    system: System, steps: Rows, length: Any, states: list[int] | None = None
+) -> Transition:
+    """``solved_step`` on symbols, for the length in each row of a table.
+
+    ``states`` are whole groups. Left out, they are all that are coupled.
+    """
+    states = system.coupled_states() if states is None else states
+    pattern = Transition(Matrix(), Matrix())
     if not states:
         return pattern
     drift, forcing = equation(system, states)

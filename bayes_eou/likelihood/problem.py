@@ -1,6 +1,7 @@
 """One estimation problem: checked data, a model with its defaults filled in, and a likelihood."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,14 +19,14 @@ from bayes_eou.likelihood.likelihoods import (
     likelihood_for,
 )
 from bayes_eou.model.band import describe_band, in_band
-from bayes_eou.model.component import Values
 from bayes_eou.model.components import as_model, noise, trend
 from bayes_eou.model.defaults import with_defaults
 from bayes_eou.model.levels import errors_matter
-from bayes_eou.model.measured import aligned, overlap
+from bayes_eou.model.measured import aligned, over, overlap
 from bayes_eou.model.model import (
     Model,
     components_of,
+    natures_of,
     options_of,
     oscillators_of,
     priors_of,
@@ -34,7 +35,10 @@ from bayes_eou.model.model import (
     with_circles_held,
     with_drivers,
 )
-from bayes_eou.model.structure import mean_functions
+from bayes_eou.model.priors import Prior
+from bayes_eou.model.roles import Values
+from bayes_eou.model.schedule import changes_in
+from bayes_eou.model.structure import has_outliers, mean_functions
 from bayes_eou.model.survey import Survey, midpoint
 from bayes_eou.support.errors import EOUError, notice
 
@@ -46,9 +50,12 @@ _SCALES = (1e-40, 1e40)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """``centring`` only sets the coordinates of a search; see ``optimisation.centring``."""
+
     series: Series
     model: Model
     method: Method
+    centring: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def __reduce__(self) -> Any:
         """Another process packs the data for itself."""
@@ -67,7 +74,7 @@ class Problem:
     def describe(self) -> str:
         method = self.method
         text = f'"{method.likelihood}" likelihood'
-        if not self.likelihood.IN_TIME:
+        if not self.likelihood.IN_TIME or method.band:
             text += f", {describe_band(method.band, self.series.time_unit)}"
         if method.aliasing is not True:
             text += f", {int(method.aliasing) or 'no'} aliases"
@@ -120,9 +127,10 @@ def prepare(
     model = _with_unknown_starts(aligned(model, series))
     series = overlap(series, model)
     _check_series(series)
+    model = over(model, series)
     if likelihood is None and band is Unset.BAND and aliasing in (None, True):
         stated = options_of(model).keys() & {"likelihood", "band", "aliasing"}
-        band = band if stated else default_band(series)
+        band = band if stated else default_band(series, model)
     method = choose_method(series, model, likelihood, band, aliasing)
     model = _with_unknown_mean(_with_room_for_errors(series, model, method), method)
     survey = survey_of(series, model)
@@ -130,7 +138,8 @@ def prepare(
     # Counted first for its own error, since an empty band has no default priors.
     observations = Problem(series, model, method).likelihood.observations
     settings = settings_of(with_circles_held(model))
-    free = sum(not isinstance(setting, float) for setting in settings.values())
+    natures = natures_of(model)
+    free = sum(isinstance(v, Prior | None) and not natures[k].latent for k, v in settings.items())
     if observations <= max(free, 4):
         raise EOUError(
             f"The likelihood sees only {observations} numbers for {free} parameters; "
@@ -139,6 +148,9 @@ def prepare(
     problem = Problem(series, with_defaults(model, survey, method.band), method)
     vars(problem).update(survey=survey)
     check_identified(problem.likelihood, survey)
+    for _, component, change in changes_in(components_of(model)):
+        for doubt in change.doubts(component.key(change.role), series):
+            notice(doubt)
     return problem
 
 
@@ -163,7 +175,8 @@ def ignores_errors(problem: Problem) -> bool:
 
 
 def survey_of(series: Series, model: Model, like: Survey | None = None) -> Survey:
-    return Survey(series, mean_functions(model, series.t, midpoint(series.t)), like=like)
+    functions = mean_functions(model, series.t, midpoint(series.t))
+    return Survey(series, functions, despike=has_outliers(model), like=like)
 
 
 def _with_unknown_starts(model: Model) -> Model:

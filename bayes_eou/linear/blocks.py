@@ -35,7 +35,9 @@ class Block:
         return Block(self.direct + other.direct, self.conjugate + other.conjugate)
 
     def __mul__(self, factor: Any) -> "Block":
-        return Block(self.direct * factor, self.conjugate * factor)
+        return Block(
+            self.direct * factor, 0.0 if is_zero(self.conjugate) else self.conjugate * factor
+        )
 
     def __matmul__(self, other: "Block") -> "Block":
         return Block(

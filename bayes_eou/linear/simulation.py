@@ -1,4 +1,7 @@
-"""Exact stationary draws from a system: paths at any times, and Fourier coefficients."""
+"""Exact stationary draws from a system: paths at any times, and Fourier coefficients.
+
+For paths, a number of the system may be an array, with its value over the step to each time.
+"""
 
 from collections.abc import Callable, Mapping
 
@@ -7,7 +10,7 @@ import numpy as np
 from bayes_eou.linear.blocks import Block, Matrix
 from bayes_eou.linear.steps import equation, solved_step
 from bayes_eou.linear.system import Signal, System
-from bayes_eou.process.paths import autoregression, circular_path, complex_normal
+from bayes_eou.process.paths import autoregression, circular_kicks, complex_normal
 from bayes_eou.support.arrays import Complexes, Floats, Integers
 
 
@@ -40,18 +43,36 @@ def noise_path(
     return x_sd * x + 1j * (shared * x + y_sd * y)
 
 
+def wildness(system: System, size: int, rng: np.random.Generator) -> Floats | float:
+    """What multiplies each row's noise."""
+    if system.outliers is None:
+        return 1.0
+    return np.where(rng.random(size) < system.outliers.share, system.outliers.scale, 1.0)
+
+
+def _distinct_steps(t: Floats, *matrices: Floats) -> tuple[Floats, Integers]:
+    """Their lengths, and which leads to each time. A system that changes shares none."""
+    lengths = np.diff(t, prepend=t[0])
+    if any(each.ndim > 2 for each in matrices):
+        return lengths[:, None, None], np.arange(len(t))
+    lengths, which = np.unique(lengths, return_inverse=True)
+    return lengths[:, None, None], which
+
+
 def _sampler(
     system: System, group: list[int], t: Floats
 ) -> Callable[[np.random.Generator], dict[int, Complexes]]:
     """A function that draws the paths of one group of states."""
     if system.is_plain(first := group[0]):
-        pole = complex(system.poles[first])
+        pole = system.poles[first] + 0j
         size = np.sqrt(system.forcing[first, first].direct.real / -pole.real)
-        return lambda rng: {first: size * circular_path(-pole.real, pole.imag, t, rng)}
-    lengths, which = np.unique(np.diff(t, prepend=t[0]), return_inverse=True)
+        return lambda rng: {
+            first: autoregression(pole, t, size * circular_kicks(-pole.real, t, rng))
+        }
     drift, forcing = (dense(matrix, group) for matrix in equation(system, group))
-    change, covariances = solved_step(system, group, drift, forcing, lengths[:, None, None])
-    covariances[0] = dense(system.covariance(), group)
+    lengths, which = _distinct_steps(t, drift, forcing)
+    change, covariances = solved_step(system, group, drift, forcing, lengths)
+    covariances[0] = dense(system.covariance(), group).reshape(-1, *covariances.shape[1:])[0]
     roots, change = _roots(covariances)[which], change[which[1:]]
 
     def draw(rng: np.random.Generator) -> dict[int, Complexes]:
@@ -68,16 +89,16 @@ def _accumulated(
     for k, state in enumerate(group):
         own, earlier = slice(2 * k, 2 * k + 2), slice(0, 2 * k)
         paths[1:, own] += np.einsum("tij,tj->ti", change[:, own, earlier], paths[:-1, earlier])
-        autoregression(complex(system.poles[state]), t, paths.view(complex)[:, k])
+        autoregression(system.poles[state] + 0j, t, paths.view(complex)[:, k])
     return dict(zip(group, paths.view(complex).T, strict=True))
 
 
 def forced_paths(system: System, t: Floats, means: Mapping[str, Floats]) -> dict[int, Complexes]:
     """The parts that are not random, for inputs held at ``means`` until each of the times."""
     group, first = system.forced_states(), system.first_states()
-    lengths, which = np.unique(np.diff(t, prepend=t[0]), return_inverse=True)
     drift = dense(equation(system, group)[0], group)
-    change = solved_step(system, group, drift, 0 * drift, lengths[:, None, None]).change[which]
+    lengths, which = _distinct_steps(t, drift)
+    change = solved_step(system, group, drift, 0 * drift, lengths).change[which]
     rests = np.zeros((len(t), len(group)), complex)
     for name, rest in system.rests.items():
         rests += np.outer(means[name], [rest.get(state, 0.0) for state in group])
@@ -87,7 +108,11 @@ def forced_paths(system: System, t: Floats, means: Mapping[str, Floats]) -> dict
 
 
 def dense(matrix: Matrix, group: list[int]) -> Floats:
-    return np.block([[np.array(matrix[i, j].on_xy(), dtype=float) for j in group] for i in group])
+    """A stack of matrices, if any entry is an array."""
+    blocks = [[matrix[i, j].on_xy() for j in group] for i in group]
+    entries = [x for row in blocks for side in (0, 1) for block in row for x in block[side]]
+    found = np.stack(np.broadcast_arrays(*entries), axis=-1).astype(float)
+    return found.reshape(*found.shape[:-1], 2 * len(group), 2 * len(group))
 
 
 def _roots(covariances: Floats) -> Floats:

@@ -7,7 +7,7 @@ measured inputs, and a state that they reach then has a part that is not random.
 """
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayes_eou.linear.blocks import IDENTITY, Block, Matrix, is_zero
 
@@ -37,13 +37,21 @@ class Signal:
         return Matrix({(0, i): block for i, block in self.states.items()})
 
 
+class Outliers(NamedTuple):
+    """This share of the rows has so many times the noise."""
+
+    share: Any
+    scale: Any
+
+
 class System:
-    """Components add to it in turn. Its numbers may be arrays of draws, or recorded symbols."""
+    """Components add to it in turn. Its numbers may be arrays (by draw or by row), or symbols."""
 
     def __init__(self) -> None:
         self.poles: list[Any] = []
         self.forcing, self.coupling = Matrix(), Matrix()
         self.noise, self.output = Block(), Signal()
+        self.outliers: Outliers | None = None
         # By input, where a steady 1 of it leaves each state that it reaches.
         self.rests: dict[str, dict[int, Any]] = {}
         self._waves: dict[tuple[str, str], Any] = {}

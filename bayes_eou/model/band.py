@@ -39,6 +39,10 @@ def mirrored(band: Band) -> Band:
     return None if band is None else as_band([*band, *((-high, -low) for low, high in band)])
 
 
+def is_low_pass(band: Band) -> bool:
+    return band is not None and len(band) == 1 and band[0][0] == -band[0][1]
+
+
 def in_band(frequency: Floats, band: Band) -> NDArray[np.bool_]:
     inside = np.full(np.shape(frequency), band is None)
     slack = _ROUNDING * np.abs(frequency)

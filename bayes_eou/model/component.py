@@ -1,64 +1,19 @@
 """What every kind of component provides. The kinds themselves are in ``components``."""
 
 import dataclasses
-import enum
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
-
-import numpy as np
 
 from bayes_eou.data.series import Series
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.band import Band
-from bayes_eou.model.priors import Prior, Setting
+from bayes_eou.model.change import Change
+from bayes_eou.model.priors import Prior, Setting, Settings
+from bayes_eou.model.roles import Domain, Role, Values
 from bayes_eou.model.scales import Scales
 from bayes_eou.model.survey import Survey
 from bayes_eou.support.arrays import Floats
-
-Values = Mapping[str, Any]
-"""Numbers, arrays or recorded symbols, by name. Names that are not asked for are ignored."""
-Settings = Mapping[str, Setting]
-
-
-class Domain(enum.Enum):
-    REAL = enum.auto()
-    POSITIVE = enum.auto()
-    NOT_NEGATIVE = enum.auto()
-    RHO = enum.auto()
-    ORIENTATION = enum.auto()
-    PHASE = enum.auto()
-
-
-class Role(NamedTuple):
-    """In a ``unit``, {v} is that of the values and {t} that of time.
-
-    A quantity with ``words`` is in a report's opening sentence. One that ``restates`` others is
-    left out of short tables. ``noun`` is its name in prose, unless that is the role's own.
-    """
-
-    unit: str = ""
-    domain: Domain = Domain.REAL
-    words: str = ""
-    restates: bool = False
-    noun: str = ""
-
-    @property
-    def is_scale(self) -> bool:
-        return self.domain in (Domain.POSITIVE, Domain.NOT_NEGATIVE)
-
-    @property
-    def turn(self) -> float:
-        """The period of an angle, and 0 for anything else."""
-        return {Domain.ORIENTATION: np.pi, Domain.PHASE: 2 * np.pi}.get(self.domain, 0.0)
-
-
-def shape_roles(prefix: str = "") -> dict[str, Role]:
-    whose = prefix.replace("_", " ")
-    return {
-        prefix + "rho": Role("", Domain.RHO, noun=f"{whose}roundness ρ"),
-        prefix + "psi": Role("rad", Domain.ORIENTATION, noun=f"{whose}orientation"),
-    }
 
 
 class Shape(NamedTuple):
@@ -82,13 +37,15 @@ class Component:
 
     ``roles`` are its parameters' names without the prefix, with each psi straight after its rho.
     Its methods take and return values by role. ``driven_by`` names other components, and one
-    that only drives is not ``added`` to the series.
+    that only drives is not ``added`` to the series. Each of its ``changes`` makes one role change
+    in time, and brings further ``parameters``.
     """
 
     name: str
     roles: tuple[str, ...]
     driven_by: tuple[str, ...] = ()
     added: bool = True
+    changes: tuple[Change, ...] = field(default=(), kw_only=True)
 
     KIND: ClassVar[str]
     # Everything that it can state or report, in the order of a summary.
@@ -105,6 +62,10 @@ class Component:
     ORIENTED: ClassVar[tuple[str, ...]] = ("psi",)
     # Whether its path is an ellipse, which ``orbit`` describes.
     HAS_ORBIT: ClassVar[bool] = True
+    MAY_DRIVE: ClassVar[bool] = True
+    # The roles that may change in time, and whether they act at the rows and not between them.
+    CHANGEABLE: ClassVar[tuple[str, ...]] = ()
+    AT_ROWS: ClassVar[bool] = False
 
     def build(self, system: System, values: Values, drive: Signal) -> Signal:
         """Add to the system, and return this component's path.
@@ -131,6 +92,17 @@ class Component:
     def measuring(self, series: Series | None) -> Self:
         return self
 
+    def over(self, series: Series, settings: Settings) -> Self:
+        """With the times that it names on the clock of a record."""
+        changes = tuple(change.over(series, settings) for change in self.changes)
+        return dataclasses.replace(self, changes=changes) if changes else self
+
+    @property
+    def bare(self) -> Self:
+        """Without the data, on which no compiled code depends."""
+        changes = tuple(change.bare for change in self.changes)
+        return dataclasses.replace(self.measuring(None), changes=changes)
+
     def with_start(self) -> Self:
         """The form for a state that a known forcing reaches, whose start is then unknown."""
         return self
@@ -141,6 +113,10 @@ class Component:
 
     def reported(self, settings: Settings) -> tuple[str, ...]:
         return self.roles
+
+    def quantities(self, settings: Settings) -> tuple[str, ...]:
+        """What it reports, with the parameters of its changes."""
+        return (*self.reported(settings), *self._of_changes)
 
     def derive(self, values: Values) -> dict[str, Any]:
         """What it reports beyond its parameters. This runs on PyMC's variables too."""
@@ -164,6 +140,11 @@ class Component:
         words = {role: self.ROLES[role].words for role in self.reported(settings)}
         return {role: text for role, text in words.items() if text}
 
+    @property
+    def manner(self) -> str:
+        """What a report says of one without an orbit."""
+        return "is a known series"
+
     def notes(self, draws: Values) -> dict[str, str]:
         """What a summary should say beside some of its quantities, given posterior draws."""
         return {}
@@ -184,12 +165,29 @@ class Component:
             return dataclasses.replace(self, roles=(*self.roles, *gained))
         return self
 
+    @cached_property
+    def _of_changes(self) -> dict[str, Role]:
+        natures = (change.natures(self.ROLES[change.role]) for change in self.changes)
+        return {role: nature for each in natures for role, nature in each.items()}
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return (*self.roles, *self._of_changes) if self.changes else self.roles
+
+    def nature(self, role: str) -> Role:
+        return self.ROLES[role] if role in self.ROLES else self._of_changes[role]
+
+    def typical(self, role: str, settings: Settings) -> Setting:
+        """A role's setting, or for one that changes, a setting that can stand for it."""
+        change = next((each for each in self.changes if each.role == role), None)
+        return settings[role] if change is None else change.typical(settings)
+
     def key(self, role: str) -> str:
         return f"{self.name}_{role}" if self.name else role
 
-    @property
+    @cached_property
     def keys(self) -> tuple[str, ...]:
-        return tuple(map(self.key, self.roles))
+        return tuple(map(self.key, self.parameters))
 
     @property
     def title(self) -> str:
@@ -206,8 +204,11 @@ class Component:
 
     def own(self, values: Values) -> dict[str, Any]:
         """Its parameters by role, from a model's by name."""
-        return {role: values[self.key(role)] for role in self.roles if self.key(role) in values}
+        keys = zip(self.parameters, self.keys, strict=True)
+        return {role: values[key] for role, key in keys if key in values}
 
     def named(self, values: Values) -> dict[str, Any]:
-        """The reverse of ``own``."""
-        return {self.key(role): values[role] for role in self.roles if role in values}
+        """The reverse of ``own``. A role that changes may stand for its change's parameters."""
+        for change in self.changes:
+            values = {**change.starts(values), **values}
+        return {self.key(role): values[role] for role in self.parameters if role in values}

@@ -17,8 +17,15 @@ def default(family: str, *arguments: float) -> Prior:
     return Prior(Call(family, tuple(map(float, arguments))), default=True)
 
 
+STANDARD = default("Normal", 0, 1)
+
+
 def log_normal(median: float, spread: float) -> Prior:
     return default("LogNormal", math.log(median), spread)
+
+
+def from_below(prior: Prior, least: float) -> Prior:
+    return Prior(Call("Truncated", (prior.call, float(f"{least:.3g}"), math.inf)), default=True)
 
 
 def displacement(scales: Scales, *, added: bool) -> Prior:
@@ -27,31 +34,34 @@ def displacement(scales: Scales, *, added: bool) -> Prior:
     return default("Normal", 0, reach) if added else default("StudentT", 1, 0, 3 * reach)
 
 
-def _scales(survey: Survey, band: Band) -> Scales:
+def _scales(survey: Survey, band: Band, has_noise: bool) -> Scales:
     nyquist = math.pi / survey.short_step
     low, high = -nyquist, nyquist
     if band is not None:
         low, high = max(low, 2 * math.pi * band[0][0]), min(high, 2 * math.pi * band[-1][1])
     slowest, fastest = 1 / survey.duration, max(abs(low), abs(high))
     spread = round(max(2.0, math.log(fastest / slowest) / 2), 1)
-    return Scales(survey, low, high, fastest, math.sqrt(slowest * fastest), spread)
+    return Scales(survey, low, high, fastest, math.sqrt(slowest * fastest), spread, has_noise)
 
 
 def with_defaults(model: Model, survey: Survey, band: Band) -> Model:
     """The model with a value or a prior for every parameter, and a sense for every period."""
-    model, scales = with_circles_held(model), _scales(survey, band)
+    has_noise = not isinstance(settings_of(model).get("noise_sd", 0.0), float)
+    model, scales = with_circles_held(model), _scales(survey, band, has_noise)
     components, settings = [], dict(settings_of(model))
     for component in components_of(model):
-        defaults = component.named(component.defaults(scales))
+        own = component.defaults(scales)
+        for change in component.changes:
+            own |= change.defaults(component.own(settings), own[change.role], scales)
+        defaults = component.named(own)
         for rho, psi in component.shapes:
             # A density that vanishes at the circle, as Stretch's does, would miss round ellipses.
             defaults[rho] = default("Uniform", 0, 1)
             defaults[psi] = default("Uniform", -math.pi / 2, math.pi / 2)
         settings |= {key: defaults[key] for key in component.keys if settings[key] is None}
         if isinstance(component, Oscillator) and component.lacks_sense:
-            component = component.guessing(
-                _stronger_side(survey, settings[component.key("period")])
-            )
+            period = component.typical("period", component.own(settings))
+            component = component.guessing(_stronger_side(survey, period))
         components.append(component)
     return rebuilt(model, components, settings)
 

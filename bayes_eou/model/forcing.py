@@ -9,10 +9,11 @@ import math
 import numpy as np
 
 from bayes_eou.linear.simulation import forced_paths, path_of
-from bayes_eou.linear.system import System
 from bayes_eou.model.measured import measured_in, step_means, usual_step
 from bayes_eou.model.model import Model
-from bayes_eou.model.structure import outline, structure_of
+from bayes_eou.model.roles import Values
+from bayes_eou.model.schedule import Schedule
+from bayes_eou.model.structure import assemble_as_compiled, outline, structure_of
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError
 
@@ -65,13 +66,19 @@ class Response:
         self._times = np.union1d(grid, t)
         cells, self._wanted = np.searchsorted(grid, self._times), np.searchsorted(self._times, t)
         self._means = {name: each[cells] for name, each in forcing_means(model, grid).items()}
+        self._model, self._schedule = model, Schedule(model, self._times, record)
 
-    def states(self, system: System) -> dict[int, Complexes]:
+    def states(self, values: Values) -> dict[int, Complexes]:
+        """Those of ``assemble_as_compiled``."""
         if not self._forced:
             return {}
+        system = assemble_as_compiled(self._model, self._schedule.values(values)).system
         paths = forced_paths(system, self._times, self._means)
         return {state: path[self._wanted] for state, path in paths.items()}
 
-    def output(self, system: System) -> Complexes:
+    def output(self, values: Values) -> Complexes:
         """What the series gains; the number 0 if nothing forces it."""
-        return path_of(system.output, self.states(system), {})
+        if not self._forced:
+            return np.asarray(0j)
+        output = assemble_as_compiled(self._model, values).system.output
+        return path_of(output, self.states(values), {})

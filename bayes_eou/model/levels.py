@@ -1,4 +1,4 @@
-"""The level of an even series's spectrum from low to high frequency, found without a model."""
+"""The level of a series's spectrum from low to high frequency, found without a model."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from bayes_eou.data.series import Series
 from bayes_eou.model.band import Band, in_band
-from bayes_eou.support.arrays import Floats, Integers
+from bayes_eou.model.survey import grid_step
+from bayes_eou.support.arrays import Complexes, Floats, Integers
 
 # Eight frequencies of each sign scatter by about a third. Higher up, ranges grow in proportion.
 _FEWEST_IN_A_RANGE, _RELATIVE_WIDTH = 8, 0.03
@@ -27,9 +28,9 @@ class Levels(NamedTuple):
 
 def levels_of(series: Series, band: Band = None) -> Levels:
     """With a taper, since a peak's leakage would otherwise hide whatever lies far below it."""
-    n, step = len(series), series.dt or 1.0
-    taper = np.hanning(n + 1)[:n]
-    tapered = (series.z - taper @ series.z / taper.sum()) * (taper / np.linalg.norm(taper))
+    step = grid_step(series) or 1.0
+    tapered = _tapered(series, step)
+    n = len(tapered)
     index = np.outer(np.arange(1, n // 2 + 1), [1, -1])
     index = index[in_band(index / (n * step), band).any(axis=1)]
     inside = in_band(index / (n * step), band)
@@ -44,6 +45,25 @@ def levels_of(series: Series, band: Band = None) -> Levels:
     counts = np.add.reduceat(inside.sum(axis=1), firsts)
     edges = np.r_[frequency[firsts], frequency[-1]]
     return Levels(edges, np.add.reduceat(power, firsts) / counts, counts)
+
+
+def _tapered(series: Series, step: float) -> Complexes:
+    """On the grid, with a taper for each stretch between gaps. The short ones would only leak."""
+    seen = ~np.isnan(series.z)
+    places = np.rint((series.t[seen] - series.t[0]) / step).astype(int)
+    if not places.size:
+        return np.zeros(1, complex)
+    cuts = np.flatnonzero(np.diff(places) > 1) + 1
+    stretches = list(zip(np.split(places, cuts), np.split(series.z[seen], cuts), strict=True))
+    longest, power = max(len(z) for _, z in stretches), 0.0
+    found = np.zeros(places[-1] + 1, complex)
+    for at, z in (each for each in stretches if 4 * len(each[1]) >= longest > 1):
+        taper = np.hanning(len(z) + 1)[:-1]
+        found[at], power = (
+            (z - taper @ z / (taper.sum() or 1)) * taper,
+            power + float(taper @ taper),
+        )
+    return found / np.sqrt(power or 1.0)
 
 
 def errors_matter(series: Series, band: Band) -> bool:

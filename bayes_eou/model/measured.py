@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayes_eou.data.rows import count
 from bayes_eou.data.series import Series, time_in_words, timed_like
 from bayes_eou.model.component import Component
 from bayes_eou.model.model import Model, components_of, rebuilt, settings_of
@@ -9,9 +10,12 @@ from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError, notice
 
 # In the measured series's usual steps. Times that differ by the first are the same but for
-# rounding. The second lets up to three rows in a row be absent, and lies between whole numbers so
-# that rounding cannot decide.
-_ROUNDING, _LONGEST_STEP = 1e-4, 4.5
+# rounding. The second bridges up to twelve rows in a row, and lies between whole numbers so that
+# rounding cannot decide.
+_ROUNDING, _LONGEST_STEP = 1e-4, 13.5
+# With more missing, the straight lines are no small part of the forcing.
+_MOST_MISSING = 0.2
+_UNEVEN_GAP = 4.5
 
 
 def measured_in(model: Model) -> list[tuple[Component, Series]]:
@@ -26,19 +30,37 @@ def usual_step(t: Floats) -> float:
     return float(np.median(np.diff(t)))
 
 
-def check_complete(component: Component) -> None:
-    """A straight line across a gap would pass for a measurement."""
-    series = _series_of(component)
-    if len(series) < 2:
-        raise EOUError(f"The known series {component.name!r} has one row; give a longer one.")
-    gaps = np.isnan(series.z)
-    gaps[:-1] |= np.diff(series.t) > _LONGEST_STEP * usual_step(series.t)
-    if gaps.any():
-        place = time_in_words(series, int(gaps.argmax()))
+def without_gaps(name: str, series: Series) -> Series:
+    """Without its missing rows, so that straight lines bridge them."""
+    known = np.flatnonzero(~np.isnan(series.z))
+    if len(known) < 2:
+        raise EOUError(f"The known series {name!r} has under two whole rows; give a longer one.")
+    spans = np.diff(series.t[known]) / usual_step(series.t)
+    missing = len(series) - len(known)
+    if missing > _MOST_MISSING * len(series):
         raise EOUError(
-            f"The known series {component.name!r} has a gap at {place}; fill it, or take a part "
-            "without gaps with series.between(start, end)."
+            f"The known series {name!r} lacks {missing / len(series):.0%} of its rows, and only "
+            f"{_MOST_MISSING:.0%} in all are bridged; fill them, or remove the empty rows."
         )
+    if spans.max() > _LONGEST_STEP:
+        # A long straight line would pass for a measurement.
+        raise EOUError(
+            f"The known series {name!r} has a gap of {spans.max() - 1:.0f} rows after "
+            f"{time_in_words(series, int(known[spans.argmax()]))}, and only up to "
+            f"{_LONGEST_STEP - 1.5:.0f} are bridged; fill it, or take a part with "
+            "series.between(start, end)."
+        )
+    # Among uneven times, only a step that is several times the usual one is a gap.
+    on_a_grid = np.allclose(spans, np.rint(spans), rtol=0, atol=0.01)
+    gaps = spans > (1.5 if missing or on_a_grid else _UNEVEN_GAP)
+    if gaps.any():
+        rows = count(int(np.rint(spans[gaps] - 1).sum()), "row")
+        notice(
+            f"The known series {name!r} lacks {rows}, the first after "
+            f"{time_in_words(series, int(known[gaps.argmax()]))}. Straight lines bridge "
+            "the gaps."
+        )
+    return Series(series.z[known], t=series.t[known], **series.labels) if missing else series
 
 
 def aligned(model: Model, series: Series) -> Model:
@@ -59,6 +81,13 @@ def aligned(model: Model, series: Series) -> Model:
         for component in components_of(model)
     )
     return rebuilt(model, components)
+
+
+def over(model: Model, series: Series) -> Model:
+    """With its steps and its changing parameters on the clock and the span of this record."""
+    old = components_of(model)
+    new = tuple(each.over(series, each.own(settings_of(model))) for each in old)
+    return model if new == old else rebuilt(model, new)
 
 
 def overlap(series: Series, model: Model) -> Series:

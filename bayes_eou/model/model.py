@@ -7,10 +7,11 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from bayes_eou.model.component import Component, Settings, Shape
+from bayes_eou.model.component import Component, Shape
 from bayes_eou.model.oscillator import Oscillator
-from bayes_eou.model.priors import External, Prior
-from bayes_eou.model.settings import as_setting
+from bayes_eou.model.priors import Derived, External, Prior, Settings
+from bayes_eou.model.roles import Role
+from bayes_eou.model.settings import with_given
 from bayes_eou.support.errors import EOUError, unknown
 from bayes_eou.support.limits import MAX_COMPONENTS
 
@@ -77,26 +78,22 @@ class Model:
         """A copy with other values or priors, named as results are: ``chandler_Q="..."``.
 
         ``Q`` may take the place of ``alpha``, ``period`` that of ``beta``, and the reverse. A
-        shape may be given to noise or a forcing that had none. A psi that was held at 0 only
+        shape may be given to noise or a forcing that had none, and outliers to noise. A parameter
+        may start to change in time; a number or a prior ends its ``Epochs`` or ``Following``, and
+        sets the level of its ``Varying``. A psi that was held at 0 only
         because its rho was 1 is free again when that rho changes.
         """
-        accepted = [
-            component.key(role) for component in self._components for role in component.accepted
-        ]
-        for key in (key for key in changes if key not in accepted):
-            raise unknown("parameter", key, sorted(accepted))
+        accepted = {each: (*each.accepted, *each.parameters) for each in self._components}
+        known = {each.key(role) for each, roles in accepted.items() for role in roles}
+        for key in (key for key in changes if key not in known):
+            raise unknown("parameter", key, sorted(known))
         components, settings = [], dict(self._settings)
-        for component in self._components:
-            own = {
-                role: changes[component.key(role)]
-                for role in component.accepted
-                if component.key(role) in changes
-            }
-            components.append(component.stating(own, component.own(self._settings)))
-            for role, given in own.items():
-                settings[component.key(role)] = as_setting(
-                    component.key(role), component.ROLES[role], given
-                )
+        for old, roles in accepted.items():
+            own = {role: changes[old.key(role)] for role in roles if old.key(role) in changes}
+            earlier = old.own(self._settings)
+            new, given = with_given(old.stating(own, earlier), own, earlier)
+            components.append(new)
+            settings |= given
         displaced = {key: v for key, v in self._displaced.items() if key not in changes}
         for rho, psi in shapes_of(self):
             if psi in displaced and settings[rho] != 1:
@@ -127,10 +124,7 @@ class OneComponent(Model):
             raise EOUError(
                 f"A component's name must be one line of text without '/', not {component.name!r}."
             )
-        settings = {
-            component.key(role): as_setting(component.key(role), component.ROLES[role], given[role])
-            for role in component.roles
-        }
+        component, settings = with_given(component, given, {})
         if driven_by is None:
             super().__init__([component], settings)
             return
@@ -168,7 +162,7 @@ def _check_names(model: Model) -> None:
     if len(orbiting(model)) > MAX_COMPONENTS:
         raise EOUError(f"A model holds at most {MAX_COMPONENTS} named components; use fewer.")
     reported = (
-        (component, component.reported(component.own(model._settings)))
+        (component, component.quantities(component.own(model._settings)))
         for component in model._components
     )
     for name in _repeated(component.key(role) for component, roles in reported for role in roles):
@@ -178,15 +172,28 @@ def _check_names(model: Model) -> None:
 def _check_drivers(model: Model, component: Component, path: tuple[str, ...]) -> None:
     if component.name in path:
         raise _cycle([*path[path.index(component.name) :], component.name])
-    drivers = {each.name: each for each in orbiting(model)}
+    drivers = {each.name: each for each in orbiting(model) if each.MAY_DRIVE}
     for name in component.driven_by:
         if name not in drivers:
             raise EOUError(
                 f"{name!r} cannot drive {component.title!r}; only an oscillation, a line, a "
                 "background or a known series of this model can. White forcing is A2, and a Trend "
-                "is added with +."
+                "or a Step is added with +."
             )
         _check_drivers(model, drivers[name], (*path, component.name))
+    if not path and isinstance(component, Oscillator):
+        _check_steady_response(model, component)
+
+
+def _check_steady_response(model: Model, component: Oscillator) -> None:
+    """The response to a line is taken to be steady, which it is only under a fixed pole."""
+    moving = [each.role for each in component.changes if each.role != component.strength]
+    for driver in with_drivers(model, component) if moving else ():
+        if driver.HAS_ORBIT and not isinstance(driver, Oscillator):
+            raise EOUError(
+                f"{component.key(moving[0])} cannot change in time while the line {driver.name!r} "
+                "drives it; add the line with + instead."
+            )
 
 
 def _cycle(names: list[str]) -> EOUError:
@@ -250,6 +257,20 @@ def options_of(model: Model) -> Mapping[str, Any]:
 
 def priors_of(model: Model) -> dict[str, Prior]:
     return {key: value for key, value in model._settings.items() if isinstance(value, Prior)}
+
+
+def stated_priors(model: Model) -> dict[str, Prior]:
+    """Without those of latent parameters, which are part of the model and no choice."""
+    natures = natures_of(model)
+    return {key: prior for key, prior in priors_of(model).items() if not natures[key].latent}
+
+
+def natures_of(model: Model) -> dict[str, Role]:
+    return {
+        component.key(role): component.nature(role)
+        for component in model._components
+        for role in component.parameters
+    }
 
 
 def externals_of(model: Model) -> dict[str, External]:
@@ -324,14 +345,17 @@ def describe(model: Model) -> list[tuple[str, str]]:
     """Each parameter's name, and what it was given."""
     rows = {}
     for component in model._components:
+        remarks = component.remarks(), {each.role: each.words() for each in component.changes}
         for role, setting in component.own(model._settings).items():
             if isinstance(setting, Prior):
                 text = f"~ {setting}" + ("  (default)" if setting.default else "")
+            elif setting is Derived.MEAN:
+                text = ""
             else:
                 text = "default, scaled to the data" if setting is None else f"= {setting:.6g}"
-            rows[component.key(role)] = ", ".join(
-                filter(None, [text, component.remarks().get(role)])
-            )
+            if not (component.nature(role).latent and isinstance(setting, Prior | None)):
+                words = [text, *(each.get(role) for each in remarks)]
+                rows[component.key(role)] = ", ".join(filter(None, words))
         if component.driven_by:
             names = (each for each in orbiting(model) if each.name in component.driven_by)
             rows[component.key("driven_by")] = " + ".join(

@@ -8,8 +8,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_eou.model.component import Component, Orbit, Values
+from bayes_eou.model.component import Component, Orbit
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.roles import Values
 from bayes_eou.support.arrays import Floats
 
 ROTATIONS = {"anticlockwise": 1, "clockwise": -1}

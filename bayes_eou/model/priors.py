@@ -3,9 +3,10 @@
 SciPy serves the common families, because PreliZ takes seconds to import and compiles each one.
 """
 
+import enum
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
@@ -43,6 +44,17 @@ def _truncated_normal(
     return _scipy(stats.truncnorm, *ends, loc=mu, scale=sigma)._replace(support=(lower, upper))
 
 
+def _truncated_log_normal(dist: Call, lower: float, upper: float) -> _Distribution:
+    if dist.family != "LogNormal" or len(dist.positional) != 2 or not 0 < lower < upper:
+        raise KeyError(dist.family)
+    logs = _truncated_normal(dist.positional[0], dist.positional[1], *np.log([lower, upper]))
+    return _Distribution(
+        lambda x: np.where(np.greater(x, 0), logs.logpdf(np.log(x)) - np.log(x), -np.inf),
+        lambda p: np.exp(logs.ppf(p)),
+        (lower, upper),
+    )
+
+
 def _uniform(lower: float, upper: float) -> _Distribution:
     return _scipy(stats.uniform, loc=lower, scale=upper - lower)._replace(support=(lower, upper))
 
@@ -65,6 +77,7 @@ _COMMON: dict[str, Callable[..., _Distribution]] = {
     "LogNormal": lambda mu, sigma: _scipy(stats.lognorm, sigma, scale=math.exp(mu)),
     "HalfNormal": lambda sigma: _scipy(stats.halfnorm, scale=sigma),
     "TruncatedNormal": _truncated_normal,
+    "Truncated": _truncated_log_normal,
     "Uniform": _uniform,
     "Beta": lambda alpha, beta: _scipy(stats.beta, alpha, beta),
     "Gamma": lambda alpha, beta: _scipy(stats.gamma, alpha, scale=1 / beta),
@@ -72,6 +85,7 @@ _COMMON: dict[str, Callable[..., _Distribution]] = {
     "Exponential": lambda lam: _scipy(stats.expon, scale=1 / lam),
     "StudentT": lambda nu, mu, sigma: _scipy(stats.t, nu, loc=mu, scale=sigma),
     "HalfCauchy": lambda beta: _scipy(stats.halfcauchy, scale=beta),
+    "Pareto": lambda alpha, m: _scipy(stats.pareto, alpha, scale=m),
     "VonMises": _von_mises,
     "Stretch": _stretch,
 }
@@ -226,5 +240,10 @@ class External(Prior):
         )
 
 
-Setting = float | Prior | None
-"""What a parameter was given: a fixed value, a prior, or nothing yet."""
+class Derived(enum.Enum):
+    MEAN = "the mean over the record, which follows from the parameters of its change"
+
+
+Setting = float | Prior | Derived | None
+"""What a parameter was given: a fixed value, a prior, a change in time, or nothing yet."""
+Settings = Mapping[str, Setting]

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_eou.model.component import Domain, Role
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.roles import Domain, Role
 from bayes_eou.support.arrays import Floats
 
 

@@ -9,7 +9,7 @@ class Scales(NamedTuple):
     """``low`` and ``high`` are the angular frequencies in view, and ``fastest`` the larger size.
 
     Damping times from the fastest cycle to the whole record lie within ``spread`` of
-    ``damping``, in logarithms.
+    ``damping``, in logarithms. ``has_noise`` is whether the model estimates white noise.
     """
 
     survey: Survey
@@ -18,3 +18,4 @@ class Scales(NamedTuple):
     fastest: float
     damping: float
     spread: float
+    has_noise: bool

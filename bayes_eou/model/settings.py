@@ -1,16 +1,20 @@
 """What a user may give for each parameter, checked against stationarity."""
 
+import dataclasses
 import math
 import numbers
 import reprlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayes_eou.model import prior_text
-from bayes_eou.model.component import Domain, Role
-from bayes_eou.model.priors import External, Prior, Setting
+from bayes_eou.model.change import Changing
+from bayes_eou.model.component import Component
+from bayes_eou.model.priors import Derived, External, Prior, Setting, Settings
+from bayes_eou.model.roles import Domain, Role
 from bayes_eou.support.errors import EOUError, notice
 
 # Cutting off this much of a prior changes its density elsewhere by only 0.1%. More than that
@@ -18,7 +22,46 @@ from bayes_eou.support.errors import EOUError, notice
 _NEGLIGIBLE = 1e-3
 
 
+def with_given(
+    component: Component, given: Mapping[str, Any], earlier: Settings
+) -> tuple[Component, dict[str, Setting]]:
+    """Its form and its new settings by name, when some of its parameters are given these."""
+    given = dict(given)
+    changes = {
+        change.role: change for change in component.changes if change.role in component.roles
+    }
+    for role in (role for role in component.roles if role in given):
+        if isinstance(changing := given[role], Changing) and role in component.CHANGEABLE:
+            positive = component.ROLES[role].is_scale
+            changes[role] = dataclasses.replace(changing.change, role=role, positive=positive)
+            before = earlier.get(role)
+            own = changes[role].given(
+                changing.arguments, None if before is Derived.MEAN else before
+            )
+            given = {role: Derived.MEAN} | own | {k: v for k, v in given.items() if k != role}
+        elif role in changes and not changes[role].HAS_LEVEL:
+            # A mean follows from the change's parameters, where those are given too.
+            if given.keys() & changes[role].natures(component.ROLES[role]).keys():
+                del given[role]
+            else:
+                del changes[role]
+    ordered = tuple(changes[role] for role in component.roles if role in changes)
+    component = dataclasses.replace(component, changes=ordered)
+    return component, {
+        component.key(role): as_setting(component.key(role), component.nature(role), given[role])
+        for role in component.parameters
+        if role in given
+    }
+
+
 def as_setting(name: str, role: Role, given: Any) -> Setting:
+    if isinstance(given, Changing):
+        raise EOUError(
+            f"{name} cannot change in time; a damping, frequency or forcing of an EOU or a Matern "
+            "can, and so can the sd of Noise."
+        )
+    if given is Derived.MEAN:
+        return Derived.MEAN
     if given is None or (isinstance(given, str) and given == "default"):
         return None
     if _is_variable(given):
@@ -76,6 +119,8 @@ def _check_value(name: str, role: Role, value: float) -> None:
         raise EOUError(f"A stationary process needs {name} > 0, not {value:g}; change the value.")
     if role.domain is Domain.RHO and not 0 < value <= 1:
         raise EOUError(f"An ellipse needs 0 < {name} <= 1, not {value:g}; 1 is the circle.")
+    if role.domain is Domain.SHARE and not 0 <= value < 1:
+        raise EOUError(f"{name} is a share of the rows, so it cannot be {value:g}; 0.01 is 1%.")
     if role.is_scale and value < 0:
         raise EOUError(f"{name} measures a spread, so it cannot be {value:g}; make it positive.")
     if role.turn:
@@ -92,9 +137,9 @@ def _check_radians(name: str, angle: float) -> None:
 
 def _truncated(name: str, role: Role, prior: Prior) -> Prior:
     """Cut to the parameter's range, if next to none of its mass lies outside."""
-    if not role.is_scale and role.domain is not Domain.RHO:
+    if not role.is_scale and not role.is_fraction:
         return prior
-    (low, high), top = prior.support, 1.0 if role.domain is Domain.RHO else math.inf
+    (low, high), top = prior.support, 1.0 if role.is_fraction else math.inf
     first, last = prior.ppf([_NEGLIGIBLE, 1 - _NEGLIGIBLE])
     if (low >= 0 and high <= top) or first <= 0 or last >= top or prior.parts:
         return prior
@@ -116,10 +161,10 @@ def _check_prior(name: str, role: Role, prior: Prior) -> None:
             f"The prior {prior} puts mass on {name} <= 0, where there is no stationary process; "
             "use a positive family, such as LogNormal, Gamma or TruncatedNormal(mu, sigma, 0)."
         )
-    if role.domain is Domain.RHO and (low < 0 or high > 1):
+    if role.is_fraction and (low < 0 or high > 1):
         raise EOUError(
-            f"The prior {prior} puts mass on {name} outside (0, 1]; use Beta(a, b), "
-            "Uniform(0, 1) or Stretch(sigma)."
+            f"The prior {prior} puts mass on {name} outside (0, 1]; use Beta(a, b)"
+            + (", Uniform(0, 1) or Stretch(sigma)." if role.domain is Domain.RHO else ".")
         )
     if role.domain is not Domain.RHO and prior.call.family == "Stretch":
         raise EOUError(f"Stretch is a prior for rho alone; give {name} another family.")

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from bayes_eou.data.series import Series
-from bayes_eou.model.component import Values
 from bayes_eou.model.model import Model, settings_of, turning
 from bayes_eou.model.priors import External, Prior, Setting
+from bayes_eou.model.roles import Values
 
 # A record that holds less than half a cycle cannot tell the cycle from a trend.
 _MOST_RECORDS = 2
@@ -38,7 +38,7 @@ def long_periods(model: Model, series: Series, found: Values) -> list[str]:
 def _stated(setting: Setting) -> float:
     """The value that the user meant; 0 if there is none, or if it may have either sign."""
     if not isinstance(setting, Prior):
-        return setting or 0.0
+        return setting if isinstance(setting, float) else 0.0
     if setting.default or isinstance(setting, External):
         return 0.0
     low, median, high = setting.ppf([0.025, 0.5, 0.975])

@@ -9,8 +9,9 @@ import numpy as np
 from bayes_eou.engine.symbols import symbols
 from bayes_eou.linear.blocks import IDENTITY, Block, ellipse_from_axes, ellipse_from_shape
 from bayes_eou.linear.system import Signal, System
-from bayes_eou.model.component import Component, Shape, Values
+from bayes_eou.model.component import Component, Shape
 from bayes_eou.model.model import Model, components_of, settings_of, shapes_of
+from bayes_eou.model.roles import Values
 from bayes_eou.process.geometry import shape
 from bayes_eou.support.arrays import Floats
 
@@ -36,7 +37,7 @@ class Assembly(NamedTuple):
 def structure_of(model: Model) -> Structure:
     settings = settings_of(model)
     return Structure(
-        tuple(component.measuring(None) for component in components_of(model)),
+        tuple(component.bare for component in components_of(model)),
         tuple(key for key, setting in settings.items() if setting == 0),
         tuple(each for each in shapes_of(model) if settings[each.rho] == 1),
         tuple(mean_functions(model, np.zeros(0), 0.0)),
@@ -88,6 +89,10 @@ def outline(structure: Structure) -> System:
 def column_count(structure: Structure) -> int:
     """A kernel's data hold the mean's functions, and then the means of the system's inputs."""
     return len(structure.functions) + len(outline(structure).rests)
+
+
+def has_outliers(model: Model) -> bool:
+    return outline(structure_of(model)).outliers is not None
 
 
 def state_count(structure: Structure) -> int:

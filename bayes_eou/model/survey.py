@@ -7,10 +7,13 @@ import numpy as np
 
 from bayes_eou.data.series import Series
 from bayes_eou.model.bursts import burst_starts
+from bayes_eou.model.spikes import without_spikes
 from bayes_eou.support.arrays import Complexes, Floats, Integers
 
 # In steps. Over times that keep to their grid this well, the nearest aliases lose nothing.
 _OFF_GRID = 1e-4
+# In rows of the series. A longer grid is nearly all gaps.
+LONGEST_GRID = 10
 
 
 def midpoint(t: Floats) -> float:
@@ -18,15 +21,15 @@ def midpoint(t: Floats) -> float:
     return float(t[0] + t[-1]) / 2
 
 
-def grid_step(series: Series) -> float | None:
+def grid_step(series: Series, tolerance: float = _OFF_GRID) -> float | None:
     """The step of the even grid on which all the times lie, gaps or no gaps."""
     if series.dt is not None:
         return series.dt
     steps = np.diff(series.t)
-    counts = np.r_[0, np.cumsum(np.rint(steps / steps.min()))]
+    counts = np.r_[0, np.cumsum(np.rint(steps / steps[steps < 1.5 * steps.min()].mean()))]
     elapsed = series.t - series.t[0]
     step = float(elapsed[-1] / counts[-1])
-    return step if np.abs(elapsed / step - counts).max() < _OFF_GRID else None
+    return step if np.abs(elapsed / step - counts).max() < tolerance else None
 
 
 def _mean_step(t: Floats) -> float:
@@ -56,10 +59,11 @@ class Survey:
         functions: Mapping[str, Floats] | None = None,
         *,
         detrend: bool = False,
+        despike: bool = False,
         like: "Survey | None" = None,
     ) -> None:
         functions = {"slope": series.t - midpoint(series.t)} if detrend else functions or {}
-        self._series = series
+        self.series = series
         self._starts: Integers | None = like._starts if like else burst_starts(series)
         self._times = series.t if self._starts is None else series.t[self._starts]
         self.step = series.dt or float(np.median(np.diff(self._times)))
@@ -72,6 +76,7 @@ class Survey:
         for axis in range(2):
             seen = ~np.isnan(series.xy[:, axis]) if series.missing else slice(None)
             columns, values = design[:, seen], series.xy[seen, axis]
+            values = without_spikes(values) if despike else values
             centres, mean = columns.mean(axis=1), values.mean()
             columns, values = columns - centres[:, None], values - mean
             self.raw_variance += float(np.mean(values**2))
@@ -89,12 +94,12 @@ class Survey:
     @property
     def has_bursts(self) -> bool:
         """Whether more than a stray reading or two lie close to another."""
-        return len(self._series) > 1.1 * len(self._times)
+        return len(self.series) > 1.1 * len(self._times)
 
     @cached_property
     def near_grid_step(self) -> float | None:
         """The step of the grid that the times follow best, unless they lie exactly on one."""
-        on_a_grid = self._starts is None and grid_step(self._series) is not None
+        on_a_grid = self._starts is None and grid_step(self.series) is not None
         return None if on_a_grid else _mean_step(self._times)
 
     @property
@@ -106,7 +111,7 @@ class Survey:
     @cached_property
     def transform(self) -> tuple[Floats, Complexes]:
         """Rising frequencies, symmetric about 0, and coefficients whose squares estimate S."""
-        series = self._series
+        series = self.series
         z = self.residuals[0] + 1j * self.residuals[1]
         cell, count = self.step, len(series) - series.missing / 2
         if series.dt is None:

@@ -77,7 +77,7 @@ class Map:
 @lru_cache(maxsize=256)
 def scalar_map(setting: Setting) -> Map:
     if not isinstance(setting, Prior):
-        return Map(FIXED, setting or 0.0)
+        return Map(FIXED, setting if isinstance(setting, float) else 0.0)
     low, high = setting.support
     if math.isfinite(low) and math.isfinite(high):
         return Map(INTERVAL, low, high - low)

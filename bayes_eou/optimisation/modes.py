@@ -5,8 +5,9 @@ import math
 
 import numpy as np
 
-from bayes_eou.model.model import oscillators_of, priors_of
+from bayes_eou.model.model import oscillators_of, priors_of, settings_of
 from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.model.priors import Prior
 from bayes_eou.model.structure import theta_of
 from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.optimiser import Optimum, covariance_at, optimise, optimise_fully
@@ -27,6 +28,9 @@ _NEAR_THE_CIRCLE, _THIN = 0.05, 0.3
 _AROUND = np.exp(0.25j * np.pi * np.arange(8)).view(float).reshape(-1, 2)
 # Hourly bursts then reach a period of a minute. Only the few highest are worth optimising.
 ALIASES_EACH_SIDE, _ALIASES_TRIED = 60, 4
+
+# The first starts from a mode that overstates the change, and the second from a sound one.
+_CENTRINGS = 2
 
 
 @activity("Searching for modes")
@@ -60,12 +64,24 @@ def find_modes(objective: Objective) -> list[Optimum]:
             "are in the units of the series."
         )
     for component in components:
+        optima += _one_epoch_at_a_time(objective, _highest(optima), component, starts)
         optima += at_near_aliases(objective, _highest(optima), component)
     if objective.with_priors:
         optima += _under_each_peak_of_a_prior(objective, _highest(optima))
     modes = _distinct(objective, optima)
     problem.likelihood.check_precision(theta_of(problem.model, objective.values_of(modes[0].point)))
     return modes
+
+
+def centred(objective: Objective, optima: list[Optimum]) -> tuple[Objective, list[Optimum]]:
+    """The optima again, the highest first, once any smooth change has coordinates that suit it."""
+    for _ in range(_CENTRINGS):
+        values = [objective.values_of(optimum.point) for optimum in optima]
+        if (other := objective.centred_at(values[0])) is objective:
+            break
+        objective = other
+        optima = _one_a_height(other, [optimise_fully(other, other.locate(x)) for x in values])
+    return objective, optima
 
 
 def at_near_aliases(objective: Objective, optimum: Optimum, component: Oscillator) -> list[Optimum]:
@@ -93,6 +109,21 @@ def at_near_aliases(objective: Objective, optimum: Optimum, component: Oscillato
     return [optimise_roughly(objective, starts[i]) for i in np.argsort(-heights)[:_ALIASES_TRIED]]
 
 
+def _one_epoch_at_a_time(
+    objective: Objective, optimum: Optimum, component: Oscillator, starts: Starts
+) -> list[Optimum]:
+    """A frequency that jumps has a peak for each epoch."""
+    found = [optimum]
+    for change in (each for each in component.changes if each.role == component.frequency):
+        others = [each for each in oscillators_of(objective.problem.model) if each != component]
+        values = objective.values_of(optimum.point)
+        guesses = starts.for_component(component, others, values, objective.with_priors)
+        for key in map(component.key, change.starts({change.role: 0.0})):
+            values = objective.values_of(_highest(found).point)
+            found += [optimise_roughly(objective, values | {key: each[key]}) for each in guesses]
+    return found[1:]
+
+
 def _under_each_peak_of_a_prior(objective: Objective, optimum: Optimum) -> list[Optimum]:
     """A mixture can make modes of its own, which the periodogram does not hint at."""
     return [
@@ -106,8 +137,8 @@ def _under_each_peak_of_a_prior(objective: Objective, optimum: Optimum) -> list[
 
 def _freedom(objective: Objective, component: Oscillator) -> float:
     """How loosely the frequency is stated; the tightest component chooses its peak first."""
-    prior = priors_of(objective.problem.model).get(component.key(component.frequency))
-    if prior is None:
+    settings = component.own(settings_of(objective.problem.model))
+    if not isinstance(prior := component.typical(component.frequency, settings), Prior):
         return 0.0
     ends = prior.ppf([0.25, 0.75])
     return float(np.ptp(2 * np.pi / ends if component.frequency == "period" else ends))

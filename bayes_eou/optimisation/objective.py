@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
@@ -9,9 +10,18 @@ import numpy as np
 
 from bayes_eou.engine.adapters import in_frame
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.component import Domain, Values
-from bayes_eou.model.model import components_of, oscillators_of, priors_of, settings_of, shapes_of
+from bayes_eou.model.model import (
+    components_of,
+    natures_of,
+    oscillators_of,
+    priors_of,
+    settings_of,
+    shapes_of,
+)
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.roles import Values
+from bayes_eou.model.schedule import changes_in, with_means
+from bayes_eou.optimisation.centring import centring_at, shift_and_scale, spreads_of
 from bayes_eou.optimisation.coordinates import (
     DISC,
     FIXED,
@@ -64,15 +74,24 @@ class Objective:
         tables = {
             key: prior_table(prior, self.maps[key])
             for key, prior in settings.items()
-            if with_priors and isinstance(prior, Prior) and self.maps[key].kind != FIXED
+            if with_priors or key in _penalised(problem)
+            if isinstance(prior, Prior) and self.maps[key].kind != FIXED
         }
         kinds = tuple((key, each.kind) for key, each in self.maps.items())
-        maps = {x: [[getattr(each, x) for each in self.maps.values()]] for x in ("base", "scale")}
+        maps: dict[str, Any] = {
+            x: [[getattr(each, x) for each in self.maps.values()]] for x in ("base", "scale")
+        }
+        changing = tuple(each.bare for each in components_of(problem.model) if each.changes)
+        if changing:
+            maps["centring"] = [[problem.centring.get(key, (0.0, 0.0)) for key in keys]]
+            maps["duration"] = [next(changes_in(components_of(problem.model)))[2].duration]
         splines = {f"prior of {k}": {"knot": x[:, 0], "cubic": x[:, 1:]} for k, x in tables.items()}
         likelihood = problem.likelihood.kernel
-        program = ObjectiveProgram(kinds, tuple(shapes), tuple(tables), likelihood.program)
+        program = ObjectiveProgram(
+            kinds, tuple(shapes), changing, tuple(tables), likelihood.program
+        )
         self.kernel = program.bind(maps=maps, **splines, likelihood=likelihood.data)
-        self._stated = StatedProgram(kinds, tuple(shapes)).bind(maps=maps)
+        self._stated = StatedProgram(kinds, tuple(shapes), changing).bind(maps=maps)
 
     def __reduce__(self) -> Any:
         raise TypeError("An Objective holds packed data; send its Problem instead.")
@@ -120,12 +139,13 @@ class Objective:
         return self._named(stated), likelihood
 
     def _named(self, stated: Floats) -> dict[str, Floats]:
-        values = dict(zip(self.maps, stated.T, strict=True))
+        values = with_means(self.problem.model, dict(zip(self.maps, stated.T, strict=True)))
         return values | {psi: wrap_angle(values[psi]) for _, psi in shapes_of(self.problem.model)}
 
     def finite_values(self, points: Floats) -> dict[str, Floats]:
         """The parameters, with those that ran towards 0 or infinity brought back in range."""
         values, model = self._named(self._stated.outputs(points).stated), self.problem.model
+        settings = settings_of(model)
         for component in oscillators_of(model):
             rho, strength = component.key("rho"), component.key(component.strength)
             if rho in priors_of(model):
@@ -135,10 +155,9 @@ class Objective:
                 with np.errstate(over="ignore"):
                     values[strength] = values[strength] * growth ** (2 / component.STRENGTH_POWER)
                 values[rho] = values[rho] * growth
-        for each in components_of(model):
-            for role in each.own(priors_of(model)):
-                if each.ROLES[role].is_scale or each.ROLES[role].domain is Domain.RHO:
-                    values[each.key(role)] = np.clip(values[each.key(role)], 1e-100, 1e100)
+        for key, nature in natures_of(model).items():
+            if (nature.is_scale or nature.is_fraction) and not isinstance(settings[key], float):
+                values[key] = np.clip(values[key], 1e-100, 1e100)
         return values
 
     def values_of(self, point: Floats) -> dict[str, float]:
@@ -163,7 +182,30 @@ class Objective:
                 if key in orientations:
                     value = float(wrap_angle(value, mapping.base + mapping.scale / 2))
                 point[at] = _inside(mapping, value)
+        for _, component, change in changes_in(components_of(self.problem.model)):
+            for key, spread in spreads_of(component, change, values, change.duration).items():
+                if key in self.problem.centring and self.maps[key].dimension:
+                    shift, scale = shift_and_scale(spread, *self.problem.centring[key])
+                    at = self.first_coordinate[key]
+                    point[at] = (point[at] - shift) / scale
         return point
+
+    def centred_at(self, values: Values) -> "Objective":
+        """The same posterior in coordinates that suit these values; itself if nothing varies."""
+        if not (centring := centring_at(self.problem, values)):
+            return self
+        problem = replace(self.problem, centring=centring)
+        vars(problem).update(likelihood=self.problem.likelihood, survey=self.problem.survey)
+        return Objective(problem, with_priors=self.with_priors)
+
+
+def _penalised(problem: Problem) -> list[str]:
+    """Before its coefficients are centred, only its prior keeps the size of a change finite."""
+    return [
+        component.key(role)
+        for _, component, change in changes_in(components_of(problem.model))
+        for role in change.penalised + [change.named("sd")] * (not problem.centring)
+    ]
 
 
 def _inside(mapping: Map, value: float) -> float:

@@ -12,7 +12,9 @@ import numpy as np
 
 from bayes_eou.engine.inputs import ARRAY, Table
 from bayes_eou.engine.program import Program
-from bayes_eou.model.component import Shape
+from bayes_eou.model.component import Component, Shape
+from bayes_eou.model.schedule import changes_in
+from bayes_eou.optimisation.centring import shift_and_scale, spreads_of
 from bayes_eou.optimisation.coordinates import DISC, FIXED, RING, RING_WIDTH, Map
 
 # The least radius, which gives the very centre of a disc a direction and a finite gradient.
@@ -22,28 +24,36 @@ _CENTRE = 1e-100
 class Point(NamedTuple):
     """By parameter: its value as stated, and as a likelihood takes it; where its prior is read.
 
-    ``radii`` are those of the orientations that live on a ring.
+    ``radii`` are those of the orientations that live on a ring, and ``volume`` is the logarithm
+    of the factor by which ``centring`` has stretched the coordinates.
     """
 
     stated: dict[str, Any]
     theta: dict[str, Any]
     prior_at: dict[str, Any]
     radii: list[Any]
+    volume: Any
 
 
 @dataclass(frozen=True)
 class StatedProgram(Program):
-    """The model's parameters at a point. ``kinds`` are their maps', in the model's order."""
+    """The model's parameters at a point. ``kinds`` are their maps', in the model's order.
+
+    ``changing`` are the components that change in time, without their data.
+    """
 
     kinds: tuple[tuple[str, int], ...]
     shapes: tuple[Shape, ...]
+    changing: tuple[Component, ...]
 
     @property
     def parameters(self) -> list[str]:
         return [f"{key}[{i}]" for key, kind in self.kinds for i in range(Map(kind, 0).dimension)]
 
     def inputs(self) -> dict[str, Any]:
-        return {"maps": Table(base=(len(self.kinds),), scale=(len(self.kinds),))}
+        size = len(self.kinds)
+        centring = {"centring": (size, 2), "duration": ()} if self.changing else {}
+        return {"maps": Table(base=(size,), scale=(size,), **centring)}
 
     def formula(self, theta: dict[str, Any], data: Any) -> dict[str, Any]:
         return {"stated": list(self.point(iter(theta.values()), data.maps).stated.values())}
@@ -66,6 +76,14 @@ class StatedProgram(Program):
             else:
                 prior_at[key] = np.log(radius) if each.kind == DISC else next(y)
                 stated[key] = each.value(prior_at[key])
+        volume, places = 0.0, {key: i for i, key in enumerate(maps)}
+        for _, component, change in changes_in(self.changing):
+            spreads = spreads_of(component, change, stated, table.at(table.duration, 0))
+            for key in (key for key in spreads if key in prior_at):
+                centring = table.at(table.centring[places[key]], 0)
+                shift, scale = shift_and_scale(spreads[key], *centring)
+                prior_at[key], volume = shift + scale * prior_at[key], volume + np.log(scale)
+                stated[key] = maps[key].value(prior_at[key])
         theta = dict(stated)
         for rho, psi in self.shapes:
             if maps[rho].kind == DISC:
@@ -74,7 +92,7 @@ class StatedProgram(Program):
                 stretch, direction = -2 * np.log(stated[rho]), np.exp(2j * stated[psi])
             shape = np.sinh(stretch) * direction
             theta[rho], theta[psi] = shape.real, shape.imag
-        return Point(stated, theta, prior_at, radii)
+        return Point(stated, theta, prior_at, radii, volume)
 
 
 @dataclass(frozen=True)
@@ -97,7 +115,7 @@ class ObjectiveProgram(StatedProgram):
         priors = [_spline(getattr(data, f"prior of {k}"), point.prior_at[k]) for k in self.priors]
         rings = [-0.5 * ((radius - 1) / RING_WIDTH) ** 2 for radius in point.radii]
         return {
-            "value": sum(priors) + sum(rings) + likelihood,
+            "value": sum(priors) + sum(rings) + point.volume + likelihood,
             "likelihood": likelihood,
             "stated": list(point.stated.values()),
         }

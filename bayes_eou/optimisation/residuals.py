@@ -8,6 +8,7 @@ from scipy import special
 
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.band import in_band
 from bayes_eou.model.survey import Survey
 from bayes_eou.support.arrays import Floats, Integers
 
@@ -21,9 +22,9 @@ def residual_power(problem: Problem, whitened: Floats) -> tuple[Floats, Floats]:
     if likelihood.IN_TIME:
         survey = Survey(Series(whitened, t=series.t), like=problem.survey)
         frequency, coefficients = survey.transform
-        return frequency, np.abs(coefficients) ** 2 * likelihood.observations / (
-            4 * survey.duration
-        )
+        power = np.abs(coefficients) ** 2 * likelihood.observations / (4 * survey.duration)
+        fitted = in_band(frequency, problem.method.band)
+        return frequency[fitted], power[fitted]
     frequency, (power,) = likelihood.residual_spectrum(whitened[None])
     order = np.argsort(frequency)
     order = order[~np.isnan(power[order])]

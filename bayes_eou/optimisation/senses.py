@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.model import Model, components_of, oscillators_of, rebuilt
-from bayes_eou.optimisation.modes import find_modes, suitability
+from bayes_eou.optimisation.modes import centred, find_modes, suitability
 from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.optimiser import Optimum
 from bayes_eou.support.errors import LostPrecision
@@ -62,7 +62,7 @@ def _beats(rival: Found, best: Found) -> bool:
 
 def _search(problem: Problem, with_priors: bool) -> Found:
     objective = Objective(problem, with_priors=with_priors)
-    return Found(objective, find_modes(objective))
+    return Found(*centred(objective, find_modes(objective)))
 
 
 def _reversed(model: Model, name: str) -> Model:

@@ -9,10 +9,10 @@ import numpy as np
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.linear.spectra import spectrum
 from bayes_eou.model.band import in_band
-from bayes_eou.model.component import Values
 from bayes_eou.model.model import components_of, settings_of
 from bayes_eou.model.oscillator import Oscillator, Peak
-from bayes_eou.model.priors import Prior
+from bayes_eou.model.priors import Derived, Prior
+from bayes_eou.model.roles import Values
 from bayes_eou.model.structure import assemble
 from bayes_eou.support.arrays import Floats
 
@@ -36,18 +36,20 @@ class Starts:
         self._floor = max(float(np.median(self._power)), 1e-12 * float(self._power.mean()), 1e-200)
 
     def background(self) -> dict[str, float]:
-        """Values for everything but the oscillators."""
+        """Values for everything but the oscillators' own roles."""
         guesses: dict[str, float] = {}
-        for component in (
-            component for component in self._components if not isinstance(component, Oscillator)
-        ):
+        for component in self._components:
             priors = {
                 r: p for r, p in component.own(self._settings).items() if isinstance(p, Prior)
             }
             medians = {role: float(prior.ppf(0.5)) for role, prior in priors.items()}
-            guesses |= component.named(
-                medians | component.guess(self._floor / (2 * self._survey.step))
-            )
+            if isinstance(component, Oscillator):
+                # An epoch's value comes from the peak, like any other.
+                taken = component.named(dict.fromkeys(component.roles, 0.0))
+                guesses |= {k: v for k, v in component.named(medians).items() if k not in taken}
+            else:
+                guess = component.guess(self._floor / (2 * self._survey.step))
+                guesses |= component.named(medians) | component.named(guess)
         for name, factor in self._survey.coefficients.items():
             guesses |= {f"{name}_x": factor.real, f"{name}_y": factor.imag}
         return self._respecting_fixed(guesses)
@@ -72,7 +74,8 @@ class Starts:
         if excess is not None:
             ratios = np.interp(self._omega / (2 * np.pi), *excess)
         totals = np.r_[0.0, np.cumsum(ratios)]
-        frequency = self._settings[component.key(component.frequency)]
+        frequency = component.typical(component.frequency, component.own(self._settings))
+        assert frequency is not Derived.MEAN
         found: list[tuple[float, float, int]] = []
         if isinstance(frequency, Prior):
             log_prior = component.beta_logpdf(frequency, self._omega)

@@ -26,7 +26,7 @@ class ForecastFindings(Findings):
     @cached_property
     def misfit(self) -> str:
         """Without the checks' remedies, since the command has no other model."""
-        if self.check is None or self.check.ok:
+        if self.check is None or not self.check.matters:
             return super().misfit
         failed = self.check.tests[~self.check.tests["ok"]]
         found = "; ".join(failed["finding"])

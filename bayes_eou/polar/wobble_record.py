@@ -154,7 +154,7 @@ def _check_axes(series: Series) -> None:
 
 
 def _thinned(series: Series) -> Series:
-    """A record with gaps needs the Kalman filter, which cannot be held to a band.
+    """A record with gaps needs the Kalman filter, which cannot be held to a narrow band.
 
     From day to day the pole moves far more smoothly than the model does, and those frequencies
     would then decide the fit.

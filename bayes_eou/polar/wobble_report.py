@@ -21,6 +21,7 @@ from bayes_eou.report.names import turning, with_unit
 from bayes_eou.report.page import Page
 from bayes_eou.report.posterior import INTERVALS
 from bayes_eou.report.tables import interval_texts
+from bayes_eou.report.through_time import through_time
 from bayes_eou.report.words import (
     amount,
     motion_sentence,
@@ -103,6 +104,7 @@ def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Orig
     if beside.excited:
         excitation_section(page, beside.excited)
     sections.figures(page, findings)
+    through_time(page, findings.fit)
     _methods(page, findings, beside)
     _literature(page, findings)
     sections.priors(page, findings, HEADLINE)

@@ -1,5 +1,7 @@
 """Random paths: the exact circular process, and a plain integration of the complex SDE."""
 
+from typing import Any
+
 import numpy as np
 
 from bayes_eou.support.arrays import Complexes, Floats
@@ -15,19 +17,26 @@ def complex_normal(rng: np.random.Generator, size: int) -> Complexes:
 
 def circular_path(alpha: float, beta: float, t: Floats, rng: np.random.Generator) -> Complexes:
     """A stationary circular process of unit variance, at increasing times."""
+    return autoregression(-alpha + 1j * beta, t, circular_kicks(alpha, t, rng))
+
+
+def circular_kicks(alpha: Any, t: Floats, rng: np.random.Generator) -> Complexes:
     steps = np.diff(t, prepend=-np.inf)
-    kicks = complex_normal(rng, len(t)) * np.sqrt(-np.expm1(-2 * alpha * steps))
-    return autoregression(complex(-alpha, beta), t, kicks)
+    return complex_normal(rng, len(t)) * np.sqrt(-np.expm1(-2 * alpha * steps))
 
 
-def autoregression(rate: complex, t: Floats, path: Complexes) -> Complexes:
-    """Turn kicks, in place, into w[k] = exp(rate (t[k] - t[k-1])) w[k-1] + kick[k]."""
-    start, alpha = 0, -rate.real
+def autoregression(rate: Any, t: Floats, path: Complexes) -> Complexes:
+    """Turn kicks, in place, into w[k] = exp(rate (t[k] - t[k-1])) w[k-1] + kick[k].
+
+    The rate is one number, or one for the step to each time.
+    """
+    growth = np.cumsum(rate * np.diff(t, prepend=t[0])) if np.ndim(rate) else rate * (t - t[0])
+    start, damping = 0, -growth.real
     while start < len(t):
-        stop = int(np.searchsorted(t, t[start] + _DAMPING_TIMES_PER_BLOCK / alpha, side="right"))
+        stop = int(np.searchsorted(damping, damping[start] + _DAMPING_TIMES_PER_BLOCK, "right"))
         if start:
-            path[start] += np.exp(rate * (t[start] - t[start - 1])) * path[start - 1]
-        decay = np.exp(rate * (t[start:stop] - t[start]))
+            path[start] += np.exp(growth[start] - growth[start - 1]) * path[start - 1]
+        decay = np.exp(growth[start:stop] - growth[start])
         path[start:stop] = decay * np.cumsum(path[start:stop] / decay)
         start = stop
     return path

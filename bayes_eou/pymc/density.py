@@ -24,9 +24,10 @@ from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize
 
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.component import Component, Domain
+from bayes_eou.model.component import Component
 from bayes_eou.model.model import Model, components_of, externals_of, settings_of, shapes_of
-from bayes_eou.model.priors import External
+from bayes_eou.model.priors import Derived, External
+from bayes_eou.model.schedule import with_means
 from bayes_eou.model.structure import theta_of
 from bayes_eou.process.geometry import shape
 from bayes_eou.process.traced import tensor_of, traced
@@ -58,11 +59,15 @@ class Source:
 
 def stated_vector(model: Model, created: Mapping[str, Any]) -> Any:
     """Every parameter in the model's order: a number, the user's variable or one made for it."""
-    entries = (
-        each.variable if isinstance(each, External) else created.get(key, each)
+    entries = {
+        key: each.variable if isinstance(each, External) else created.get(key, each)
         for key, each in settings_of(model).items()
-    )
-    return MakeVector("float64")(*map(as_doubles, entries))
+    }
+    if derived := [key for key, each in entries.items() if each is Derived.MEAN]:
+        symbols = {k: traced(as_doubles(v)) for k, v in entries.items() if k not in derived}
+        means = with_means(model, symbols)
+        entries |= {key: tensor_of(means[key]) for key in derived}
+    return MakeVector("float64")(*map(as_doubles, entries.values()))
 
 
 def as_doubles(value: Any) -> Any:
@@ -76,8 +81,8 @@ def in_range(model: Model, values: Mapping[str, Any]) -> list[Any]:
     conditions = []
     for component in components_of(model):
         for role in component.own(externals_of(model)):
-            value, nature = values[component.key(role)], component.ROLES[role]
-            if nature.domain is Domain.RHO:
+            value, nature = values[component.key(role)], component.nature(role)
+            if nature.is_fraction:
                 conditions += [value > 0, value <= 1]
             elif nature.is_scale:
                 conditions.append(value >= 0 if component.RANK else value > 0)

@@ -15,16 +15,17 @@ from bayes_eou.inference.results.intervals import spread_evenly
 from bayes_eou.inference.results.quantities import derive
 from bayes_eou.inference.results.storage import current_versions
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.component import Role
 from bayes_eou.model.model import (
     components_of,
     externals_of,
+    natures_of,
     priors_of,
     rebuilt,
     shapes_of,
     with_circles_held,
 )
 from bayes_eou.model.priors import External, Setting
+from bayes_eou.model.roles import Role
 from bayes_eou.model.settings import as_setting
 from bayes_eou.model.structure import theta_of
 from bayes_eou.optimisation.senses import search_both_senses
@@ -122,11 +123,7 @@ def _with_known_priors(member: Member, model: Any) -> Problem:
     entangled |= any(free_ancestors(each, model) & created for each in others)
     entries = member.entries
     settings: dict[str, Setting] = {}
-    roles = {
-        component.key(role): component.ROLES[role]
-        for component in components_of(problem.model)
-        for role in component.roles
-    }
+    roles = natures_of(problem.model)
     for key in priors_of(problem.model):
         if not _is_random(entries[key], model):
             settings[key] = float(entries[key].eval(mode=UNCOMPILED))
@@ -172,7 +169,13 @@ def _without_mean(
             loglik.append(problem.likelihood.evaluate_at(thetas[len(loglik)], series.xy - mean)[0])
     note = "The mean that was given to eou.observe has been subtracted."
     labels: dict[str, Any] = series.labels | {"notes": (*series.notes, note)}
-    rest = Series(series.xy - total / len(thetas), t=series.t, sigma=series.sigma, **labels)
+    rest = Series(
+        series.xy - total / len(thetas),
+        t=series.t,
+        sigma=series.sigma,
+        latitude=series.latitude,
+        **labels,
+    )
     return replace(problem, series=rest), np.array(loglik)
 
 

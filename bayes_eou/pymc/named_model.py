@@ -13,6 +13,8 @@ from bayes_eou.inference.bayes.verdict import MASS_THAT_MATTERS, alias_cautions
 from bayes_eou.inference.results.quantities import derive, is_constant, quantities_of
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.model.model import Model, components_of, priors_of, settings_of
+from bayes_eou.model.priors import Derived
+from bayes_eou.model.schedule import with_means
 from bayes_eou.optimisation.senses import search_both_senses
 from bayes_eou.process.traced import tensor_of, traced
 from bayes_eou.pymc.density import Factors, Source, stated_vector
@@ -74,11 +76,11 @@ def _derived(basin: Basin, created: Mapping[str, Any]) -> dict[str, Any]:
     values = basin.objective.values_at(nearby)[0]
     numbers = derive(model, values | dict.fromkeys(basin.objective.absent, np.arange(4.0)))
     symbols = {**settings_of(model), **{key: traced(each) for key, each in created.items()}}
-    found = {
-        component: component.derive(component.own(symbols)) for component in components_of(model)
-    }
+    owns = {each: each.own(with_means(model, symbols)) for each in components_of(model)}
+    found = {component: own | component.derive(own) for component, own in owns.items()}
     return {
         quantity.name: tensor_of(found[quantity.component][quantity.role])
         for quantity in quantities_of(model)
-        if quantity.name not in symbols and not is_constant(numbers[quantity.name])
+        if symbols.get(quantity.name, Derived.MEAN) is Derived.MEAN
+        if not is_constant(numbers[quantity.name])
     }

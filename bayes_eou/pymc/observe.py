@@ -18,7 +18,7 @@ from bayes_eou.likelihood.problem import Problem, prepare
 from bayes_eou.model.band import Band, in_band
 from bayes_eou.model.components import as_model
 from bayes_eou.model.components.trend import has_offset, with_offset
-from bayes_eou.model.measured import aligned
+from bayes_eou.model.measured import aligned, over
 from bayes_eou.model.model import (
     Model,
     components_of,
@@ -79,7 +79,7 @@ def observe(
         raise EOUError('Name the variable first, as in eou.observe("buoy", series, model).')
     if context.name_for(name) in context.named_vars:
         raise EOUError(f"The PyMC model already has a variable {name!r}; choose another name.")
-    model = with_circles_held(aligned(as_model(model), as_series(series)))
+    model = with_circles_held(over(aligned(as_model(model), as_series(series)), series))
     # The variable has every row, so a known series must cover them all.
     mean_functions(model, series.t, 0.0)
     if mean is not None:

@@ -33,6 +33,7 @@ _ARGUMENTS = {
     "Exponential": ("lam",),
     "StudentT": ("nu", "mu", "sigma"),
     "HalfCauchy": ("beta",),
+    "Pareto": ("alpha", "m"),
     "VonMises": ("mu", "kappa"),
     "Stretch": ("sigma",),
     "Truncated": ("dist", "lower", "upper"),
@@ -62,10 +63,16 @@ def create_variables(basin: Basin, keys: Collection[str], prefix: str = "") -> d
     model, covariance = objective.problem.model, basin.factor @ basin.factor.T
     priors, psi_of = priors_of(model), dict(shapes_of(model))
 
+    normals = np.random.default_rng(0).standard_normal((100, objective.dimension))
+    nearby = objective.finite_values(basin.mode.point + normals @ basin.factor.T)
+
     def create(name: str, key: str, distribution: _Distribution, middle: float = 0.0) -> Any:
         mapping, first = objective.maps[key], objective.first_coordinate[key]
         own = slice(first, first + mapping.dimension)
         centre, factor = basin.mode.point[own], np.linalg.cholesky(covariance[own, own])
+        if key in objective.problem.centring:
+            # PyMC's variable is the standard normal itself, whose spread the other axes set too.
+            centre, factor = basin.values[key], np.array([[nearby[key].std()]])
         usual = support_point(distribution.dist())
         transform = Standardised(mapping, centre, factor, usual, middle)
         dims = None

@@ -45,10 +45,10 @@ class Findings:
 
     @cached_property
     def misfit(self) -> str:
-        """What the model's checks found, if anything."""
+        """What the model's checks found, if it matters."""
         if self.check is None:
-            return misfit(self.fit)
-        return "" if self.check.ok else str(self.check)
+            return misfit(self.fit)[0]
+        return str(self.check) if self.check.matters else ""
 
     @cached_property
     def maybe_circular(self) -> list[str]:

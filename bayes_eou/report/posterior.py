@@ -6,6 +6,7 @@ from bayes_eou.report.findings import Findings
 from bayes_eou.report.names import free_quantities, leading
 from bayes_eou.report.page import Page
 from bayes_eou.report.style import page_figure
+from bayes_eou.report.through_time import through_time
 from bayes_eou.report.words import estimates_table, motion_sentence, shape_sentences
 
 INTERVALS = "Each figure is a posterior median, with its 95% credible interval in brackets."
@@ -30,6 +31,7 @@ def fit_report(findings: Findings, origin: sections.Origin) -> str:
     )
     sections.sizes(page, findings)
     sections.figures(page, findings)
+    through_time(page, fit)
     if len(paired := names[:_MOST_PAIRED]) > 1:
         figure = page_figure(*[1 + 1.35 * len(paired)] * 2)
         plot.pairs(fit, paired, axes=figure.subplots(len(paired), len(paired), squeeze=False))

@@ -174,7 +174,7 @@ def checks(page: Page, findings: Findings) -> None:
     if check is None:
         return
     tests = check.tests
-    outcomes = np.where(tests["ok"], "passed", "FAILED")
+    outcomes = np.where(tests["ok"], "passed", "FAILED" if check.matters else "failed, harmlessly")
     page.table(tests["p_value"].map("{:.2g}".format).to_frame("p-value").assign(outcome=outcomes))
     if (rows := check.periodogram.attrs["rows"]) < len(findings.fit.series):
         page.aside(f"The periodogram is of the first {rows:,} rows. The other tests see every row.")

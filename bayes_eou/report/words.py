@@ -48,7 +48,7 @@ def motion_sentence(findings: Findings, component: Component, title: str) -> str
     if component in turning(fit.model):
         sentence = f"{title} is {sense_words(fit, component)}, with {facts}."
     elif not component.HAS_ORBIT:
-        sentence = f"{title} is a known series, with {facts}."
+        sentence = f"{title} {component.manner}, with {facts}."
     else:
         sentence = f"{title} does not turn, and has {facts}."
     drivers = [

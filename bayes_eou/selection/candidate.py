@@ -8,16 +8,18 @@ import numpy as np
 
 from bayes_eou.data.series import Series
 from bayes_eou.likelihood.base import Method
+from bayes_eou.likelihood.default import in_time_only
+from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.problem import Problem, make_problem
-from bayes_eou.model.model import components_of, priors_of
+from bayes_eou.model.component import Component
+from bayes_eou.model.model import components_of, stated_priors
 from bayes_eou.model.oscillator import Oscillator, Peak
 from bayes_eou.model.structure import theta_of
-from bayes_eou.optimisation.modes import optimise_roughly
-from bayes_eou.optimisation.objective import Objective
-from bayes_eou.optimisation.optimiser import optimise_fully, spread_about
 from bayes_eou.optimisation.residuals import residual_power
 from bayes_eou.optimisation.starts import Starts
-from bayes_eou.selection.sketch import LINE, OSCILLATION, Draft, Sketch
+from bayes_eou.selection.checks.reference import Reference
+from bayes_eou.selection.checks.remedy import LINE, OSCILLATION
+from bayes_eou.selection.sketch import Draft, Sketch
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
@@ -36,26 +38,27 @@ class Candidate:
     """The sketch holds the values at the mode."""
 
     sketch: Sketch
-    objective: Objective
-    point: Floats
-    covariance: Floats
-    log_evidence: float
+    reference: Reference
 
     @property
     def problem(self) -> Problem:
-        return self.objective.problem
+        return self.reference.problem
 
-    @cached_property
+    @property
     def values(self) -> dict[str, float]:
-        return self.objective.values_of(self.point)
+        return self.reference.values
 
     @cached_property
-    def theta(self) -> Floats:
-        return theta_of(self.problem.model, self.values)
+    def log_evidence(self) -> float:
+        credit = self.sketch.beyond + sum(draft.credit for draft in self.sketch.drafts)
+        return self.reference.log_evidence + credit
 
     @cached_property
     def residual_power(self) -> tuple[Floats, Floats]:
-        return residual_power(self.problem, *self.problem.likelihood.residuals(self.theta[None]))
+        return residual_power(self.problem, self.reference.whitened)
+
+    def draft_of(self, component: Component) -> Draft:
+        return self.sketch.drafts[components_of(self.problem.model).index(component)]
 
     def component(self, draft: Draft) -> Oscillator:
         component = components_of(self.problem.model)[self.sketch.drafts.index(draft)]
@@ -68,9 +71,10 @@ class Candidate:
     def frequency_sd(self, draft: Draft) -> float:
         """Of an oscillation's beta."""
         key = self.component(draft).key("beta")
-        at = self.objective.first_coordinate[key]
-        ends = self.point[at] + math.sqrt(self.covariance[at, at]) * np.array([-1, 1])
-        return float(np.ptp(self.objective.maps[key].forward(ends)[0]) / 2)
+        objective, point = self.reference.objective, self.reference.mode.point
+        at = objective.first_coordinate[key]
+        ends = point[at] + math.sqrt(self.reference.covariance[at, at]) * np.array([-1, 1])
+        return float(np.ptp(objective.maps[key].forward(ends)[0]) / 2)
 
     def rings(self, draft: Draft) -> bool:
         return abs(self.peak(draft).beta) >= 2 * _LEAST_Q * self.peak(draft).alpha
@@ -85,16 +89,17 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Trials:
-    """Fits of sketches to one series, all by one method."""
+    """Fits of sketches to one series, by one method, or if they ``may_filter``, by "kalman"."""
 
     series: Series
     method: Method
+    may_filter: bool
 
     def problem_of(self, sketch: Sketch) -> Problem:
         band = self.method.band if sketch.edge is None else (-sketch.edge, sketch.edge)
-        return make_problem(
-            self.series, sketch.model(), self.method.likelihood, band, self.method.aliasing
-        )
+        model = sketch.model()
+        name = Kalman.NAME if self.may_filter and in_time_only(model) else self.method.likelihood
+        return make_problem(self.series, model, name, band, self.method.aliasing)
 
     def fit(self, sketch: Sketch, earlier: Candidate | None = None) -> Candidate | None:
         """None if such data cannot support the model at all.
@@ -103,27 +108,17 @@ class Trials:
         """
         try:
             problem = self.problem_of(sketch)
-            free = len(priors_of(problem.model))
+            free = len(stated_priors(problem.model))
             if problem.likelihood.observations < _NUMBERS_A_PARAMETER * free:
                 return None
-            objective = Objective(problem, with_priors=True)
-            optima = [
-                optimise_roughly(objective, each) for each in _starts(problem, sketch, earlier)
-            ]
-            mode = optimise_fully(objective, max(optima, key=lambda optimum: optimum.value).point)
-            if not math.isfinite(mode.value):
+            reference = Reference.best(problem, _starts(problem, sketch, earlier))
+            if not math.isfinite(reference.log_evidence):
                 return None
-            values = objective.values_of(mode.point)
-            problem.likelihood.check_precision(theta_of(problem.model, values))
-            covariance = spread_about(objective, mode)
         except (EOUError, np.linalg.LinAlgError):
             return None
-        evidence = mode.value + np.linalg.slogdet(2 * np.pi * covariance)[1] / 2
-        evidence += sketch.beyond + sum(draft.credit for draft in sketch.drafts)
         owners = zip(sketch.drafts, components_of(problem.model), strict=False)
-        drafts = tuple(replace(draft, values=component.own(values)) for draft, component in owners)
-        sketch = replace(sketch, drafts=drafts)
-        return Candidate(sketch, objective, mode.point, covariance, float(evidence))
+        drafts = tuple(replace(draft, values=each.own(reference.values)) for draft, each in owners)
+        return Candidate(replace(sketch, drafts=drafts), reference)
 
     def retuned(self, candidate: Candidate) -> Candidate:
         """A line's frequency is no parameter of the model, so it takes Newton's steps here."""
@@ -152,6 +147,8 @@ def _retuned(candidate: Candidate, line: Draft) -> Draft:
         model = problem.model.replace(**{key: each})
         theta = theta_of(model, candidate.values | {key: each})
         heights.append(replace(problem, model=model).likelihood.kernel.evaluate(theta)[0][0])
+    if not np.isfinite(heights).all():
+        return line
     before, here, after = heights
     bend = max(2 * here - before - after, 1e-6)
     beta += step * np.clip((after - before) / (2 * bend), -10, 10)

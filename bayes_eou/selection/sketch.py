@@ -5,22 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from bayes_eou.formats.model_files import FORMAT_VERSION
+from bayes_eou.formats.model_files import FORMAT_VERSION, with_changes
 from bayes_eou.model.components import KINDS
 from bayes_eou.model.model import Model
-
-OSCILLATION, LINE, BACKGROUND, NOISE, TREND = KINDS_TRIED = (
-    "eou",
-    "line",
-    "matern",
-    "noise",
-    "trend",
-)
+from bayes_eou.selection.checks.remedy import BACKGROUND, KINDS_TRIED, LINE, OSCILLATION, STEP
 
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """``arguments`` are its constructor's, and ``values`` are by role.
+    """``arguments`` are its constructor's, as a model file has them, and ``values`` are by role.
 
     ``credit`` joins the log evidence, for a choice that the model's priors do not pay for. A
     ``broad`` oscillation is named as a background.
@@ -33,7 +26,23 @@ class Draft:
     broad: bool = False
 
     def given(self, **arguments: Any) -> Self:
-        return replace(self, arguments={**self.arguments, **arguments})
+        """A prior for a role that varies is one for its level."""
+        levels = {
+            role: self.arguments[role] | {"level": given}
+            for role, given in arguments.items()
+            if role in self.parts and isinstance(given, str) and role != "outliers"
+        }
+        return replace(self, arguments={**self.arguments, **arguments, **levels})
+
+    @property
+    def parts(self) -> list[str]:
+        """The arguments that make it change in time, or give it outliers."""
+        given = self.arguments.items()
+        return [role for role, each in given if isinstance(each, dict) or role == "outliers"]
+
+    def without(self, role: str) -> Self:
+        kept = {key: each for key, each in self.arguments.items() if key != role}
+        return replace(self, arguments=kept, credit=0.0 if role == "sd" else self.credit)
 
     @property
     def is_shaped(self) -> bool:
@@ -47,7 +56,14 @@ class Draft:
             words = "turning background"
         else:
             words = "oscillation" if self.kind == OSCILLATION else self.kind
-        return "shaped " * self.is_shaped + words
+        parts = " and ".join(map(self._part_in_words, self.parts))
+        return "shaped " * self.is_shaped + words + f" with {parts}" * bool(parts)
+
+    def _part_in_words(self, role: str) -> str:
+        if role == "outliers":
+            return role
+        table = self.arguments[role]
+        return f"{len(table['breaks']) + 1} epochs" if "breaks" in table else f"varying {role}"
 
 
 @dataclass(frozen=True)
@@ -78,6 +94,7 @@ class Sketch:
             OSCILLATION: f"oscillation{number}" if number > 1 else "",
             LINE: f"line{number}",
             BACKGROUND: "background",
+            STEP: f"step{number}",
         }
         return names.get(draft.kind, draft.kind)
 
@@ -85,7 +102,8 @@ class Sketch:
         models = []
         for draft in self.drafts:
             form, constructor = KINDS[draft.kind]
-            models.append(constructor(*[self.name(draft)] * (not form.RANK), **draft.arguments))
+            arguments = with_changes(dict(draft.arguments))
+            models.append(constructor(*[self.name(draft)] * (not form.RANK), **arguments))
         return sum(models[1:], models[0])
 
     def toml(self, options: Mapping[str, Any]) -> str:
@@ -93,7 +111,12 @@ class Sketch:
 
         def lines(table: Mapping[str, Any]) -> list[str]:
             given = ((key, value) for key, value in table.items() if value not in (None, ""))
-            return [f"{k} = {json.dumps(v).replace('Infinity', 'inf')}" for k, v in given]
+            return [f"{key} = {written(value)}" for key, value in given]
+
+        def written(value: Any) -> str:
+            if isinstance(value, dict):
+                return f"{{{', '.join(lines(value))}}}"
+            return json.dumps(value).replace("Infinity", "inf")
 
         text = lines({"format": FORMAT_VERSION, **options})
         for draft in self.drafts:
@@ -108,7 +131,12 @@ class Sketch:
     def words(self) -> str:
         kinds = [draft.words for draft in self.drafts]
         counted = (
-            f"{kinds.count(each)} {each}s" if kinds.count(each) > 1 else each
+            f"{kinds.count(each)} {_plural(each)}" if kinds.count(each) > 1 else each
             for each in dict.fromkeys(kinds)
         )
         return " + ".join(counted)
+
+
+def _plural(words: str) -> str:
+    noun, joint, parts = words.partition(" with ")
+    return f"{noun}s{joint}{parts}"

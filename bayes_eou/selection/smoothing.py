@@ -9,9 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_eou.model.band import Band
 from bayes_eou.optimisation.residuals import residual_power
 from bayes_eou.selection.candidate import Candidate, Trials
-from bayes_eou.selection.sketch import LINE, OSCILLATION
+from bayes_eou.selection.checks.reference import Reference
+from bayes_eou.selection.checks.remedy import LINE, OSCILLATION
 
 # As shares of the Nyquist frequency.
 _EDGES = (5 / 6, 2 / 3, *(0.5 * 0.7**k for k in range(30)))
@@ -36,10 +38,9 @@ def narrower_or_wider(trials: Trials, current: Candidate) -> Iterator[Candidate]
         if edge < lowest or (evidences and np.argmax(evidences) < len(evidences) - 2):
             return
         if banded := trials.fit(replace(current.sketch, edge=edge, beyond=0.0)):
-            beyond = _log_density_beyond(trials, banded, edge)
+            beyond = log_density_beyond(banded.reference, trials.method.band, edge)
             evidences.append(banded.log_evidence + beyond)
-            sketch = replace(banded.sketch, beyond=beyond)
-            yield replace(banded, sketch=sketch, log_evidence=evidences[-1])
+            yield replace(banded, sketch=replace(banded.sketch, beyond=beyond))
 
 
 def _lacks_high_frequencies(candidate: Candidate) -> bool:
@@ -56,8 +57,9 @@ def _fastest_peak(candidate: Candidate) -> float:
     return max(speeds, default=0.0) / (2 * np.pi)
 
 
-def _log_density_beyond(trials: Trials, banded: Candidate, edge: float) -> float:
-    whole = replace(banded.problem, method=trials.method)
+def log_density_beyond(banded: Reference, wider: Band, edge: float) -> float:
+    """Of the frequencies that the wider band has too."""
+    whole = replace(banded.problem, method=replace(banded.problem.method, band=wider))
     inside, every = (
         each.likelihood.kernel.evaluate(banded.theta)[0][0] for each in (banded.problem, whole)
     )
@@ -65,7 +67,7 @@ def _log_density_beyond(trials: Trials, banded: Candidate, edge: float) -> float
     order = np.argsort(np.abs(frequency))
     outside = power[order][np.abs(frequency[order]) > edge]
     gained = 0.0
-    for part in np.array_split(outside, min(_RANGES, len(outside))):
+    for part in np.array_split(outside, min(_RANGES, len(outside))) if len(outside) else ():
         gain = np.clip(part.mean(), 1e-300, 1)
         # Each gain is a parameter, which costs what it does in Schwarz's criterion.
         gained += len(part) * (gain - 1 - np.log(gain)) - np.log(2 * len(part)) / 2

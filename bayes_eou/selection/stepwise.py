@@ -4,22 +4,34 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
+from bayes_eou.likelihood.default import LONG_RECORD
 from bayes_eou.likelihood.problem import ignores_errors
 from bayes_eou.model.survey import midpoint
 from bayes_eou.optimisation.aliases import better_alias
 from bayes_eou.optimisation.peaks import two_lines
 from bayes_eou.selection.candidate import Candidate, Trials
-from bayes_eou.selection.sketch import BACKGROUND, LINE, NOISE, OSCILLATION, TREND, Draft, Sketch
+from bayes_eou.selection.checks.remedy import (
+    BACKGROUND,
+    LINE,
+    NOISE,
+    OSCILLATION,
+    PART_NEEDS,
+    STEP,
+    TREND,
+)
+from bayes_eou.selection.sketch import Draft, Sketch
 from bayes_eou.selection.smoothing import narrower_or_wider
+from bayes_eou.selection.untidy import first_noises, peaks_as_one, remedies_in_turn, without_a_part
 from bayes_eou.support.progress import progress_bar
 
 # What a draft must add to the log evidence. A peak is a claim, and the rest only protect one.
-_NEEDS = {LINE: 3.0, BACKGROUND: 1.5, NOISE: 1.0, TREND: 2.0}
+_NEEDS = {LINE: 3.0, BACKGROUND: 1.5, NOISE: 1.0, TREND: 2.0, STEP: PART_NEEDS}
 # Late oscillations hardly move the strongest, and a doubtful one gives the posterior many modes.
 _OSCILLATIONS_NEED = (2.0, 3.0, 7.0, 10.0)
 # A shape or a slope claims nothing, and a band throws data away.
@@ -51,8 +63,13 @@ def score(candidate: Candidate) -> float:
     needs += sum(_OSCILLATIONS_NEED[: len(sketch.every(OSCILLATION))])
     for draft in sketch.drafts:
         needs += _NEEDS.get(draft.kind, 0.0) + _SHAPE_NEEDS * draft.is_shaped
-        needs += _SLOPE_NEEDS * (draft.arguments.get("slope") == 4)
+        needs += _SLOPE_NEEDS * (draft.arguments.get("slope") == 4) + PART_NEEDS * len(draft.parts)
     return candidate.log_evidence - needs
+
+
+def _unless_tidal(move: Callable[[Candidate], Proposals]) -> Callable[[Candidate], Proposals]:
+    """Among many lines each candidate takes minutes, and the faults are mostly further lines."""
+    return lambda current: move(current) if len(current.sketch.every(LINE)) <= 2 else iter(())
 
 
 class Stepwise:
@@ -64,7 +81,8 @@ class Stepwise:
 
     def run(self, *, progress: bool) -> Candidate | None:
         """It starts from noise over a background, so that no oscillation has to play their part."""
-        current = self._trials.fit(Sketch((Draft(BACKGROUND, {"slope": 2}), Draft(NOISE))))
+        starts = (Sketch((Draft(BACKGROUND, {"slope": 2}), x)) for x in first_noises(self._trials))
+        current = next(filter(None, map(self._trials.fit, starts)), None)
         if current is None:
             return None
         self.steps.append(Attempt("start", current, True))
@@ -84,6 +102,18 @@ class Stepwise:
             "change a shape": self._shapes,
             "take a peak for two lines": self._peak_as_two_lines,
         }
+        # On a longer record, the Kalman filter that these need would take hours to sample.
+        if len(self._trials.series) <= LONG_RECORD:
+            costly: dict[str, Callable[[Candidate], Proposals]] = {
+                "take peaks for one that drifts": partial(peaks_as_one, self._trials),
+                "mend a fault": self._remedies,
+                "undo a remedy": partial(without_a_part, self._trials),
+            }
+            if current.problem.likelihood.IN_TIME:
+                costly[_BAND] = moves.pop(_BAND)
+            moves |= {change: _unless_tidal(move) for change, move in costly.items()}
+        elif current.problem.likelihood.IN_TIME:
+            del moves[_BAND]
         order, idle = itertools.cycle(moves), 0
         change = next(order)
         with progress_bar(None, "Models tried", wanted=progress) as bar:
@@ -106,6 +136,13 @@ class Stepwise:
 
     def _with(self, current: Candidate, old: Draft | None, new: Draft | None) -> Candidate | None:
         return self._trials.fit(current.sketch.changed(old, new), current)
+
+    def _remedies(self, current: Candidate) -> Proposals:
+        """One fault sets off the tests of others, so it stops at the first kind that it mends."""
+        for tried in remedies_in_turn(self._trials, current):
+            yield from tried
+            if any(score(each) > score(current) + _LEAST_GAIN for each in tried):
+                return
 
     def _further_oscillation(self, current: Candidate) -> Proposals:
         if len(current.sketch.every(OSCILLATION)) < len(_OSCILLATIONS_NEED):
@@ -225,5 +262,5 @@ class Stepwise:
         for draft in (*sketch.every(NOISE), *sketch.every(BACKGROUND)) if self._may_shape else ():
             arguments = {key: value for key, value in draft.arguments.items() if key != "rho"}
             arguments |= {} if draft.is_shaped else {"rho": "default"}
-            other = Draft(draft.kind, arguments, {**draft.values, **_NEARLY_ROUND})
+            other = replace(draft, arguments=arguments, values={**draft.values, **_NEARLY_ROUND})
             yield self._with(current, draft, other)

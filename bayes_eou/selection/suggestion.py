@@ -20,7 +20,8 @@ from bayes_eou.model.model import Model, components_of, priors_of, settings_of
 from bayes_eou.optimisation.aliases import with_aliases_resolved
 from bayes_eou.optimisation.residuals import flatness
 from bayes_eou.selection.candidate import Candidate, Trials
-from bayes_eou.selection.sketch import BACKGROUND, LINE, OSCILLATION, Draft, Sketch
+from bayes_eou.selection.checks.remedy import BACKGROUND, LINE, OSCILLATION
+from bayes_eou.selection.sketch import Draft, Sketch
 from bayes_eou.selection.stepwise import Attempt, Stepwise
 from bayes_eou.support.errors import collected_notices, notice
 
@@ -71,12 +72,13 @@ def suggest(
     aliasing: bool | int | None = None,
     progress: bool = True,
 ) -> Suggestion:
-    """Stepwise for a model of the series, without sampling.
+    """Search for a model of the series, without sampling.
 
     The search adds, changes and removes one part at a time: oscillations, lines, a red background,
-    noise, a trend, and a band where the highest frequencies are smoothed. It ranks the candidates
-    by Laplace's approximation of their evidence, and stops when no change is supported. The
-    oscillation of most variance has no name, so its results are ``period``, ``Q`` and so on.
+    noise, a trend, and a band where the highest frequencies are smoothed. Where a check fails, it
+    also tries the part that answers it: outliers, a step, or a parameter that changes. It ranks the
+    candidates by Laplace's approximation of their evidence, and stops when no change is supported.
+    The oscillation of most variance has no name, so its results are ``period``, ``Q`` and so on.
 
     A ``likelihood``, ``band`` or ``aliasing`` that is given is kept. In the table,
     ``log_evidence`` is relative to the chosen model's, and ``taken`` marks the search's path.
@@ -131,7 +133,8 @@ def _best(
     """The chosen candidate, and the steps that led to it."""
 
     def searched(method: Method, *, narrowing: bool) -> tuple[Candidate | None, list[Attempt]]:
-        trials = Trials(plain.series, method)
+        may_filter = plain.likelihood.IN_TIME or plain.method.by_default
+        trials = Trials(plain.series, method, may_filter)
         search = Stepwise(trials, may_narrow=narrowing, may_shape=plain.likelihood.SEES_ORIENTATION)
         return _simple_and_long(trials) or search.run(progress=progress), search.steps
 
@@ -145,7 +148,9 @@ def _best(
         if best and best.sketch.edge is not None:
             return best, steps
     unweighted = is_even(plain.series) and plain.series.sigma is None
-    return searched(_by_frequency(plain) if unweighted else plain.method, narrowing=False)
+    if unweighted:
+        return searched(_by_frequency(plain), narrowing=False)
+    return searched(plain.method, narrowing=may_narrow and not is_even(plain.series))
 
 
 def _by_frequency(plain: Problem) -> Method:
@@ -209,7 +214,7 @@ def _range(best: Candidate, draft: Draft) -> str:
 def _with_usual_names(sketch: Sketch) -> Sketch:
     """Without an oscillation, a plain background takes the names that programs look for."""
     backgrounds = sketch.every(BACKGROUND)
-    if sketch.every(OSCILLATION) or backgrounds[0].arguments["slope"] != 2:
+    if sketch.every(OSCILLATION) or backgrounds[0].arguments["slope"] != 2 or backgrounds[0].parts:
         return sketch
     still = Draft(OSCILLATION, {"beta": 0, "rho": backgrounds[0].arguments.get("rho", 1)})
     return sketch.changed(backgrounds[0], still)

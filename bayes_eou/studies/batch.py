@@ -17,9 +17,9 @@ from bayes_eou.formats.model_record import write_record
 from bayes_eou.inference.bayes.nuts import Sampling
 from bayes_eou.inference.fit import sample_posterior
 from bayes_eou.likelihood.likelihoods import Unset, choose_method
-from bayes_eou.model.band import as_band
+from bayes_eou.model.band import as_band, is_low_pass
 from bayes_eou.model.components import as_model
-from bayes_eou.model.model import Model
+from bayes_eou.model.model import Model, options_of
 from bayes_eou.selection.suggestion import stated_or_suggested
 from bayes_eou.studies.batch_checkpoint import Checkpoint, Recipe
 from bayes_eou.studies.batch_sources import Members, members_of
@@ -51,8 +51,9 @@ class _Fitter:
         sampling = self.sampling
         sizes = [int(size) for size in (sampling.draws, sampling.tune, sampling.chains)]
         options = [self.options, sizes, sampling.seed, sampling.target_accept, sampling.sampler]
+        data = [fingerprint(series), series.unit, series.time_unit, series.epoch]
         return Recipe(
-            data=_digest([fingerprint(series), series.unit, series.time_unit, series.epoch]),
+            data=_digest(data if series.latitude is None else [*data, series.latitude.tolist()]),
             model=_digest("suggested" if self.model is None else write_record(self.model)),
             options=_digest(options),
             version=__version__,
@@ -213,6 +214,9 @@ def _checked_options(
     model: Model, likelihood: str | None, band: Any, aliasing: bool | int | None
 ) -> dict[str, Any]:
     """A mistake in these would fail every series, so it is raised before the first."""
-    choose_method(Series(np.zeros(2, complex), dt=1), model, likelihood, band, aliasing)
     band = band if band is Unset.BAND else as_band(band)
+    # Whether "kalman" can take such a band depends on each series's times.
+    open_ended = is_low_pass(options_of(model).get("band") if band is Unset.BAND else band)
+    any_series = Series(np.zeros(2, complex), dt=1)
+    choose_method(any_series, model, likelihood, None if open_ended else band, aliasing)
     return {"likelihood": likelihood, "band": band, "aliasing": aliasing}

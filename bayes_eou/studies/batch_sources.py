@@ -151,7 +151,7 @@ def _windows(series: Series, window: float, step: float) -> Members:
     count = 1 + math.floor((span + slack - window) / step)
     # The reader's notes are about the whole series, and would mislead in one window's row.
     labels: dict[str, Any] = series.labels | {"notes": ()}
-    whole = Series(series.z, t=series.t, sigma=series.sigma, **labels)
+    whole = Series(series.z, t=series.t, sigma=series.sigma, latitude=series.latitude, **labels)
 
     def member(start: float) -> Member:
         centre = float(f"{start + window / 2:.15g}")

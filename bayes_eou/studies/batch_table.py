@@ -51,8 +51,8 @@ class Entry(NamedTuple):
 
 
 def entry_of(fit: Fit, notices: Sequence[str], suggested: str) -> Entry:
-    verdict, series, complaint = fit.verdict, fit.series, misfit(fit)
-    messages = [*verdict.failures, complaint, *verdict.cautions, *notices, *series.notes]
+    verdict, series, (complaint, note) = fit.verdict, fit.series, misfit(fit)
+    messages = [*verdict.failures, complaint, *verdict.cautions, note, *notices, *series.notes]
     facts = {
         "status": "ok" if verdict.ok else "unreliable",
         "message": " ".join(filter(None, messages)),

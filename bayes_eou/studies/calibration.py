@@ -14,8 +14,9 @@ from bayes_eou.inference.frequentist.bootstrap import METHODS
 from bayes_eou.inference.results.quantities import quantities_of
 from bayes_eou.likelihood.likelihoods import Unset, choose_method
 from bayes_eou.model.components import as_model
+from bayes_eou.model.measured import over
 from bayes_eou.model.model import Model, oscillators_of, settings_of, with_circles_held
-from bayes_eou.model.values import fixed_values
+from bayes_eou.model.values import with_values_fixed
 from bayes_eou.studies.calibration_scores import score
 from bayes_eou.studies.calibration_trial import Study, Trial
 from bayes_eou.support.errors import EOUError, collected_notices, notice, unknown, whole_number
@@ -141,7 +142,7 @@ def calibrate(
         choose_method(like, model, likelihood, band, aliasing)
     study = Study(
         model,
-        _stated(model) if truth is None else _fixed(truth, model),
+        over(_stated(model) if truth is None else _fixed(truth, model), like),
         like,
         {"likelihood": likelihood, "band": band, "aliasing": aliasing},
         Sampling(as_seed(seed), draws, tune, chains, cores=1),
@@ -187,7 +188,7 @@ def _fixed(truth: Any, model: Model) -> Model:
     fitted = {quantity.name for quantity in quantities_of(model)}
     if fitted.isdisjoint(quantity.name for quantity in quantities_of(truth)):
         raise EOUError("truth and model share no parameter; give their components the same names.")
-    return truth.replace(**fixed_values(truth, "truth"))
+    return with_values_fixed(truth, "truth")
 
 
 def _gathered(trials: list[Trial | Exception], seed: int) -> Calibration:

@@ -14,3 +14,5 @@ MAX_REPLICATES = 2_000_000
 MAX_ALIASES = 10_000
 # 4 GB of doubles.
 MAX_ARRAY_VALUES = 500_000_000
+# Of a parameter that changes. Each is a dimension for the sampler, and a column at every row.
+MAX_COEFFICIENTS = 64

@@ -22,7 +22,7 @@ _TAILS = (0.05, 0.95)
 def convergence(problem: Problem, posterior: Mapping[str, Floats]) -> pd.DataFrame:
     """Columns r_hat, ess_bulk and ess_tail; NaN for what is fixed."""
     rows, known = {}, {}
-    for quantity in quantities_of(problem.model):
+    for quantity in quantities_of(problem.model, latent=True):
         chains = on_a_line(quantity, posterior[quantity.name])
         if len(chains) == 1:
             chains = chains[0, : chains.size // 2 * 2].reshape(2, -1)

@@ -16,10 +16,13 @@ from bayes_eou.inference.bayes.smoother import (
     checked_draws,
     increasing_times,
 )
+from bayes_eou.inference.results.dates import with_dates
 from bayes_eou.inference.results.intervals import tails
+from bayes_eou.likelihood.kalman import with_rows_at
 from bayes_eou.likelihood.kalman_kernel import ForecastProgram
 from bayes_eou.likelihood.likelihoods import as_series
 from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.schedule import Schedule, clock
 from bayes_eou.model.structure import mean_functions, structure_of, system_of, theta_of
 from bayes_eou.support.activity import activity, showing_progress
 from bayes_eou.support.arrays import Floats
@@ -44,6 +47,7 @@ def forecast(
     columns = forecast_quantiles(problem, posterior, times, given, marks, draws, seed)
     names = [axis + suffix for axis in "xy" for suffix in ("", "_lower", "_upper")]
     table = pd.DataFrame(np.vstack([*columns]).T, index=pd.Index(times, name="t"), columns=names)
+    table = with_dates(table, problem.series)
     table.attrs = {"level": level, "unit": problem.series.unit, "assumption": assumption(problem)}
     return table
 
@@ -91,19 +95,24 @@ def _moments(
     series, model, size = start.series, start.model, np.size(next(iter(posterior.values())))
     rows = generator(seed).permutation(size)[: checked_draws(draws, len(t), 4)]
     chosen = {name: np.ravel(each)[rows] for name, each in posterior.items()}
-    times, blank = np.r_[series.t, t], np.full((len(t), 2), np.nan)
-    sigma = None if series.sigma is None else np.vstack([series.sigma, blank])
-    extended = Series(np.vstack([series.xy, blank]), t=times, sigma=sigma)
+    steps = clock(model, series.t, t[-1])
+    extended = with_rows_at(series, np.r_[steps[steps < t[-1]], t])
+    times, program = extended.t, ForecastProgram(structure_of(model), forced=False)
     functions = list(mean_functions(model, times, start.centre).values())
-    kernel = ForecastProgram(structure_of(model), forced=False).for_series(extended, functions)
+    kernel = program.for_series(extended, functions, Schedule(model, times, steps).covariates)
     response, found = start.response(times), np.empty((4, len(rows), len(t)))
+    wanted = np.searchsorted(times, t)
 
     def predict(index: int) -> None:
         values, own = start.values(chosen, index), kernel._replace(data=kernel.data.copy())
-        forced = np.zeros(len(times), complex) + response.output(system_of(model, values))
+        forced = np.zeros(len(times), complex) + response.output(values)
         own.view("rows")["value"][:] -= (forced := forced[:, None].view(float))
         ahead = own.outputs(theta_of(model, values))
-        found[:, index] = np.hstack([ahead.mean[0] + forced, ahead.variance[0]])[len(series) :].T
+        variance, outliers = ahead.variance[0], system_of(model, values).outliers
+        # The draws are in random order, so the first few can stand for the rows that are wild.
+        if outliers and index + 0.5 < outliers.share * len(rows):
+            variance = variance + ahead.noise[0] * (outliers.scale**2 - 1)
+        found[:, index] = np.hstack([ahead.mean[0] + forced, variance])[wanted].T
 
     with showing_progress(), activity("Forecasting", len(rows)):
         map_in_threads(predict, len(rows), rows=len(series) + len(t))
@@ -112,7 +121,7 @@ def _moments(
 
 def _mixture_quantiles(means: Floats, variances: Floats, marks: Sequence[float]) -> Floats:
     """Of the normals along the first axis, by Newton's method within a shrinking bracket."""
-    spread = np.sqrt(np.maximum(variances.mean(axis=0) + means.var(axis=0), 1e-200))
+    spread = np.sqrt(np.maximum(np.median(variances, axis=0) + means.var(axis=0), 1e-200))
     sd, found = np.sqrt(np.maximum(variances, (1e-9 * spread) ** 2)), []
     for mark in marks:
         each = means + special.ndtri(mark) * sd

@@ -11,7 +11,7 @@ from bayes_eou.inference.bayes.predictive import predictive_group, replicate
 from bayes_eou.inference.results.intervals import on_a_line
 from bayes_eou.inference.results.quantities import derive, is_constant, quantities_of
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import externals_of, priors_of
+from bayes_eou.model.model import externals_of, stated_priors
 from bayes_eou.model.structure import theta_of
 from bayes_eou.model.values import draw_values
 from bayes_eou.process.geometry import mean_angle, stretch
@@ -43,7 +43,7 @@ def terms_group(problem: Problem, posterior: Draws, most_terms: int) -> xr.Datas
     """The pointwise log likelihood, unless it has more terms than that over all draws."""
     likelihood, shape = problem.likelihood, next(iter(posterior.values())).shape
     # The first count is a bound that takes no transform of a long series.
-    if likelihood.observations // 4 * np.prod(shape) > most_terms:
+    if not likelihood.HAS_TERMS or likelihood.observations // 4 * np.prod(shape) > most_terms:
         return None
     if likelihood.term_count * np.prod(shape) > most_terms:
         return None
@@ -88,7 +88,7 @@ def log_prior_densities(problem: Problem, posterior: Draws) -> dict[str, Floats]
     """The log density of each prior as it was stated, by (chain, draw)."""
     angles = {quantity.name for quantity in quantities_of(problem.model) if quantity.turn}
     densities = {}
-    for name, prior in priors_of(problem.model).items():
+    for name, prior in stated_priors(problem.model).items():
         draws = posterior[name]
         if name in angles and prior.call.family == "Uniform":
             densities[name] = np.full(draws.shape, -np.log(np.ptp(prior.support)))

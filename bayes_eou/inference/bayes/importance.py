@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.optimisation.modes import find_modes
+from bayes_eou.optimisation.modes import centred, find_modes
 from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.optimiser import spread_about
 from bayes_eou.support.arrays import Floats
@@ -51,7 +51,7 @@ def log_evidence(problem: Problem, rng: np.random.Generator) -> Evidence:
     objective = Objective(problem, with_priors=True)
     if not objective.dimension:
         return Evidence(float(objective.evaluate(np.empty(0))[0][0]), 0.0, True)
-    modes = find_modes(objective)
+    objective, modes = centred(objective, find_modes(objective))
     centres = [mode.point for mode in modes]
     covariances = [spread_about(objective, mode) for mode in modes]
     masses = [

@@ -7,7 +7,6 @@ from scipy import special
 
 from bayes_eou.inference.results.quantities import Quantity, quantities_of
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.component import Domain
 from bayes_eou.model.model import priors_of
 from bayes_eou.model.priors import External, Prior
 from bayes_eou.optimisation.coordinates import covers_circle
@@ -86,5 +85,8 @@ def _chosen_ends(prior: Prior, quantity: Quantity) -> list[float]:
     """Those that the prior sets, and not the parameter's own nature."""
     if quantity.turn and covers_circle(prior):
         return []
-    natural = (0, 1) if quantity.nature.domain is Domain.RHO else (0,) * quantity.nature.is_scale
+    # Below the end of such a default, outliers or a background would be ordinary noise.
+    if prior.default and quantity.nature.is_scale:
+        return []
+    natural = (0, 1) if quantity.nature.is_fraction else (0,) * quantity.nature.is_scale
     return [end for end in prior.support if np.isfinite(end) and end not in natural]

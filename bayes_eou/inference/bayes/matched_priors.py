@@ -8,7 +8,6 @@ import numpy as np
 from bayes_eou.inference.results.intervals import on_a_line
 from bayes_eou.inference.results.quantities import Quantity, is_constant, quantities_of
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.component import Domain
 from bayes_eou.model.defaults import default
 from bayes_eou.model.model import externals_of, rebuilt
 from bayes_eou.model.priors import Setting
@@ -23,7 +22,7 @@ def with_matched_priors(problem: Problem, posterior: Mapping[str, Floats]) -> Pr
     unknown = externals_of(problem.model)
     settings = {
         quantity.name: _matched(quantity, posterior[quantity.name])
-        for quantity in quantities_of(problem.model)
+        for quantity in quantities_of(problem.model, latent=True)
         if quantity.name in unknown
     }
     return replace(problem, model=rebuilt(problem.model, settings=settings)) if unknown else problem
@@ -37,6 +36,6 @@ def _matched(quantity: Quantity, draws: Floats) -> Setting:
         return default("LogNormal", np.median(logs), _WIDENING * logs.std())
     line = on_a_line(quantity, draws)
     centre, spread = np.median(line), _WIDENING * line.std()
-    if quantity.nature.domain is Domain.RHO:
+    if quantity.nature.is_fraction:
         return default("TruncatedNormal", centre, spread, 0, 1)
     return default("Normal", centre, spread)

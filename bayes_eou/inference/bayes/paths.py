@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import Series, dates_of
 from bayes_eou.inference.bayes.phases import Phases, followed_times
 from bayes_eou.inference.bayes.smoother import (
     TOTALS,
@@ -57,6 +57,7 @@ def paths(
     table[2:] = np.nan
     for row, each in phases.items():
         table[2:, row] = each.amplitude, each.phase
+    dates = dates_of(series, t)
     units = {"x": series.unit, "y": series.unit, "amplitude": series.unit, "phase": "rad"}
     return xr.Dataset(
         {
@@ -68,6 +69,7 @@ def paths(
             "draw": np.arange(draws),
             "sample": ("draw", even_rows(posterior, draws)),
             "t": ("t", t, {"units": series.time_unit}),
+            **({} if dates is None else {"date": ("t", dates.tz_localize(None))}),
         },
         attrs={"assumption": assumption(problem)},
     )

@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_eou.data.series import Series
-from bayes_eou.inference.bayes import groups, paths
+from bayes_eou.inference.bayes import groups, history, paths
 from bayes_eou.inference.bayes.amplitudes import realised, sizes_table, sparse_times
 from bayes_eou.inference.bayes.compat import for_arviz
 from bayes_eou.inference.bayes.convergence import convergence
@@ -208,7 +208,8 @@ class Fit(Result):
         terms = None
         if log_likelihood is None or log_likelihood:
             terms = self._all_terms() if log_likelihood else self._held_terms()
-        if terms is None and log_likelihood is None and not self._run.mean_removed:
+        has_terms = self._problem.likelihood.HAS_TERMS and not self._run.mean_removed
+        if terms is None and log_likelihood is None and has_terms:
             notice("LOO's terms would take over 160 MB; log_likelihood=True includes them.")
         if terms is not None and len(labels := [*self._problem.likelihood.term_labels]) == 1:
             terms = terms.swap_dims(term=labels[0]).drop_vars("term").sortby(labels[0])
@@ -287,6 +288,32 @@ class Fit(Result):
         self._notice_the_mean()
         return forecast(self._problem, self._posterior, t, given, level, draws, seed)
 
+    def history(
+        self, name: str, t: ArrayLike | None = None, *, level: float = 0.95
+    ) -> pd.DataFrame:
+        """A quantity of the summary through time, with its pointwise credible band.
+
+        The columns are ``estimate``, ``lower`` and ``upper``, at the series's times or at the times
+        or dates ``t``. Whatever follows from a parameter that changes, as Q does from beta, changes
+        with it.
+        """
+        return history.history(self._problem, self._posterior, name, t, level)
+
+    def outliers(self) -> pd.DataFrame:
+        """The rows that are more likely wild than not, with their ``t`` and ``probability``.
+
+        The index is each row's position in the series.
+        """
+        return history.outliers(self._problem, self._posterior)
+
+    def residuals(self) -> pd.DataFrame:
+        """By time: each value's surprise given the earlier ones, at the likeliest draw.
+
+        ``x`` and ``y`` are independent standard normals if the model is right. That holds with
+        outliers too, so a discounted row is large only by its rarity.
+        """
+        return history.residuals(self._problem, likeliest_draw(self))
+
     def fill_gaps(self, *, draws: int = 400, seed: int = 0) -> Series:
         """The series with each missing value or row replaced by the signal's posterior median.
 
@@ -342,6 +369,11 @@ class Fit(Result):
         return None if terms is None else groups.labelled(self._problem, terms)
 
     def _all_terms(self) -> xr.Dataset:
+        if not self._problem.likelihood.HAS_TERMS:
+            raise EOUError(
+                'Under "kalman" a band has no pointwise terms, so LOO cannot use it; fit with '
+                "band=None, or compare the models with eou.sensitivity(fit, models=...)."
+            )
         if (terms := self._terms(MAX_ARRAY_VALUES)) is None:
             raise EOUError(
                 "The pointwise terms need each draw's own mean; use eou.add_loo_terms."
@@ -392,6 +424,11 @@ def draws_of(fit: Fit) -> Mapping[str, Floats]:
 
 def statistics_of(fit: Fit) -> Mapping[str, np.ndarray]:
     return fit._statistics
+
+
+def likeliest_draw(fit: Fit) -> dict[str, float]:
+    best = np.argmax(fit._statistics["loglik"])
+    return {key: float(draws.flat[best]) for key, draws in fit._posterior.items()}
 
 
 def run_of(fit: Fit) -> Run:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.component import Values
+from bayes_eou.model.roles import Values
 from bayes_eou.model.values import simulate_values
 from bayes_eou.support.arrays import Complexes, Floats, Integers
 

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from bayes_eou.data.series import Series, times_in
-from bayes_eou.likelihood.base import Method
-from bayes_eou.likelihood.kalman import KalmanSmoother
+from bayes_eou.likelihood.kalman import KalmanSmoother, with_rows_at
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.linear.bridges import bridged
-from bayes_eou.linear.simulation import noise_path, path_of
+from bayes_eou.linear.simulation import noise_path, path_of, wildness
 from bayes_eou.linear.system import Signal
 from bayes_eou.model.band import describe_band
-from bayes_eou.model.component import Values
 from bayes_eou.model.components.trend import with_unknown_level
 from bayes_eou.model.forcing import Response
 from bayes_eou.model.model import orbiting, settings_of
+from bayes_eou.model.roles import Values
+from bayes_eou.model.schedule import Schedule, clock, continued, is_changing
 from bayes_eou.model.structure import assemble_as_compiled, mean_functions, system_of
 from bayes_eou.model.survey import midpoint
 from bayes_eou.support.arrays import Complexes, Floats
@@ -47,12 +47,12 @@ def checked_draws(draws: int, times: int, numbers: int) -> int:
     return draws
 
 
-def assumption(problem: Problem) -> str:
+def assumption(problem: Problem, what: str = "paths") -> str:
     if problem.method.band is None:
         return "The model was fitted at every frequency."
     band = describe_band(problem.method.band, problem.series.time_unit)
     words = (
-        f"The model was fitted to {band} only, and these paths assume that it holds at every "
+        f"The model was fitted to {band} only, and these {what} assume that it holds at every "
         "other frequency too, with its noise white. If the noise is only a floor inside the band, "
         'forecasts are too wide; the decomposition\'s "signal" leaves it out.'
     )
@@ -78,7 +78,8 @@ class Conditioning:
     ) -> None:
         series = problem.series if given is None else given
         self.series = Series(series.z, t=series.t, sigma=_errors(problem, posterior, series))
-        self.model = with_unknown_level(problem.model, problem.survey)
+        model = problem.model if given is None else continued(problem.model, given)
+        self.model = with_unknown_level(model, problem.survey)
         self.problem, self.centre = problem, midpoint(problem.series.t)
 
     def response(self, t: Floats) -> Response:
@@ -90,27 +91,35 @@ class Conditioning:
 
 
 class Smoother:
-    """Draws at the series's own times first, so that those do not depend on the times wanted."""
+    """Draws at the series's own times first, so that those do not depend on the times wanted.
+
+    Where parameters change, the times wanted are rows of the filter instead, without values.
+    """
 
     def __init__(self, given: Conditioning, t: Floats) -> None:
         series, model, self._t = given.series, given.model, t
-        method = Method(KalmanSmoother.NAME, None, True)
-        self._filter = KalmanSmoother(series, model, method, keep_zero=True, centre=given.centre)
+        slack = SAME_TIME * given.problem.survey.step
+        steps = clock(model, series.t, t[-1])
+        if is_changing(model):
+            series = with_rows_at(series, steps)
+            series = with_rows_at(series, t[np.abs(t - series.t[nearest(series.t, t)]) > slack])
+        schedule = Schedule(model, series.t, steps)
+        self._filter = KalmanSmoother(series, model, given.centre, schedule)
         self._components, self._rows = orbiting(given.problem.model), nearest(series.t, t)
-        self._between = np.abs(t - series.t[self._rows]) > SAME_TIME * given.problem.survey.step
-        self._functions = mean_functions(model, t, given.centre)
+        self._between = np.abs(t - series.t[self._rows]) > slack
+        self._functions, self._schedule = mean_functions(model, t, given.centre), Schedule(model, t)
         self._forced_rows, self._forced = given.response(series.t), given.response(t)
 
     def draw(self, values: Values, rng: np.random.Generator) -> Complexes:
         """By (component, time): the named components, and then the ``TOTALS``."""
         t, between, series = self._t, self._between, self._filter.series
-        system, signals = assemble_as_compiled(self._filter.model, values)
-        at_rows = self._filter.conditional_states(values, self._forced_rows.output(system), rng)
+        system, signals = assemble_as_compiled(self._filter.model, self._schedule.values(values))
+        at_rows = self._filter.conditional_states(values, self._forced_rows.output(values), rng)
         states = {i: path[self._rows] for i, path in at_rows.items()}
         if between.any():
             for i, path in bridged(system, series.t, at_rows, t[between], rng).items():
                 states[i][between] = path
-        for i, path in self._forced.states(system).items():
+        for i, path in self._forced.states(values).items():
             states[i] += path
         trend = sum((signal for component, signal in signals.items() if component.RANK), Signal())
         wanted = [
@@ -122,5 +131,5 @@ class Smoother:
         paths = np.empty((len(wanted), len(t)), dtype=complex)
         for row, signal in enumerate(wanted):
             paths[row] = path_of(signal, states, self._functions)
-        paths[-1] += noise_path(system.noise, None, len(t), rng)
+        paths[-1] += noise_path(system.noise, None, len(t), rng) * wildness(system, len(t), rng)
         return paths

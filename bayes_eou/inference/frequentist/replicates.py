@@ -11,7 +11,7 @@ from bayes_eou.inference.results import storage
 from bayes_eou.inference.results.intervals import interval_table
 from bayes_eou.inference.results.quantities import is_constant, quantities_of
 from bayes_eou.inference.results.result import Result, problem_of
-from bayes_eou.model.model import has_random_ellipse, priors_of
+from bayes_eou.model.model import has_random_ellipse, stated_priors
 from bayes_eou.model.structure import structure_of
 from bayes_eou.optimisation.objective import unseen_orientations
 from bayes_eou.support.files import PathLike
@@ -139,7 +139,9 @@ class Bootstrap(Result):
             return []
         table = self.summary()
         outside = (table["estimate"] < table["lower"]) | (table["estimate"] > table["upper"])
-        return [k for k in priors_of(self.model) if outside[k] and k not in self.maximum.boundary]
+        return [
+            k for k in stated_priors(self.model) if outside[k] and k not in self.maximum.boundary
+        ]
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write one netCDF file, with the series and the model, that ``load`` opens."""

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from bayes_eou.data.series import Series
-from bayes_eou.model.component import Component, Role, Values
+from bayes_eou.model.component import Component
 from bayes_eou.model.model import Model, components_of, settings_of
+from bayes_eou.model.roles import Role, Values
 from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.support.arrays import Floats
 
@@ -22,7 +23,7 @@ class Quantity:
 
     @property
     def nature(self) -> Role:
-        return self.component.ROLES[self.role]
+        return self.component.nature(self.role)
 
     @property
     def turn(self) -> float:
@@ -37,11 +38,13 @@ class Quantity:
         )
 
 
-def quantities_of(model: Model) -> list[Quantity]:
+def quantities_of(model: Model, *, latent: bool = False) -> list[Quantity]:
+    """Those that a table shows, and if asked, the others that a result keeps."""
     return [
         Quantity(component.key(role), role, component)
         for component in components_of(model)
-        for role in component.reported(component.own(settings_of(model)))
+        for role in component.quantities(component.own(settings_of(model)))
+        if latent or not component.nature(role).latent
     ]
 
 
@@ -62,7 +65,7 @@ def derive(model: Model, values: Values) -> dict[str, Floats]:
         for component in components_of(model)
     }
     derived = {}
-    for quantity in quantities_of(model):
+    for quantity in quantities_of(model, latent=True):
         value = found[quantity.component][quantity.role]
         derived[quantity.name] = np.array(
             wrap_angle(value, 0.0, quantity.turn) if quantity.turn else value, dtype=float

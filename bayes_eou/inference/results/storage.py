@@ -27,7 +27,7 @@ from bayes_eou.support.files import PathLike, write_atomically
 from bayes_eou.support.limits import MAX_ARRAY_VALUES
 
 FORMAT_VERSION = 3
-_LABELS = ("unit", "time_unit", "name", "layout", "epoch", "notes", "polar_motion")
+_LABELS = ("unit", "time_unit", "name", "layout", "epoch", "zone", "notes", "polar_motion")
 _SEAL = b"bayes_eou sha256"
 _LIBRARIES = ("bayes-eou", "numpy", "scipy", "numba", "pymc", "pytensor", "nutpie", "arviz-stats")
 
@@ -55,6 +55,13 @@ def data_groups(series: Series) -> dict[str, xr.Dataset]:
     return groups
 
 
+def _saved_groups(series: Series) -> dict[str, xr.Dataset]:
+    if series.latitude is None:
+        return data_groups(series)
+    track = xr.Dataset({"latitude": ("t", series.latitude)}, coords={"t": series.t})
+    return data_groups(series) | {"track": track}
+
+
 def save(path: PathLike, stored: Stored, *, overwrite: bool) -> Path:
     """``stored.details`` is any data that JSON keeps, such as the seed and the versions."""
     problem, measured = stored.problem, measured_in(stored.problem.model)
@@ -67,7 +74,7 @@ def save(path: PathLike, stored: Stored, *, overwrite: bool) -> Path:
         "aliasing": problem.method.aliasing,
         "details": stored.details,
     }
-    groups = stored.groups | data_groups(problem.series)
+    groups = stored.groups | _saved_groups(problem.series)
     if measured:
         description["measured"] = {
             component.name: _labels(series) for component, series in measured
@@ -152,11 +159,13 @@ def _taken_series(groups: dict[str, xr.Dataset], labels: Mapping[str, Any], pref
         groups.pop(prefix + "observed_data"),
         groups.pop(prefix + "constant_data", None),
     )
+    track = groups.pop(prefix + "track", None)
     return Series(
         np.column_stack([observed["x"], observed["y"]]),
         t=observed["t"].to_numpy(),
         sigma=None if errors is None else np.column_stack([errors["sigma_x"], errors["sigma_y"]]),
-        **{label: labels[label] for label in _LABELS},
+        latitude=None if track is None else track["latitude"].to_numpy(),
+        **{label: labels[label] for label in _LABELS if label in labels},
     )
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from bayes_eou.linear.blocks import IDENTITY
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.band import Band
-from bayes_eou.model.component import Domain, Role, Settings, Values, shape_roles
 from bayes_eou.model.defaults import default, displacement, log_normal
 from bayes_eou.model.model import OneComponent
 from bayes_eou.model.oscillator import ROTATIONS, Oscillator, Peak
-from bayes_eou.model.priors import Prior, Setting
+from bayes_eou.model.priors import Prior, Setting, Settings
+from bayes_eou.model.roles import Domain, Role, Values, shape_roles
 from bayes_eou.model.scales import Scales
 from bayes_eou.model.settings import as_pair
 from bayes_eou.model.survey import Survey
@@ -51,6 +51,7 @@ class EOUComponent(Oscillator):
     LEADING = ("period", "Q", "eccentricity", "psi", "A2")
     TABULATED = ("eccentricity", "psi", "period", "alpha", "A2")
     ORIENTED = ("psi", "alpha2", "beta2")
+    CHANGEABLE = (*_OTHER_FORM, "A2")
 
     def build(self, system: System, values: Values, drive: Signal) -> Signal:
         alpha, beta = self._rates(values)
@@ -174,7 +175,7 @@ class EOUComponent(Oscillator):
 
 
 def _rotation_of(beta: Setting) -> str | None:
-    if beta is None:
+    if not isinstance(beta, Prior | float):
         return None
     low, high = beta.ppf([0.01, 0.99]) if isinstance(beta, Prior) else (beta, beta)
     return "anticlockwise" if low > 0 else "clockwise" if high < 0 else None
@@ -184,7 +185,8 @@ class EOU(OneComponent):
     """An elliptical oscillation.
 
     Each parameter takes a number (fixed), a prior (a PreliZ distribution or its text), or
-    nothing (a default scaled to the data).
+    nothing (a default scaled to the data). The damping, the frequency and ``A2`` may also be
+    ``Epochs``, ``Varying`` or ``Following``.
 
     Parameters
     ----------

@@ -8,11 +8,12 @@ import numpy as np
 
 from bayes_eou.data.series import Series, fingerprint
 from bayes_eou.linear.system import Signal, System
-from bayes_eou.model.component import Component, Role, Settings, Values
+from bayes_eou.model.component import Component
 from bayes_eou.model.defaults import default
-from bayes_eou.model.measured import check_complete, interpolated
+from bayes_eou.model.measured import interpolated, without_gaps
 from bayes_eou.model.model import OneComponent
-from bayes_eou.model.priors import Prior
+from bayes_eou.model.priors import Prior, Settings
+from bayes_eou.model.roles import Role, Values
 from bayes_eou.model.scales import Scales
 from bayes_eou.model.settings import as_pair
 from bayes_eou.support.arrays import Floats
@@ -77,7 +78,8 @@ class Known(OneComponent):
     name
         The prefix of its results, as in ``wind_gain``.
     series
-        A ``Series`` without gaps. Its times are converted to those of the fitted series.
+        A ``Series``. Its times are converted to those of the fitted series, and gaps of up to 12
+        rows are bridged.
     gain
         The factor on it: a real or complex number, a prior for a real gain, or a pair for the real
         and imaginary parts, which are reported as ``gain`` and ``gain_imag``. "default" is a vague
@@ -93,8 +95,8 @@ class Known(OneComponent):
             )
         is_pair = isinstance(gain, complex | list | tuple) or getattr(gain, "ndim", 0) == 1
         real, imaginary = as_pair("gain", gain if is_pair else (gain, 0.0)).values()
+        series = without_gaps(name, series)
         component = KnownComponent(name, tuple(KnownComponent.ROLES), series=series)
-        check_complete(component)
         mean = series.z.mean()
         given = {"gain": real, "gain_imag": imaginary, "mean_x": mean.real, "mean_y": mean.imag}
         super().__init__(component, given)

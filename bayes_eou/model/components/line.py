@@ -9,10 +9,11 @@ from scipy import special
 
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.band import Band, in_band
-from bayes_eou.model.component import Component, Domain, Orbit, Role, Settings, Values
+from bayes_eou.model.component import Component, Orbit
 from bayes_eou.model.defaults import displacement
 from bayes_eou.model.model import OneComponent
-from bayes_eou.model.priors import Prior
+from bayes_eou.model.priors import Prior, Settings
+from bayes_eou.model.roles import Domain, Role, Values
 from bayes_eou.model.scales import Scales
 from bayes_eou.model.settings import as_pair
 from bayes_eou.model.survey import Survey

@@ -8,11 +8,11 @@ import numpy as np
 
 from bayes_eou.linear.blocks import Block, squared
 from bayes_eou.linear.system import Signal, System
-from bayes_eou.model.component import Domain, Role, Settings, Values, shape_roles
-from bayes_eou.model.defaults import default, log_normal
+from bayes_eou.model.defaults import default, from_below, log_normal
 from bayes_eou.model.model import OneComponent
 from bayes_eou.model.oscillator import Oscillator, Peak
-from bayes_eou.model.priors import Prior
+from bayes_eou.model.priors import Prior, Settings
+from bayes_eou.model.roles import Domain, Role, Values, shape_roles
 from bayes_eou.model.scales import Scales
 from bayes_eou.process.eou import unchecked
 from bayes_eou.support.errors import EOUError, unknown
@@ -37,6 +37,7 @@ class MaternComponent(Oscillator):
     OPTIONS = ("slope",)
     LEADING = TABULATED = ("period", "timescale", "sd", "eccentricity", "psi")
     STRENGTH_POWER = 2
+    CHANGEABLE = ("sd", "timescale", "beta")
 
     def build(self, system: System, values: Values, drive: Signal) -> Signal:
         rate, links = 1 / values["timescale"], self.slope // 2 - 1
@@ -59,9 +60,13 @@ class MaternComponent(Oscillator):
         return peak._asdict() | {"timescale": 1 / peak.alpha, "sd": sd}
 
     def defaults(self, scales: Scales) -> dict[str, Prior]:
+        timescale = log_normal(1 / scales.damping, scales.spread)
+        if scales.has_noise and self.added:
+            # Under half a step it is white, and would trade places with the noise.
+            timescale = from_below(timescale, math.pi / 2 / scales.fastest)
         return {
             "sd": log_normal(math.sqrt(scales.survey.variance / 2), 2),
-            "timescale": log_normal(1 / scales.damping, scales.spread),
+            "timescale": timescale,
             "beta": default("Uniform", scales.low, scales.high),
         }
 

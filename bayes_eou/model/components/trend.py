@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_eou.linear.blocks import Block
 from bayes_eou.linear.system import Signal, System
-from bayes_eou.model.component import Component, Role, Settings, Values
+from bayes_eou.model.component import Component
 from bayes_eou.model.defaults import default
 from bayes_eou.model.model import (
     Model,
@@ -18,7 +18,8 @@ from bayes_eou.model.model import (
     rebuilt,
     settings_of,
 )
-from bayes_eou.model.priors import Prior
+from bayes_eou.model.priors import Prior, Settings
+from bayes_eou.model.roles import Role, Values
 from bayes_eou.model.scales import Scales
 from bayes_eou.model.settings import as_pair
 from bayes_eou.model.survey import Survey

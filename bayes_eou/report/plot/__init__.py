@@ -1,5 +1,6 @@
 """Plots. Each draws on the axes that it is given, or on a new figure, and returns the axes."""
 
+from bayes_eou.report.plot.courses import history, residuals
 from bayes_eou.report.plot.distributions import compare, pairs, prior_posterior
 from bayes_eou.report.plot.paths import components, trajectory
 from bayes_eou.report.plot.priors import sensitivity
@@ -11,8 +12,10 @@ __all__ = [
     "compare",
     "components",
     "ellipses",
+    "history",
     "pairs",
     "prior_posterior",
+    "residuals",
     "sensitivity",
     "spectrum",
     "trajectory",

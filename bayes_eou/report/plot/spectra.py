@@ -18,6 +18,7 @@ from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.linear import spectra
 from bayes_eou.model.band import Band, as_band, in_band
 from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.model.schedule import Schedule, is_changing
 from bayes_eou.model.structure import system_of, theta_of
 from bayes_eou.model.survey import Survey
 from bayes_eou.optimisation.peaks import clear_peaks
@@ -34,6 +35,8 @@ _DRAWS, _MOST_CELLS, _MOST_QUANTILES = 200, 2000, 400
 # The expected periodogram, with its leakage, takes memory for every draw at every frequency. A
 # longer band is drawn against the spectrum itself.
 _MOST_FOR_LEAKAGE = 50_000
+# Enough for a drifting peak to look like one wide peak.
+_TIMES = 24
 # An upright label's width, in letters.
 _MOST_LABELS, _LABEL_WIDTH = 6, 1.5
 
@@ -137,14 +140,19 @@ def _averager(
 
 
 def _model_spectra(fit: Fit, draws: dict[str, Floats], frequency: Floats) -> Floats:
+    """Where parameters change, the mean of the spectra at times along the record."""
     series, survey = problem_of(fit).likelihood.template, problem_of(fit).survey
-    system = system_of(fit.model, {name: column[:, None] for name, column in draws.items()})
-    variance = np.real(system.noise.direct) + np.zeros((_DRAWS, len(frequency)))
-    if series.sigma is not None:
-        variance += np.mean(series.sigma[~np.isnan(series.xy)] ** 2)
+    count = _TIMES if is_changing(fit.model) else 1
+    t = np.quantile(series.t, (np.arange(count) + 0.5) / count)
+    columns = {name: column[:, None] for name, column in draws.items()}
+    errors = 0.0 if series.sigma is None else np.mean(series.sigma[~np.isnan(series.xy)] ** 2)
     omega, aliases = 2 * np.pi * frequency, alias_count(fit.aliasing)
-    peaks = spectra.spectrum(system, omega, survey.short_step, aliases)
-    return peaks + 2 * variance * survey.duration / len(series)
+    total = np.zeros((_DRAWS, len(frequency)))
+    for time in t[:, None]:
+        system = system_of(fit.model, Schedule(fit.model, time, at_rows=True).values(columns))
+        total += spectra.spectrum(system, omega, survey.short_step, aliases)
+        total += 2 * (np.real(system.noise.direct) + errors) * survey.duration / len(series)
+    return total / count
 
 
 def _broken(frequency: Floats, *curves: Floats) -> list[Floats]:

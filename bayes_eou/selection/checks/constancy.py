@@ -4,10 +4,14 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import fft, ndimage, stats
 
 from bayes_eou.data.series import time_in_words
-from bayes_eou.model.model import oscillators_of
-from bayes_eou.selection.checks.reference import Outcome, Reference
+from bayes_eou.likelihood.kalman_band import takes_band
+from bayes_eou.model.model import oscillators_of, settings_of, turning
+from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.selection.checks.reference import Outcome, Reference, time_of
+from bayes_eou.selection.checks.remedy import NOISE, Remedy, for_a_place, noise_of, varying
 from bayes_eou.support.arrays import Floats
 
 # The chance of the likeliest change is a large-sample formula, which needs some blocks on each side
@@ -17,6 +21,10 @@ _FEWEST_BLOCKS, _FEWEST_A_SIDE = 12, 3
 _LONGEST_IN_DAMPING_TIMES = 8
 # No real record is constant, and a change of power by this factor widens an interval by under 1%.
 _HARMLESS = 1.25
+# One storm is no change. An exponential exceeds so many times its neighbours' median once in 1,000.
+_NEIGHBOURS, _HIGHEST = 21, 12
+# They follow up to two and a half swings. The last number is relative to the root's mean.
+_COSINES, _FEWEST_FOR_A_SWING, _SD_OF_A_ROOT = 5, 24, 0.3634
 
 
 def constancy_test(reference: Reference, innovations: Floats) -> Outcome | None:
@@ -27,27 +35,56 @@ def constancy_test(reference: Reference, innovations: Floats) -> Outcome | None:
     series = reference.problem.series
     rows = np.flatnonzero(~np.isnan(innovations).any(axis=1))
     whitened, found = innovations[rows, 0] + 1j * innovations[rows, 1], []
-    for beta, length, subject in _views(reference, len(rows)):
+    for beta, length, subject, component in _views(reference, len(rows)):
         turned = (whitened * np.exp(-1j * beta * series.t[rows]))[: len(rows) // length * length]
         chance, block, ratio = _change(np.abs(turned.reshape(-1, length).sum(axis=1)) ** 2)
-        found.append((chance, int(rows[block * length]), ratio, subject))
+        found.append((chance, int(rows[block * length]), ratio, subject, component))
     if not found:
         return None
-    chance, row, ratio, subject = min(found)
+    chance, row, ratio, subject, _ = min(found, key=lambda each: each[0])
+    # The view of all frequencies places a change of the noise best, and a peak's view names it.
+    at_peaks = [each for each in found if each[-1]]
+    component = min(at_peaks, key=lambda each: each[0])[-1] if at_peaks else None
     return Outcome(
         min(1.0, chance * len(found)),
         f"the amplitude or the damping changes near {time_in_words(series, row)}, after which the "
         f"residuals have {ratio:.2g} times the power{subject}",
-        "Fit each side with series.between, or windows with fit_many.",
+        "Let the forcing or the damping change, as with A2=eou.Varying(), or the noise, as with "
+        f"sd=eou.Epochs([{time_of(series, row):.15g}]).",
+        _remedies(reference, found[0][1], component),
     )
 
 
-def _views(reference: Reference, rows: int) -> Iterator[tuple[float, int, str]]:
+def _remedies(reference: Reference, row: int, component: Oscillator | None) -> tuple[Remedy, ...]:
+    series, model = reference.problem.series, reference.problem.model
+    noise, remedies = noise_of(model), list[Remedy]()
+    changes = noise.changes if noise else ()
+    if all(change.breaks for change in changes):
+        breaks = sorted({time_of(series, row), *(t for each in changes for t in each.breaks)})
+        table = {"sd": {"kind": "epochs", "breaks": breaks}}
+        start = {
+            f"sd_{n + 1}": reference.values["noise_sd"] for n in range(len(breaks) + 1) if noise
+        }
+        credit = for_a_place(len(series))
+        remedies.append(Remedy("noise by epochs", NOISE, table, noise, start, credit))
+    remedies += varying(noise, "sd") if noise else ()
+    for each in oscillators_of(model):
+        if settings_of(model)[each.key(each.strength)] != 0 and (
+            each == component or each not in turning(model)
+        ):
+            remedies += varying(each, each.strength)
+    if component and component in turning(model):
+        remedies += varying(component, component.damping)
+    return tuple(remedies)
+
+
+def _views(reference: Reference, rows: int) -> Iterator[tuple[float, int, str, Oscillator | None]]:
     """A frequency, and how many rows to sum at it: few enough to keep within the band."""
     problem, longest = reference.problem, rows // _FEWEST_BLOCKS
     band, step = problem.method.band, problem.survey.step
-    if band is None and longest:
-        yield 0.0, 1, ""
+    if (band is None or takes_band(problem.series, band)) and longest:
+        # Within a band, only rows this far apart are independent.
+        yield 0.0, 1 if band is None else math.ceil(0.5 / (band[0][1] * step)), "", None
     for component in (component for component in oscillators_of(problem.model) if component.added):
         peak = component.peak(component.own(reference.values))
         frequency = peak.beta / (2 * math.pi)
@@ -57,7 +94,7 @@ def _views(reference: Reference, rows: int) -> Iterator[tuple[float, int, str]]:
             f" about a period of {1 / abs(frequency):.4g}" if frequency else " at long periods"
         )
         while length <= longest:
-            yield peak.beta, length, subject
+            yield peak.beta, length, subject, component
             if 4 * length * step * peak.alpha > _LONGEST_IN_DAMPING_TIMES:
                 break
             length *= 4
@@ -68,6 +105,8 @@ def _change(powers: Floats) -> tuple[float, int, float]:
 
     The chance is reckoned against the nearest harmless change.
     """
+    usual = ndimage.median_filter(powers, _NEIGHBOURS, mode="mirror")
+    powers = np.minimum(powers, _HIGHEST * usual)
     size, total = len(powers), powers.sum() + 1e-300
     counts = np.arange(_FEWEST_A_SIDE, size - _FEWEST_A_SIDE + 1)
     sums = np.cumsum(powers)[counts - 1] / total
@@ -80,4 +119,20 @@ def _change(powers: Floats) -> tuple[float, int, float]:
     b = math.sqrt(max(2 * gains[best], 1))
     span = 2 * math.log((size - _FEWEST_A_SIDE) / _FEWEST_A_SIDE)
     chance = math.exp(-b * b / 2) / math.sqrt(2 * math.pi) * ((b - 1 / b) * span + 4 / b)
-    return min(1.0, chance), int(counts[best]), float(after[best] / before[best])
+    return (
+        min(1.0, 2 * min(chance, _chance_of_a_swing(powers))),
+        int(counts[best]),
+        float(after[best] / before[best]),
+    )
+
+
+def _chance_of_a_swing(powers: Floats) -> float:
+    """Of a change that comes and goes, from the first few cosines over the record."""
+    if len(powers) < _FEWEST_FOR_A_SWING or not powers.any():
+        return 1.0
+    # The cube root of an exponential is nearly normal.
+    roots = np.cbrt(powers)
+    scores = fft.dct(roots / (roots.mean() * _SD_OF_A_ROOT), norm="ortho")[1 : _COSINES + 1]
+    allowed = math.log(_HARMLESS) / 6 / _SD_OF_A_ROOT * math.sqrt(len(powers))
+    # It may lie along any of the cosines.
+    return float(stats.ncx2.sf(scores @ scores, _COSINES, allowed**2))

@@ -10,7 +10,14 @@ from bayes_eou.data.series import Series, time_in_words
 from bayes_eou.likelihood.influence import Influence
 from bayes_eou.model.band import in_band
 from bayes_eou.model.components.trend import has_free_slope
-from bayes_eou.selection.checks.reference import Outcome, Reference
+from bayes_eou.selection.checks.reference import Outcome, Reference, time_of
+from bayes_eou.selection.checks.remedy import (
+    STEP,
+    Remedy,
+    for_a_place,
+    with_a_background,
+    with_outliers,
+)
 from bayes_eou.support.arrays import Floats
 
 # Each round filters the whole series several times, and removes a step or all spikes over half the
@@ -36,10 +43,11 @@ class Shocks(NamedTuple):
 
 
 class _Jump(NamedTuple):
+    """Its ``score`` is that of a spike which is as rare. Its ``size`` is in x and y."""
+
     score: float
     row: int
-    axis: int
-    size: float
+    size: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass
@@ -70,25 +78,26 @@ class _Scan:
     def largest_step(self) -> _Jump:
         """A step's variance is a constant for its edge, and the rest follows from the level's."""
         totals, shared = _from_each_row(self.filtered.pull), _from_each_row(self._pulls)
-        fitted = np.einsum("itc,ij,jtc->tc", shared, self._inverse, shared, optimize=True)
-        level, middle = np.column_stack([shared[0, :, 0], shared[1, :, 1]]), len(totals) // 2
-        edges = np.array([self._variance(middle, axis) for axis in range(2)]) - level[middle]
-        scores = totals**2 / np.maximum(np.maximum(edges, 0) + level - fitted, 1e-300)
+        fitted = np.einsum("ita,ij,jtb->tab", shared, self._inverse, shared, optimize=True)
+        level, middle = shared[:2].swapaxes(0, 1), len(totals) // 2
+        level = (level + level.mT) / 2
+        sizes, axes = np.linalg.eigh(self._covariance(middle) - level[middle])
+        (xx, xy), (_, yy) = np.moveaxis(axes * np.maximum(sizes, 0) @ axes.T + level - fitted, 0, 2)
+        x, y = totals.T
+        scores = (yy * x * x - 2 * xy * x * y + xx * y * y) / np.maximum(xx * yy - xy * xy, 1e-300)
         # A step in the first or last row is a spike.
         scores[:2] = scores[-1:] = 0
-        row, axis = map(
-            int, np.unravel_index(np.argmax(scores * self.influence.seen), scores.shape)
-        )
-        variance = self._variance(row, axis) - fitted[row, axis]
-        if not variance > 1e-9 * fitted[row, axis]:
-            return _Jump(0.0, row, axis, 0.0)
-        total = totals[row, axis]
-        return _Jump(abs(total) / np.sqrt(variance), row, axis, total / variance)
+        row = int(np.argmax(scores * self.influence.seen.any(axis=1)))
+        sizes, axes = np.linalg.eigh(self._covariance(row) - fitted[row])
+        known = sizes > 1e-9 * np.trace(fitted[row])
+        size = axes[:, known] @ (totals[row] @ axes[:, known] / sizes[known])
+        score = -special.ndtri_exp(-(size @ totals[row]) / 2 - np.log(4))
+        return _Jump(float(score), row, (size[0], size[1]))
 
-    def _variance(self, row: int, axis: int) -> float:
-        pattern = np.zeros(self.influence.seen.shape)
-        pattern[row:, axis] = 1
-        return float(self.influence.pull_of(pattern)[row:, axis].sum())
+    def _covariance(self, row: int) -> Floats:
+        after = np.arange(len(self.influence.seen)) >= row
+        pulls = [self.influence.pull_of(np.outer(after, axis))[row:] for axis in np.eye(2)]
+        return np.asarray(np.sum(pulls, axis=1))
 
 
 def _from_each_row(values: Floats) -> Floats:
@@ -103,7 +112,8 @@ def _least_that_matters(reference: Reference, scan: _Scan) -> float:
     problem = reference.problem
     if problem.method.band is None:
         return 0.0
-    xy, row = problem.series.xy, len(problem.series) // 2
+    xy, whole = problem.series.xy, np.flatnonzero(scan.influence.seen.all(axis=1))
+    row = whole[len(whole) // 2]
     moved, precision = xy.copy(), scan.filtered.precision[row, 0]
     moved[row, 0] += (size := precision**-0.5)
     before, after = (problem.likelihood.evaluate_at(reference.theta, z)[2] for z in (xy, moved))
@@ -119,7 +129,7 @@ def find_shocks(reference: Reference, level: float) -> Shocks:
     with_slope = has_free_slope(problem.model)
     count = 2 * len(like) - like.missing
     limit = -special.ndtri(level / (2 * count))
-    spikes, steps, step = dict[int, float](), list[_Jump](), _Jump(0.0, 0, 0, 0.0)
+    spikes, steps, step = dict[int, float](), list[_Jump](), _Jump(0.0, 0)
     least = 0.0
     for _ in range(_MOST_ROUNDS):
         series = Series(xy, t=like.t, sigma=like.sigma)
@@ -129,7 +139,7 @@ def find_shocks(reference: Reference, level: float) -> Shocks:
         least = least or max(limit, _least_that_matters(reference, scan))
         if step.score > max(limit, scores.max()) and len(steps) < _MOST_STEPS:
             steps.append(step)
-            xy[step.row :, step.axis] -= step.size
+            xy[step.row :] -= step.size
         elif scores.max() > least:
             highest = scores == ndimage.maximum_filter1d(scores, 2 * _APART + 1)
             rows = np.flatnonzero(highest & (scores > max(least, scores.max() / 2)))
@@ -143,17 +153,15 @@ def find_shocks(reference: Reference, level: float) -> Shocks:
 
     largest = max(spikes.values(), default=limit * min(scores.max() / least, 0.999))
     return Shocks(
-        Outcome(chance(largest), *_spikes_in_words(reference, spikes)),
-        Outcome(
-            chance(max([step, *steps]).score), *_steps_in_words(problem.series, steps or [step])
-        )
+        _of_spikes(reference, chance(largest), spikes),
+        _of_steps(reference, chance(max([step, *steps]).score), steps or [step])
         if sees_steps
         else None,
         np.where(scan.influence.seen, scan.filtered.innovations, np.nan),
     )
 
 
-def _spikes_in_words(reference: Reference, spikes: dict[int, float]) -> tuple[str, str]:
+def _of_spikes(reference: Reference, chance: float, spikes: dict[int, float]) -> Outcome:
     problem = reference.problem
     rows = sorted(sorted(spikes, key=spikes.__getitem__)[-_MOST_LISTED:])
     more = f" and {len(spikes) - len(rows):,} more" if len(spikes) > len(rows) else ""
@@ -161,19 +169,21 @@ def _spikes_in_words(reference: Reference, spikes: dict[int, float]) -> tuple[st
         f"spikes of up to {max(spikes.values(), default=0):.0f} standard deviations lie in "
         f"row{'s' * (len(rows) > 1)} {', '.join(str(row + 1) for row in rows)}{more} of the data"
     )
-    filtered = ', and fit with likelihood="kalman" and no band' * (not problem.likelihood.IN_TIME)
-    return finding, (
-        f"If they are errors, empty their cells in the file, or set z[{rows}] = complex(nan, nan) "
-        f"in a copy of series.z{filtered}."
-    )
+    return Outcome(chance, finding, *with_outliers(problem))
 
 
-def _steps_in_words(series: Series, steps: list[_Jump]) -> tuple[str, str]:
+def _of_steps(reference: Reference, chance: float, steps: list[_Jump]) -> Outcome:
+    series = reference.problem.series
     found = (
-        f"in {'xy'[step.axis]} by {step.size:.2g} at {time_in_words(series, step.row)}"
-        for step in steps
+        f"by {x:.2g} in x and {y:.2g} in y at {time_in_words(series, row)}"
+        for _, row, (x, y) in steps
     )
-    return f"the mean steps {', and '.join(found)}", (
-        "Subtract a true step, or fit each side with series.between; if the mean only wanders, add "
-        "eou.Trend() or a background (eou.Matern)."
+    at = time_of(series, max(steps[0].row, 1))
+    remedy = Remedy(f"a step at {at:.10g}", STEP, {"at": at}, credit=for_a_place(len(series)))
+    return Outcome(
+        chance,
+        f"the mean steps {', and '.join(found)}",
+        f'Add eou.Step("step", at={at:.15g}); if the mean only wanders, add eou.Trend() or a '
+        "background (eou.Matern).",
+        (remedy, *with_a_background(reference.problem)),
     )

@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_eou.formats.model_files import read_alternatives
 from bayes_eou.inference.bayes.posterior import Fit, as_fit
 from bayes_eou.inference.results.result import problem_of
+from bayes_eou.likelihood.default import in_time_only, is_even
 from bayes_eou.likelihood.fourier import Exact
 from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.band import as_band, describe_band
@@ -90,6 +91,7 @@ def _other_bands(fit: Fit, bands: Any) -> Iterator[tuple[str, Problem]]:
     for band in bands:
         with _blaming(f"Band {band!r}"):
             filtered = problem_of(fit).likelihood.IN_TIME and band is not None
+            filtered = filtered and is_even(fit.series) and not in_time_only(fit.model)
             likelihood = Exact.NAME if filtered else fit.likelihood
             problem = make_problem(fit.series, fit.model, likelihood, band, fit.aliasing)
             yield f"band of {describe_band(as_band(band), fit.series.time_unit)}", problem

@@ -14,7 +14,7 @@ from bayes_eou.inference.fit import sample_posterior
 from bayes_eou.inference.results.quantities import quantities_of
 from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import components_of, priors_of, rebuilt
+from bayes_eou.model.model import natures_of, priors_of, rebuilt, stated_priors
 from bayes_eou.model.priors import Prior
 from bayes_eou.model.rescaled import rescaled
 from bayes_eou.process.geometry import wrap_angle
@@ -28,11 +28,8 @@ WIDTHS = {"weaker": 2.0, "stronger": 0.7}
 
 
 def with_priors_rescaled(fit: Fit, factor: float) -> Problem:
-    priors = {
-        component.key(role): rescaled(prior, component.ROLES[role], factor)
-        for component in components_of(fit.model)
-        for role, prior in component.own(priors_of(fit.model)).items()
-    }
+    natures = natures_of(fit.model)
+    priors = {k: rescaled(v, natures[k], factor) for k, v in stated_priors(fit.model).items()}
     return replace(problem_of(fit), model=rebuilt(fit.model, settings=priors))
 
 
@@ -71,7 +68,7 @@ class _Judged(NamedTuple):
 
 
 def _judged(fit: Fit, level: float) -> _Judged:
-    return _Judged(fit.summary(level), fit.verdict.failures, misfit(fit), fit.verdict.cautions)
+    return _Judged(fit.summary(level), fit.verdict.failures, misfit(fit)[0], fit.verdict.cautions)
 
 
 def _refit(task: tuple[Problem, Sampling, float]) -> _Judged:

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayes_eou.data.series import Series
 from bayes_eou.model.levels import levels_of
+from bayes_eou.model.survey import LONGEST_GRID, grid_step
 
 # Neither a component's flank nor the taper's leakage falls faster than this power of the distance.
 _STEEPEST = 6
@@ -24,6 +25,9 @@ def filter_edge(series: Series) -> float | None:
 
     The flank of a peak falls fast too, but never far below all the levels on its other side.
     """
+    step = grid_step(series) if len(series) > 1 else None
+    if step is None or np.ptp(series.t) > LONGEST_GRID * step * len(series):
+        return None
     edges, power, _ = levels_of(series)
     before = np.minimum.accumulate(power)
     beyond = np.maximum.accumulate(power[::-1])[::-1]

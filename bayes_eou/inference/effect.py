@@ -1,0 +1,67 @@
+"""Whether a fault matters: how far the intervals move under the model that mends it."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayes_eou.inference.results.quantities import Quantity, derive, estimated
+from bayes_eou.model.model import turning
+from bayes_eou.selection.checks.reference import Reference
+from bayes_eou.support.arrays import Floats
+
+# In widths of the interval, which is one standard deviation. Two sound models differ by half that.
+LARGEST_SHIFT = 0.25
+# An interval that is too narrow by this factor covers 88%, and one too wide wastes a third of the
+# data.
+LARGEST_RATIO = 1.25
+_WATCHED = ("period", "Q", "eccentricity", "semi_major", "semi_minor", "A2")
+# They place an end to 1.5% of the interval's width.
+_DRAWS = 2000
+
+
+def effect_table(before: Reference, after: Reference) -> pd.DataFrame:
+    """By Laplace's approximation of both posteriors, and in logarithms for a scale."""
+    old, new = _draws(before), _draws(after)
+    model, rows = before.problem.model, {}
+    free = [each for each in estimated(model, old) if not each.turn]
+    watched = [each for each in free if each.role in _WATCHED and each.component in turning(model)]
+    for quantity in watched or free:
+        one, two = (np.quantile(x[quantity.name], [0.5, 0.025, 0.975]) for x in (old, new))
+        rows[quantity.name] = (one[0], two[0], *_moves(quantity, one, two))
+    columns = ["estimate", "mended", "shift", "width_ratio"]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+    # Any better account of the noise moves and sharpens the forcing, which few people quote.
+    slack = np.array([2 if each.role == "A2" else 1 for each in watched or free])
+    harmless = table["shift"].abs() <= slack * LARGEST_SHIFT
+    harmless &= np.abs(np.log(table["width_ratio"])) <= slack * np.log(LARGEST_RATIO)
+    return table.assign(matters=~harmless)
+
+
+def _draws(reference: Reference) -> dict[str, Floats]:
+    """Evenly spread along each axis, so that a shift is not Monte Carlo error."""
+    scores = special.ndtri((np.arange(_DRAWS // 2) + 0.5) / (_DRAWS // 2))
+    tiled = np.tile(scores, (reference.objective.dimension, 1))
+    normals = np.random.default_rng(0).permuted(tiled, axis=1).T
+    moves = np.vstack([normals, -normals]) @ np.linalg.cholesky(reference.covariance).T
+    with np.errstate(all="ignore"):
+        values = reference.objective.finite_values(reference.mode.point + moves)
+        return derive(reference.problem.model, values)
+
+
+def _moves(quantity: Quantity, one: Floats, two: Floats) -> tuple[float, float]:
+    with np.errstate(all="ignore"):
+        if quantity.nature.is_scale:
+            one, two = np.log(one), np.log(two)
+        width = one[2] - one[1]
+        return float((two[0] - one[0]) / width), float((two[2] - two[1]) / width)
+
+
+def effect_in_words(table: pd.DataFrame) -> str:
+    """Of the first period and Q, and of whatever else matters."""
+    first = [next((x for x in table.index if x.endswith(end)), None) for end in ("period", "Q")]
+    shown = table[table.index.isin(first) | table["matters"]]
+    return "; ".join(
+        f"{name} moves from {old:.4g} to {new:.4g}, by {abs(shift):.0%} of its interval, which "
+        f"becomes {ratio:.2f} times as wide"
+        for name, old, new, shift, ratio, _ in (shown if len(shown) else table[:2]).itertuples()
+    )

@@ -1,0 +1,11 @@
+"""Tables by time, for a series that may have dates."""
+
+import pandas as pd
+
+from bayes_eou.data.series import Series, dates_of
+
+
+def with_dates(table: pd.DataFrame, series: Series) -> pd.DataFrame:
+    """With a last column ``date``, for the times in its column or its index ``t``."""
+    dates = dates_of(series, table.get("t", table.index))
+    return table if dates is None else table.assign(date=dates)
