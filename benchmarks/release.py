@@ -22,7 +22,7 @@ from untidy_series import untidy
 import bayes_eou as eou
 
 RELEASE, ROOT = "99d3442", Path(__file__).parents[1]
-SECONDS_EACH, FEWEST_SEEDS = 3.0, 3
+SECONDS_EACH, FEWEST_SEEDS = 4.0, 7
 
 
 def works(models: Path) -> dict[str, Callable[[], Any]]:
@@ -85,14 +85,17 @@ def main() -> int:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
         command = [sys.executable, __file__, str(Path(folder) / "models")]
-        # In turns, so that a slow spell does not fall on one side alone.
-        runs = [
-            json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(code)}))
-            for code in (folder, ROOT, folder, ROOT)
+        # Side by side, so that a slow spell falls on both.
+        sides = [
+            subprocess.Popen(
+                command, env=os.environ | {"PYTHONPATH": str(code)}, stdout=subprocess.PIPE
+            )
+            for code in (folder, ROOT)
         ]
+        runs = [json.loads(side.communicate()[0]) for side in sides]
     met = []
     for name in runs[0]:
-        then, now = (min(run[name][0] for run in runs[side::2]) for side in (0, 1))
+        then, now = (run[name][0] for run in runs)
         apart = abs(runs[1][name][1] - runs[0][name][1])
         print(f"{name}: {now:.3f} s against {then:.3f} s; the maxima are {apart:.0e} apart")
         # The search now tests for the faults that it can mend.
