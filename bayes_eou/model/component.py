@@ -13,7 +13,7 @@ from bayes_eou.model.priors import Prior, Setting, Settings
 from bayes_eou.model.roles import Domain, Role, Values
 from bayes_eou.model.scales import Scales
 from bayes_eou.model.survey import Survey
-from bayes_eou.support.arrays import Floats
+from bayes_eou.support.arrays import Complexes, Floats
 
 
 class Shape(NamedTuple):
@@ -83,6 +83,15 @@ class Component:
     def functions(self, settings: Settings, t: Floats, midpoint: float) -> dict[str, Floats]:
         """The functions of time in its mean. Any roles "f_x" and "f_y" multiply "f"."""
         return {}
+
+    @property
+    def wanders(self) -> bool:
+        """Whether its states make the quantities that it reports drift in time."""
+        return False
+
+    def along(self, values: Values, t: Floats, states: list[Complexes]) -> dict[str, Any]:
+        """If it wanders: its parameters at these times, from the paths of its own states."""
+        raise NotImplementedError
 
     @property
     def measured(self) -> Series | None:

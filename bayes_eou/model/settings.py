@@ -101,7 +101,7 @@ def _is_finite(number: Any) -> bool:
     return bool(abs(number) < 1e308)
 
 
-def as_pair(role: str, given: Any) -> dict[str, Any]:
+def as_pair(role: str, given: Any, members: str = "(x, y)") -> dict[str, Any]:
     """What was given for x and for y: one thing for both, a pair, or a complex number."""
     if isinstance(given, complex):
         given = (given.real, given.imag)
@@ -110,7 +110,7 @@ def as_pair(role: str, given: Any) -> dict[str, Any]:
     is_pair = isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1
     pair = given if is_pair else (given, given)
     if len(pair) != 2:
-        raise EOUError(f"{role} takes one value or an (x, y) pair, not {len(pair)} values.")
+        raise EOUError(f"{role} takes one value or an {members} pair, not {len(pair)} values.")
     return {f"{role}_x": pair[0], f"{role}_y": pair[1]}
 
 

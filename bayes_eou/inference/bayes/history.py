@@ -1,62 +1,127 @@
 """A posterior through time: the course of a quantity, the outliers and the residuals."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_eou.inference.bayes.paths import quantiles
-from bayes_eou.inference.bayes.smoother import Conditioning, assumption, increasing_times
+from bayes_eou.inference.bayes.smoother import (
+    Conditioning,
+    Smoother,
+    assumption,
+    checked_draws,
+    increasing_times,
+)
 from bayes_eou.inference.results.dates import with_dates
-from bayes_eou.inference.results.intervals import on_a_line, spread_evenly, tails
+from bayes_eou.inference.results.intervals import spread_evenly, tails
 from bayes_eou.inference.results.quantities import Quantity, quantities_of
 from bayes_eou.likelihood.base import Method
 from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.kalman_band import takes_band
 from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.component import Component
 from bayes_eou.model.model import Model, components_of, settings_of
 from bayes_eou.model.roles import Values
 from bayes_eou.model.schedule import Schedule, changes_in
 from bayes_eou.model.structure import has_outliers, theta_of
+from bayes_eou.process.geometry import wrap_angle
+from bayes_eou.support.activity import activity, showing_progress
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown
+from bayes_eou.support.seeds import generator
+from bayes_eou.support.threads import map_in_threads
 
 # They give an end of a 95% band to 2% of its width, and a probability to 0.02 at worst.
 _DRAWS_FOR_A_BAND, _DRAWS_FOR_A_SHARE = 2000, 200
 # With those draws, an array then takes 16 MB.
 _TIMES_AT_ONCE = 1000
+# Each takes a pass of the smoother. They give an end of a band to 3% of its width.
+_DRAWS_OF_A_WANDER = 500
 
 
 def changing_names(model: Model) -> list[str]:
-    """The parameters that change in time."""
-    return [each.key(change.role) for _, each, change in changes_in(components_of(model))]
+    """The parameters that change in time, and what describes each ellipse that wanders."""
+    components = components_of(model)
+    changed = [each.key(change.role) for _, each, change in changes_in(components)]
+    return changed + [
+        each.key(role) for each in components if each.wanders for role in each.LEADING
+    ]
 
 
 def history(
     problem: Problem, posterior: Mapping[str, Floats], name: str, t: Any, level: float
 ) -> pd.DataFrame:
-    known = {quantity.name: quantity for quantity in quantities_of(problem.model)}
-    if not isinstance(name, str) or name not in known:
-        raise unknown("quantity", name, known)
+    return histories(problem, posterior, [name], t, level)[name]
+
+
+def histories(
+    problem: Problem, posterior: Mapping[str, Floats], names: Sequence[str], t: Any, level: float
+) -> dict[str, pd.DataFrame]:
     series, marks = problem.series, [0.5, *tails(level)]
     t = series.t if t is None else increasing_times(series, t)
-    count = min(_DRAWS_FOR_A_BAND, np.size(posterior[name]))
+    found: dict[Quantity, list[Floats]] = {}
+    for quantity, draws in courses(problem, posterior, names, t):
+        found.setdefault(quantity, []).append(quantiles(draws, marks))
+    tables = {}
+    for quantity, parts in found.items():
+        table = pd.DataFrame(
+            np.hstack(parts).T, pd.Index(t, name="t"), ["estimate", "lower", "upper"]
+        )
+        tables[quantity.name] = with_dates(table, series)
+        tables[quantity.name].attrs = {"level": level, "unit": quantity.unit(series)}
+    return tables
+
+
+def courses(
+    problem: Problem, posterior: Mapping[str, Floats], names: Sequence[str], t: Floats
+) -> Iterator[tuple[Quantity, Floats]]:
+    """Draws by (draw, time). One that follows from parameters alone comes a stretch at a time."""
+    known = {quantity.name: quantity for quantity in quantities_of(problem.model)}
+    for name in (name for name in names if not isinstance(name, str) or name not in known):
+        raise unknown("quantity", name, known)
+    for component in dict.fromkeys(known[name].component for name in names):
+        stretches = _wandering if component.wanders else _scheduled
+        for own, shape in stretches(problem, posterior, component, t):
+            found = component.derive(own) | own
+            for quantity in (known[name] for name in names if known[name].component == component):
+                draws = np.broadcast_to(found[quantity.role], shape)
+                yield quantity, _unwrapped(draws, quantity.turn) if quantity.turn else draws
+
+
+def _scheduled(
+    problem: Problem, posterior: Mapping[str, Floats], component: Component, t: Floats
+) -> Iterator[tuple[dict[str, Any], tuple[int, int]]]:
+    count = min(_DRAWS_FOR_A_BAND, np.size(posterior[component.keys[0]]))
     draws = {key: each[:, None] for key, each in spread_evenly(posterior, count).items()}
-    parts = np.array_split(t, -(-len(t) // _TIMES_AT_ONCE))
-    found = [quantiles(_course(problem.model, known[name], draws, at), marks) for at in parts]
-    columns = ["estimate", "lower", "upper"]
-    table = pd.DataFrame(np.hstack(found).T, pd.Index(t, name="t"), columns)
-    table = with_dates(table, series)
-    table.attrs = {"level": level, "unit": known[name].unit(series)}
-    return table
+    for at in np.array_split(t, -(-len(t) // _TIMES_AT_ONCE)):
+        values = Schedule(problem.model, at, at_rows=True).values(draws)
+        yield component.own(values), (count, len(at))
 
 
-def _course(model: Model, quantity: Quantity, draws: Values, t: Floats) -> Floats:
-    """By (draw, time)."""
-    own = quantity.component.own(Schedule(model, t, at_rows=True).values(draws))
-    found = on_a_line(quantity, (quantity.component.derive(own) | own)[quantity.role])
-    return np.broadcast_to(found, (len(draws[quantity.name]), len(t)))
+def _wandering(
+    problem: Problem, posterior: Mapping[str, Floats], component: Component, t: Floats
+) -> Iterator[tuple[dict[str, Any], tuple[int, int]]]:
+    count = checked_draws(_DRAWS_OF_A_WANDER, len(t), 2 * len(component.ROLES))
+    chosen, given = spread_evenly(posterior, count), Conditioning(problem, posterior)
+    smoother, drawn = Smoother(given, t), dict[int, Values]()
+
+    def draw(index: int) -> None:
+        _, drifts = smoother.draw_with_drifts(given.values(chosen, index), generator(0, index))
+        drawn[index] = drifts[component.name]
+
+    with showing_progress(), activity("Drawing paths", count):
+        map_in_threads(draw, count, rows=len(problem.series) + len(t))
+    stacked = {role: np.vstack([drawn[i][role] for i in range(count)]) for role in drawn[0]}
+    yield stacked, (count, len(t))
+
+
+def _unwrapped(angles: Floats, turn: float) -> Floats:
+    """About their mean at each time, which is followed from one time to the next."""
+    centre = np.unwrap(np.angle(np.exp(2j * np.pi / turn * angles).mean(axis=0)))
+    centre -= 2 * np.pi * np.round(np.median(centre) / (2 * np.pi))
+    return wrap_angle(angles, centre * turn / (2 * np.pi), turn)
 
 
 def outliers(problem: Problem, posterior: Mapping[str, Floats]) -> pd.DataFrame:

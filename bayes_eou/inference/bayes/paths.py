@@ -47,10 +47,12 @@ def paths(
     table = np.empty((4, len(names), draws, len(t)))
 
     def draw(index: int) -> None:
-        found = smoother.draw(given.values(chosen, index), generator(seed, index))
+        found, drifts = smoother.draw_with_drifts(
+            given.values(chosen, index), generator(seed, index)
+        )
         table[0, :, index], table[1, :, index] = found.real[:, wanted], found.imag[:, wanted]
         for row, each in phases.items():
-            each.add(index, found[row])
+            each.add(index, found[row], drifts.get(components[row].name))
 
     with showing_progress(), activity("Drawing paths", draws):
         map_in_threads(draw, draws, rows=len(series) + len(t))

@@ -9,6 +9,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.inference.bayes.smoother import nearest
 from bayes_eou.model.component import Component, Orbit
 from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.model.roles import Values
 from bayes_eou.model.survey import midpoint
 from bayes_eou.process.geometry import stretch
 from bayes_eou.support.arrays import Complexes, Floats
@@ -43,11 +44,11 @@ class Phases:
         t: Floats,
     ) -> None:
         self._orbit = orbit = Orbit(*np.broadcast_arrays(*component.orbit(component.own(draws))))
-        beta, self._mirrored = np.median(orbit.beta), np.zeros(len(orbit.beta), bool)
+        beta = np.median(orbit.beta)
         if not isinstance(component, Oscillator):
             # A nearly flat line turns either way from draw to draw, with one phase along its axis.
             beta = np.copysign(np.abs(orbit.beta).max(), beta)
-            self._mirrored = orbit.beta * beta < 0
+        self._component, self._beta = component, beta
         self._steady = np.exp(-1j * beta * (times - midpoint(followed)))
         self._followed, self._wanted = np.searchsorted(times, followed), np.searchsorted(times, t)
         self._neighbours = nearest(followed, t)
@@ -55,11 +56,14 @@ class Phases:
         self.amplitude, self._phase = np.empty((2, len(orbit.beta), len(t)))
         self._at_anchors = np.empty((len(orbit.beta), _ANCHORS))
 
-    def add(self, index: int, path: Complexes) -> None:
-        rho, turn = self._orbit.rho[index], np.exp(1j * self._orbit.psi[index])
-        aligned = path / turn
-        circle = aligned.real * rho + (-1j if self._mirrored[index] else 1j) * aligned.imag / rho
-        self.amplitude[index] = abs(circle[self._wanted]) * np.sqrt(np.cosh(stretch(rho)))
+    def add(self, index: int, path: Complexes, drift: Values | None = None) -> None:
+        """``drift`` holds the parameters at each time, if the ellipse wanders."""
+        steady = (each[index] for each in self._orbit)
+        beta, rho, psi = steady if drift is None else self._component.orbit(drift)
+        mirrored = (beta * self._beta < 0) & (not isinstance(self._component, Oscillator))
+        aligned = path / (turn := np.exp(1j * psi))
+        circle = aligned.real * rho + np.where(mirrored, -1j, 1j) * aligned.imag / rho
+        self.amplitude[index] = (abs(circle) * np.sqrt(np.cosh(stretch(rho))))[self._wanted]
         angle = np.angle(circle * turn * self._steady)
         along = np.unwrap(angle[self._followed])
         wanted = angle[self._wanted]

@@ -112,6 +112,12 @@ class Smoother:
 
     def draw(self, values: Values, rng: np.random.Generator) -> Complexes:
         """By (component, time): the named components, and then the ``TOTALS``."""
+        return self.draw_with_drifts(values, rng)[0]
+
+    def draw_with_drifts(
+        self, values: Values, rng: np.random.Generator
+    ) -> tuple[Complexes, dict[str, Values]]:
+        """With the parameters through time of each component that wanders, by its name."""
         t, between, series = self._t, self._between, self._filter.series
         system, signals = assemble_as_compiled(self._filter.model, self._schedule.values(values))
         at_rows = self._filter.conditional_states(values, self._forced_rows.output(values), rng)
@@ -132,4 +138,8 @@ class Smoother:
         for row, signal in enumerate(wanted):
             paths[row] = path_of(signal, states, self._functions)
         paths[-1] += noise_path(system.noise, None, len(t), rng) * wildness(system, len(t), rng)
-        return paths
+        return paths, {
+            each.name: each.along(each.own(values), t, [states[i] for i in signals[each].states])
+            for each in self._components
+            if each.wanders
+        }

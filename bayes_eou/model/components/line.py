@@ -1,4 +1,4 @@
-"""An undamped ellipse at a known frequency, such as a tide."""
+"""An undamped ellipse at a known frequency, such as a tide. It may wander slowly."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -7,10 +7,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
+from bayes_eou.linear.blocks import Block
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.band import Band, in_band
 from bayes_eou.model.component import Component, Orbit
-from bayes_eou.model.defaults import displacement
+from bayes_eou.model.defaults import default, displacement, log_normal
 from bayes_eou.model.model import OneComponent
 from bayes_eou.model.priors import Prior, Settings
 from bayes_eou.model.roles import Domain, Role, Values
@@ -21,6 +22,9 @@ from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError, unknown
 
 _COEFFICIENTS = ("cos_x", "cos_y", "sin_x", "sin_y")
+# The size of a wander is one for both rotary coefficients, or one for each.
+_BOTH, _EACH = ("wander",), ("anticlockwise_wander", "clockwise_wander")
+_WANDER = (*_BOTH, *_EACH, "wander_timescale")
 
 
 @dataclass(frozen=True)
@@ -39,12 +43,32 @@ class LineComponent(Component):
         "clockwise_phase": Role("rad", Domain.PHASE),
         "epoch": Role("{t}"),
         **dict.fromkeys(_COEFFICIENTS, Role("{v}", restates=True)),
+        **{role: Role("{v}", Domain.POSITIVE) for role in _BOTH + _EACH},
+        "wander_timescale": Role("{t}", Domain.POSITIVE, noun="time scale of the wander"),
     }
     LEADING = TABULATED = ("semi_major", "semi_minor", "psi")
 
     def build(self, system: System, values: Values, drive: Signal) -> Signal:
         cosine, sine = self._coefficients(values)
-        return system.wave(self._speed(values), {self.key("cos"): cosine, self.key("sin"): sine})
+        speed = self._speed(values)
+        path = system.wave(speed, {self.key("cos"): cosine, self.key("sin"): sine})
+        for sense, role in ((1, _EACH[0]), (-1, _EACH[1])) if self.wanders else ():
+            size = values[role if role in self.roles else "wander"]
+            rate = 1 / values["wander_timescale"]
+            path += system.oscillator(-rate + 1j * sense * speed, Block(2 * rate * size**2))
+        return path
+
+    @property
+    def wanders(self) -> bool:
+        return "wander_timescale" in self.roles
+
+    def along(self, values: Values, t: Floats, states: list[Complexes]) -> dict[str, Any]:
+        turn = np.exp(1j * self._speed(values) * (t - values["epoch"]))
+        forward, backward = states[0] / turn, states[1] * turn
+        cosine, sine = self._coefficients(values)
+        cosine, sine = cosine + forward + backward, sine + 1j * (forward - backward)
+        parts = cosine.real, cosine.imag, sine.real, sine.imag
+        return {**values, **dict(zip(_COEFFICIENTS, parts, strict=True))}
 
     def functions(self, settings: Settings, t: Floats, midpoint: float) -> dict[str, Floats]:
         values: Values = settings
@@ -58,10 +82,17 @@ class LineComponent(Component):
         return values["cos_x"] + 1j * values["cos_y"], values["sin_x"] + 1j * values["sin_y"]
 
     def defaults(self, scales: Scales) -> dict[str, Prior]:
-        return dict.fromkeys(_COEFFICIENTS, displacement(scales, added=self.added))
+        # The mean line is no part of the survey's variance, and so a wander is at most all of it.
+        reach = np.sqrt(scales.survey.variance)
+        size = default("HalfNormal", reach) if self.added else default("HalfCauchy", reach)
+        return {
+            **dict.fromkeys(_COEFFICIENTS, displacement(scales, added=self.added)),
+            **dict.fromkeys(_BOTH + _EACH, size),
+            "wander_timescale": log_normal(scales.survey.duration / 4, 0.7),
+        }
 
     def reported(self, settings: Settings) -> tuple[str, ...]:
-        return tuple(self.ROLES)
+        return tuple(role for role in self.ROLES if role in self.roles or role not in _WANDER)
 
     def derive(self, values: Values) -> dict[str, Any]:
         cosine, sine = self._coefficients(values)
@@ -119,13 +150,27 @@ class LineComponent(Component):
 
     @property
     def accepted(self) -> tuple[str, ...]:
-        return ("period", "beta", *self.roles[1:])
+        return ("period", "beta", "epoch", *_COEFFICIENTS, *_WANDER)
 
     def stating(self, changes: Values, settings: Settings) -> Self:
         stated = [role for role in ("period", "beta") if role in changes]
         if len(stated) > 1:
             raise EOUError(f"Give {self.key('beta')} or {self.key('period')}, not both.")
-        return dataclasses.replace(self, roles=(*(stated or self.roles[:1]), *self.roles[1:]))
+        steady = (*(stated or self.roles[:1]), "epoch", *_COEFFICIENTS)
+        return dataclasses.replace(self, roles=steady + _wander_roles(changes, self.roles))
+
+
+def _wander_roles(given: Values, earlier: tuple[str, ...] = ()) -> tuple[str, ...]:
+    """A wander of 0 is none."""
+    if isinstance(given.get("wander"), int | float) and given["wander"] == 0:
+        return ()
+    if "wander" in given and given.keys() & set(_EACH):
+        raise EOUError("Give a line one wander for both senses or one for each, not both.")
+    for names in (given, earlier):
+        for sizes in (_BOTH, _EACH):
+            if any(role in names for role in sizes):
+                return (*sizes, "wander_timescale")
+    return (*_BOTH, "wander_timescale") if "wander_timescale" in given else ()
 
 
 def _may_be_zero(*draws: Complexes) -> bool:
@@ -154,6 +199,13 @@ class Line(OneComponent):
         Each takes one number or prior for both x and y, a pair of them, or a complex number.
     epoch
         The time at which the phases are stated.
+    wander
+        Lets both rotary coefficients drift about their means, each as an Ornstein-Uhlenbeck process
+        with this standard deviation in each part. It takes "default", a number or a prior, or a
+        pair of them for the anticlockwise and the clockwise one. ``fit.history`` then gives the
+        ellipse through time.
+    wander_timescale
+        The time over which the drift stays alike. The default is about a quarter of the record.
     """
 
     def __init__(
@@ -166,13 +218,22 @@ class Line(OneComponent):
         cos: Any = None,
         sin: Any = None,
         epoch: Any = 0.0,
+        wander: Any = None,
+        wander_timescale: Any = None,
         **mistaken: Any,
     ) -> None:
+        given = {"period": period, "beta": beta, "epoch": epoch}
+        drift = {"wander": wander, "wander_timescale": wander_timescale}
         for word in mistaken:
-            raise unknown("parameter", word, ["period", "beta", "cos", "sin", "epoch"])
+            raise unknown("parameter", word, [*given, "cos", "sin", *drift])
         if (period is None) == (beta is None):
             raise EOUError('Give a line its period or its beta, as in Line("M2", period=12.4206).')
-        given = {"period": period, "beta": beta, "epoch": epoch}
+        if isinstance(wander, list | tuple) or getattr(wander, "ndim", 0) == 1:
+            sizes = as_pair("wander", drift.pop("wander"), "(anticlockwise, clockwise)").values()
+            drift |= dict(
+                zip(_EACH, (x if x is not None else "default" for x in sizes), strict=True)
+            )
+        drift = {role: each for role, each in drift.items() if each is not None}
         roles = ("beta" if period is None else "period", "epoch", *_COEFFICIENTS)
-        given |= as_pair("cos", cos) | as_pair("sin", sin)
-        super().__init__(LineComponent(name, roles), given)
+        given |= as_pair("cos", cos) | as_pair("sin", sin) | drift
+        super().__init__(LineComponent(name, roles + _wander_roles(drift)), given)
