@@ -147,7 +147,6 @@ def test_what_cannot_be_a_series_is_refused(tmp_path):
     assert "no such file" in refusal(tmp_path / "absent.csv")
     assert "readable file" in refusal(tmp_path)
     assert "lengths differ" in refusal({"t": T[1:], "x": X, "y": Y})
-    assert "complex" in refusal(X, dt=1)
     assert "NoneType" in refusal(None)
 
 

@@ -192,7 +192,6 @@ def test_an_ambiguity_names_the_option_that_settles_it(lines, named, options):
         ("t,x,y|23:00,1,1|23:30,2,1|00:00,1,1", "without dates"),
         ("year,month,day,x,y|2021,2,28,1,1|2021,2,29,1,1", "line 3 does not exist"),
         ("t,x,y|0,1,1|1,1,2|-999,1,1", "fill value"),
-        ("|".join(f"{k} {k % 3}" for k in range(20)), "looks like the time"),
     ],
 )
 def test_bad_tables_are_refused_with_the_cause(lines, cause):

@@ -11,20 +11,25 @@ from bayes_eou.data.table import Column, Table, listed
 from bayes_eou.data.time_columns import named_time, steadily_runs, unnamed_time
 from bayes_eou.support.errors import EOUError
 
-_CHOOSE = f"choose with {flag('x', 'y')}"
+_CHOOSE = f"choose with {flag('x', 'y')}, or one channel with {flag('value')}"
+_PAIR_WORDS = {"x", "y", "u", "v", "east", "north"}
 _SPEED = re.compile(r"spe?e?d|^(amplitude|mag|magnitude|sog|hcsp)$")
 _DIRECTION = re.compile(r"dir(ection)?\d*$|^dir|^(bearing|phase|heading|course|cog|hcdt)$")
 _EAST, _NORTH = re.compile(r"east|^(ost|lon|zonal)"), re.compile(r"nor(th|d)|^(lat|merid)")
 
 
 class Choice(NamedTuple):
-    values: list[Column]  # x and y, speed and direction, or one complex column.
+    values: list[Column]  # x and y, speed and direction, one complex column, or one channel.
     errors: list[Column]
     time: dict[str, Column]
 
     @property
     def columns(self) -> list[Column]:
         return list(dict.fromkeys([*self.time.values(), *self.values, *self.errors]))
+
+    @property
+    def channels(self) -> int:
+        return 2 if self.values[0].kind == "c" else len(self.values)
 
 
 def choose(table: Table) -> Choice:
@@ -36,13 +41,15 @@ def choose(table: Table) -> Choice:
     free = [c for c in table.columns if not (c.is_aside or c.ids or c in taken)]
     time = named_time(table, asked.get("time"), free)
     if not time and (not values or options.dt is None):
-        time = unnamed_time(table, free, 0 if values else 2)
+        # A few values can run one way by chance.
+        lacks_times = options.dt is None and table.dt is None and free and free[0].size > 9
+        time = unnamed_time(table, free, 0 if values else 1 if lacks_times else 2)
     free = [column for column in free if column not in time.values()]
     if not values:
         values = _remaining_values(table, free)
     elif not values[0].named and values[0].size > 9 and steadily_runs(values[0], table):
         table.notes.append(f"{values[0]} looks like the time, not x; columns are counted from 1.")
-    elif options.speed is None and all(map(any, _polar(values))):
+    elif options.speed is None and len(values) == 2 and all(map(any, _polar(values))):
         table.notes.append(f"Took a speed and an angle as x and y; see {flag('speed')}.")
     errors = [asked[name] for name in ("x_error", "y_error") if name in asked and options.errors]
     if options.errors and options.speed is None:
@@ -65,6 +72,10 @@ def named_values(table: Table) -> list[Column]:
     options = table.options
     if options.speed is not None:
         return [table.find("speed", options.speed), table.find("direction", options.direction)]
+    if options.value is not None:
+        if (value := table.find("value", options.value)).kind == "c":
+            raise EOUError(f"'{value}' is complex, so it has two channels; give it as {flag('x')}.")
+        return [value]
     x = None if options.x is None else table.find("x", options.x)
     y = None if options.y is None else table.find("y", options.y)
     if x and (y or x.kind == "c"):
@@ -77,7 +88,8 @@ def named_values(table: Table) -> list[Column]:
     pairs = _pairs(words, usual) or _pairs(standard, usual) or _pairs(words, names.RARER_PAIRS)
     pairs = [pair for pair in pairs if x in (None, pair[0]) and y in (None, pair[1])]
     if (x or y) and len(pairs) != 1:
-        raise EOUError(f"Give both {flag('x', 'y')}, from: {listed(table.columns)}.")
+        options_named = f"both {flag('x', 'y')}, or {flag('value')} for one channel"
+        raise EOUError(f"Give {options_named}, from: {listed(table.columns)}.")
     pairs += [[column] for column in pool if column.kind == "c" and not (x or y)]
     if len(pairs) > 1:
         candidates = "; ".join(" and ".join(map(str, pair)) for pair in pairs[:5])
@@ -109,23 +121,38 @@ def _remaining_values(table: Table, free: list[Column]) -> list[Column]:
     numeric = [c for c in free[:50] if cells.holds(c, cells.is_number)]
     numeric = [column for column in numeric if column.name != cells.ROW_LABELS]
     speeds, directions = _polar(free)
+    if not directions and (lone := _lone_channel(numeric)):
+        return [lone]
     if (speeds and directions) or (len(numeric) == 2 and sum(map(len, _polar(numeric))) == 1):
         cause = f"It seems to hold a size and an angle ({listed(speeds + directions)})"
         raise EOUError(f"{cause}; give {flag('speed', 'direction', 'heading')}, or {_CHOOSE}.")
     if len(numeric) < 2:
-        cause = "Two columns of numbers (or one complex) are needed besides the time"
-        raise EOUError(f"{cause}, not {len(numeric)}; the columns are: {listed(table.columns)}.")
+        cause = "There is no column of values besides the time"
+        raise EOUError(f"{cause}; {_CHOOSE} from: {listed(table.columns)}.")
     if len(numeric) > 2:
         raise EOUError(f"Cannot tell which are x and y; {_CHOOSE} from: {listed(table.columns)}.")
     x, y = numeric[::-1] if _lies_east_of(*numeric[::-1]) > _lies_east_of(*numeric) else numeric
-    if {*x.words, *y.words} & {"x", "y", "u", "v", "east", "north", "id", *names.ERROR_WORDS}:
+    if {*x.words, *y.words} & {*_PAIR_WORDS, "id", *names.ERROR_WORDS}:
         raise EOUError(f"'{x}' and '{y}' are not a usual pair; {_CHOOSE}.")
+    if {*x.words, *y.words} & names.SCALAR_WORDS and not _lies_east_of(x, y):
+        cause = f"'{x}' and '{y}' are no vector, so which is meant?"
+        raise EOUError(f"{cause} Name it with {flag('value')}, or give both {flag('x', 'y')}.")
     # Fewer than ten values of a slow oscillation can run one way too.
     if not x.named and steadily_runs(x, table) and x.size > 9:
-        raise EOUError(f"{x} looks like the time, which leaves one column; add y, or {_CHOOSE}.")
+        raise EOUError(f"{x} looks like the time, which leaves one column; {_CHOOSE}.")
     if x.named:
         table.notes.append(f"Took '{x}' as x and '{y}' as y; {flag('x', 'y')} choose otherwise.")
     return [x, y]
+
+
+def _lone_channel(numeric: list[Column]) -> Column | None:
+    """The only column, or the only one beside its errors, its flags and its coordinates."""
+    beside = {*names.ERROR_WORDS, *names.FLAG_WORDS, *names.LONGITUDES, "lat", "latitude"}
+    data = [column for column in numeric if not (column.is_coordinate or beside & {*column.words})]
+    # An x with its errors has more likely lost its y.
+    if len(data) != 1 or (len(numeric) > 1 and _PAIR_WORDS & {*data[0].words}):
+        return None
+    return data[0]
 
 
 def _lies_east_of(x: Column, y: Column) -> int:
@@ -139,6 +166,7 @@ def _lies_east_of(x: Column, y: Column) -> int:
 
 
 def _errors(values: list[Column], free: list[Column], table: Table) -> list[Column]:
+    is_lone = Choice(values, [], {}).channels == 1
     found = [_errors_of(*pair, free, table) for pair in zip(values, values[::-1], strict=True)]
     if not any(found):
         found = [[column for column in free if column.key in names.ERROR_WORDS]]
@@ -148,13 +176,15 @@ def _errors(values: list[Column], free: list[Column], table: Table) -> list[Colu
             if len(set(numbers[numbers < 0][:1000])) > 1:
                 table.notes.append(f"Left out '{shared}', which is signed, so no standard error.")
                 return []
-            table.notes.append(f"Took '{shared}' as the standard error of both x and y.")
+            whose = f"'{values[0]}'" if is_lone else "both x and y"
+            table.notes.append(f"Took '{shared}' as the standard error of {whose}.")
     if any(len(candidates) > 1 for candidates in found):
         cause = f"Several columns could be the errors ({listed(c for f in found for c in f)})"
-        raise EOUError(f"{cause}; choose with {flag('x_error', 'y_error')}, or give errors=False.")
+        options = flag("x_error") if is_lone else flag("x_error", "y_error")
+        raise EOUError(f"{cause}; choose with {options}, or give errors=False.")
     if any(found) and not all(found):
         table.notes.append(f"Left out '{max(found, key=len)[0]}': only one coordinate has errors.")
-    return [found[0][0], found[-1][0]] if all(found) else []
+    return [found[0][0], found[-1][0]][: 2 - is_lone] if all(found) else []
 
 
 def _errors_of(value: Column, other: Column, free: list[Column], table: Table) -> list[Column]:

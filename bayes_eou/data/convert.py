@@ -28,14 +28,14 @@ Timed = tuple[Floats, Floats, str, str]  # The values, their times, the unit and
 def to_series(table: Table, name: str) -> Series:
     choice, notes = choose(table), table.notes
     values, width = _numbers(choice, table), 2 + len(choice.errors)
-    empty = np.asarray(np.isnan(values[:, :2]).all(axis=0))
+    empty = np.asarray(np.isnan(values[:, : choice.channels]).all(axis=0))
     if empty.all():
-        remedy = f"choose other columns with {flag('x', 'y')}"
+        remedy = f"choose other columns with {flag('x', 'y')} or {flag('value')}"
         raise EOUError(f"There are no values in {listed(choice.values)}; {remedy}.")
     if empty.any():
         column = choice.values[-1 if empty[1] else 0]
         notes.append(f"'{column}' has no values, so only one coordinate is observed.")
-    fills.note_zeros(values[:, :2], table)
+    fills.note_zeros(values[:, : choice.channels], table)
     quality.note_unread_flags(choice.values, table)
     if latitudes := _latitudes(choice, table):
         values = np.column_stack([values, *latitudes])
@@ -45,6 +45,7 @@ def to_series(table: Table, name: str) -> Series:
         notes.append(f"The times are not dates, so {flag('zone')} had no effect.")
     xy, unit = values[:, :2], _unit(choice, table)
     vectors.unwrap_longitude(xy[:, 0], choice.values[0], unit, table)
+    xy = xy[:, : choice.channels]
     sigma = polar.usable_errors(values[:, 2:width], xy, notes) if choice.errors else None
     layout, notes = f"{table.layout} ({listed(choice.columns)})", list(dict.fromkeys(notes))
     labels: Any = {"unit": unit, "time_unit": time_unit, "layout": layout, "epoch": epoch}
@@ -53,15 +54,15 @@ def to_series(table: Table, name: str) -> Series:
 
 
 def _numbers(choice: Choice, table: Table) -> Floats:
-    """x, y and any errors, side by side."""
+    """x, y and any errors, side by side. One channel has NaN for y."""
     x, y = choice.values[0], choice.values[-1]
-    values = np.empty((x.size, 2 + len(choice.errors)))
+    values = np.full((x.size, 2 + len(choice.errors)), np.nan)
     if table.options.speed is not None:
         speed = _cleaned(cells.to_numbers(x, table), x, table, "speed")
         values[:, :2] = vectors.components(speed, y, table)
     else:
-        parts = cells.to_complex(x, table).T if x is y else None
-        for k, column in enumerate((x, y)):
+        parts = cells.to_complex(x, table).T if len(choice.values) < choice.channels else None
+        for k, column in enumerate((x, y)[: choice.channels]):
             part = cells.to_numbers(column, table) if parts is None else parts[k]
             values[:, k] = _cleaned(part, column, table, "value")
     for k, column in enumerate(choice.errors):
@@ -164,5 +165,6 @@ def _unit(choice: Choice, table: Table) -> str:
     if given is None and len(kinds) > 1:
         each = ", ".join(f"{column} in {unit}" for column, unit in units.items())
         remedy = f"convert them or, if they are the same, name the unit with {flag('unit')}"
+        remedy += f"; {flag('value')} reads one of them alone" * (choice.channels == 2)
         raise EOUError(f"The units differ ({each}); {remedy}.")
     return stated.removesuffix("_east") if given is None else given

@@ -81,7 +81,7 @@ def _stands_out(fill: float, times: int, rest: Floats) -> bool:
 
 def note_zeros(xy: Floats, table: Table) -> None:
     """Loggers fill gaps with zeros. Slack water gives them too, but mostly in one coordinate."""
-    x, y = (xy == 0).T
+    x, y = (xy[:, [0, -1]] == 0).T
     rows = np.flatnonzero(x & y)
     if table.options.all_real or not 0 < rows.size < len(xy):
         return
@@ -90,6 +90,8 @@ def note_zeros(xy: Floats, table: Table) -> None:
     # Zeros are suspect if they lie far outside the data, outnumber those of one coordinate, or fill
     # ten rows on end. Fewer than ten other rows give no range to judge by.
     far = len(rest) > 9 and (np.maximum(low, -high) > high - low).any()
-    if far or rows.size > 2 + (x ^ y).sum() or (rows[9:] - rows[:-9] == 9).any():
-        found = f"x and y are both 0 in {count(rows.size, 'row')}, first {table.place(rows[0])}"
+    is_pair = xy.shape[1] == 2
+    if far or (is_pair and rows.size > 2 + (x ^ y).sum()) or (rows[9:] - rows[:-9] == 9).any():
+        subject = "x and y are both" if is_pair else "The value is"
+        found = f"{subject} 0 in {count(rows.size, 'row')}, first {table.place(rows[0])}"
         table.notes.append(f"{found}; if that marks a gap, give missing=0 (--missing=0).")

@@ -18,6 +18,13 @@ LONGITUDES = {"lon", "long", "longitude"}
 ERROR_WORDS = {"err", "error", "errors", "er", "sigma", "sig", "σ", "sd", "std", "stdev", "stddev"}
 ERROR_WORDS |= {"se", "stderr", "unc", "uncertainty"}
 FLAG_WORDS = {"qc", "flag", "flags", "quality", "status"}
+# Of quantities without a direction, and of one quantity in several versions.
+_SCALARS = """
+    predicted prediction verified preliminary observed observation measured modelled modeled
+    forecast residual surge tide level height elevation depth temp temperature salinity pressure
+    humidity conductivity density flux
+"""
+SCALAR_WORDS = set(_SCALARS.split())
 # What MATLAB's users call a vector of serial dates. Only its values show that it is one.
 SERIAL_WORDS = {"num", "mtime", "sdn", "mday"}
 UNITS = {"mas", "arcsec", "mm", "cm", "m", "km", "m/s", "cm/s", "mm/s", "deg"}

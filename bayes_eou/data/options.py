@@ -23,11 +23,12 @@ def _option(meaning: str, default: Any = None, **settings: Any) -> Any:
 class Options:
     x: Name = _option("column of x (or of complex x + iy): its name, or its number counted from 1")
     y: Name = _option("column of y")
+    value: Name = _option("column of a series of one channel, in place of x and y")
     time: Name = _option("column of times")
     dt: float | None = _option("time step, for a file without times", type=float)
     time_unit: str | None = _option("unit of time, such as s, hour, day or yr; or mjd or excel")
     missing: Any = _option("marker of missing data, or 'none' if all are real", action="append")
-    x_error: Name = _option("column of the standard errors of x")
+    x_error: Name = _option("column of the standard errors of x, or of one channel")
     y_error: Name = _option("column of the standard errors of y")
     unit: str | None = _option("unit of x and y, for a file that does not state it")
     date_order: str | None = _option("order in dates like 3/4/2020", choices=("dmy", "mdy", "ymd"))
@@ -63,7 +64,9 @@ class Options:
         polar = given & {"speed", "direction", "heading", "direction_unit"}
         if polar and (given & {"x", "y"} or {"speed", "direction"} - given):
             raise EOUError(f"Give both {flag('speed', 'direction')}, in place of x and y.")
-        if len(given & {"x_error", "y_error"}) == 1:
+        if "value" in given and (others := sorted(polar | given & {"x", "y", "y_error"})):
+            raise EOUError(f"{flag('value')} reads one channel; leave out it or {flag(*others)}.")
+        if len(given & {"x_error", "y_error"}) == 1 and "value" not in given:
             raise EOUError(f"Give both {flag('x_error', 'y_error')}; they may name one column.")
         if not isinstance(self.select, Mapping):
             pairs = [str(text).partition("=") for text in _several(self.select)]

@@ -24,7 +24,8 @@ def recognise(table: Table) -> Pole | None:
         return None
     predicted = cells.stripped(kind.values, options).str[:1].isin(["p", "P"]).to_numpy(dtype=bool)
     for asked, key in zip((options.x, options.y), keys, strict=False):
-        if asked is not None and names.key_of(str(asked)) not in (key, key[0]):
+        other = asked is not None and names.key_of(str(asked)) not in (key, key[0])
+        if other or options.value is not None:
             if predicted.any():
                 table.notes.append("Kept the predicted rows, as other columns were chosen.")
             return None

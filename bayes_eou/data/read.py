@@ -25,6 +25,7 @@ def read(
     *,
     x: str | int | None = None,
     y: str | int | None = None,
+    value: str | int | None = None,
     time: str | int | None = None,
     dt: float | None = None,
     time_unit: str | None = None,
@@ -45,7 +46,7 @@ def read(
     zone: str | int | None = None,
     bad_flags: Any = None,
 ) -> Series:
-    """Read a bivariate series, recognising the layout by its content.
+    """Read a series of two channels or one, recognising the layout by its content.
 
     Polar motion (IERS, CelesTrak, JPL) comes out in years and mas, without predictions. Other
     dated files give days since their first date. Print the result to see what was read. Whatever
@@ -59,6 +60,8 @@ def read(
         or a NumPy, pandas or xarray object. A Series comes back as it is.
     x, y, time, x_error, y_error, sheet
         Columns, or a workbook's sheet, by name or by number from 1. ``x`` alone may be complex.
+    value
+        The column of a series of one channel, in place of x and y. ``x_error`` has its errors.
     speed, direction, heading
         Columns in place of x and y, and whether the flow goes "towards" or comes "from" them.
     direction_unit
@@ -81,7 +84,7 @@ def read(
     skip, errors
         The number of lines to pass over at the top, and whether to read the file's errors.
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "source"})
+    options = Options(**{name: each for name, each in locals().items() if name != "source"})
     if isinstance(source, Series) and options.given:
         notice(f"A Series is used as it is, so {flag(*options.given)} had no effect.")
     return source if isinstance(source, Series) else announce(read_quietly(source, options))

@@ -1,4 +1,4 @@
-"""A bivariate time series, as z = x + iy."""
+"""A time series of two channels, as z = x + iy, or of x alone."""
 
 import hashlib
 from collections.abc import Sequence
@@ -27,13 +27,14 @@ MIXED = "mixed"
 
 
 class Series:
-    """Values z = x + iy at increasing times t, with optional known errors.
+    """Values z = x + iy, or one real channel, at increasing times t, with optional known errors.
 
     Parameters
     ----------
     z
         Complex values, or an array with x and y as its two columns. NaN (or a mask) in one
-        part marks that coordinate as missing, and ``z[rows] = np.nan`` marks both.
+        part marks that coordinate as missing, and ``z[rows] = np.nan`` marks both. A vector of
+        real values is one channel, x. ``Series.z`` is then real too.
     dt, t
         The time step, or the times. Give one of them.
     sigma
@@ -91,8 +92,13 @@ class Series:
 
     @property
     def xy(self) -> Floats:
-        """The values as an (n, 2) array."""
-        return self.z.view(np.float64).reshape(-1, 2)
+        """The values as an (n, 2) array. One channel has NaN for every y."""
+        return as_xy(self.z)
+
+    @property
+    def channels(self) -> int:
+        """1 for real values, and 2 for x and y."""
+        return 1 + np.iscomplexobj(self.z)
 
     @cached_property
     def dt(self) -> float | None:
@@ -104,8 +110,8 @@ class Series:
 
     @cached_property
     def missing(self) -> int:
-        """How many x and y values are missing."""
-        return int(np.isnan(self.xy).sum())
+        """How many values of its channels are missing."""
+        return int(np.isnan(self.xy[:, : self.channels]).sum())
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -140,7 +146,7 @@ class Series:
             step = "no step"
         parts = [
             self.layout,
-            count(len(self), "row"),
+            count(len(self), "row") + " of one channel" * (self.channels == 1),
             f"t from {self.t[0]:.8g} to {self.t[-1]:.8g}{time_unit}{since}",
             step,
             f"values in {self.unit}" if self.unit else "no unit given",
@@ -160,6 +166,23 @@ class Series:
                 # NaN has many bit patterns, and files do not keep them.
                 digest.update(np.where(np.isnan(array), np.inf, array).tobytes())
         return digest.hexdigest()
+
+
+def as_xy(z: np.ndarray) -> Floats:
+    """With x and y along a new last axis. Real values have NaN for y."""
+    if np.iscomplexobj(z):
+        return z[..., None].view(np.float64)
+    return np.stack([z, np.full(z.shape, np.nan)], axis=-1)
+
+
+def as_z(xy: Floats, channels: int) -> np.ndarray:
+    """The reverse of ``as_xy``."""
+    return xy[..., 0] if channels == 1 else np.ascontiguousarray(xy).view(complex)[..., 0]
+
+
+def axes_of(series: Series) -> list[str]:
+    """The names of its channels."""
+    return ["x", "y"][: series.channels]
 
 
 def fingerprint(series: Series) -> str:
@@ -272,18 +295,20 @@ def _numbers(what: str, values: Any) -> np.ndarray:
     return array
 
 
-def _values(z: ArrayLike) -> Complexes:
+def _values(z: ArrayLike) -> np.ndarray:
     array = _numbers("z", z)
     if array.size == 0:
-        raise EOUError("The series is empty; give it at least one row of x and y.")
+        raise EOUError("The series is empty; give it at least one row.")
     if array.dtype.kind == "c" and array.ndim == 1:
         _mark_whole_rows(array)
     if array.dtype.kind == "f" and array.ndim == 2 and array.shape[1] == 2:
         array = array.view(np.complex128)[:, 0]
-    if array.dtype.kind != "c" or array.ndim != 1:
+    elif array.dtype.kind == "f" and array.shape[1:] == (1,):
+        array = array[:, 0]
+    if array.ndim != 1:
         raise EOUError(
-            f"z must be one complex vector (x + 1j * y) or an (n, 2) array, but it is "
-            f"{'complex' if array.dtype.kind == 'c' else 'real'} with shape {array.shape}."
+            "z must be one real vector, one complex vector (x + 1j * y) or an (n, 2) array, but it "
+            f"is {'complex' if array.dtype.kind == 'c' else 'real'} with shape {array.shape}."
         )
     infinite = np.flatnonzero(np.isinf(array))
     if infinite.size:

@@ -103,6 +103,7 @@ def _write_component(component: Component) -> Record:
         "added": component.added,
         **{option: getattr(component, option) for option in component.OPTIONS},
         **({"changes": [*map(_write_change, component.changes)]} if component.changes else {}),
+        **({"channels": 1} if component.channels == 1 else {}),
         **({"measured": fingerprint(component.measured)} if component.measured else {}),
     }
 
@@ -116,6 +117,7 @@ def _read_component(entry: Record) -> Component:
         entry["added"],
         **{option: entry[option] for option in form.OPTIONS},
         changes=tuple(map(_read_change, entry.get("changes", ()))),
+        channels=entry.get("channels", 2),
     )
 
 

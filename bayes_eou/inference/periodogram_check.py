@@ -10,7 +10,7 @@ from bayes_eou.inference.bayes.posterior import Fit, draws_of, seed_of
 from bayes_eou.inference.results.intervals import spread_evenly
 from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import Problem, survey_of
-from bayes_eou.model.band import in_band
+from bayes_eou.model.band import in_band, is_distinct
 from bayes_eou.model.values import simulate_values
 from bayes_eou.optimisation.residuals import window_means
 from bayes_eou.selection.checks.reference import Outcome, Reference, frequencies_in_words
@@ -53,7 +53,8 @@ def predictive_test(
     problem = problem_of(fit)
     like = _stretch_to_simulate(problem)
     frequency = survey_of(like, fit.model).transform[0]
-    used = np.flatnonzero(in_band(frequency, fit.band) & (frequency != 0))
+    fitted = in_band(frequency, fit.band) & is_distinct(frequency, like.channels)
+    used = np.flatnonzero(fitted & (frequency != 0))
     edges = np.unique(np.linspace(0, len(used), _MOST_CELLS + 1).astype(int))
 
     def cells(values: Floats) -> Floats:

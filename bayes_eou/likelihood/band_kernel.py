@@ -97,7 +97,10 @@ class BandProgram(ModelProgram):
         if system.is_forced:
             response = forced_pair(system, record, rows, data.every)
             centred = [value - mean for value, mean in zip(centred, response, strict=True)]
-        pair = self._covariance(system, record, data)
+        if self.structure.channels == 1:
+            loadings = formulas.of_x(loadings)
+            centred = [value for (value,) in formulas.of_x([centred[:1], centred[1:]])]
+        pair = formulas.as_seen(self._covariance(system, record, data), self.structure.channels)
         whitened, rank = formulas.decorrelated(pair, centred, self.paired), len(pair.ends[0])
         core = [[pair.core.get((i, j), 0.0) for j in range(rank)] for i in range(rank)]
         columns = formulas.standardised(whitened, rows.weight, rows.used)

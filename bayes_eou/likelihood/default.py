@@ -51,10 +51,10 @@ def default_band(series: Series, model: Model) -> Band:
         return None
     if (not is_even(series) or in_time_only(model)) and not takes_band(series, ((-edge, edge),)):
         return None
+    words = describe_band(((-edge, edge),), series.time_unit, series.channels)
     notice(
         "The spectrum falls as sharply as a low-pass filter makes it, so the fit keeps to the "
-        f"frequencies below that: {describe_band(((-edge, edge),), series.time_unit)}. Give a band "
-        "to choose others."
+        f"frequencies below that: {words}. Give a band to choose others."
     )
     return ((-edge, edge),)
 
@@ -70,7 +70,7 @@ def _ends_are_negligible(series: Series) -> bool:
     That raises A2 by one part in the number of damping times, against a standard error of one part
     in the root of the number of rows.
     """
-    if (n := len(series)) <= LONG_RECORD:
+    if (n := len(series)) <= LONG_RECORD or series.channels == 1:
         return False
     xy = series.xy - series.xy.mean(axis=0)
     with np.errstate(all="ignore"):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import Series, as_xy, as_z
 from bayes_eou.engine.program import Kernel
 from bayes_eou.likelihood import band_kernel, band_terms, fourier_data, lag_kernel, panels
 from bayes_eou.likelihood.band_formulas import Form
@@ -76,7 +76,7 @@ class FourierLikelihood(Likelihood):
     @cached_property
     def _program(self) -> BandProgram:
         aliases = alias_count(self.method.aliasing)
-        paired = self.SEES_ORIENTATION and not is_circular(self.model)
+        paired = self.SEES_ORIENTATION and self.series.channels == 2 and not is_circular(self.model)
         counted = None if aliases is None else aliases > 0
         return BandProgram(self._structure, self.FORM, paired, counted)
 
@@ -175,7 +175,7 @@ class FourierLikelihood(Likelihood):
         return band_terms.sequential(self._stretches(theta, self._plain_for(xy)))
 
     def _plain_for(self, xy: Floats) -> Kernel:
-        pairs = fourier_data.pairs_of(xy[:, 0] + 1j * xy[:, 1], self._fourier.index)
+        pairs = fourier_data.pairs_of(as_z(xy, self.series.channels), self._fourier.index)
         return next(self._with_pairs(pairs[None]))
 
     def _with_pairs(self, replicates: Complexes) -> Iterator[Kernel]:
@@ -201,9 +201,14 @@ class FourierLikelihood(Likelihood):
         """Without frequency 0 the level is unknown, so the simulation is set about the data's."""
         if self.method.band is None:
             return z if self._keep_zero else z + self.series.z.mean()
-        transform, seen = np.fft.fft(self.series.z), self._places[self._fourier.weights > 0]
+        transform, seen = np.fft.fft(self.series.z), self._places[self._in_band]
         transform[seen] = np.fft.fft(z)[seen]
-        return np.fft.ifft(transform)
+        return as_z(as_xy(np.fft.ifft(transform)), self.series.channels)
+
+    @property
+    def _in_band(self) -> np.ndarray:
+        """For each of ``_places``. The negative frequencies of one channel go with the positive."""
+        return np.asarray(self._fourier.weights[:, [0, self.series.channels - 1]] > 0)
 
     def residuals(self, thetas: Floats) -> Floats:
         """A row is a frequency: +k and then -k."""
@@ -247,7 +252,7 @@ class FourierLikelihood(Likelihood):
         if self._is_forced:
             response = np.zeros(len(t)) + Response(self.model, t, t).output(values)
             pairs += fourier_data.pairs_of(response, self._fourier.index)
-        return pairs
+        return pairs if self.series.channels == 2 else pairs.mean(axis=1, keepdims=True)
 
     def coefficients(self, values: Values, given: Coefficients | None = None) -> Coefficients:
         pairs = self._fourier.pairs if given is None else given.pairs
@@ -268,10 +273,10 @@ class FourierLikelihood(Likelihood):
     def resampled(
         self, values: Values, rng: np.random.Generator, count: int, *, smoothed: bool
     ) -> Iterator[Replicate]:
-        places, used = self._places, self._fourier.weights > 0
+        places, used = self._places, self._in_band
         power, distinct = np.zeros((2, len(self.series))), np.unique(places)
         power[0, places[used]] = np.abs(self.coefficients(values).pairs)[used] ** 2
-        power[1, places[used]] = 1.0
+        power[1, places[used]] = self.series.channels / 2
         if smoothed:
             # Averaged within the band alone: what lies outside was left out for a reason.
             power = ndimage.convolve1d(power, _EPANECHNIKOV, mode="wrap")

@@ -16,7 +16,8 @@ class FourierData:
     """Rows of (J(+k), conj J(-k)) from the unitary DFT, for k >= 0.
 
     A weight is 1 for a coefficient in the band and 0 for one outside. Indices 0 and n/2 hold
-    one coefficient twice, so their two weights add up to 1.
+    one coefficient twice, so their two weights add up to 1. Real values have only the first of
+    each pair, and at those two indices it is real, which halves its weight.
     """
 
     n: int
@@ -53,7 +54,7 @@ def regular_step(series: Series, likelihood: str) -> float:
 
 
 def select(
-    z: Complexes, dt: float, band: Band, *, keep_zero: bool, spectrum_only: bool
+    z: np.ndarray, dt: float, band: Band, *, keep_zero: bool, spectrum_only: bool
 ) -> FourierData:
     n = len(z)
     index = np.arange(n // 2 + 1)
@@ -63,7 +64,10 @@ def select(
     for row in own_pairs:
         share = np.array([1.0, 0.0] if spectrum_only else [0.5, 0.5])
         weights[row] = share * weights[row].any()
+        if np.isrealobj(z):
+            weights[row, 0] = 0.5 * weights[row].any()
     weights[0] *= keep_zero
+    weights[:, 1] *= np.iscomplexobj(z)
     used = weights.any(axis=1)
     if not used.any():
         raise EOUError(
@@ -73,6 +77,6 @@ def select(
     return FourierData(n, dt, index[used], pairs_of(z, index[used]), weights[used])
 
 
-def pairs_of(z: Complexes, index: Integers) -> Complexes:
+def pairs_of(z: np.ndarray, index: Integers) -> Complexes:
     coefficients = np.fft.fft(z, norm="ortho")
     return np.column_stack([coefficients[index], coefficients[-index].conj()])

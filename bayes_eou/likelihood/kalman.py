@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import Series, as_z, axes_of
 from bayes_eou.engine.program import Kernel
 from bayes_eou.likelihood.base import Likelihood, Method, Replicate
 from bayes_eou.likelihood.kalman_kernel import KalmanProgram, SmootherProgram
 from bayes_eou.likelihood.outliers import mixture_terms, normal_scores
 from bayes_eou.linear.simulation import noise_path, path_of, state_paths
+from bayes_eou.model.band import is_distinct
 from bayes_eou.model.forcing import forcing_grid
 from bayes_eou.model.model import Model
 from bayes_eou.model.roles import Values
@@ -27,7 +28,7 @@ def with_rows_at(series: Series, t: Floats) -> Series:
     t = np.union1d(series.t, t)
     own, (xy, sigma) = np.searchsorted(t, series.t), np.full((2, len(t), 2), np.nan)
     xy[own], sigma[own] = series.xy, 0.0 if series.sigma is None else series.sigma
-    return Series(xy, t=t, sigma=sigma)
+    return Series(as_z(xy, series.channels), t=t, sigma=sigma)
 
 
 class Kalman(Likelihood):
@@ -78,7 +79,7 @@ class Kalman(Likelihood):
 
     @property
     def observations(self) -> int:
-        return 2 * len(self.series) - self.series.missing
+        return self.series.channels * len(self.series) - self.series.missing
 
     @property
     def term_count(self) -> int:
@@ -170,13 +171,15 @@ class Kalman(Likelihood):
         return normal_scores(scaled / self._residual_scale, variances, found.outliers[:, 0])
 
     def residual_table(self, residuals: Floats) -> pd.DataFrame:
-        return pd.DataFrame(residuals, index=pd.Index(self.series.t, name="t"), columns=["x", "y"])
+        columns = dict(zip(axes_of(self.series), residuals.T, strict=False))
+        return pd.DataFrame(columns, index=pd.Index(self.series.t, name="t"))
 
     def residual_spectrum(self, residuals: Floats) -> tuple[Floats, Floats]:
         z = np.nan_to_num(residuals).view(complex)[..., 0]
         step = self.series.dt or float(np.median(np.diff(self.series.t)))
         frequency = np.fft.fftfreq(z.shape[1], step).astype(np.float64)
-        return frequency, np.abs(np.fft.fft(z)) ** 2 / self._seen.sum()
+        power = np.abs(np.fft.fft(z)) ** 2 / self._seen.sum()
+        return frequency, np.where(is_distinct(frequency, self.series.channels), power, np.nan)
 
     def replicates(
         self, values: Values, rng: np.random.Generator, count: int

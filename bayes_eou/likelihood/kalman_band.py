@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import Series, as_xy, as_z
 from bayes_eou.engine.inputs import Table
 from bayes_eou.engine.program import Kernel
 from bayes_eou.likelihood import band_formulas as formulas
@@ -23,7 +23,7 @@ from bayes_eou.likelihood.kalman_kernel import KalmanProgram
 from bayes_eou.likelihood.low_pass import LowPass
 from bayes_eou.likelihood.model_program import coupled_transition
 from bayes_eou.linear.blocks import is_zero
-from bayes_eou.model.band import Band, in_band, is_low_pass
+from bayes_eou.model.band import Band, in_band, is_distinct, is_low_pass
 from bayes_eou.model.forcing import forcing_grid
 from bayes_eou.model.model import components_of
 from bayes_eou.model.schedule import changes_in
@@ -93,7 +93,9 @@ class BandedProgram(KalmanProgram):
         pair = formulas.every_alias(system, formulas.Form.WHITTLE, record, *nodes.half)
         x, y = nodes.error_variance
         pair = formulas.with_floor(pair, system, [x + y, x + y, x - y, 0.0])
-        scale = formulas.log_scale(formulas.decorrelated(pair, [0.0, 0.0], True), 0.5, [1, 1])
+        channels = self.structure.channels
+        whitened = formulas.decorrelated(formulas.as_seen(pair, channels), [0.0, 0.0], True)
+        scale = formulas.log_scale(whitened, 0.5, [1, channels - 1])
         value = super().total(theta, data, row) - nodes.total(nodes.weight * scale)
         # The nodes cannot follow a sharp peak beyond the band, and one upon a node would gain.
         hidden = sum(
@@ -116,7 +118,7 @@ class BandedKalman(Kalman):
 
     @cached_property
     def _seen(self) -> np.ndarray:
-        return np.column_stack([self._whole] * 2)
+        return np.asarray(~np.isnan(self.series.xy) & self._whole[:, None])
 
     @cached_property
     def _step(self) -> float:
@@ -176,9 +178,12 @@ class BandedKalman(Kalman):
 
     def _within(self, xy: Floats) -> Floats:
         """At the filter's rows."""
-        found = np.full(len(self._grid[0]), complex(np.nan, np.nan))
-        found[self._rows] = self._low_pass(xy[self._whole] @ [1, 1j]) + self._low_pass.scatter
-        return found[:, None].view(float)
+        found, channels = np.full((len(self._grid[0]), 2), np.nan), self.series.channels
+        # One channel takes only x of the scatter, which holds half of its variance.
+        scatter = self._low_pass.scatter * np.sqrt(2 / channels)
+        low = self._low_pass(as_z(xy[self._whole], channels)) + scatter
+        found[self._rows, :channels] = as_xy(low)[:, :channels]
+        return found
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -195,7 +200,7 @@ class BandedKalman(Kalman):
             forcing[1:] = LowPass(places, forcing[1:].astype(complex), places, self._edge)(
                 forcing[1:]
             ).real
-        filtered = Series(xy, t=grid.t, sigma=sigma)
+        filtered = Series(as_z(xy, series.channels), t=grid.t, sigma=sigma)
         beyond = self._beyond(filtered)
         return BandedProgram(self._structure).for_series(
             filtered, columns, covariates, beyond=beyond
@@ -255,8 +260,8 @@ class BandedKalman(Kalman):
 
     def completed(self, z: Complexes) -> Complexes:
         xy = self.series.xy
-        change = self._within(z[:, None].view(float)) - self._within(xy)
-        return (xy + change[self._grid[1]]).view(complex)[:, 0]
+        change = self._within(as_xy(z)) - self._within(xy)
+        return as_z(xy + change[self._grid[1]], self.series.channels)
 
     @property
     def _residual_scale(self) -> Any:
@@ -270,4 +275,5 @@ class BandedKalman(Kalman):
         holes = 1 - self._whole.sum() / len(self._rows)
         power = np.abs(np.fft.fft(z)) ** 2 / self._seen.sum()
         power /= 1 - holes * (1 - min(2 * self._edge, 1))
-        return frequency, np.where(in_band(frequency, self.method.band), power, np.nan)
+        used = in_band(frequency, self.method.band) & is_distinct(frequency, self.series.channels)
+        return frequency, np.where(used, power, np.nan)

@@ -123,10 +123,12 @@ class KalmanProgram(ModelProgram):
         elif system.outliers:
             noise = noise * (1 + rows.wild * (system.outliers.scale**2 - 1))
 
+        seen = rows.seen * np.array([1.0, self.structure.channels - 1.0], object)
+
         def step(before: list[Any]) -> tuple[list[Any], Update]:
             ahead = formulas.predicted(State.of(before, len(push)), system, transition)
             ahead = ahead._replace(mean=ahead.mean + push)
-            row = formulas.updated(ahead, system, rows.value - mean, rows.seen, noise, odds)
+            row = formulas.updated(ahead, system, rows.value - mean, seen, noise, odds)
             rows.keep(row.costly)
             return row.state.flat, row._replace(expected=row.expected + mean)
 

@@ -23,7 +23,7 @@ from bayes_eou.support.arrays import Complexes
 def applies(structure: Structure) -> bool:
     system = outline(structure)
     alone = len(system.poles) == 1 and is_zero(system.noise.direct) and not structure.functions
-    return alone and system.is_plain(0) and not system.is_forced
+    return alone and structure.channels == 2 and system.is_plain(0) and not system.is_forced
 
 
 @dataclass(frozen=True)

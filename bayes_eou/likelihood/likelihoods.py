@@ -103,6 +103,7 @@ def choose_method(
                 f'"{likelihood}" uses all frequencies, also those outside the model file\'s band.'
             )
     band = as_band(options.get("band") if band is Unset.BAND else band)
+    band = mirrored(band) if series.channels == 1 else band
     aliasing = options.get("aliasing", True) if aliasing is None else aliasing
     aliasing = True if alias_count(aliasing) is None else np.asarray(aliasing).item()
     likelihood = options.get("likelihood") if likelihood is None else likelihood

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_eou.data.series import Series, fingerprint
+from bayes_eou.data.series import Series, axes_of, fingerprint
 from bayes_eou.likelihood.base import Likelihood, Method
 from bayes_eou.likelihood.default import default_band
 from bayes_eou.likelihood.identifiability import check_identified
@@ -75,7 +75,7 @@ class Problem:
         method = self.method
         text = f'"{method.likelihood}" likelihood'
         if not self.likelihood.IN_TIME or method.band:
-            text += f", {describe_band(method.band, self.series.time_unit)}"
+            text += f", {describe_band(method.band, self.series.time_unit, self.series.channels)}"
         if method.aliasing is not True:
             text += f", {int(method.aliasing) or 'no'} aliases"
         return text
@@ -214,17 +214,16 @@ def _with_unknown_mean(model: Model, method: Method) -> Model:
 
 
 def _check_series(series: Series) -> None:
-    seen = len(series) - np.isnan(series.xy).sum(axis=0) if series.missing else [len(series)] * 2
-    for name, count, values in zip("xy", seen, series.xy.T, strict=True):
-        if count < _FEWEST_ROWS:
+    for name, values in zip(axes_of(series), series.xy.T, strict=False):
+        if (count := np.count_nonzero(~np.isnan(values))) < _FEWEST_ROWS:
             raise EOUError(
                 f"The series is too short: it has {count} values of {name}, and a fit needs at "
                 f"least {_FEWEST_ROWS}."
             )
         if np.nanmin(values) == np.nanmax(values):
             raise EOUError(
-                f"The series is constant in {name}, so it traces no ellipse; check that the right "
-                "columns were read."
+                f"The series is constant in {name}, so nothing oscillates there; check that the "
+                "right columns were read, or give a channel that varies as real values."
             )
         if not _SCALES[0] < np.nanmax(np.abs(values)) < _SCALES[1]:
             raise EOUError(f"The values of {name} are too large or small to square; rescale them.")
@@ -236,7 +235,8 @@ def _check_variation(survey: Survey) -> None:
         raise EOUError(
             "The series is constant apart from its trend and lines; check the columns read."
         )
-    if np.mean(x * y) ** 2 >= (1 - 1e-12) * np.mean(x**2) * np.mean(y**2):
+    on_a_line = np.mean(x * y) ** 2 >= (1 - 1e-12) * np.mean(x**2) * np.mean(y**2)
+    if on_a_line and survey.series.channels == 2:
         raise EOUError(
             "x and y lie exactly on one line, so they trace no ellipse; check that two different "
             "columns were read."

@@ -51,8 +51,15 @@ def in_band(frequency: Floats, band: Band) -> NDArray[np.bool_]:
     return inside
 
 
-def describe_band(band: Band, time_unit: str = "") -> str:
+def is_distinct(frequency: Floats, channels: int) -> NDArray[np.bool_]:
+    """The negative frequencies of one channel only repeat the positive ones."""
+    return (frequency > 0) | (channels == 2)
+
+
+def describe_band(band: Band, time_unit: str = "", channels: int = 2) -> str:
     if band is None:
         return "all frequencies"
+    if channels == 1:
+        band = tuple((max(low, 0.0), high) for low, high in mirrored(band) or () if high >= 0)
     ranges = " and ".join(f"{low:.4g} to {high:.4g}" for low, high in band)
     return f"{ranges} cycles/{time_unit or 'unit of time'}"

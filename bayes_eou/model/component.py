@@ -39,6 +39,8 @@ class Component:
     Its methods take and return values by role. ``driven_by`` names other components, and one
     that only drives is not ``added`` to the series. Each of its ``changes`` makes one role change
     in time, and brings further ``parameters``.
+
+    For one channel, which is x of a circular process, the ``held`` roles are no parameters.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Component:
     driven_by: tuple[str, ...] = ()
     added: bool = True
     changes: tuple[Change, ...] = field(default=(), kw_only=True)
+    channels: int = field(default=2, kw_only=True)
 
     KIND: ClassVar[str]
     # Everything that it can state or report, in the order of a summary.
@@ -112,6 +115,21 @@ class Component:
         changes = tuple(change.bare for change in self.changes)
         return dataclasses.replace(self.measuring(None), changes=changes)
 
+    def with_channels(self, channels: int) -> Self:
+        return self if channels == self.channels else dataclasses.replace(self, channels=channels)
+
+    def shows(self, role: str) -> bool:
+        """Whether a series of its channels has this quantity. Any role "f_y" needs two."""
+        nature = self.ROLES.get(role, Role())
+        needs_two = role.endswith("_y") or nature.domain is Domain.ORIENTATION
+        return (2 if needs_two else nature.channels) in (0, self.channels)
+
+    @cached_property
+    def held(self) -> dict[str, float]:
+        """The roles that it does not show, with the values of a circle that is centred in y."""
+        unseen = (role for role in self.roles if not self.shows(role))
+        return {role: float(self.ROLES[role].domain is Domain.RHO) for role in unseen}
+
     def with_start(self) -> Self:
         """The form for a state that a known forcing reaches, whose start is then unknown."""
         return self
@@ -125,7 +143,7 @@ class Component:
 
     def quantities(self, settings: Settings) -> tuple[str, ...]:
         """What it reports, with the parameters of its changes."""
-        return (*self.reported(settings), *self._of_changes)
+        return (*filter(self.shows, self.reported(settings)), *self._of_changes)
 
     def derive(self, values: Values) -> dict[str, Any]:
         """What it reports beyond its parameters. This runs on PyMC's variables too."""
@@ -146,8 +164,8 @@ class Component:
 
     def highlights(self, settings: Settings) -> dict[str, str]:
         """The quantities in a report's opening sentence, with the words for each."""
-        words = {role: self.ROLES[role].words for role in self.reported(settings)}
-        return {role: text for role, text in words.items() if text}
+        words = {role: self.nature(role).words for role in self.reported(settings)}
+        return {role: text for role, text in words.items() if text and self.shows(role)}
 
     @property
     def manner(self) -> str:
@@ -179,12 +197,16 @@ class Component:
         natures = (change.natures(self.ROLES[change.role]) for change in self.changes)
         return {role: nature for each in natures for role, nature in each.items()}
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[str, ...]:
-        return (*self.roles, *self._of_changes) if self.changes else self.roles
+        return (*filter(self.shows, self.roles), *self._of_changes)
 
     def nature(self, role: str) -> Role:
-        return self.ROLES[role] if role in self.ROLES else self._of_changes[role]
+        nature = self.ROLES[role] if role in self.ROLES else self._of_changes[role]
+        if self.channels == 2:
+            return nature
+        words, noun = (each.removesuffix(" in x") for each in (nature.words, nature.noun))
+        return nature._replace(words=words, noun=noun)
 
     def typical(self, role: str, settings: Settings) -> Setting:
         """A role's setting, or for one that changes, a setting that can stand for it."""
@@ -209,12 +231,13 @@ class Component:
 
     @property
     def shapes(self) -> list[Shape]:
-        return [Shape(self.key(p + "rho"), self.key(p + "psi")) for p in self.shape_prefixes]
+        prefixes = self.shape_prefixes if self.channels == 2 else ()
+        return [Shape(self.key(p + "rho"), self.key(p + "psi")) for p in prefixes]
 
     def own(self, values: Values) -> dict[str, Any]:
-        """Its parameters by role, from a model's by name."""
+        """Its parameters by role, from a model's by name, and whatever it holds."""
         keys = zip(self.parameters, self.keys, strict=True)
-        return {role: values[key] for role, key in keys if key in values}
+        return {role: values[key] for role, key in keys if key in values} | self.held
 
     def named(self, values: Values) -> dict[str, Any]:
         """The reverse of ``own``. A role that changes may stand for its change's parameters."""

@@ -37,6 +37,9 @@ def displacement(scales: Scales, *, added: bool) -> Prior:
 def _scales(survey: Survey, band: Band, has_noise: bool) -> Scales:
     nyquist = math.pi / survey.short_step
     low, high = -nyquist, nyquist
+    if survey.series.channels == 1:
+        # It shows no sense of rotation, and its band is mirrored.
+        low, band = 0.0, band and tuple(each for each in band if each[1] >= 0)
     if band is not None:
         low, high = max(low, 2 * math.pi * band[0][0]), min(high, 2 * math.pi * band[-1][1])
     slowest, fastest = 1 / survey.duration, max(abs(low), abs(high))

@@ -77,5 +77,5 @@ def errors_matter(series: Series, band: Band) -> bool:
     _, power, counts = levels_of(series, band)
     if not len(power) or not power.all():
         return True
-    shares = np.mean(series.sigma**2) * 2 / power
+    shares = np.mean(series.sigma**2) * series.channels / power
     return bool(counts @ shares / np.sqrt(counts.sum()) > NEGLIGIBLE_SHIFT)

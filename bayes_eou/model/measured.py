@@ -5,7 +5,7 @@ import numpy as np
 from bayes_eou.data.rows import count
 from bayes_eou.data.series import Series, time_in_words, timed_like
 from bayes_eou.model.component import Component
-from bayes_eou.model.model import Model, components_of, rebuilt, settings_of
+from bayes_eou.model.model import Model, components_of, rebuilt, settings_of, with_channels
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError, notice
 
@@ -84,7 +84,11 @@ def aligned(model: Model, series: Series) -> Model:
 
 
 def over(model: Model, series: Series) -> Model:
-    """With its steps and its changing parameters on the clock and the span of this record."""
+    """With its steps and its changing parameters on the clock and the span of this record.
+
+    It has the record's channels too.
+    """
+    model = with_channels(model, series.channels)
     old = components_of(model)
     new = tuple(each.over(series, each.own(settings_of(model))) for each in old)
     return model if new == old else rebuilt(model, new)

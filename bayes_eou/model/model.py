@@ -12,7 +12,7 @@ from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.priors import Derived, External, Prior, Settings
 from bayes_eou.model.roles import Role
 from bayes_eou.model.settings import with_given
-from bayes_eou.support.errors import EOUError, unknown
+from bayes_eou.support.errors import EOUError, notice, unknown
 from bayes_eou.support.limits import MAX_COMPONENTS
 
 # netCDF takes "/" for a group. The rest are control characters, line breaks and half characters.
@@ -34,6 +34,9 @@ class Model:
         displaced: Settings | None = None,
     ) -> None:
         self._components = tuple(sorted(components, key=lambda component: component.RANK))
+        if channels_of(self) == 1:
+            _notice_unseen(self._components, settings)
+            self._components = tuple(each.with_channels(1) for each in self._components)
         self._settings = {
             key: settings.get(key) for component in self._components for key in component.keys
         }
@@ -83,7 +86,10 @@ class Model:
         sets the level of its ``Varying``. A psi that was held at 0 only
         because its rho was 1 is free again when that rho changes.
         """
-        accepted = {each: (*each.accepted, *each.parameters) for each in self._components}
+        accepted = {
+            each: (*filter(each.shows, each.accepted), *each.parameters)
+            for each in self._components
+        }
         known = {each.key(role) for each, roles in accepted.items() for role in roles}
         for key in (key for key in changes if key not in known):
             raise unknown("parameter", key, sorted(known))
@@ -150,6 +156,20 @@ def _is_shared(one: Component, model: Model, two: Component, other: Model) -> bo
     return same and one.own(model._settings) == two.own(other._settings)
 
 
+def _notice_unseen(components: Iterable[Component], settings: Settings) -> None:
+    """A setting for both x and y was not meant for y in particular."""
+    unseen = [
+        component.key(role)
+        for component in components
+        for role, held in component.with_channels(1).held.items()
+        if (given := settings.get(component.key(role))) not in (None, held)
+        if not getattr(given, "default", False)
+        if not role.endswith("_y") or given != settings.get(component.key(role[:-1] + "x"))
+    ]
+    if unseen:
+        notice(f"One channel has no ellipse and no y, so the model loses {', '.join(unseen)}.")
+
+
 def _repeated(items: Iterable[Any]) -> list[Any]:
     return [item for item, count in Counter(items).items() if count > 1]
 
@@ -214,6 +234,24 @@ def require_model(model: Any) -> Model:
 
 def components_of(model: Model) -> tuple[Component, ...]:
     return model._components
+
+
+def channels_of(model: Model) -> int:
+    """A model that has met a series of one channel is of one, and so is whatever is added to it."""
+    return min((component.channels for component in model._components), default=2)
+
+
+def with_channels(model: Model, channels: int) -> Model:
+    """A model that gains y is circular, and takes for y what was stated for x."""
+    if channels == channels_of(model):
+        return model
+    gained: dict[str, Any] = {}
+    for component in model._components:
+        for role, held in component.held.items():
+            for_x = model._settings.get(component.key(role[:-1] + "x"))
+            stated = None if getattr(for_x, "default", False) else for_x
+            gained[component.key(role)] = stated if role.endswith("_y") else held
+    return rebuilt(model, (each.with_channels(channels) for each in model._components), gained)
 
 
 def orbiting(model: Model) -> list[Component]:
@@ -346,7 +384,8 @@ def describe(model: Model) -> list[tuple[str, str]]:
     rows = {}
     for component in model._components:
         remarks = component.remarks(), {each.role: each.words() for each in component.changes}
-        for role, setting in component.own(model._settings).items():
+        for role, key in zip(component.parameters, component.keys, strict=True):
+            setting = model._settings[key]
             if isinstance(setting, Prior):
                 text = f"~ {setting}" + ("  (default)" if setting.default else "")
             elif setting is Derived.MEAN:
@@ -355,7 +394,7 @@ def describe(model: Model) -> list[tuple[str, str]]:
                 text = "default, scaled to the data" if setting is None else f"= {setting:.6g}"
             if not (component.nature(role).latent and isinstance(setting, Prior | None)):
                 words = [text, *(each.get(role) for each in remarks)]
-                rows[component.key(role)] = ", ".join(filter(None, words))
+                rows[key] = ", ".join(filter(None, words))
         if component.driven_by:
             names = (each for each in orbiting(model) if each.name in component.driven_by)
             rows[component.key("driven_by")] = " + ".join(

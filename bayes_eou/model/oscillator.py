@@ -67,11 +67,18 @@ class Oscillator(Component):
 
     @property
     def sense(self) -> int:
-        return ROTATIONS.get(self.rotation or "", 0)
+        return ROTATIONS.get(self.rotation or "", 0) if self.channels == 2 else 1
 
     @property
     def lacks_sense(self) -> bool:
-        return self.frequency == "period" and not self.rotation
+        return self.frequency == "period" and not self.sense
+
+    def with_channels(self, channels: int) -> Self:
+        """One channel shows no sense of rotation."""
+        found = super().with_channels(channels)
+        if channels == 1 and found.rotation:
+            return dataclasses.replace(found, rotation=None, guessed=False)
+        return found
 
     def guessing(self, sense: int) -> Self:
         word = "anticlockwise" if sense > 0 else "clockwise"

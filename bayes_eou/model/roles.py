@@ -25,7 +25,8 @@ class Role(NamedTuple):
 
     A quantity with ``words`` is in a report's opening sentence. One that ``restates`` others is
     left out of short tables. ``noun`` is its name in prose, unless that is the role's own. A
-    ``latent`` one is random by the model's own definition: it is drawn, but never tabulated.
+    ``latent`` one is random by the model's own definition: it is drawn, but never tabulated. One
+    with ``channels`` exists only in a series of so many.
     """
 
     unit: str = ""
@@ -34,6 +35,7 @@ class Role(NamedTuple):
     restates: bool = False
     noun: str = ""
     latent: bool = False
+    channels: int = 0
 
     @property
     def is_scale(self) -> bool:
@@ -52,6 +54,6 @@ class Role(NamedTuple):
 def shape_roles(prefix: str = "") -> dict[str, Role]:
     whose = prefix.replace("_", " ")
     return {
-        prefix + "rho": Role("", Domain.RHO, noun=f"{whose}roundness ρ"),
-        prefix + "psi": Role("rad", Domain.ORIENTATION, noun=f"{whose}orientation"),
+        prefix + "rho": Role("", Domain.RHO, noun=f"{whose}roundness ρ", channels=2),
+        prefix + "psi": Role("rad", Domain.ORIENTATION, noun=f"{whose}orientation", channels=2),
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from bayes_eou.engine.symbols import symbols
 from bayes_eou.linear.blocks import IDENTITY, Block, ellipse_from_axes, ellipse_from_shape
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.component import Component, Shape
-from bayes_eou.model.model import Model, components_of, settings_of, shapes_of
+from bayes_eou.model.model import Model, channels_of, components_of, settings_of, shapes_of
 from bayes_eou.model.roles import Values
 from bayes_eou.process.geometry import shape
 from bayes_eou.support.arrays import Floats
@@ -27,6 +28,10 @@ class Structure(NamedTuple):
     @property
     def keys(self) -> list[str]:
         return [key for component in self.components for key in component.keys]
+
+    @property
+    def channels(self) -> int:
+        return self.components[0].channels
 
 
 class Assembly(NamedTuple):
@@ -46,12 +51,12 @@ def structure_of(model: Model) -> Structure:
 
 def mean_functions(model: Model, t: Floats, midpoint: float) -> dict[str, Floats]:
     """The functions of time of which the model's mean is a sum, unless their factor is 0."""
-    settings = settings_of(model)
+    settings, axes = settings_of(model), "xy"[: channels_of(model)]
     return {
         component.key(name): function
         for component in components_of(model)
         for name, function in component.functions(component.own(settings), t, midpoint).items()
-        if any(settings.get(component.key(f"{name}_{axis}")) != 0 for axis in "xy")
+        if any(settings.get(component.key(f"{name}_{axis}")) != 0 for axis in axes)
     }
 
 
@@ -129,8 +134,8 @@ def _assemble(
             )
             drive = sum(map(path, drivers), Signal())
             own: dict[str, Any] = component.own(values)
-            for prefix, each in zip(component.shape_prefixes, component.shapes, strict=True):
-                own[prefix + "ellipse"] = ellipse(each)
+            for prefix, each in zip_longest(component.shape_prefixes, component.shapes):
+                own[prefix + "ellipse"] = ellipse(each) if each else IDENTITY
             paths[component] = component.build(system, own, drive)
         return paths[component]
 

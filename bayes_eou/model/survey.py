@@ -51,6 +51,8 @@ class Survey:
     Uneven times resolve frequencies far above their median ``step``'s Nyquist frequency, so
     ``short_step`` sets the highest one. A brief burst of readings counts as one time. ``like`` is
     the survey of other values at the same times, whose frequencies this one then shares.
+
+    One channel is taken for x of a circular process, so its variances and powers are doubled.
     """
 
     def __init__(
@@ -73,20 +75,20 @@ class Survey:
         design = np.reshape([*varying.values()], (len(varying), len(series)))
         factors, self.residuals = np.zeros((2, len(design) + 1)), np.zeros((2, len(series)))
         self.variance = self.raw_variance = 0.0
-        for axis in range(2):
+        for axis in range(series.channels):
             seen = ~np.isnan(series.xy[:, axis]) if series.missing else slice(None)
             columns, values = design[:, seen], series.xy[seen, axis]
             values = without_spikes(values) if despike else values
             centres, mean = columns.mean(axis=1), values.mean()
             columns, values = columns - centres[:, None], values - mean
-            self.raw_variance += float(np.mean(values**2))
+            self.raw_variance += float(np.mean(values**2)) * 2 / series.channels
             sizes = np.sqrt(np.einsum("it,it->i", columns, columns)) + 1e-300
             gram = np.einsum("it,jt->ij", columns, columns) / np.outer(sizes, sizes)
             slopes = np.linalg.pinv(gram, 1e-9) @ (np.einsum("it,t->i", columns, values) / sizes)
             slopes /= sizes
             factors[axis] = *slopes, mean - slopes @ centres
             self.residuals[axis, seen] = values = values - np.einsum("i,it->t", slopes, columns)
-            self.variance += float(np.mean(values**2))
+            self.variance += float(np.mean(values**2)) * 2 / series.channels
         *fitted, self.offset = (factors[0] + 1j * factors[1]).tolist()
         self.coefficients = dict.fromkeys(functions, self.offset)
         self.coefficients |= dict(zip(varying, fitted, strict=True))
@@ -112,8 +114,8 @@ class Survey:
     def transform(self) -> tuple[Floats, Complexes]:
         """Rising frequencies, symmetric about 0, and coefficients whose squares estimate S."""
         series = self.series
-        z = self.residuals[0] + 1j * self.residuals[1]
-        cell, count = self.step, len(series) - series.missing / 2
+        z = (self.residuals[0] + 1j * self.residuals[1]) * np.sqrt(2 / series.channels)
+        cell, count = self.step, len(series) - series.missing / series.channels
         if series.dt is None:
             # Each point joins the nearest cell of a fine grid; empty cells add nothing.
             cell = max(self.short_step / 4, self.duration / max(16 * len(series), 2**16))

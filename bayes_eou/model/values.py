@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import Series, as_xy, as_z
 from bayes_eou.linear.simulation import noise_path, path_of, state_paths, wildness
 from bayes_eou.model.defaults import STANDARD
 from bayes_eou.model.forcing import Response
 from bayes_eou.model.measured import over
 from bayes_eou.model.model import (
     Model,
+    channels_of,
     components_of,
     displaced_of,
     natures_of,
@@ -31,7 +32,7 @@ from bayes_eou.model.survey import midpoint
 from bayes_eou.process.eou import Seed
 from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.support.arrays import Floats
-from bayes_eou.support.errors import EOUError
+from bayes_eou.support.errors import EOUError, whole_number
 from bayes_eou.support.seeds import generator
 
 # Enough for priors that allow a process one time in twenty.
@@ -98,22 +99,29 @@ def simulate_values(model: Model, values: Values, like: Series, rng: np.random.G
     z = path_of(system.output, state_paths(system, like.t, rng), functions)
     z = z + noise_path(system.noise, like.sigma, len(like), rng) * wildness(system, len(like), rng)
     z += Response(model, like.t, like.t).output(values)
-    z.view(float)[np.isnan(like.xy).ravel()] = np.nan
+    z = as_z(np.where(np.isnan(like.xy), np.nan, as_xy(z)), like.channels)
     return Series(z, t=like.t, sigma=like.sigma, latitude=like.latitude, **like.labels)
 
 
 def simulate(
-    model: Model, t: ArrayLike, *, seed: Seed = None, sigma: ArrayLike | None = None
+    model: Model,
+    t: ArrayLike,
+    *,
+    seed: Seed = None,
+    sigma: ArrayLike | None = None,
+    channels: int | None = None,
 ) -> Series:
     """An exact, stationary series at any increasing times, from a model with fixed parameters.
 
     The course of a ``Varying`` parameter is drawn, unless its coefficients are given, and
     ``coriolis`` takes the times for days. ``sigma`` adds measurement errors of known size, which
-    the series then carries.
+    the series then carries. ``channels`` is 1 for x alone, or 2. Left out, it is 2 unless the model
+    comes from a result for one channel.
     """
     require_model(model)
     if np.ndim(t) != 1:
         raise EOUError("t must be a vector of increasing times, such as np.arange(1000.0).")
-    like = Series(np.broadcast_to(0j, np.shape(t)), t=t, sigma=sigma)
+    channels = channels_of(model) if channels is None else whole_number("channels", channels, 1, 2)
+    like = Series(np.broadcast_to(0j if channels == 2 else 0.0, np.shape(t)), t=t, sigma=sigma)
     model, rng = over(model, like), generator(seed)
     return simulate_values(model, fixed_values(model, "simulate", rng), like, rng)

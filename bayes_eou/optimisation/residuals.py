@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import Series, as_z
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.band import in_band
+from bayes_eou.model.band import in_band, is_distinct
 from bayes_eou.model.survey import Survey
 from bayes_eou.support.arrays import Floats, Integers
 
@@ -20,10 +20,11 @@ def residual_power(problem: Problem, whitened: Floats) -> tuple[Floats, Floats]:
     """
     likelihood, series = problem.likelihood, problem.series
     if likelihood.IN_TIME:
-        survey = Survey(Series(whitened, t=series.t), like=problem.survey)
+        survey = Survey(Series(as_z(whitened, series.channels), t=series.t), like=problem.survey)
         frequency, coefficients = survey.transform
-        power = np.abs(coefficients) ** 2 * likelihood.observations / (4 * survey.duration)
-        fitted = in_band(frequency, problem.method.band)
+        power = np.abs(coefficients) ** 2 * likelihood.observations
+        power /= 2 * series.channels * survey.duration
+        fitted = in_band(frequency, problem.method.band) & is_distinct(frequency, series.channels)
         return frequency[fitted], power[fitted]
     frequency, (power,) = likelihood.residual_spectrum(whitened[None])
     order = np.argsort(frequency)

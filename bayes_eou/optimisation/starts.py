@@ -26,6 +26,7 @@ class Starts:
     def __init__(self, problem: Problem) -> None:
         self._survey, self._settings = problem.survey, settings_of(problem.model)
         self._components = components_of(problem.model)
+        self._channels = problem.series.channels
         frequency, coefficients = self._survey.transform
         self._spacing = 2 * np.pi * float(frequency[1] - frequency[0])
         used = in_band(frequency, problem.method.band) & (frequency != 0)
@@ -61,7 +62,9 @@ class Starts:
         explained = np.full(len(self._omega), self._floor)
         for other in others:
             alone = assemble((dataclasses.replace(other, added=True),), values).system
-            explained += spectrum(alone, self._omega, self._survey.short_step)
+            # One channel has half of each side's power on both.
+            sides = np.outer([1, -1][: 3 - self._channels], self._omega)
+            explained += np.mean(spectrum(alone, sides, self._survey.short_step), axis=0)
         return self.at_peaks(
             component, (self._omega / (2 * np.pi), self._power / explained), weigh_prior
         )
@@ -72,7 +75,8 @@ class Starts:
         """``excess`` has rising frequencies, and the power at each over what is explained."""
         ratios = self._power / self._floor
         if excess is not None:
-            ratios = np.interp(self._omega / (2 * np.pi), *excess)
+            omega = self._omega if self._channels == 2 else np.abs(self._omega)
+            ratios = np.interp(omega / (2 * np.pi), *excess)
         totals = np.r_[0.0, np.cumsum(ratios)]
         frequency = component.typical(component.frequency, component.own(self._settings))
         assert frequency is not Derived.MEAN
@@ -126,6 +130,8 @@ class Starts:
         level = float(np.mean(self._power[near]))
         total = level + float(np.mean(np.abs(against) ** 2))
         stretch = math.atanh(min(max(2 * abs(cross) / (total + 1e-300), 0.05), 0.999))
+        if self._channels == 1:
+            stretch, level = 0.0, total if beta else level
         alpha = self._spacing * width / 3
         a2 = alpha**2 * max(level, self._floor) / math.cosh(stretch / 2) ** 2
         peak = Peak(alpha, beta, math.exp(-stretch / 2), float(np.angle(cross)) / 2, a2)

@@ -135,7 +135,8 @@ def _best(
     def searched(method: Method, *, narrowing: bool) -> tuple[Candidate | None, list[Attempt]]:
         may_filter = plain.likelihood.IN_TIME or plain.method.by_default
         trials = Trials(plain.series, method, may_filter)
-        search = Stepwise(trials, may_narrow=narrowing, may_shape=plain.likelihood.SEES_ORIENTATION)
+        may_shape = plain.likelihood.SEES_ORIENTATION and plain.series.channels == 2
+        search = Stepwise(trials, may_narrow=narrowing, may_shape=may_shape)
         return _simple_and_long(trials) or search.run(progress=progress), search.steps
 
     if plain.likelihood.observations < _FEWEST_NUMBERS:
@@ -159,7 +160,7 @@ def _by_frequency(plain: Problem) -> Method:
     if method.aliasing is not True or mirrored(method.band) != method.band:
         return method
     # On a long record Whittle's ranks the candidates several times as quickly.
-    long = plain.likelihood.observations > 2 * LONG_RECORD
+    long = plain.likelihood.observations > plain.series.channels * LONG_RECORD
     return replace(method, likelihood=Whittle.NAME if long else Exact.NAME)
 
 
@@ -225,7 +226,7 @@ def _table(steps: list[Attempt], best: Candidate | None, series: Series) -> pd.D
         (
             change,
             candidate.sketch.words,
-            describe_band(candidate.problem.method.band, series.time_unit),
+            describe_band(candidate.problem.method.band, series.time_unit, series.channels),
             candidate.log_evidence - (best.log_evidence if best else 0.0),
             taken,
         )

@@ -55,6 +55,9 @@ def _weigh(
     used = slice(None, None, max(1, len(beta) // _DRAWS_USED))
     shifts = 2 * np.pi / step * np.arange(-_ALIASES_EACH_SIDE, _ALIASES_EACH_SIDE + 1)
     copies = beta[used, None] + shifts
+    if component.channels == 1:
+        # Its sign is unseen too, so a frequency is also folded about each multiple of the step's.
+        copies = np.hstack([copies, -copies[:, shifts != 0]])
     if (log_prior := component.alias_logpdf(priors, alpha[used, None], copies)) is None:
         return None
     weights = special.softmax(log_prior, axis=1)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_eou.data.series import Series, timed_like
+from bayes_eou.data.rows import count
+from bayes_eou.data.series import Series, axes_of, timed_like
 from bayes_eou.inference.bayes.paths import quantiles, total_paths
 from bayes_eou.inference.bayes.smoother import (
     SAME_TIME,
@@ -45,7 +46,9 @@ def forecast(
 ) -> pd.DataFrame:
     times, marks = increasing_times(problem.series, t), [0.5, *tails(level)]
     columns = forecast_quantiles(problem, posterior, times, given, marks, draws, seed)
-    names = [axis + suffix for axis in "xy" for suffix in ("", "_lower", "_upper")]
+    names = [
+        axis + suffix for axis in axes_of(problem.series) for suffix in ("", "_lower", "_upper")
+    ]
     table = pd.DataFrame(np.vstack([*columns]).T, index=pd.Index(times, name="t"), columns=names)
     table = with_dates(table, problem.series)
     table.attrs = {"level": level, "unit": problem.series.unit, "assumption": assumption(problem)}
@@ -61,18 +64,20 @@ def forecast_quantiles(
     draws: int,
     seed: int,
 ) -> Floats:
-    """By (x or y, mark, time)."""
+    """By (channel, mark, time)."""
     given = None if given is None else _in_terms_of(problem.series, given)
     start = Conditioning(problem, posterior, given)
     ahead = times > start.series.t[-1] + SAME_TIME * problem.survey.step
-    columns = np.empty((2, len(marks), len(times)))
+    columns = np.empty((problem.series.channels, len(marks), len(times)))
     if ahead.any():
         moments = _moments(start, posterior, times[ahead], draws, as_seed(seed))
-        for axis in range(2):
+        for axis in range(len(columns)):
             columns[axis][:, ahead] = _mixture_quantiles(moments[axis], moments[axis + 2], marks)
     if not ahead.all():
         drawn = total_paths(start, posterior, times[~ahead], draws, seed, "observation")
-        columns[..., ~ahead] = quantiles(drawn.real, marks), quantiles(drawn.imag, marks)
+        columns[..., ~ahead] = [
+            quantiles(x, marks) for x in (drawn.real, drawn.imag)[: len(columns)]
+        ]
     return columns
 
 
@@ -83,7 +88,12 @@ def _in_terms_of(fitted: Series, given: Series) -> Series:
             f"The unit of the given series is {given.unit!r}, and the fit's is {fitted.unit!r}; "
             "convert it, or read both in the same way."
         )
-    if np.isnan(given.xy).all(axis=0).any():
+    if given.channels != fitted.channels:
+        raise EOUError(
+            f"The given series has {count(given.channels, 'channel')}, and the fitted one has "
+            f"{fitted.channels}; read both in the same way."
+        )
+    if np.isnan(given.xy[:, : given.channels]).all(axis=0).any():
         raise EOUError("The given series has no value of x or none of y; give one that has both.")
     return timed_like(fitted, given)
 

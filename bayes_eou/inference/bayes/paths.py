@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_eou.data.series import Series, dates_of
+from bayes_eou.data.series import Series, as_z, dates_of
 from bayes_eou.inference.bayes.phases import Phases, followed_times
 from bayes_eou.inference.bayes.smoother import (
     TOTALS,
@@ -61,7 +61,7 @@ def paths(
         table[2:, row] = each.amplitude, each.phase
     dates = dates_of(series, t)
     units = {"x": series.unit, "y": series.unit, "amplitude": series.unit, "phase": "rad"}
-    return xr.Dataset(
+    found = xr.Dataset(
         {
             name: (("component", "draw", "t"), values, {"units": unit})
             for (name, unit), values in zip(units.items(), table, strict=True)
@@ -75,6 +75,7 @@ def paths(
         },
         attrs={"assumption": assumption(problem)},
     )
+    return found if series.channels == 2 else found.drop_vars("y")
 
 
 def quantiles(samples: Floats, marks: Sequence[float]) -> Floats:
@@ -133,7 +134,7 @@ def fill_gaps(problem: Problem, posterior: Mapping[str, Floats], draws: int, see
     xy[observed] = series.xy
     if given.series.sigma is not None:
         sigma[observed] = given.series.sigma
-    absent = np.isnan(xy)
+    absent = np.isnan(xy) & [True, series.channels == 2]
     rows = absent.any(axis=1)
     if not rows.any():
         return series
@@ -142,7 +143,7 @@ def fill_gaps(problem: Problem, posterior: Mapping[str, Floats], draws: int, see
     xy[absent], sigma[absent] = np.median(parts, axis=0), parts.std(axis=0, ddof=1)
     note = f"{absent.sum():,} values were filled in from a model, and are not data."
     labels: dict[str, Any] = series.labels | {"notes": (*series.notes, note)}
-    return Series(xy, t=t, sigma=sigma, **labels)
+    return Series(as_z(xy, series.channels), t=t, sigma=sigma, **labels)
 
 
 def _whole_grid(series: Series, step: float) -> tuple[Floats, np.ndarray]:

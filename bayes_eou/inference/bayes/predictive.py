@@ -1,5 +1,6 @@
 """Series simulated from draws of the parameters, as ArviZ's predictive groups."""
 
+import itertools
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -24,11 +25,12 @@ def replicate(
 def predictive_group(
     simulate: Callable[[Values], Complexes], values: Mapping[str, Floats], used: Integers, t: Floats
 ) -> xr.Dataset:
-    """``x`` and ``y`` for the draws ``used`` of each chain of ``values``."""
+    """``x`` and any ``y`` for the draws ``used`` of each chain of ``values``."""
     chains = len(next(iter(values.values())))
-    z = np.empty((chains, len(used), len(t)), dtype=complex)
-    for chain, index in np.ndindex(z.shape[:2]):
-        z[chain, index] = simulate({key: each[chain, used[index]] for key, each in values.items()})
+    draws = itertools.product(range(chains), used)
+    z = np.array([simulate({key: each[draw] for key, each in values.items()}) for draw in draws])
+    z = z.reshape(chains, len(used), len(t))
     dimensions = ("chain", "draw", "t")
     coordinates = {"chain": np.arange(chains), "draw": used, "t": t}
-    return xr.Dataset({"x": (dimensions, z.real), "y": (dimensions, z.imag)}, coordinates)
+    parts = zip("xy"[: 1 + np.iscomplexobj(z)], (z.real, z.imag), strict=False)
+    return xr.Dataset({axis: (dimensions, part) for axis, part in parts}, coordinates)

@@ -50,7 +50,7 @@ def checked_draws(draws: int, times: int, numbers: int) -> int:
 def assumption(problem: Problem, what: str = "paths") -> str:
     if problem.method.band is None:
         return "The model was fitted at every frequency."
-    band = describe_band(problem.method.band, problem.series.time_unit)
+    band = describe_band(problem.method.band, problem.series.time_unit, problem.series.channels)
     words = (
         f"The model was fitted to {band} only, and these {what} assume that it holds at every "
         "other frequency too, with its noise white. If the noise is only a floor inside the band, "

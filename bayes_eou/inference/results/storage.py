@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import Series, axes_of
 from bayes_eou.formats.model_record import read_record, write_filled_in, write_record
 from bayes_eou.likelihood.base import Method
 from bayes_eou.likelihood.problem import Problem
@@ -45,13 +45,13 @@ def current_versions() -> Mapping[str, str]:
 
 
 def data_groups(series: Series) -> dict[str, xr.Dataset]:
-    def table(columns: np.ndarray, *names: str) -> xr.Dataset:
-        variables = {name: ("t", column) for name, column in zip(names, columns.T, strict=True)}
+    def table(columns: np.ndarray, prefix: str) -> xr.Dataset:
+        variables = {prefix + x: ("t", columns[:, k]) for k, x in enumerate(axes_of(series))}
         return xr.Dataset(variables, coords={"t": series.t})
 
-    groups = {"observed_data": table(series.xy, "x", "y")}
+    groups = {"observed_data": table(series.xy, "")}
     if series.sigma is not None:
-        groups["constant_data"] = table(series.sigma, "sigma_x", "sigma_y")
+        groups["constant_data"] = table(series.sigma, "sigma_")
     return groups
 
 
@@ -160,10 +160,11 @@ def _taken_series(groups: dict[str, xr.Dataset], labels: Mapping[str, Any], pref
         groups.pop(prefix + "constant_data", None),
     )
     track = groups.pop(prefix + "track", None)
+    axes = [axis for axis in "xy" if axis in observed]
     return Series(
-        np.column_stack([observed["x"], observed["y"]]),
+        np.column_stack([observed[axis] for axis in axes]),
         t=observed["t"].to_numpy(),
-        sigma=None if errors is None else np.column_stack([errors["sigma_x"], errors["sigma_y"]]),
+        sigma=None if errors is None else np.column_stack([errors[f"sigma_{x}"] for x in axes]),
         latitude=None if track is None else track["latitude"].to_numpy(),
         **{label: labels[label] for label in _LABELS if label in labels},
     )

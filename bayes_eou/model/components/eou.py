@@ -38,12 +38,13 @@ class EOUComponent(Oscillator):
         "A2": Role("{v}^2/{t}", Domain.NOT_NEGATIVE, noun="forcing variance"),
         **shape_roles("forcing_"),
         **{role: Role("{v}", noun=role.replace("_", " in ")) for role in _START},
-        "alpha1": Role("1/{t}", Domain.POSITIVE, restates=True),
-        "beta1": Role("rad/{t}", restates=True),
-        "alpha2": Role("rad/{t}", restates=True),
-        "beta2": Role("rad/{t}", restates=True),
-        "sigma2": Role("{v}^2/{t}", Domain.NOT_NEGATIVE, restates=True),
-        "eccentricity": Role(),
+        "alpha1": Role("1/{t}", Domain.POSITIVE, restates=True, channels=2),
+        "beta1": Role("rad/{t}", restates=True, channels=2),
+        "alpha2": Role("rad/{t}", restates=True, channels=2),
+        "beta2": Role("rad/{t}", restates=True, channels=2),
+        "sigma2": Role("{v}^2/{t}", Domain.NOT_NEGATIVE, restates=True, channels=2),
+        "eccentricity": Role(channels=2),
+        "sd": Role("{v}", Domain.NOT_NEGATIVE, noun="standard deviation", channels=1),
         "period": Role("{t}", Domain.POSITIVE, "a period"),
         "Q": Role("", Domain.POSITIVE, "a quality factor Q"),
     }
@@ -69,6 +70,10 @@ class EOUComponent(Oscillator):
     @property
     def _starts(self) -> bool:
         return "start_x" in self.roles
+
+    def shows(self, role: str) -> bool:
+        """A start in y turns into x."""
+        return role in _START or super().shows(role)
 
     def with_start(self) -> Self:
         return self if self._starts else dataclasses.replace(self, roles=(*self.roles, *_START))
@@ -104,13 +109,16 @@ class EOUComponent(Oscillator):
     def reported(self, settings: Settings) -> tuple[str, ...]:
         absent = {*_FORCING, *_START} - {*self.roles}
         absent |= {"period"} if settings.get("beta") == 0 else set()
+        absent |= {"sd"} if self.driven_by else set()
         return tuple(role for role in self.ROLES if role not in absent)
 
     def derive(self, values: Values) -> dict[str, Any]:
         process = unchecked(*self.peak(values)[:4])
-        roles = (role for role in self.ROLES if role not in (*_FORCING, *_START, "A2"))
+        roles = (role for role in self.ROLES if role not in (*_FORCING, *_START, "A2", "sd"))
         forcing = stretch(values.get("forcing_rho", values["rho"]))
         derived = {role: getattr(process, role) for role in roles}
+        if self.channels == 1:
+            return derived | {"sd": np.sqrt(values["A2"] / (4 * process.alpha))}
         return derived | {"sigma2": values["A2"] * np.cosh(forcing)}
 
     def highlights(self, settings: Settings) -> dict[str, str]:
@@ -203,7 +211,8 @@ class EOU(OneComponent):
         The square root of minor over major axis (1 is the circle), and the major axis's angle
         from x in radians.
     A2
-        Variance of the white forcing per unit of time. It may be 0 with ``driven_by``.
+        Variance of the white forcing per unit of time. It may be 0 with ``driven_by``. Half of it
+        falls on x, so one channel has the variance ``A2 / (4 alpha)``, whose root is its ``sd``.
     forcing_rho, forcing_psi
         The shape of the white forcing. With both left out, it is the ellipse's own; "default"
         asks for the default prior.

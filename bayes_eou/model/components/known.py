@@ -46,6 +46,10 @@ class KnownComponent(Component):
     def measuring(self, series: Series | None) -> Self:
         return dataclasses.replace(self, series=series)
 
+    def shows(self, role: str) -> bool:
+        """Its own series may have a y, whatever is fitted."""
+        return True
+
     def build(self, system: System, values: Values, drive: Signal) -> Signal:
         gain, x, y = values["gain"] + 1j * values["gain_imag"], self.key("x"), self.key("y")
         return system.measured({x: gain, y: 1j * gain}, {x: values["mean_x"], y: values["mean_y"]})

@@ -25,6 +25,16 @@ _COEFFICIENTS = ("cos_x", "cos_y", "sin_x", "sin_y")
 # The size of a wander is one for both rotary coefficients, or one for each.
 _BOTH, _EACH = ("wander",), ("anticlockwise_wander", "clockwise_wander")
 _WANDER = (*_BOTH, *_EACH, "wander_timescale")
+_OF_THE_ELLIPSE = {
+    "semi_major": Role("{v}", Domain.NOT_NEGATIVE, "a semi-major axis", noun="semi-major axis"),
+    "semi_minor": Role("{v}", Domain.REAL, "a signed semi-minor axis", noun="semi-minor axis"),
+    "psi": Role("rad", Domain.ORIENTATION, noun="orientation"),
+    "eccentricity": Role(),
+    "anticlockwise_amplitude": Role("{v}", Domain.NOT_NEGATIVE),
+    "clockwise_amplitude": Role("{v}", Domain.NOT_NEGATIVE),
+    "anticlockwise_phase": Role("rad", Domain.PHASE),
+    "clockwise_phase": Role("rad", Domain.PHASE),
+}
 
 
 @dataclass(frozen=True)
@@ -33,26 +43,21 @@ class LineComponent(Component):
     ROLES: ClassVar = {
         "period": Role("{t}", Domain.POSITIVE, "a period"),
         "beta": Role("rad/{t}", noun="angular frequency"),
-        "semi_major": Role("{v}", Domain.NOT_NEGATIVE, "a semi-major axis", noun="semi-major axis"),
-        "semi_minor": Role("{v}", Domain.REAL, "a signed semi-minor axis", noun="semi-minor axis"),
-        "psi": Role("rad", Domain.ORIENTATION, noun="orientation"),
-        "eccentricity": Role(),
-        "anticlockwise_amplitude": Role("{v}", Domain.NOT_NEGATIVE),
-        "clockwise_amplitude": Role("{v}", Domain.NOT_NEGATIVE),
-        "anticlockwise_phase": Role("rad", Domain.PHASE),
-        "clockwise_phase": Role("rad", Domain.PHASE),
+        "amplitude": Role("{v}", Domain.NOT_NEGATIVE, "an amplitude", channels=1),
+        "phase": Role("rad", Domain.PHASE, channels=1),
+        **{role: nature._replace(channels=2) for role, nature in _OF_THE_ELLIPSE.items()},
         "epoch": Role("{t}"),
         **dict.fromkeys(_COEFFICIENTS, Role("{v}", restates=True)),
         **{role: Role("{v}", Domain.POSITIVE) for role in _BOTH + _EACH},
         "wander_timescale": Role("{t}", Domain.POSITIVE, noun="time scale of the wander"),
     }
-    LEADING = TABULATED = ("semi_major", "semi_minor", "psi")
+    LEADING = TABULATED = ("amplitude", "phase", "semi_major", "semi_minor", "psi")
 
     def build(self, system: System, values: Values, drive: Signal) -> Signal:
         cosine, sine = self._coefficients(values)
         speed = self._speed(values)
         path = system.wave(speed, {self.key("cos"): cosine, self.key("sin"): sine})
-        for sense, role in ((1, _EACH[0]), (-1, _EACH[1])) if self.wanders else ():
+        for sense, role in ((1, _EACH[0]), (-1, _EACH[1]))[: self.channels] if self.wanders else ():
             size = values[role if role in self.roles else "wander"]
             rate = 1 / values["wander_timescale"]
             path += system.oscillator(-rate + 1j * sense * speed, Block(2 * rate * size**2))
@@ -62,8 +67,18 @@ class LineComponent(Component):
     def wanders(self) -> bool:
         return "wander_timescale" in self.roles
 
+    def with_channels(self, channels: int) -> Self:
+        """One channel has one wander, since it cannot tell the two senses apart."""
+        found = super().with_channels(channels)
+        if channels == 2 or _EACH[0] not in self.roles:
+            return found
+        steady = tuple(role for role in self.roles if role not in _WANDER)
+        return dataclasses.replace(found, roles=(*steady, *_BOTH, "wander_timescale"))
+
     def along(self, values: Values, t: Floats, states: list[Complexes]) -> dict[str, Any]:
         turn = np.exp(1j * self._speed(values) * (t - values["epoch"]))
+        if self.channels == 1:
+            states = [states[0] / 2, states[0].conjugate() / 2]
         forward, backward = states[0] / turn, states[1] * turn
         cosine, sine = self._coefficients(values)
         cosine, sine = cosine + forward + backward, sine + 1j * (forward - backward)
@@ -101,6 +116,8 @@ class LineComponent(Component):
         return {
             "period": 2 * np.pi / self._speed(values),
             "beta": self._speed(values),
+            "amplitude": major,
+            "phase": np.angle(backward),
             "semi_major": major,
             "semi_minor": abs(forward) - abs(backward),
             "psi": np.angle(forward * backward) / 2,
@@ -121,6 +138,8 @@ class LineComponent(Component):
         """An interval for a length never holds 0, so it is no evidence that there is one."""
         cosine, sine = (np.ravel(each) for each in self._coefficients(draws))
         rotary = cosine - 1j * sine, cosine + 1j * sine
+        if self.channels == 1:
+            return {"amplitude": "may be absent"} if _may_be_zero(rotary[0]) else {}
         if _may_be_zero(*rotary):
             return {"semi_major": "may be absent"}
         return {"eccentricity": "may be a circle"} if any(map(_may_be_zero, rotary)) else {}
@@ -187,7 +206,8 @@ class Line(OneComponent):
     With u = 2 pi (t - epoch) / period, it is ``cos`` cos(u) + ``sin`` sin(u). That equals
     a exp(i (u + p)) + c exp(i (-u + q)), where a and p are reported as ``anticlockwise_amplitude``
     and ``anticlockwise_phase``, and c and q as the clockwise ones. ``semi_minor`` is a - c, so it
-    is positive when the ellipse turns anticlockwise.
+    is positive when the ellipse turns anticlockwise. On one channel it is ``amplitude`` cos(u -
+    ``phase``).
 
     Parameters
     ----------

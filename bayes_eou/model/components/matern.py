@@ -31,7 +31,7 @@ class MaternComponent(Oscillator):
         "timescale": Role("{t}", Domain.POSITIVE, "a time scale", noun="time scale"),
         "beta": Role("rad/{t}", noun="angular frequency"),
         **shape_roles(),
-        "eccentricity": Role(),
+        "eccentricity": Role(channels=2),
         "period": Role("{t}", Domain.POSITIVE, "a period"),
     }
     OPTIONS = ("slope",)

@@ -9,7 +9,7 @@ from bayes_eou.linear.blocks import IDENTITY
 from bayes_eou.linear.system import Outliers, Signal, System
 from bayes_eou.model.component import Component
 from bayes_eou.model.defaults import default, log_normal
-from bayes_eou.model.model import Model, OneComponent, settings_of
+from bayes_eou.model.model import Model, OneComponent, channels_of, settings_of
 from bayes_eou.model.priors import Prior, Settings
 from bayes_eou.model.roles import Domain, Role, Values, shape_roles
 from bayes_eou.model.scales import Scales
@@ -99,6 +99,8 @@ def has_noise(model: Model) -> bool:
 
 def with_shaped_noise(model: Model) -> Model | None:
     """None if the noise has a shape already, or was stated to be round or absent."""
+    if channels_of(model) == 1:
+        return None
     if not has_noise(model):
         return model + Noise(rho="default")
     if "noise_rho" in settings_of(model) or not settings_of(model)["noise_sd"]:

@@ -27,18 +27,19 @@ _NEIGHBOURS, _HIGHEST = 21, 12
 _COSINES, _FEWEST_FOR_A_SWING, _SD_OF_A_ROOT = 5, 24, 0.3634
 
 
-def constancy_test(reference: Reference, innovations: Floats) -> Outcome | None:
+def constancy_test(reference: Reference, innovations: np.ndarray) -> Outcome | None:
     """A change in the innovations' power: over all frequencies, or ever closer about each peak.
 
     A change of damping moves power between a peak and its sides, so it shows in the second kind.
     """
     series = reference.problem.series
-    rows = np.flatnonzero(~np.isnan(innovations).any(axis=1))
-    whitened, found = innovations[rows, 0] + 1j * innovations[rows, 1], []
+    rows = np.flatnonzero(~np.isnan(innovations))
+    whitened, found = innovations[rows], []
     for beta, length, subject, component in _views(reference, len(rows)):
-        turned = (whitened * np.exp(-1j * beta * series.t[rows]))[: len(rows) // length * length]
-        chance, block, ratio = _change(np.abs(turned.reshape(-1, length).sum(axis=1)) ** 2)
-        found.append((chance, int(rows[block * length]), ratio, subject, component))
+        powers, size = _powers(whitened, beta * series.t[rows], length)
+        if len(powers) >= _FEWEST_BLOCKS:
+            chance, block, ratio = _change(powers)
+            found.append((chance, int(rows[block * size]), ratio, subject, component))
     if not found:
         return None
     chance, row, ratio, subject, _ = min(found, key=lambda each: each[0])
@@ -53,6 +54,21 @@ def constancy_test(reference: Reference, innovations: Floats) -> Outcome | None:
         f"sd=eou.Epochs([{time_of(series, row):.15g}]).",
         _remedies(reference, found[0][1], component),
     )
+
+
+def _powers(whitened: np.ndarray, angle: Floats, length: int) -> tuple[Floats, int]:
+    """Exponentials, one for each block of rows at this frequency; and the rows in a block.
+
+    Real values must span two directions in each block, and at frequency 0 take two blocks for that.
+    """
+    if np.iscomplexobj(whitened):
+        turned = (whitened * np.exp(-1j * angle))[: len(angle) // length * length]
+        return np.abs(turned.reshape(-1, length).sum(axis=1)) ** 2, length
+    if not angle.any():
+        angle, length = np.pi / 2 * (np.arange(len(angle), dtype=float) // length), 2 * length
+    blocks = np.array([np.cos(angle), np.sin(angle), whitened])[:, : len(angle) // length * length]
+    triangle = np.asarray(np.linalg.qr(blocks.T.reshape(-1, length, 3), mode="r"))
+    return (triangle[:, :2, 2] ** 2).sum(axis=1), length
 
 
 def _remedies(reference: Reference, row: int, component: Oscillator | None) -> tuple[Remedy, ...]:

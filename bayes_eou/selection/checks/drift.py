@@ -19,9 +19,9 @@ _HARMLESS = 0.1
 _NEIGHBOURS = 51
 
 
-def drift_test(reference: Reference, innovations: Floats) -> Outcome | None:
+def drift_test(reference: Reference, innovations: np.ndarray) -> Outcome | None:
     """The score of a change in frequency is each innovation's turn against the earlier ones."""
-    problem, rows = reference.problem, np.flatnonzero(~np.isnan(innovations).any(axis=1))
+    problem, rows = reference.problem, np.flatnonzero(~np.isnan(innovations))
     band, model = problem.method.band, problem.model
     components = [each for each in oscillators_of(model) if each.added and each in turning(model)]
     # Outside a narrow band the model need not hold, and the innovations are mostly of that.
@@ -29,7 +29,7 @@ def drift_test(reference: Reference, innovations: Floats) -> Outcome | None:
         return None
     if not components or len(rows) < _FEWEST_ROWS:
         return None
-    whitened, t = innovations[rows].view(complex)[:, 0], problem.series.t[rows]
+    whitened, t = innovations[rows].astype(complex), problem.series.t[rows]
     chance, component = min(
         ((_chance(reference, each, whitened, t), each) for each in components), key=lambda x: x[0]
     )
@@ -51,11 +51,13 @@ def _chance(reference: Reference, component: Oscillator, whitened: Complexes, t:
     peak = component.peak(component.own(reference.values))
     earlier = autoregression(complex(-peak.alpha, peak.beta), t, whitened.copy()) - whitened
     scores, power = (earlier * whitened.conj()).imag, np.abs(whitened) ** 2
-    weights = np.abs(earlier) ** 2 * ndimage.uniform_filter1d(power, _NEIGHBOURS) / 2
+    channels = reference.problem.series.channels
+    leverage = np.abs(earlier) ** 2 / 2 if channels == 2 else earlier.imag**2
+    weights = leverage * ndimage.uniform_filter1d(power, _NEIGHBOURS)
     cosines = np.cos(np.outer((t - t[0]) / np.ptp(t), np.pi * np.arange(1, _COSINES + 1)))
     cosines -= np.average(cosines, axis=0, weights=weights)
     total, spread = scores @ cosines, cosines.T * weights @ cosines
     # Within a band, only so many of the rows are independent.
-    share = min(reference.problem.likelihood.observations / (2 * len(t)), 1)
+    share = min(reference.problem.likelihood.observations / (channels * len(t)), 1)
     size = share * total @ np.linalg.pinv(spread) @ total
     return float(stats.ncx2.sf(size, _COSINES, _HARMLESS**2 * peak.alpha * np.ptp(t)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from bayes_eou.data.series import Series, time_in_words
+from bayes_eou.data.series import Series, as_z, time_in_words
 from bayes_eou.likelihood.influence import Influence
 from bayes_eou.model.band import in_band
 from bayes_eou.model.components.trend import has_free_slope
@@ -35,19 +35,19 @@ _LEAST_IN_BAND = 2.0
 
 
 class Shocks(NamedTuple):
-    """``innovations`` are those of the series without its spikes and steps, NaN where absent."""
+    """``innovations`` are those of the series without its spikes and steps, in the form of z."""
 
     spikes: Outcome
     steps: Outcome | None
-    innovations: Floats
+    innovations: np.ndarray
 
 
 class _Jump(NamedTuple):
-    """Its ``score`` is that of a spike which is as rare. Its ``size`` is in x and y."""
+    """Its ``score`` is that of a spike which is as rare. Its ``size`` is by channel."""
 
     score: float
     row: int
-    size: tuple[float, float] = (0.0, 0.0)
+    size: tuple[float, ...] = ()
 
 
 @dataclass
@@ -59,8 +59,9 @@ class _Scan:
 
     def __post_init__(self) -> None:
         series = self.influence.series
+        self._axes = np.eye(2)[: series.channels]
         functions = [np.ones(len(series)), series.t - series.t.mean()][: 1 + self.with_slope]
-        patterns = np.array([np.outer(f, axis) for f in functions for axis in np.eye(2)])
+        patterns = np.array([np.outer(f, axis) for f in functions for axis in self._axes])
         self._pulls = np.array([self.influence.pull_of(pattern) for pattern in patterns])
         self._inverse = np.linalg.pinv(np.tensordot(patterns, self._pulls, ([1, 2], [1, 2])))
         xy = np.nan_to_num(series.xy)
@@ -77,27 +78,38 @@ class _Scan:
 
     def largest_step(self) -> _Jump:
         """A step's variance is a constant for its edge, and the rest follows from the level's."""
-        totals, shared = _from_each_row(self.filtered.pull), _from_each_row(self._pulls)
+        channels = len(self._axes)
+        totals, shared = (
+            _from_each_row(each[..., :channels]) for each in (self.filtered.pull, self._pulls)
+        )
         fitted = np.einsum("ita,ij,jtb->tab", shared, self._inverse, shared, optimize=True)
-        level, middle = shared[:2].swapaxes(0, 1), len(totals) // 2
+        level, middle = shared[:channels].swapaxes(0, 1), len(totals) // 2
         level = (level + level.mT) / 2
         sizes, axes = np.linalg.eigh(self._covariance(middle) - level[middle])
-        (xx, xy), (_, yy) = np.moveaxis(axes * np.maximum(sizes, 0) @ axes.T + level - fitted, 0, 2)
-        x, y = totals.T
-        scores = (yy * x * x - 2 * xy * x * y + xx * y * y) / np.maximum(xx * yy - xy * xy, 1e-300)
+        scores = _squared_scores(totals, axes * np.maximum(sizes, 0) @ axes.T + level - fitted)
         # A step in the first or last row is a spike.
         scores[:2] = scores[-1:] = 0
         row = int(np.argmax(scores * self.influence.seen.any(axis=1)))
         sizes, axes = np.linalg.eigh(self._covariance(row) - fitted[row])
         known = sizes > 1e-9 * np.trace(fitted[row])
         size = axes[:, known] @ (totals[row] @ axes[:, known] / sizes[known])
-        score = -special.ndtri_exp(-(size @ totals[row]) / 2 - np.log(4))
-        return _Jump(float(score), row, (size[0], size[1]))
+        square = size @ totals[row]
+        score = -special.ndtri_exp(-square / 2 - np.log(4)) if channels == 2 else np.sqrt(square)
+        return _Jump(float(score), row, tuple(size))
 
     def _covariance(self, row: int) -> Floats:
         after = np.arange(len(self.influence.seen)) >= row
-        pulls = [self.influence.pull_of(np.outer(after, axis))[row:] for axis in np.eye(2)]
-        return np.asarray(np.sum(pulls, axis=1))
+        pulls = [self.influence.pull_of(np.outer(after, axis))[row:] for axis in self._axes]
+        return np.asarray(np.sum(pulls, axis=1)[:, : len(self._axes)])
+
+
+def _squared_scores(totals: Floats, covariances: Floats) -> Floats:
+    """By row, for one channel or two."""
+    if totals.shape[1] == 1:
+        return totals[:, 0] ** 2 / np.maximum(covariances[:, 0, 0], 1e-300)
+    (x, y), ((xx, xy), (_, yy)) = totals.T, np.moveaxis(covariances, 0, 2)
+    squares = yy * x * x - 2 * xy * x * y + xx * y * y
+    return np.asarray(squares / np.maximum(xx * yy - xy * xy, 1e-300))
 
 
 def _from_each_row(values: Floats) -> Floats:
@@ -112,7 +124,7 @@ def _least_that_matters(reference: Reference, scan: _Scan) -> float:
     problem = reference.problem
     if problem.method.band is None:
         return 0.0
-    xy, whole = problem.series.xy, np.flatnonzero(scan.influence.seen.all(axis=1))
+    xy, whole = problem.series.xy, np.flatnonzero(~np.isnan(scan.influence.series.z))
     row = whole[len(whole) // 2]
     moved, precision = xy.copy(), scan.filtered.precision[row, 0]
     moved[row, 0] += (size := precision**-0.5)
@@ -127,19 +139,19 @@ def find_shocks(reference: Reference, level: float) -> Shocks:
     # A band without the slowest frequencies says nothing of the mean's course.
     sees_steps = in_band(np.array([-1, 1]) / problem.survey.duration, problem.method.band).all()
     with_slope = has_free_slope(problem.model)
-    count = 2 * len(like) - like.missing
+    count = like.channels * len(like) - like.missing
     limit = -special.ndtri(level / (2 * count))
     spikes, steps, step = dict[int, float](), list[_Jump](), _Jump(0.0, 0)
     least = 0.0
     for _ in range(_MOST_ROUNDS):
-        series = Series(xy, t=like.t, sigma=like.sigma)
+        series = Series(as_z(xy, like.channels), t=like.t, sigma=like.sigma)
         scan = _Scan(Influence(series, problem.model, reference.theta), with_slope)
         scores = scan.spike_scores().max(axis=1)
         step = scan.largest_step() if sees_steps else step
         least = least or max(limit, _least_that_matters(reference, scan))
         if step.score > max(limit, scores.max()) and len(steps) < _MOST_STEPS:
             steps.append(step)
-            xy[step.row :] -= step.size
+            xy[step.row :, : like.channels] -= step.size
         elif scores.max() > least:
             highest = scores == ndimage.maximum_filter1d(scores, 2 * _APART + 1)
             rows = np.flatnonzero(highest & (scores > max(least, scores.max() / 2)))
@@ -157,7 +169,7 @@ def find_shocks(reference: Reference, level: float) -> Shocks:
         _of_steps(reference, chance(max([step, *steps]).score), steps or [step])
         if sees_steps
         else None,
-        np.where(scan.influence.seen, scan.filtered.innovations, np.nan),
+        as_z(np.where(scan.influence.seen, scan.filtered.innovations, np.nan), like.channels),
     )
 
 
@@ -174,10 +186,8 @@ def _of_spikes(reference: Reference, chance: float, spikes: dict[int, float]) ->
 
 def _of_steps(reference: Reference, chance: float, steps: list[_Jump]) -> Outcome:
     series = reference.problem.series
-    found = (
-        f"by {x:.2g} in x and {y:.2g} in y at {time_in_words(series, row)}"
-        for _, row, (x, y) in steps
-    )
+    words = "by {:.2g} in x and {:.2g} in y" if series.channels == 2 else "by {:.2g}"
+    found = (f"{words.format(*size)} at {time_in_words(series, row)}" for _, row, size in steps)
     at = time_of(series, max(steps[0].row, 1))
     remedy = Remedy(f"a step at {at:.10g}", STEP, {"at": at}, credit=for_a_place(len(series)))
     return Outcome(
