@@ -54,9 +54,9 @@ def test_every_plot_makes_its_own_figure_with_units(fit, boot, refits):
         (plot.spectrum(fit), "cycles/day", "cm² × day"),
         (plot.ellipses(fit), "x (cm)", "y (cm)"),
         (plot.pairs(fit, ["tide_period", "noise_sd"])[1, 0], "(day)", "(cm)"),
-        (plot.compare(fit, boot, "tide_beta"), "tide_beta (rad/day)", "density"),
-        (plot.sensitivity(refits, "tide_alpha"), "tide_alpha (1/day)", ""),
-        (plot.prior_posterior(fit, "tide_period"), "tide_period (day)", "density"),
+        (plot.compare(fit, boot, "tide_beta"), "tide angular frequency (rad/day)", "density"),
+        (plot.sensitivity(refits, "tide_alpha"), "tide damping rate (1/day)", ""),
+        (plot.prior_posterior(fit, "tide_period"), "tide period (day)", "density"),
         (plot.components(fit), "time (day)", "amplitude (cm)"),
         (plot.check(check), "cycles/day", "cm² × day"),
         (plot.check(check, "residuals"), "normal quantile", "residual"),
@@ -118,16 +118,20 @@ def test_an_orientation_at_the_seam_is_one_hump(series, ax):
     assert np.ptp(fit.samples["tide_psi"]) > 3
     eou.plot.prior_posterior(fit, "tide_psi", ax=ax)
     posterior, prior = (p.get_data() for p in ax.patches if isinstance(p, StepPatch))
-    assert np.ptp(ax.get_xlim()) < 0.5
+    assert np.ptp(ax.get_xlim()) < np.degrees(0.5)
     assert posterior.values @ np.diff(posterior.edges) == pytest.approx(1, abs=0.01)
-    assert prior.values.mean() == pytest.approx(1 / np.pi, rel=0.1)
+    assert prior.values.mean() == pytest.approx(1 / 180, rel=0.1)
 
 
 def test_sensitivity_shows_either_table(fit, refits):
     scaling = eou.sensitivity(fit)
     ax = eou.plot.sensitivity(scaling, ax=page_figure().add_subplot())
-    names = [text.get_text() for text in ax.get_yticklabels()]
-    assert "tide_alpha1" not in names
+    names = [name for name in scaling.index if not name.endswith(("alpha1", "beta1", "a2"))]
+    assert [text.get_text() for text in ax.get_yticklabels()][:3] == [
+        "tide damping rate",
+        "tide angular frequency",
+        "tide roundness ρ",
+    ]
     assert [bar.get_width() for bar in ax.patches] == list(scaling.loc[names, "prior"])
     ax = eou.plot.sensitivity(refits, names, ax=page_figure().add_subplot())
     assert legend_of(ax) == ["as fitted", "tight"]

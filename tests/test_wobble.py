@@ -130,6 +130,26 @@ def test_the_amplitudes_are_those_of_a_harmonic_analysis(headline):
     for name, size in zip(("annual_prograde", "annual_retrograde"), fitted, strict=False):
         assert summary.at[name, "lower"] < size < summary.at[name, "upper"]
     assert 0.1 < summary.at["chandler_amplitude_ratio", "upper"] < 0.5
+    design[:, :2] = np.exp(2j * np.pi * np.outer(series.t, [-1, 1]))
+    phases = np.angle(np.linalg.lstsq(design, series.z)[0])
+    for sense, phase in zip(("prograde", "retrograde"), phases, strict=False):
+        row = summary.loc[f"annual_{sense}_phase"]
+        assert row["lower"] < phase < row["upper"] < row["lower"] + 0.5
+
+
+def test_the_saved_posterior_gives_the_digits_of_the_command(headline):
+    folder, out = headline
+    fit, written = eou.load(folder / "posterior.nc"), summary_of(folder, "posterior")
+    table, text = fit.summary(amplitudes=True), Report(folder).text
+    assert list(table.index) == list(written.index)
+    days = np.where(table.index.str.endswith("period"), 365.25, 1)[:, None]
+    np.testing.assert_allclose(table[MARKS] * days, written[MARKS], rtol=1e-12)
+    names = ["chandler_period", "annual_psi", "annual_semi_major", "annual_prograde_phase"]
+    for name in [*names, "chandler_amplitude_ratio"]:
+        centre, low, high = re.findall(r"\$(-?[\d.]+)\$", fit.to_latex(name))
+        assert re.search(rf"{centre}\D* \({low} to {high}\)", text), name
+    assert interval_text(*table.loc["annual_prograde", MARKS]) in out
+    assert "astropy-iers-data" in fit.versions
 
 
 @pytest.mark.parametrize(

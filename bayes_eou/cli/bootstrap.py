@@ -31,8 +31,9 @@ def run(arguments: Namespace) -> int:
     with output_folder(arguments, "bootstrap.nc", *REPORT_FILES) as folder:
         from bayes_eou.cli.analysis import origin_of
         from bayes_eou.inference.frequentist.bootstrap import bootstrap
+        from bayes_eou.inference.results.wording import readable
         from bayes_eou.report.bootstrap import bootstrap_report
-        from bayes_eou.report.names import free_quantities, readable
+        from bayes_eou.report.names import free_quantities
         from bayes_eou.report.tables import summary_csv
         from bayes_eou.report.words import estimates_table
 
@@ -48,7 +49,7 @@ def run(arguments: Namespace) -> int:
         boot.save(folder.file("bootstrap.nc"))
         folder.write("summary.csv", summary_csv({"bootstrap": boot.summary()}))
         names = [quantity.name for quantity in free_quantities(boot)]
-        say_table(estimates_table(readable(boot.summary(), boot.series), names, "maximum"))
+        say_table(estimates_table(readable(boot.summary()), names, "maximum"))
         say(
             f'{len(boot.samples):,} "{boot.method}" replicates, {boot.on_boundary:,} of them on a '
             f"boundary; {boot.failed:,} failed.",

@@ -18,8 +18,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     searched = [SUGGESTED] * (arguments.model is None)
     with output_folder(arguments, *searched, "posterior.nc", *REPORT_FILES) as folder:
-        import pandas as pd
-
         from bayes_eou.cli import analysis
         from bayes_eou.report.findings import examine
         from bayes_eou.report.names import free_quantities
@@ -30,8 +28,7 @@ def run(arguments: Namespace) -> int:
         fit = analysis.sample(analysis.problem_from(arguments, folder), arguments)
         fit.save(folder.file("posterior.nc"))
         findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
-        summary = pd.concat([fit.summary(), findings.sizes])
-        folder.write("summary.csv", summary_csv({"posterior": summary}))
+        folder.write("summary.csv", summary_csv({"posterior": findings.table}))
         names = [quantity.name for quantity in free_quantities(fit)]
         say_table(estimates_table(findings.summary, names, "median"))
         analysis.say_verdict(findings)

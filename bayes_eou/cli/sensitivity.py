@@ -58,7 +58,7 @@ def run(arguments: Namespace) -> int:
         from bayes_eou.polar.wobble import HEADLINE
         from bayes_eou.report import sensitivity as report
         from bayes_eou.report.findings import examine
-        from bayes_eou.report.names import leading, readable
+        from bayes_eou.report.names import leading
         from bayes_eou.report.sections import dependence
         from bayes_eou.report.tables import csv_text, summary_csv
         from bayes_eou.report.words import estimates_table
@@ -66,10 +66,12 @@ def run(arguments: Namespace) -> int:
         fit, alternatives = _fit_and_alternatives(arguments, folder)
         if "posterior.nc" in files:
             fit.save(folder.file("posterior.nc"))
-        folder.write("summary.csv", summary_csv({"posterior": readable(fit.summary(), fit.series)}))
+        folder.write("summary.csv", summary_csv({"posterior": _for_a_file(fit.summary(), fit)}))
         findings = examine(fit, ["scaling"])
         if findings.scaling is not None:
-            folder.write("sensitivity.csv", csv_text(findings.scaling.reset_index()))
+            folder.write(
+                "sensitivity.csv", csv_text(_for_a_file(findings.scaling, fit).reset_index())
+            )
         names = list(HEADLINE) if set(HEADLINE) <= set(leading(fit)) else leading(fit)
         say_table(estimates_table(findings.summary, names, "median"))
         say(*dependence(findings, names), *findings.remarks["scaling"])
@@ -90,14 +92,20 @@ def run(arguments: Namespace) -> int:
 def _refit(
     fit: "Fit", alternatives: Alternatives, arguments: Namespace, folder: Folder
 ) -> "pd.DataFrame":
-    from bayes_eou.report.names import readable
+    from bayes_eou.inference.results.wording import readable
     from bayes_eou.report.tables import csv_text
     from bayes_eou.studies.sensitivity import sensitivity
 
     say(f"Refitting with other priors: {', '.join(alternatives)}")
-    refits = readable(sensitivity(fit, alternatives, executor=arguments.workers), fit.series)
-    folder.write("refits.csv", csv_text(refits.reset_index()))
-    return refits
+    refits = sensitivity(fit, alternatives, executor=arguments.workers)
+    folder.write("refits.csv", csv_text(_for_a_file(refits, fit).reset_index()))
+    return readable(refits)
+
+
+def _for_a_file(table: "pd.DataFrame", fit: "Fit") -> "pd.DataFrame":
+    from bayes_eou.inference.results.wording import in_days
+
+    return in_days(table) if fit.series.polar_motion else table
 
 
 def _fit_and_alternatives(arguments: Namespace, folder: Folder) -> tuple["Fit", Alternatives]:

@@ -41,14 +41,12 @@ def run(arguments: Namespace) -> int:
     if arguments.replicates == 1:
         raise EOUError("A bootstrap needs --replicates 2 or more; 0 leaves it out.")
     with output_folder(arguments, "posterior.nc", *REPORT_FILES) as folder:
-        import pandas as pd
-
         from bayes_eou.cli import analysis
         from bayes_eou.data.excitation import excitation
         from bayes_eou.inference.results.wording import in_days
         from bayes_eou.polar.excitation import covered_span
         from bayes_eou.polar.excitation_report import excitation_sentences
-        from bayes_eou.polar.wobble import chandler_change, compare_methods
+        from bayes_eou.polar.wobble import compare_methods
         from bayes_eou.polar.wobble_report import survival, wobble_report
         from bayes_eou.report.findings import examine
         from bayes_eou.report.tables import summary_csv
@@ -66,12 +64,11 @@ def run(arguments: Namespace) -> int:
             say("Sampling with the measured excitation, and without")
             beside.add_excitation(*forcing, sampling)
         findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
-        realised = [findings.sizes, chandler_change(findings.paths)]
-        headline = {"posterior": pd.concat([in_days(fit.summary()), *realised])}
-        folder.write("summary.csv", summary_csv(headline | beside.summaries()))
-        say_table(
-            _table({"posterior": pd.concat([findings.summary, *realised])} | beside.summaries())
+        folder.write(
+            "summary.csv",
+            summary_csv({"posterior": in_days(findings.table)} | beside.summaries(in_days)),
         )
+        say_table(_table({"posterior": findings.summary} | beside.summaries()))
         say(
             *beside.cautions,
             *beside.skipped,
@@ -96,11 +93,11 @@ def _table(summaries: dict[str, "pd.DataFrame"]) -> "pd.DataFrame":
     for name in (*HEADLINE, "annual_prograde", "annual_retrograde", CHANGE):
         for method, summary in summaries.items():
             if name in summary.index and summary.at[name, "lower"] < summary.at[name, "upper"]:
-                unit, note = summary.loc[name, ["unit", "note"]]
+                label, unit, note = summary.loc[name, ["label", "unit", "note"]]
                 leads = method == "posterior"
                 text = interval_texts(summary.loc[[name]]).iloc[0]
                 first, *others = (note * leads).split("; ")
-                rows.append((with_unit(name, unit) * leads, method, text, first))
+                rows.append((with_unit(label, unit) * leads, method, text, first))
                 rows += [("", "", "", other) for other in others]
     columns = ["parameter", "method", "estimate (95% interval)", ""]
     return pd.DataFrame(rows, columns=columns).set_index("parameter")

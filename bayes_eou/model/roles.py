@@ -27,6 +27,9 @@ class Role(NamedTuple):
     left out of short tables. ``noun`` is its name in prose, unless that is the role's own. A
     ``latent`` one is random by the model's own definition: it is drawn, but never tabulated. One
     with ``channels`` exists only in a series of so many.
+
+    ``inference.results.wording`` knows the ``symbol`` of the usual roles and their ``convention``,
+    which is a sentence for a caption; any other role may state its own.
     """
 
     unit: str = ""
@@ -36,6 +39,8 @@ class Role(NamedTuple):
     noun: str = ""
     latent: bool = False
     channels: int = 0
+    symbol: str = ""
+    convention: str = ""
 
     @property
     def is_scale(self) -> bool:

@@ -9,6 +9,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.formats.model_files import read_model
 from bayes_eou.inference.bayes.amplitudes import sizes_table
 from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.results.wording import Label
 from bayes_eou.model.components.known import Known
 from bayes_eou.model.measured import aligned, overlap
 from bayes_eou.model.model import Model, components_of, rebuilt, settings_of
@@ -30,7 +31,7 @@ class Excited(NamedTuple):
         """The share by which the white forcing's variance falls, as a row of a summary."""
         left, whole = (fit.samples["chandler_A2"].to_numpy() for fit in self)
         # Both fits have one seed, so their draws are paired in opposite orders.
-        return sizes_table({EXPLAINED: 1 - left / whole[::-1]}, "", 0.95)
+        return sizes_table({EXPLAINED: Label(EXPLAINED)}, {EXPLAINED: 1 - left / whole[::-1]}, 0.95)
 
 
 def excitation_model(excitation: Series | None) -> Model:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_eou.inference.results.wording import in_days
+from bayes_eou.inference.results.wording import readable
 from bayes_eou.model.measured import measured_in
 from bayes_eou.polar.excitation import Excited
 from bayes_eou.report.page import Page
@@ -18,7 +18,7 @@ _TITLES = {
 def excitation_sentences(excited: Excited) -> list[str]:
     if not all(fit.verdict.ok for fit in excited):
         return ["The fits against the excitation failed their diagnostics; take more draws."]
-    known, unknown = (in_days(fit.summary()) for fit in excited)
+    known, unknown = (readable(fit.summary()) for fit in excited)
     t, name = excited.known.series.t, measured_in(excited.known.model)[0][1].name
     share = excited.explained().iloc[0]
     widths = [np.ptp(each.loc["chandler_period", ["lower", "upper"]]) for each in (known, unknown)]
@@ -42,7 +42,7 @@ def excitation_section(page: Page, excited: Excited) -> None:
     page.heading("Against measured excitation")
     page.paragraph(*excitation_sentences(excited))
     summaries = {"with the excitation": excited.known, "without": excited.unknown}
-    table = side_by_side({k: in_days(fit.summary()) for k, fit in summaries.items()}, [*_TITLES])
+    table = side_by_side({k: readable(fit.summary()) for k, fit in summaries.items()}, [*_TITLES])
     page.table(table.set_axis([*_TITLES.values()]).T)
     page.aside(
         "Both rows are of the model “wobble-excitation” on the span that the excitation covers: a "

@@ -1,15 +1,12 @@
 """How every report on the pole ends: what repeats the run, and whom to credit."""
 
-from importlib import metadata
-
 from bayes_eou.inference.bayes.posterior import Fit
 from bayes_eou.report.page import Page
 from bayes_eou.report.sections import Origin, repeat, sampler_facts
 
 
 def polar_ending(page: Page, fit: Fit, origin: Origin) -> None:
-    versions = fit.versions | {"astropy-iers-data": metadata.version("astropy-iers-data")}
-    repeat(page, fit, origin, sampler_facts(fit), versions)
+    repeat(page, fit, origin, sampler_facts(fit), fit.versions)
     page.aside(
         "Polar motion is measured and published by the International Earth Rotation and Reference "
         "Systems Service. The process is that of Sykulski, Olhede and Sykulska-Lawrence, “The "

@@ -6,21 +6,18 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayes_eou.data.polar import C01
 from bayes_eou.data.series import Series
 from bayes_eou.formats.model_files import read_model
-from bayes_eou.inference.bayes.amplitudes import sizes_table
 from bayes_eou.inference.bayes.nuts import Sampling
 from bayes_eou.inference.bayes.posterior import Fit
 from bayes_eou.inference.fit import sample_posterior
 from bayes_eou.inference.frequentist.bootstrap import bootstrap
 from bayes_eou.inference.frequentist.replicates import Bootstrap
 from bayes_eou.inference.results.result import problem_of
-from bayes_eou.inference.results.wording import in_days
+from bayes_eou.inference.results.wording import readable
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import Model
 from bayes_eou.polar.excitation import Excited, excitation_model
@@ -30,8 +27,7 @@ from bayes_eou.support.workers import local_cores
 
 MODEL, DRIVEN_MODEL = "wobble", "wobble-driven"
 HEADLINE = ("chandler_period", "chandler_Q", "chandler_eccentricity", "annual_eccentricity")
-# The Chandler wobble faded from about that year. Each side must hold more than one of its cycles.
-CHANGE, CHANGE_YEAR, _FEWEST_YEARS_A_SIDE = "chandler_amplitude_ratio", 2015, 2
+CHANGE = "chandler_amplitude_ratio"
 _KNOWN, _UNKNOWN = "excitation", "no-excitation"
 # Time against the precision of an interval's ends. A refit in a narrow band costs much less.
 _REPLICATES, _NARROW_BAND_REPLICATES = 500, 2000
@@ -73,13 +69,15 @@ class Comparisons:
         self.results.setdefault(method, []).append(result)
         self.cautions += [subject + sentence for sentence in said]
 
-    def summaries(self) -> dict[str, pd.DataFrame]:
+    def summaries(
+        self, convert: Callable[[pd.DataFrame], pd.DataFrame] = readable
+    ) -> dict[str, pd.DataFrame]:
         tables = {
-            method: in_days(pd.concat(result.summary() for result in results))
+            method: pd.concat(convert(result.summary()) for result in results)
             for method, results in self.results.items()
         }
         if self.excited:
-            tables[_KNOWN] = pd.concat([tables[_KNOWN], self.excited.explained()])
+            tables[_KNOWN] = pd.concat([tables[_KNOWN], convert(self.excited.explained())])
         if _KNOWN in tables:
             # These lines are no wobbles, since the excitation drives most of each.
             tables[_KNOWN] = tables[_KNOWN].rename(
@@ -160,20 +158,3 @@ def _joint_bootstrap(fit: Fit, executor: Any, **options: Any) -> Bootstrap:
             f"Without priors the record cannot fix {', '.join(stuck)}, so it is left out."
         )
     return boot
-
-
-def chandler_change(paths: xr.Dataset | None) -> pd.DataFrame:
-    """The mean amplitude since ``CHANGE_YEAR`` over that before; no row if either part is short."""
-    ratios = {}
-    if paths is not None:
-        t, amplitude = (
-            paths["t"].to_numpy(),
-            paths["amplitude"].sel(component="chandler").to_numpy(),
-        )
-        if min(CHANGE_YEAR - t[0], t[-1] - CHANGE_YEAR) >= _FEWEST_YEARS_A_SIDE and t[0] > 1000:
-            after, before = (
-                np.average(amplitude, axis=1, weights=np.gradient(t) * side)
-                for side in (t >= CHANGE_YEAR, t < CHANGE_YEAR)
-            )
-            ratios[CHANGE] = after / before
-    return sizes_table(ratios, "", 0.95)

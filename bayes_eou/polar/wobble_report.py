@@ -9,12 +9,12 @@ import pandas as pd
 from bayes_eou.data.polar import DAYS_PER_YEAR
 from bayes_eou.inference.bayes.posterior import Fit
 from bayes_eou.inference.frequentist.replicates import Bootstrap
+from bayes_eou.inference.results.quantities import CHANGE_YEAR
 from bayes_eou.inference.results.result import problem_of
-from bayes_eou.inference.results.wording import plain_names
 from bayes_eou.polar.excitation_report import excitation_section
 from bayes_eou.polar.paper import published
 from bayes_eou.polar.report_ending import polar_ending
-from bayes_eou.polar.wobble import CHANGE_YEAR, HEADLINE, Comparisons, chandler_change
+from bayes_eou.polar.wobble import CHANGE, HEADLINE, Comparisons
 from bayes_eou.report import plot, sections
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.names import turning, with_unit
@@ -95,7 +95,6 @@ def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Orig
     )
     page.paragraph(*sections.dependence(findings, HEADLINE))
     methods = side_by_side({"posterior": summary} | beside.summaries(), HEADLINE)
-    methods.index = [with_unit(plain_names(fit.model)[n], summary.at[n, "unit"]) for n in HEADLINE]
     page.table(methods.T.rename_axis(index="method", columns=None))
     page.aside(INTERVALS, "A bootstrap gives its maximum and 95% confidence interval.")
     sections.sizes(page, findings)
@@ -143,7 +142,8 @@ def survival(summary: pd.DataFrame, beside: Comparisons) -> str:
 
 
 def _change(page: Page, findings: Findings) -> None:
-    for _, ratio in chandler_change(findings.paths).iterrows():
+    if CHANGE in findings.summary.index:
+        ratio = findings.summary.loc[CHANGE]
         trend = "shrunk" if ratio["upper"] < 1 else "grown" if ratio["lower"] > 1 else ""
         page.paragraph(
             f"The Chandler wobble has {trend}." if trend else "No change of size is clear.",
@@ -204,7 +204,7 @@ def _methods(page: Page, findings: Findings, beside: Comparisons) -> None:
 
 
 def _literature(page: Page, findings: Findings) -> None:
-    summary, plain = findings.summary, plain_names(findings.fit.model)
+    summary, plain = findings.summary, findings.summary["label"]
     page.heading("Against published values")
     ours, rows, apart = interval_texts(summary), [], []
     for each in _PUBLISHED:

@@ -1,39 +1,29 @@
 """The report of ``bayes-eou bootstrap``."""
 
-from collections.abc import Mapping
-
-from bayes_eou.inference.frequentist.replicates import Bootstrap
+from bayes_eou.inference.frequentist.replicates import Bootstrap, account
+from bayes_eou.inference.results.wording import readable
 from bayes_eou.report import plot, sections
-from bayes_eou.report.names import free_quantities, leading, readable
+from bayes_eou.report.names import free_quantities, leading
 from bayes_eou.report.page import Page
 from bayes_eou.report.tables import number_text
 from bayes_eou.report.words import amount, estimates_table, listed
 
-_SCHEMES: Mapping[str, str] = {
-    "parametric": "series simulated from the maximum",
-    "periodogram": "resampled periodograms",
-    "smoothed": "periodograms resampled from a smoothed one",
-}
-_INTERVALS = {
-    "inverted": "intervals invert a likelihood-ratio test, whose critical values",
-    "percentile": "percentile intervals",
-}
-
 
 def bootstrap_report(boot: Bootstrap, origin: sections.Origin) -> str:
-    summary = readable(boot.summary(), boot.series)
+    summary = readable(boot.summary())
     page = Page(f"Bootstrap of {boot.series.name or 'the series'}")
     page.alert("Read these intervals with care.", boot.warnings)
-    estimates = (f"{name} at {amount(summary.loc[name])}" for name in leading(boot))
+    estimates = (
+        f"the {row['label']} at {amount(row)}" for _, row in summary.loc[leading(boot)].iterrows()
+    )
     page.paragraph(
         f"Maximum likelihood puts {listed(estimates)}.",
-        f"The 95% {_INTERVALS[boot.interval]} come from refitting {len(boot.samples):,} "
-        f"{_SCHEMES[boot.method]}; {boot.failed:,} more failed, and {boot.on_boundary:,} of those "
-        "kept lie on a boundary.",
+        account(boot),
+        f"Of those, {boot.on_boundary:,} lie on a boundary; {boot.failed:,} more failed.",
     )
     page.table(estimates_table(summary, [q.name for q in free_quantities(boot)], "maximum"))
     table = estimates_table(summary, list(summary.index), "maximum")
-    table.insert(1, "standard error", summary["sd"].map(number_text))
+    table.insert(1, "standard error", [*map(number_text, summary["sd"])])
     page.table(table, folded="Every parameter, with its standard error")
     page.figure("The path of the data.", sections.panel(plot.trajectory, boot, size=(5, 4.4)))
     facts = {

@@ -9,12 +9,10 @@ from typing import TypeVar
 import pandas as pd
 import xarray as xr
 
-from bayes_eou.inference.bayes.amplitudes import realised, sizes_table, sparse_times
-from bayes_eou.inference.bayes.posterior import Fit, draws_of
+from bayes_eou.inference.bayes.posterior import Fit, paths_of
 from bayes_eou.inference.check import Check, check, misfit
-from bayes_eou.inference.results.result import problem_of
+from bayes_eou.inference.results.wording import readable
 from bayes_eou.model.model import oscillators_of, priors_of
-from bayes_eou.report.names import readable
 from bayes_eou.studies.ellipticity import ellipticity
 from bayes_eou.studies.sensitivity import sensitivity
 from bayes_eou.studies.sensitivity.scaling import INSENSITIVE
@@ -25,8 +23,6 @@ Found = TypeVar("Found")
 
 # Each draw of the paths is a pass over the whole series, so they would take minutes beyond this.
 _MOST_ROWS = 200_000
-# Time against precision: an end of a 95% interval is then good to about 5% of its width.
-_PATH_DRAWS = 200
 # On Kass and Raftery's scale, a smaller Bayes factor is not worth more than a bare mention.
 _CLEAR_FACTOR = 3
 _STUDIES = ("scaling", "check", "evidence", "paths")
@@ -63,16 +59,14 @@ class Findings:
         ]
 
     @cached_property
-    def sizes(self) -> pd.DataFrame:
-        """The rows that ``summary(amplitudes=True)`` adds, from these ``paths``."""
-        fit, paths = self.fit, self.paths
-        draws = {} if paths is None else realised(problem_of(fit), draws_of(fit), paths)
-        return sizes_table(draws, fit.series.unit or "value", 0.95)
+    def table(self) -> pd.DataFrame:
+        """The fit's summary, with its realised sizes if there are ``paths``."""
+        return self.fit.summary(amplitudes=self.paths is not None)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """In the units that people read, with what these studies found in the note."""
-        table = readable(self.fit.summary(), self.fit.series)
+        table = readable(self.table)
         if self.scaling is not None:
             verdicts = self.scaling["verdict"].reindex(table.index, fill_value=INSENSITIVE)
             leaning = (verdicts != INSENSITIVE) & (table["note"] == "")
@@ -106,10 +100,10 @@ def examine(fit: Fit, studies: Collection[str] = _STUDIES) -> Findings:
     )
     findings = Findings(
         fit,
-        attempt("scaling", lambda: readable(sensitivity(fit), fit.series)),
+        attempt("scaling", lambda: sensitivity(fit)),
         attempt("check", lambda: check(fit)),
         attempt("evidence", lambda: ellipticity(fit), elliptical),
-        attempt("paths", lambda: fit.paths(sparse_times(fit.series), draws=_PATH_DRAWS), small),
+        attempt("paths", lambda: paths_of(fit), small),
         remarks,
     )
     if "paths" in studies and not small:

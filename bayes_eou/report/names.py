@@ -1,10 +1,9 @@
 """Which quantities people see first, and in what words and units."""
 
-from bayes_eou.data.series import Series
 from bayes_eou.inference.bayes.posterior import Fit
 from bayes_eou.inference.frequentist.replicates import Bootstrap
 from bayes_eou.inference.results.quantities import Quantity, estimated, quantities_of
-from bayes_eou.inference.results.wording import readable as readable
+from bayes_eou.inference.results.wording import sense_of as sense_of
 from bayes_eou.model.model import Model
 from bayes_eou.model.model import turning as turning
 from bayes_eou.support.errors import unknown
@@ -36,9 +35,3 @@ def leading(result: Fit | Bootstrap) -> list[str]:
 
 def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
-
-
-def sense_of(beta: float, series: Series) -> str:
-    if series.polar_motion:
-        return "prograde" if beta < 0 else "retrograde"
-    return "clockwise" if beta < 0 else "anticlockwise"

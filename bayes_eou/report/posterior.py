@@ -1,5 +1,6 @@
 """The report of ``bayes-eou fit``."""
 
+from bayes_eou.inference.results.wording import conventions_of
 from bayes_eou.model.model import orbiting
 from bayes_eou.report import plot, sections
 from bayes_eou.report.findings import Findings
@@ -23,12 +24,9 @@ def fit_report(findings: Findings, origin: sections.Origin) -> str:
         page.paragraph(
             motion_sentence(findings, component, title), *shape_sentences(findings, component)
         )
-    page.table(estimates_table(summary, [q.name for q in free_quantities(fit)], "median"))
-    page.aside(
-        INTERVALS,
-        "alpha is the damping, beta the signed angular frequency, rho² the ratio of the axes, psi "
-        "the angle of the major axis and A2 the variance of the forcing; Q is |beta| / (2 alpha).",
-    )
+    free = [quantity.name for quantity in free_quantities(fit)]
+    page.table(estimates_table(summary, free, "median"))
+    page.aside(INTERVALS, *conventions_of(summary.loc[free]))
     sections.sizes(page, findings)
     sections.figures(page, findings)
     through_time(page, fit)

@@ -11,16 +11,16 @@ from matplotlib.figure import Figure
 
 from bayes_eou.data.series import fingerprint
 from bayes_eou.inference.bayes import verdict
-from bayes_eou.inference.bayes.amplitudes import rotary_roles
 from bayes_eou.inference.bayes.paths import bands
 from bayes_eou.inference.bayes.posterior import Fit, draws_of, run_of, statistics_of
+from bayes_eou.inference.results.quantities import phase_role, rotary_roles
 from bayes_eou.inference.results.result import Result, problem_of
-from bayes_eou.inference.results.wording import SIZES
+from bayes_eou.inference.results.wording import conventions_of, proper, readable
 from bayes_eou.model.model import describe, elliptical, externals_of, options_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.report import plot
 from bayes_eou.report.findings import Findings, short_verdict
-from bayes_eou.report.names import free_quantities, sense_of, turning, with_unit
+from bayes_eou.report.names import free_quantities, turning, with_unit
 from bayes_eou.report.page import Page
 from bayes_eou.report.style import page_figure
 from bayes_eou.report.tables import interval_texts
@@ -68,8 +68,9 @@ def figures(page: Page, findings: Findings) -> None:
     )
     if findings.paths is not None:
         names = [component.title for component in turning(fit.model)]
+        assumption = findings.paths.attrs["assumption"] if fit.band else ""
         page.figure(
-            "Amplitude through time, with 95% bands. " + " ".join(findings.remarks["paths"]),
+            f"Amplitude through time, with 95% bands. {assumption}",
             panel(plot.components, bands(findings.paths, 0.95), names=names, size=(8.5, 3.2)),
         )
     else:
@@ -80,23 +81,17 @@ def sizes(page: Page, findings: Findings) -> None:
     series, components = findings.fit.series, turning(findings.fit.model)
     if findings.paths is None or not components:
         return
-    texts = interval_texts(pd.concat([findings.summary, findings.sizes]))
-    columns = {
-        with_unit(SIZES[role], series.unit): [
-            texts[component.key(role)] for component in components
-        ]
-        for role in ("semi_major", "semi_minor", *rotary_roles(series))
-    }
+    summary, texts = findings.summary, interval_texts(findings.summary)
+    rotary, columns = rotary_roles(series), dict[str, dict[str, str]]()
+    for role in ("semi_major", "semi_minor", *rotary, *map(phase_role, rotary)):
+        for component in (each for each in components if each.key(role) in summary.index):
+            label, unit = summary.loc[component.key(role), ["label", "unit"]]
+            title = with_unit(label.removeprefix(proper(component.name)).strip(), unit)
+            columns.setdefault(proper(component.title), {})[title] = texts[component.key(role)]
     page.heading("Amplitudes in this record")
-    page.table(
-        pd.DataFrame(
-            columns, pd.Index([component.title for component in components], name="component")
-        )
-    )
-    page.aside(
-        "Each is a root mean square over the record, with its 95% interval. The semi-minor axis is "
-        f"negative when the motion is {sense_of(-1, series)}."
-    )
+    page.table(pd.DataFrame(columns).fillna(""))
+    shown = summary[summary.index.str.endswith(("semi_minor", "_phase"))]
+    page.aside("Each has its 95% interval.", *conventions_of(shown))
 
 
 def _close_views(fit: Fit) -> list[tuple[float, float]]:
@@ -138,7 +133,7 @@ def priors(page: Page, findings: Findings, names: Sequence[str]) -> None:
     if scaling is None:
         return
     names = [name for name in names if name in scaling.index]
-    rows, table = scaling.loc[names], pd.DataFrame(index=pd.Index(names, name="parameter"))
+    rows, table = readable(scaling.loc[names]), pd.DataFrame(index=names)
     for title, prefix in (
         ("weaker priors", "weaker_"),
         ("as fitted", ""),
@@ -146,7 +141,8 @@ def priors(page: Page, findings: Findings, names: Sequence[str]) -> None:
     ):
         marks = {end: rows[prefix + end] for end in ("estimate", "lower", "upper")}
         table[title] = interval_texts(pd.DataFrame(marks))
-    page.table(table.assign(unit=rows["unit"], verdict=rows["verdict"].map(short_verdict)))
+    table = table.assign(unit=rows["unit"], verdict=rows["verdict"].map(short_verdict))
+    page.table(table.set_axis(rows["label"]).rename_axis("parameter"))
     page.aside(
         "The weaker priors are twice as wide, or flat within a range, and the stronger ones 0.7 "
         "times as wide. bayes-eou sensitivity refits with priors of your own."
@@ -231,10 +227,11 @@ def diagnostics(page: Page, findings: Findings) -> None:
         f"at least {verdict.SMALLEST_ESS}. A divergent draw marks a region that the sampler could "
         f"not enter; under {verdict.MOST_DIVERGENT:.1%} may diverge."
     )
-    free = summary[summary["note"] != "fixed"]
-    table = estimates_table(free, list(free.index), "median")
+    free = summary[summary["r_hat"].notna()]
+    table = estimates_table(free, list(free.index), "median").set_axis(free.index)
     table.insert(2, "R-hat", free["r_hat"].map("{:.3f}".format))
     table.insert(3, "ESS", free[["ess_bulk", "ess_tail"]].min(axis=1).map("{:,.0f}".format))
+    table.insert(0, "meaning", free["label"])
     page.table(table, folded="Every parameter, with its diagnostics")
 
 

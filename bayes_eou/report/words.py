@@ -23,7 +23,7 @@ def listed(words: Iterable[str]) -> str:
 
 def in_words(result: Result, names: Iterable[str]) -> list[str]:
     """Such as "the Chandler period"."""
-    plain = plain_names(result.model)
+    plain = plain_names(result.model, result.series)
     return [f"the {plain.get(name, name)}" for name in names]
 
 
@@ -76,9 +76,9 @@ def shape_sentences(findings: Findings, component: Component) -> list[str]:
     if component.key("psi") in fit.verdict.uninformed:
         axis = "the data do not fix its major axis"
     elif fit.series.polar_motion:
-        axis = f"its major axis lies along longitude {amount(psi, -180 / np.pi, '°E')}"
+        axis = f"its major axis lies along longitude {amount(psi)}"
     else:
-        axis = f"its major axis lies {amount(psi, 180 / np.pi, '°')} from x towards y"
+        axis = f"its major axis lies {amount(psi)} from x towards y"
     eccentricity = amount(summary.loc[component.key("eccentricity")])
     sentences = [f"Its eccentricity is {eccentricity}, and {axis}."]
     if "may be absent" in summary["note"].reindex(map(component.key, component.ROLES)).to_list():
@@ -94,15 +94,20 @@ def estimates_table(summary: pd.DataFrame, names: Sequence[str], estimate: str) 
     """``estimate`` is what the method gives, such as "median"."""
     rows = summary.loc[list(names)]
     table = interval_texts(rows).to_frame(f"{estimate} (95% interval)").assign(unit=rows["unit"])
-    return table.assign(note=rows["note"]) if rows["note"].any() else table
+    table = table.assign(note=rows["note"]) if rows["note"].any() else table
+    return table.set_axis(pd.Index(rows["label"], name="parameter"))
 
 
 def side_by_side(
     summaries: dict[str, pd.DataFrame], names: Sequence[str], *, notes: bool = False
 ) -> pd.DataFrame:
     """A column of intervals for each summary, and a row for each name that any has."""
-    units = {name: unit for each in summaries.values() for name, unit in each["unit"].items()}
-    names = [name for name in names if name in units]
+    titles = {
+        name: with_unit(label, unit)
+        for each in summaries.values()
+        for name, label, unit in each[["label", "unit"]].itertuples()
+    }
+    names = [name for name in names if name in titles]
     columns = {}
     for title, summary in summaries.items():
         fixed = np.where(summary["lower"] == summary["upper"], " (fixed)", "")
@@ -110,5 +115,6 @@ def side_by_side(
         if notes:
             texts += [f", {note}" * (note not in ("", "fixed")) for note in summary["note"]]
         columns[title] = texts.reindex(names, fill_value="")
-    labels = [with_unit(name, units[name]) for name in names]
-    return pd.DataFrame(columns).set_axis(pd.Index(labels, name="parameter"))
+    return pd.DataFrame(columns).set_axis(
+        pd.Index([titles[name] for name in names], name="parameter")
+    )

@@ -8,15 +8,30 @@ import pandas as pd
 import xarray as xr
 
 from bayes_eou.data.series import Series
-from bayes_eou.inference.results.intervals import tails
+from bayes_eou.inference.bayes.paths import paths
+from bayes_eou.inference.results.intervals import interval_table
+from bayes_eou.inference.results.quantities import (
+    CHANGE_YEAR,
+    is_constant,
+    phase_role,
+    realised_roles,
+    rotary_roles,
+)
+from bayes_eou.inference.results.wording import Label
 from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.component import Orbit
 from bayes_eou.model.model import turning
 from bayes_eou.model.oscillator import Oscillator
-from bayes_eou.process.geometry import stretch
-from bayes_eou.support.arrays import Floats
+from bayes_eou.process.geometry import stretch, wrap_angle
+from bayes_eou.support.arrays import Complexes, Floats
+from bayes_eou.support.errors import collected_notices
 
 # About one for each pixel of a panel's width, and ample for a mean of a slowly changing amplitude.
 _MOST_TIMES = 600
+# Time against precision: an end of a 95% interval is then good to about 3% of its width.
+PATH_DRAWS = 400
+# Each side of a change must hold more than one of the Chandler wobble's cycles.
+_FEWEST_YEARS_A_SIDE = 2
 
 
 def sparse_times(series: Series) -> Floats:
@@ -24,23 +39,20 @@ def sparse_times(series: Series) -> Floats:
     return series.t[:: math.ceil(len(series) / _MOST_TIMES)]
 
 
-def rotary_roles(series: Series) -> tuple[str, str]:
-    """Of the clockwise part and the anticlockwise one."""
-    if series.polar_motion:
-        return "prograde", "retrograde"
-    return "clockwise_amplitude", "anticlockwise_amplitude"
-
-
 def realised(
-    problem: Problem, posterior: Mapping[str, Floats], paths: xr.Dataset
+    problem: Problem, posterior: Mapping[str, Floats], drawn: xr.Dataset
 ) -> dict[str, Floats]:
-    """Draws of the sizes that are no parameters: root mean squares over the times of ``paths``."""
+    """Draws of the sizes and phases that are no parameters, over the times of these paths."""
     found: dict[str, Floats] = {}
-    rows, t = paths["sample"].to_numpy(), paths["t"].to_numpy()
-    clockwise_role, anticlockwise_role = rotary_roles(problem.series)
+    rows, t = drawn["sample"].to_numpy(), drawn["t"].to_numpy()
+    rotary = rotary_roles(problem.series)
     for component in turning(problem.model):
         draws = {name: np.ravel(each) for name, each in component.own(posterior).items()}
-        radius = paths["amplitude"].sel(component=component.title).to_numpy()
+        path, roles = (
+            drawn.sel(component=component.title),
+            realised_roles(component, problem.series),
+        )
+        radius = path["amplitude"].to_numpy()
         size = np.sqrt(np.average(radius**2, axis=1, weights=np.gradient(t)))
         if isinstance(component, Oscillator):
             draws = {name: each[rows] for name, each in draws.items()}
@@ -48,26 +60,59 @@ def realised(
             # A steady size is known for every draw of the posterior, and not only for these.
             axes = component.derive(draws)
             size = np.hypot(axes["semi_major"], axes["semi_minor"]) / np.sqrt(2)
-        beta, rho, _ = component.orbit(draws)
+        beta, rho, _ = orbit = component.orbit(draws)
         circle = size / np.sqrt(np.cosh(stretch(rho)))
         major, minor = circle / rho, np.copysign(circle * rho, beta)
         sizes = {
             "semi_major": major,
             "semi_minor": minor,
-            clockwise_role: (major - minor) / 2,
-            anticlockwise_role: (major + minor) / 2,
+            rotary[0]: (major - minor) / 2,
+            rotary[1]: (major + minor) / 2,
         }
+        # Only against a known frequency has a phase a meaning.
+        if phase_role(rotary[0]) in roles and is_constant(np.asarray(beta)):
+            phases = _phases(orbit, path["x"].to_numpy() + 1j * path["y"].to_numpy(), t)
+            pairs = zip(rotary, phases, strict=True)
+            sizes |= {phase_role(role): phase for role, phase in pairs if sizes[role].any()}
+        if "amplitude_ratio" in roles:
+            sizes |= _change(radius, t)
         found |= {component.key(role): each for role, each in sizes.items()}
     return {name: each for name, each in found.items() if name not in posterior}
 
 
-def sizes_table(draws: Mapping[str, Floats], unit: str, level: float) -> pd.DataFrame:
+def _phases(orbit: Orbit, z: Complexes, t: Floats) -> tuple[Floats, Floats]:
+    """Of the clockwise part and the anticlockwise one, from the mean of the path's circle."""
+    beta, rho, psi = (each[:, None] for each in np.broadcast_arrays(*orbit))
+    aligned = z * np.exp(-1j * psi)
+    circle = (aligned.real * rho + 1j * aligned.imag / rho) * np.exp(-1j * beta * t)
+    lead = np.sign(beta[:, 0]) * np.angle(np.average(circle, axis=1, weights=np.gradient(t)))
+    return wrap_angle(psi[:, 0] - lead, 0.0, 2 * np.pi), wrap_angle(
+        psi[:, 0] + lead, 0.0, 2 * np.pi
+    )
+
+
+def _change(radius: Floats, t: Floats) -> dict[str, Floats]:
+    if min(CHANGE_YEAR - t[0], t[-1] - CHANGE_YEAR) < _FEWEST_YEARS_A_SIDE or t[0] < 1000:
+        return {}
+    after, before = (
+        np.average(radius, axis=1, weights=np.gradient(t) * side)
+        for side in (t >= CHANGE_YEAR, t < CHANGE_YEAR)
+    )
+    return {"amplitude_ratio": after / before}
+
+
+def record_paths(
+    problem: Problem, posterior: Mapping[str, Floats], draws: int = PATH_DRAWS
+) -> xr.Dataset:
+    """The paths from which every result takes its realised sizes."""
+    # The notice of a band's paths is about their noise, which is no part of an amplitude.
+    with collected_notices():
+        return paths(problem, posterior, sparse_times(problem.series), draws, 0)
+
+
+def sizes_table(
+    labels: Mapping[str, Label], draws: Mapping[str, Floats], level: float
+) -> pd.DataFrame:
     """In the columns of a summary."""
-    marks = [0.5, *tails(level)]
-    rows = {
-        name: (*np.quantile(each, marks), each.std(ddof=1), unit, "" if each.any() else "fixed")
-        for name, each in draws.items()
-    }
-    columns = ["estimate", "lower", "upper", "sd", "unit", "note"]
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
-    return table.astype(dict.fromkeys(columns[:4], float)).rename_axis("parameter")
+    table = interval_table(labels, draws, level)
+    return table.assign(note=np.where(table["sd"] == 0, "fixed", ""))

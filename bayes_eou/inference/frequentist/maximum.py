@@ -9,7 +9,8 @@ from bayes_eou.data.series import Series
 from bayes_eou.inference.frequentist.boundary import Edges
 from bayes_eou.inference.frequentist.nonparametric import orientations
 from bayes_eou.inference.results.quantities import derive, quantities_of
-from bayes_eou.inference.results.result import Result, problem_of
+from bayes_eou.inference.results.result import Result, labels_for, problem_of
+from bayes_eou.inference.results.wording import described, in_time_unit, readable
 from bayes_eou.likelihood.base import Coefficients
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
@@ -53,7 +54,7 @@ class Maximum(Result):
         self.converged, self.boundary = converged, boundary
         self._chosen: list[str] = []
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, *, time_unit: str | None = None) -> pd.DataFrame:
         """Columns estimate, unit and note, by parameter."""
         rows = {}
         for quantity in quantities_of(self.model):
@@ -62,25 +63,33 @@ class Maximum(Result):
                 note = "non-parametric"
             rows[quantity.name] = self.params[quantity.name], quantity.unit(self.series), note
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "unit", "note"])
-        return table.rename_axis("parameter")
+        return described(
+            in_time_unit(table.rename_axis("parameter"), self.model, self.series, time_unit),
+            "Maximum-likelihood estimates.",
+            {"estimate": "Estimate"},
+            marks={"note": ""},
+            labels=labels_for(self, time_unit),
+        )
 
     def _heading(self) -> list[str]:
         title = f"Maximum of the {self._problem.describe()}: log likelihood {self.loglik:.3f}"
         return [*self._chosen, title, *doubts(self)]
 
     def __repr__(self) -> str:
-        return as_text(self._heading(), self.summary())
+        return as_text(self._heading(), readable(self.summary()))
 
     def _repr_html_(self) -> str:
-        return as_html(self._heading(), self.summary())
+        return as_html(self._heading(), readable(self.summary()))
 
 
 def as_text(lines: list[str], table: pd.DataFrame) -> str:
-    return "\n".join([*lines, table.to_string(float_format="{:.5g}".format, index_names=False)])
+    text = table.drop(columns="label").to_string(float_format="{:.5g}".format, index_names=False)
+    return "\n".join([*lines, text])
 
 
 def as_html(lines: list[str], table: pd.DataFrame) -> str:
     paragraphs = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+    table = table.drop(columns="label")
     return paragraphs + table.to_html(float_format="{:.5g}".format, index_names=False, border=0)
 
 

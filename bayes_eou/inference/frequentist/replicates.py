@@ -10,7 +10,9 @@ from bayes_eou.inference.frequentist.maximum import Maximum, as_html, as_text, d
 from bayes_eou.inference.results import storage
 from bayes_eou.inference.results.intervals import interval_table
 from bayes_eou.inference.results.quantities import is_constant, quantities_of
-from bayes_eou.inference.results.result import Result, problem_of
+from bayes_eou.inference.results.result import Result, labels_for, problem_of
+from bayes_eou.inference.results.rounding import rounded
+from bayes_eou.inference.results.wording import described, in_time_unit, readable
 from bayes_eou.model.model import has_random_ellipse, stated_priors
 from bayes_eou.model.structure import structure_of
 from bayes_eou.optimisation.objective import unseen_orientations
@@ -20,6 +22,15 @@ from bayes_eou.support.files import PathLike
 _MANY_ON_BOUNDARY = 0.025
 # Fewer replicates can all lie to one side by chance.
 _ENOUGH_FOR_TAILS = 20
+_SCHEMES = {
+    "parametric": "series simulated from the maximum",
+    "periodogram": "resampled periodograms",
+    "smoothed": "periodograms resampled from a smoothed one",
+}
+_INTERVALS = {
+    "inverted": "intervals invert a likelihood-ratio test, whose critical values",
+    "percentile": "percentile intervals",
+}
 
 
 class Bootstrap(Result):
@@ -58,20 +69,22 @@ class Bootstrap(Result):
         self.interval = "percentile" if limits is None else "inverted"
         self._limits, self._boundary_counts = limits, boundary_counts
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
+    def summary(self, level: float = 0.95, *, time_unit: str | None = None) -> pd.DataFrame:
         """Columns estimate (the maximum), lower, upper, sd, unit and note, by parameter.
 
         ``sd`` is that of the replicates. The interval of psi is one arc, so an end may lie beyond
         ±pi/2. The paper's schemes cannot vary psi: its interval is NaN, and alpha2 and beta2 take
         it as known. Under an ellipse they give no interval for a trend or a line either.
+        ``time_unit``, such as "day", converts every period and rate.
         """
+        labels = labels_for(self)
         # A period is infinite where beta is exactly 0.
         with np.errstate(invalid="ignore", over="ignore"):
-            table = interval_table(self.model, self.series, dict(self.samples.items()), level)
+            table = interval_table(labels, dict(self.samples.items()), level)
             if self._limits is not None:
                 # These quantiles give a simulated test its stated level with few replicates too.
                 limits = dict(self._limits.items())
-                ends = interval_table(self.model, self.series, limits, level, "weibull")
+                ends = interval_table(labels, limits, level, "weibull")
                 table = ends.assign(sd=table["sd"])
         held = [] if self.method == "parametric" else unseen_orientations(self._problem)
         notes, blind = [], self._blind_to_the_mean()
@@ -92,7 +105,15 @@ class Bootstrap(Result):
             if name in self._boundary_counts:
                 remarks.append(f"{self._boundary_counts[name]:,} on a boundary")
             notes.append("; ".join(remarks))
-        return table.assign(estimate=pd.Series(self.maximum.params), note=notes)
+        table = table.assign(estimate=pd.Series(self.maximum.params), note=notes)
+        return described(
+            in_time_unit(table, self.model, self.series, time_unit),
+            f"Maximum-likelihood estimates, with {100 * level:g}% confidence intervals.",
+            {"estimate": f"Estimate ({100 * level:g}% interval)"},
+            notes=[account(self)],
+            marks={"note": ""},
+            labels=labels_for(self, time_unit),
+        )
 
     def _blind_to_the_mean(self) -> set[str]:
         """A resampled power spectrum scatters x and y alike, which an ellipse does not."""
@@ -177,10 +198,18 @@ class Bootstrap(Result):
         ]
 
     def __repr__(self) -> str:
-        return as_text(self._heading(), self.summary())
+        return as_text(self._heading(), rounded(readable(self.summary())))
 
     def _repr_html_(self) -> str:
-        return as_html(self._heading(), self.summary())
+        return as_html(self._heading(), rounded(readable(self.summary())))
+
+
+def account(boot: Bootstrap) -> str:
+    """Where its intervals come from, in a sentence."""
+    return (
+        f"The bootstrap's {_INTERVALS[boot.interval]} come from refitting {len(boot.samples):,} "
+        f"{_SCHEMES[boot.method]}."
+    )
 
 
 def limits_of(boot: Bootstrap) -> pd.DataFrame:

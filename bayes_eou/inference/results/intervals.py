@@ -7,15 +7,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from bayes_eou.data.series import Series
-from bayes_eou.inference.results.quantities import Quantity, is_constant, quantities_of
-from bayes_eou.model.model import Model
+from bayes_eou.inference.results.quantities import Quantity, is_constant
+from bayes_eou.inference.results.wording import Label
 from bayes_eou.process.geometry import mean_angle, wrap_angle
 from bayes_eou.support.arrays import Floats, Integers
 from bayes_eou.support.errors import EOUError
 
 
-def on_a_line(quantity: Quantity, samples: Floats, centre: float | None = None) -> Floats:
+def on_a_line(quantity: Quantity | Label, samples: Floats, centre: float | None = None) -> Floats:
     """The samples, with angles unwrapped around a centre (their own mean by default)."""
     if not quantity.turn or (centre is None and is_constant(samples)):
         return samples
@@ -30,26 +29,26 @@ def tails(level: float) -> tuple[float, float]:
 
 
 def interval_table(
-    model: Model,
-    series: Series,
+    labels: Mapping[str, Label],
     samples: Mapping[str, Floats],
     level: float,
     quantile: Literal["linear", "weibull"] = "linear",
 ) -> pd.DataFrame:
-    """Columns estimate (the median), lower, upper, sd and unit, by parameter.
+    """Columns estimate (the median), lower, upper, sd and unit, for what has samples and a label.
 
     An interval for psi is one arc, so an end may lie beyond ±pi/2.
     """
-    rows = {}
-    for quantity in quantities_of(model):
-        line = on_a_line(quantity, np.ravel(samples[quantity.name]))
-        marks = np.quantile(line, [0.5, *tails(level)], method=quantile)
-        if quantity.turn:
-            marks += wrap_angle(marks[0], 0.0, quantity.turn) - marks[0]
-        sd = 0.0 if is_constant(line) else line.std(ddof=1)
-        rows[quantity.name] = (*marks, sd, quantity.unit(series))
+    rows, probabilities = {}, [0.5, *tails(level)]
+    for name, label in labels.items():
+        if name in samples:
+            line = on_a_line(label, np.ravel(samples[name]))
+            marks = np.quantile(line, probabilities, method=quantile)
+            if label.turn:
+                marks += wrap_angle(marks[0], 0.0, label.turn) - marks[0]
+            rows[name] = (*marks, 0.0 if is_constant(line) else line.std(ddof=1), label.unit)
     columns = ["estimate", "lower", "upper", "sd", "unit"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    return table.astype(dict.fromkeys(columns[:4], float)).rename_axis("parameter")
 
 
 def even_rows(samples: Mapping[str, Floats], count: int) -> Integers:

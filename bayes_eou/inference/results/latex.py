@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
 
 import pandas as pd
 
@@ -30,15 +29,15 @@ _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
 _GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
 
 
-def latex_table(summary: pd.DataFrame, titles: Mapping[str, str], level: float) -> str:
+def latex_table(summary: pd.DataFrame, level: float) -> str:
     head = ["Quantity", "Unit", "Median", _text(f"{100 * level:g}% interval"), "Note"]
     rows = [head]
-    for name, row in summary.iterrows():
+    for _, row in summary.iterrows():
         texts = interval_parts(*row[["estimate", "lower", "upper"]].to_numpy(float))
         centre, low, high = map(_number, texts)
         interval = f"{low} to {high}" if row["lower"] < row["upper"] else ""
-        unit = _text(row["unit"].replace("^2", "²"))
-        rows.append([_text(titles[str(name)]), unit, centre, interval, _text(row["note"])])
+        unit = _text(row["unit"])
+        rows.append([_text(row["label"]), unit, centre, interval, _text(row["note"])])
     alignment = "llrc" + "l" * bool(summary["note"].any())
     first, *body = (" & ".join(cells[: len(alignment)]) + r" \\" for cells in rows)
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", first, r"\hline", *body, r"\hline"]

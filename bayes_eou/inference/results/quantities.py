@@ -8,9 +8,13 @@ import numpy as np
 from bayes_eou.data.series import Series
 from bayes_eou.model.component import Component
 from bayes_eou.model.model import Model, components_of, settings_of
-from bayes_eou.model.roles import Role, Values
+from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.model.roles import Domain, Role, Values
 from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.support.arrays import Floats
+
+# The Chandler wobble faded from about that year.
+CHANGE_YEAR = 2015
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,45 @@ class Quantity:
         return self.nature.turn
 
     def unit(self, series: Series) -> str:
-        value, template = series.unit or "value", self.nature.unit
-        return template.format(
-            v=value if value.isalnum() or template == "{v}" else f"({value})",
-            t=series.time_unit or "time",
-        )
+        return unit_text(self.nature.unit, series.unit, series.time_unit)
+
+
+def unit_text(template: str, unit: str, time_unit: str) -> str:
+    value = unit or "value"
+    return template.format(
+        v=value if value.isalnum() or template == "{v}" else f"({value})", t=time_unit or "time"
+    )
+
+
+def rotary_roles(series: Series) -> tuple[str, str]:
+    """Of the clockwise part and the anticlockwise one."""
+    if series.polar_motion:
+        return "prograde", "retrograde"
+    return "clockwise_amplitude", "anticlockwise_amplitude"
+
+
+def phase_role(rotary_role: str) -> str:
+    return rotary_role.removesuffix("_amplitude") + "_phase"
+
+
+def realised_roles(component: Component, series: Series) -> dict[str, Role]:
+    """What the path of a component that turns may give, beyond its parameters."""
+    steady = not isinstance(component, Oscillator)
+    mean = "" if steady else "Axes and amplitudes are root mean squares over the record."
+    roles = {
+        "semi_major": Role("{v}", Domain.NOT_NEGATIVE, noun="semi-major axis", convention=mean),
+        "semi_minor": Role("{v}", noun="semi-minor axis", convention=mean),
+    }
+    for role in rotary_roles(series):
+        noun = role.removesuffix("_amplitude") + " amplitude"
+        roles[role] = Role("{v}", Domain.NOT_NEGATIVE, noun=noun, convention=mean)
+    if steady:
+        return roles
+    roles |= {phase_role(role): Role("rad", Domain.PHASE) for role in rotary_roles(series)}
+    if series.polar_motion and component.name == "chandler":
+        ratio = f"The amplitude ratio is the mean since {CHANGE_YEAR} over the mean before."
+        roles["amplitude_ratio"] = Role("", Domain.POSITIVE, convention=ratio)
+    return roles
 
 
 def quantities_of(model: Model, *, latent: bool = False) -> list[Quantity]:

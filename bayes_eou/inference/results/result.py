@@ -1,6 +1,7 @@
 """What every result knows about how it was made."""
 
 from bayes_eou.data.series import Series
+from bayes_eou.inference.results.wording import Label, labels_of
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.band import Band
 from bayes_eou.model.model import Model
@@ -31,6 +32,10 @@ class Result:
     @property
     def aliasing(self) -> bool | int:
         return self._problem.method.aliasing
+
+
+def labels_for(result: Result, time_unit: str | None = None) -> dict[str, Label]:
+    return labels_of(result.model, result.series, time_unit)
 
 
 def problem_of(result: Result) -> Problem:

@@ -2,6 +2,8 @@
 
 import math
 
+import pandas as pd
+
 
 def number_text(value: float, precision: float | None = None) -> str:
     """To the second digit of ``precision``, or else to four digits of its own."""
@@ -28,3 +30,10 @@ def interval_parts(estimate: float, lower: float, upper: float) -> tuple[str, st
     if lower and low and not float(low):
         low = f"{lower:.1g}"
     return centre, low, high
+
+
+def rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """With its columns estimate, lower and upper as text."""
+    marks = ["estimate", "lower", "upper"]
+    texts = [interval_parts(*row) for row in table[marks].to_numpy(float)]
+    return table.assign(**pd.DataFrame(texts, table.index, marks))

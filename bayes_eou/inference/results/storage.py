@@ -30,6 +30,8 @@ FORMAT_VERSION = 3
 _LABELS = ("unit", "time_unit", "name", "layout", "epoch", "zone", "notes", "polar_motion")
 _SEAL = b"bayes_eou sha256"
 _LIBRARIES = ("bayes-eou", "numpy", "scipy", "numba", "pymc", "pytensor", "nutpie", "arviz-stats")
+# It holds the daily polar motion, whose past values the IERS revises.
+_LIBRARIES_AND_DATA = (*_LIBRARIES, "astropy-iers-data")
 
 
 class Stored(NamedTuple):
@@ -41,7 +43,8 @@ class Stored(NamedTuple):
 
 @cache
 def current_versions() -> Mapping[str, str]:
-    return {"python": platform.python_version()} | {n: metadata.version(n) for n in _LIBRARIES}
+    installed = {name: metadata.version(name) for name in _LIBRARIES_AND_DATA}
+    return {"python": platform.python_version()} | installed
 
 
 def data_groups(series: Series) -> dict[str, xr.Dataset]:

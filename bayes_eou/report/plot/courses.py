@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from bayes_eou.inference.bayes.amplitudes import sparse_times
 from bayes_eou.inference.bayes.posterior import Fit, as_fit
-from bayes_eou.inference.results.wording import plain_names
+from bayes_eou.inference.results.result import labels_for
 from bayes_eou.report.plot.canvas import axes, label_axes, legend
 from bayes_eou.report.style import BLACK, BLUE, GREY, VERMILION, label
 
@@ -21,14 +21,15 @@ def history(fit: Fit, name: str, *, level: float = 0.95, ax: Axes | None = None)
     """``fit.history(name)``: a quantity's median through time, with its credible band."""
     series = as_fit(fit).series
     table = fit.history(name, np.union1d(sparse_times(series), series.t[-1]), level=level)
-    ax = axes(ax)
+    ax, shown = axes(ax), labels_for(fit)[name]
+    table[["estimate", "lower", "upper"]] *= shown.factor
     t = _time_axis(ax, fit, table)
     band = ax.fill_between(t, table["lower"], table["upper"], color=BLUE, alpha=0.25, lw=0)
     (median,) = ax.plot(t, table["estimate"], color=BLUE)
     if 0 < table["lower"].min() < table["upper"].max() / _WIDEST_ON_A_LINE:
         ax.set_yscale("log")
         ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
-    label_axes(ax, y=label(plain_names(fit.model)[name], table.attrs["unit"]))
+    label_axes(ax, y=label(shown.text, shown.shown))
     legend(ax, {"median": median, f"{100 * level:g}% band": band})
     return ax
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_eou.data.polar import DAYS_PER_YEAR
 from bayes_eou.inference.bayes.posterior import Fit, as_fit, draws_of, seed_of, statistics_of
 from bayes_eou.inference.frequentist.replicates import Bootstrap
 from bayes_eou.inference.results.intervals import on_a_line
-from bayes_eou.inference.results.quantities import Quantity, derive, is_constant
+from bayes_eou.inference.results.quantities import derive, is_constant
+from bayes_eou.inference.results.result import labels_for
+from bayes_eou.inference.results.wording import Label
 from bayes_eou.model.values import draw_values
 from bayes_eou.report.names import leading, quantity_named
 from bayes_eou.report.plot.canvas import axes, is_lopsided, legend, logarithmic, new_figure
@@ -30,15 +31,13 @@ _BINS, _PRIOR_DRAWS, _MOST_DOTS, _MOST_PAIRED = 40, 50_000, 1000, 5
 class _Axis:
     """How one parameter is shown: in what unit, around what centre, and on what scale."""
 
-    quantity: Quantity
+    quantity: Label
     centre: float
-    factor: float
-    unit: str
     log: bool
     posterior: Floats
 
     def place(self, samples: Any) -> Floats:
-        return on_a_line(self.quantity, np.ravel(samples), self.centre) * self.factor
+        return on_a_line(self.quantity, np.ravel(samples), self.centre) * self.quantity.factor
 
     def edges(self, *groups: Floats, margin: float = 0.1) -> Floats:
         """Bins over the bulk of every group."""
@@ -62,20 +61,21 @@ class _Axis:
             ax.locator_params(axis="x" if direction == "x" else "y", nbins=4)
         limits = (edges[0], edges[-1])
         ax.set(
-            **{f"{direction}label": label(self.quantity.name, self.unit), f"{direction}lim": limits}
+            **{
+                f"{direction}label": label(self.quantity.text, self.quantity.shown),
+                f"{direction}lim": limits,
+            }
         )
 
 
 def _axis(fit: Fit, name: str) -> _Axis:
-    quantity = quantity_named(as_fit(fit).model, name)
+    quantity = labels_for(as_fit(fit))[quantity_named(fit.model, name).name]
     draws = draws_of(fit)[name].ravel()
     if is_constant(draws):
         raise EOUError(f"{name} is fixed in this fit, so it has no distribution; choose another.")
-    days = fit.series.polar_motion and quantity.role == "period"
-    factor, unit = (DAYS_PER_YEAR, "day") if days else (1.0, quantity.unit(fit.series))
     line = on_a_line(quantity, draws)
-    log = quantity.nature.is_scale and is_lopsided(*np.quantile(line, [0.025, 0.975]))
-    return _Axis(quantity, float(np.median(line)), factor, unit, log, line * factor)
+    log = quantity.is_scale and is_lopsided(*np.quantile(line, [0.025, 0.975]))
+    return _Axis(quantity, float(np.median(line)), log, line * quantity.factor)
 
 
 def _densities(ax: Axes, axis: _Axis, edges: Floats, other: Floats, name: str) -> None:
@@ -97,12 +97,15 @@ def compare(fit: Fit, boot: Bootstrap, parameter: str, *, ax: Axes | None = None
     ax = axes(ax, 4.5, 3.2)
     _densities(ax, axis, axis.edges(axis.posterior, replicates), replicates, "bootstrap")
     top = ax.get_ylim()[1]
-    shift = axis.place(row["posterior"])[0] - row["posterior"] * axis.factor
+    shift = axis.place(row["posterior"])[0] - row["posterior"] * axis.quantity.factor
     for side, depth, colour, marker in (
         ("posterior", 0.06, BLUE, "o"),
         ("bootstrap", 0.14, ORANGE, "s"),
     ):
-        marks = row[[f"{side}_lower", side, f"{side}_upper"]].to_numpy(float) * axis.factor + shift
+        marks = (
+            row[[f"{side}_lower", side, f"{side}_upper"]].to_numpy(float) * axis.quantity.factor
+            + shift
+        )
         ax.plot(marks, [-depth * top] * 3, color=colour, marker=marker, markevery=[1], lw=2)
     ax.set_ylim(-0.2 * top, top)
     return ax

@@ -13,6 +13,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.inference.bayes.amplitudes import sparse_times
 from bayes_eou.inference.bayes.posterior import Fit
 from bayes_eou.inference.results.result import Result
+from bayes_eou.inference.results.wording import proper
 from bayes_eou.likelihood.likelihoods import as_series
 from bayes_eou.report.names import turning
 from bayes_eou.report.plot.canvas import NARROW, axes, label_axes, label_plane, legend, pen, room
@@ -94,7 +95,7 @@ def components(
         band = ax.fill_between(
             source["t"], lower, upper, color=pen(index)["color"], alpha=0.25, lw=0
         )
-        entries[name] = (band, *ax.plot(source["t"], median, **pen(index)))
+        entries[proper(name)] = (band, *ax.plot(source["t"], median, **pen(index)))
     if quantity == "amplitude":
         ax.set_ylim(bottom=0)
     ax.margins(x=0)

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 
-from bayes_eou.model.components import KINDS
+from bayes_eou.inference.results.wording import labels_in, readable
 from bayes_eou.report.plot.canvas import (
     NARROW,
     axes,
@@ -22,9 +22,6 @@ from bayes_eou.studies.sensitivity.refits import BASELINE
 from bayes_eou.studies.sensitivity.scaling import THRESHOLD
 from bayes_eou.support.errors import EOUError, unknown
 
-_RESTATING = tuple(
-    role for kind in KINDS.values() for role, nature in kind.form.ROLES.items() if nature.restates
-)
 # In points. Smaller text cannot be read in print.
 _SMALLEST_FONT = 6
 _MARKS = ["lower", "estimate", "upper"]
@@ -41,18 +38,19 @@ def sensitivity(
     """
     if not isinstance(table, pd.DataFrame) or not {"prior", "shift"} & set(table.columns):
         raise EOUError("Expected the table that eou.sensitivity returns; pass that, not the fit.")
+    table, labels = readable(table), labels_in(table)
     known = list(table.index.unique("parameter"))
     names = [parameters] if isinstance(parameters, str) else list(parameters or ())
     for name in set(names) - set(known):
         raise unknown("parameter", name, known)
-    names = names or [name for name in known if not name.endswith(_RESTATING)] or known
+    names = names or [name for name in known if not labels[name].restates] or known
     if "prior" in table:
         return _power_scaling(axes(ax, 6.5, 1.2 + 0.26 * len(names)), table.loc[names])
     height = 1.2 + (0.3 if len(names) == 1 else 0.13 * len(names)) * len(
         table.index.unique("priors")
     )
     if len(names) == 1:
-        return _forest(axes(ax, 4.5, height), table.xs(names[0], level="parameter"), names[0])
+        return _forest(axes(ax, 4.5, height), table.xs(names[0], level="parameter"))
     return _scaled_forest(axes(ax, 6.5, height), table, names)
 
 
@@ -73,7 +71,7 @@ def _power_scaling(ax: Axes, table: pd.DataFrame) -> Axes:
     line = ax.axvline(THRESHOLD, color=BLACK, lw=0.9, linestyle="--")
     # A missing bar would read as no sensitivity at all.
     failed = table[["prior", "likelihood"]].isna().any(axis=1)
-    _rows(ax, [f"{name} (failed)" if failed[name] else name for name in table.index])
+    _rows(ax, list(table["label"] + np.where(failed, " (failed)", "")))
     label_axes(ax, "sensitivity to power-scaling")
     legend(ax, {"prior": bars, "likelihood": dots, "threshold": line}, side=1)
     return ax
@@ -89,7 +87,7 @@ def _intervals(ax: Axes, rows: np.ndarray, marks: pd.DataFrame, index: int) -> o
     return ax.plot(marks["estimate"], rows, marker, color=colour, ms=5)[0]
 
 
-def _forest(ax: Axes, table: pd.DataFrame, name: str) -> Axes:
+def _forest(ax: Axes, table: pd.DataFrame) -> Axes:
     if BASELINE in table.index:
         ax.axvspan(*table.loc[BASELINE, ["lower", "upper"]], color=GREY, alpha=0.15, lw=0)
     for index in range(len(table)):
@@ -100,7 +98,7 @@ def _forest(ax: Axes, table: pd.DataFrame, name: str) -> Axes:
         logarithmic(ax, "x", *ends)
     else:
         ax.locator_params(axis="x", nbins=5)
-    label_axes(ax, label(name, table["unit"].iloc[0]))
+    label_axes(ax, label(*table[["label", "unit"]].iloc[0]))
     return ax
 
 
@@ -116,7 +114,7 @@ def _scaled_forest(ax: Axes, table: pd.DataFrame, names: list[str]) -> Axes:
         rows = np.arange(len(names)) + 0.7 * ((index + 0.5) / len(sets) - 0.5)
         scaled = marks.div(base["upper"] - base["lower"], axis=0)
         entries[refit_title(priors, table.loc[priors])] = _intervals(ax, rows, scaled, index)
-    _rows(ax, names)
+    _rows(ax, list(base["label"]))
     low, high = ax.get_xlim()
     # On a linear axis that wide, the original interval would be too short to compare with.
     if max(-low, high) > 4:

@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection
 
 from bayes_eou.inference.bayes.posterior import Fit, as_fit, draws_of
 from bayes_eou.inference.results.intervals import spread_evenly
+from bayes_eou.inference.results.wording import proper
 from bayes_eou.model.model import components_of, elliptical, settings_of
 from bayes_eou.model.structure import assemble
 from bayes_eou.process.geometry import mean_angle, wrap_angle
@@ -46,14 +47,15 @@ def ellipses(fit: Fit, *, ax: Axes | None = None) -> Axes:
         some = spread_evenly({"rho": rho, "psi": psi}, _DRAWS)
         typical: tuple[Any, Any] = np.median(rho), np.median(wrap_angle(psi, mean_angle(psi)))
         size = np.sqrt(np.median(system.variance(paths[component])))
-        text = f"{component.title}: circle"
+        name = proper(component.title)
+        text = f"{name}: circle"
         if settings_of(fit.model).get(component.key("rho")) != 1:
             outlines = size * _outline(some["rho"][:, None], some["psi"][:, None], _TURN)
             for points in (outlines, outlines[:, [0, len(_TURN) // 2]]):
                 lines = list(np.stack([points.real, points.imag], axis=-1))
                 ax.add_collection(LineCollection(lines, color=style["color"], alpha=0.13, lw=0.8))
             marks = summary.loc[component.key("eccentricity"), ["estimate", "lower", "upper"]]
-            text = f"{component.title}: {'ε' if narrow else 'eccentricity'} {interval_text(*marks)}"
+            text = f"{name}: {'ε' if narrow else 'eccentricity'} {interval_text(*marks)}"
             text = text.replace(" to ", "–") if narrow else text
         outline = size * _outline(*typical, _TURN)
         sense = np.sign(np.median(beta))
@@ -65,9 +67,7 @@ def ellipses(fit: Fit, *, ax: Axes | None = None) -> Axes:
                 ends = size * _outline(*typical, phase + sense * np.r_[-0.09, 0.09])
                 tail, head = zip(ends.real, ends.imag, strict=True)
                 ax.annotate("", head, tail, arrowprops=arrow | {"shrinkA": 0, "shrinkB": 0})
-        (entries[component.title if crowded else text],) = ax.plot(
-            outline.real, outline.imag, lw=1.8, **style
-        )
+        (entries[name if crowded else text],) = ax.plot(outline.real, outline.imag, lw=1.8, **style)
     label_plane(ax, fit.series)
     legend(ax, entries, 5 if crowded else 1, side=0.5)
     return ax

@@ -13,6 +13,7 @@ from bayes_eou.inference.check import misfit
 from bayes_eou.inference.fit import sample_posterior
 from bayes_eou.inference.results.quantities import quantities_of
 from bayes_eou.inference.results.result import problem_of
+from bayes_eou.inference.results.wording import described, labels_of
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import natures_of, priors_of, rebuilt, stated_priors
 from bayes_eou.model.priors import Prior
@@ -116,4 +117,8 @@ def refit_table(
             check="failed" if judged.misfit else "passed",
             message=" ".join(judged.messages),
         )
-    return pd.concat(compared, names=["priors", "parameter"])
+    labels = {
+        k: v for each in problems.values() for k, v in labels_of(each.model, fit.series).items()
+    }
+    table = pd.concat(compared, names=["priors", "parameter"])
+    return described(table, "", {}, labels=labels | labels_of(fit.model, fit.series))

@@ -11,6 +11,8 @@ from bayes_eou.inference.bayes.posterior import Fit, draws_of, log_priors, stati
 from bayes_eou.inference.fit import sample_posterior
 from bayes_eou.inference.results.intervals import on_a_line, tails
 from bayes_eou.inference.results.quantities import is_constant, quantities_of
+from bayes_eou.inference.results.result import labels_for
+from bayes_eou.inference.results.wording import described
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import externals_of, priors_of
 from bayes_eou.studies.sensitivity.refits import (
@@ -58,7 +60,7 @@ def scaling_table(fit: Fit, level: float) -> pd.DataFrame:
         _verdict(row, moves.loc[name], name in fit.verdict.uninformed, name in cut)
         for name, row in table.iterrows()
     ]
-    return table
+    return described(table, "", {}, labels=labels_for(fit))
 
 
 def _power_scaling(fit: Fit, lines: Mapping[str, Floats]) -> pd.DataFrame:
