@@ -14,6 +14,7 @@ from .inference.frequentist.maximum import mle as mle
 from .inference.frequentist.nonparametric import nonparametric as nonparametric
 from .inference.frequentist.replicates import Bootstrap as Bootstrap
 from .inference.load import load as load
+from .inference.results.latex import to_latex as to_latex
 from .likelihood.likelihoods import loglik as loglik
 from .model.components.eou import EOU as EOU
 from .model.components.known import Known as Known

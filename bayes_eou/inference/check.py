@@ -13,6 +13,7 @@ from bayes_eou.inference.bayes.posterior import Fit, as_fit, draws_of, likeliest
 from bayes_eou.inference.effect import effect_in_words, effect_table
 from bayes_eou.inference.periodogram_check import predictive_test
 from bayes_eou.inference.results.result import problem_of
+from bayes_eou.inference.results.wording import described
 from bayes_eou.model.model import Model
 from bayes_eou.selection.checks import TAILS, failures, findings, outcome_table, residual_tests
 from bayes_eou.selection.checks.reference import Outcome, Reference, leakless_reference
@@ -36,7 +37,15 @@ class Judgement:
     @cached_property
     def tests(self) -> pd.DataFrame:
         """Each test's p-value, whether it passed, and if not its finding and remedy."""
-        return outcome_table(self._outcomes)
+        return described(
+            outcome_table(self._outcomes),
+            "Tests of the model against the data.",
+            {"p_value": "p-value", "ok": "Passed"},
+            notes=["A pass does not prove the model right."],
+            formats={"p_value": ".2g"},
+            marks={"finding": ""},
+            rows="Test",
+        )
 
     @property
     def ok(self) -> bool:

@@ -9,6 +9,7 @@ from scipy import special
 from bayes_eou.inference.bayes.compat import unrounded_comparison
 from bayes_eou.inference.bayes.posterior import Fit, as_fit
 from bayes_eou.inference.results.result import problem_of
+from bayes_eou.inference.results.wording import described
 from bayes_eou.likelihood.problem import differences
 from bayes_eou.support.errors import EOUError
 
@@ -60,4 +61,20 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
             for count, each in zip(high, ranked, strict=True)
         ],
     )
-    return table[_COLUMNS]
+    return described(
+        table[_COLUMNS],
+        "The models, ranked by how well they predict data that are left out.",
+        {"elpd_diff": "Δelpd", "p": "Parameters (effective)", "weight": "Weight"},
+        notes=[
+            "Δelpd is the expected log predictive density less that of the best model, with its "
+            "standard error, by Pareto-smoothed leave-one-out cross-validation. The weights are "
+            "those of stacking."
+        ],
+        errors={"elpd_diff": "dse"},
+        formats={"p": ".1f", "weight": ".2f"},
+        marks={
+            "warning": "Some Pareto k is too high to trust this estimate",
+            "diag_diff": "The difference is too small, or the terms too few, to trust its error",
+        },
+        rows="Model",
+    )

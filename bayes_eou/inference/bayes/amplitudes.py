@@ -13,6 +13,7 @@ from bayes_eou.inference.results.intervals import interval_table
 from bayes_eou.inference.results.quantities import (
     CHANGE_YEAR,
     is_constant,
+    phase_epoch,
     phase_role,
     realised_roles,
     rotary_roles,
@@ -71,7 +72,8 @@ def realised(
         }
         # Only against a known frequency has a phase a meaning.
         if phase_role(rotary[0]) in roles and is_constant(np.asarray(beta)):
-            phases = _phases(orbit, path["x"].to_numpy() + 1j * path["y"].to_numpy(), t)
+            z = path["x"].to_numpy() + 1j * path["y"].to_numpy()
+            phases = _phases(orbit, z, t - phase_epoch(problem.series))
             pairs = zip(rotary, phases, strict=True)
             sizes |= {phase_role(role): phase for role, phase in pairs if sizes[role].any()}
         if "amplitude_ratio" in roles:

@@ -16,14 +16,14 @@ from bayes_eou.inference.bayes.for_arviz import ForArviZ
 from bayes_eou.inference.bayes.in_time import InTime
 from bayes_eou.inference.results import storage
 from bayes_eou.inference.results.intervals import interval_table
-from bayes_eou.inference.results.latex import latex_table
-from bayes_eou.inference.results.quantities import estimated, is_constant
+from bayes_eou.inference.results.latex import tabular
+from bayes_eou.inference.results.quantities import is_constant
 from bayes_eou.inference.results.result import labels_for
 from bayes_eou.inference.results.rounding import rounded
 from bayes_eou.inference.results.wording import described, in_time_unit, readable
 from bayes_eou.model.model import components_of, externals_of
 from bayes_eou.support.arrays import Floats
-from bayes_eou.support.errors import EOUError, notice, unknown
+from bayes_eou.support.errors import EOUError
 from bayes_eou.support.files import PathLike
 
 
@@ -46,8 +46,8 @@ class Fit(InTime, ForArviZ):
         ``amplitudes`` adds each oscillation's size as realised in the record, from 400 ``paths``:
         the root mean squares of ``semi_major``, ``semi_minor`` (positive when anticlockwise) and
         the two rotary amplitudes, which for polar motion are ``prograde`` and ``retrograde``.
-        At a fixed frequency it adds their mean phases at time 0, and for the Chandler wobble
-        ``amplitude_ratio``, its mean amplitude since 2015 over that before.
+        At a fixed frequency it adds their mean phases at time 0, or for polar motion at 2000.0.
+        For the Chandler wobble it adds ``amplitude_ratio``, the mean since 2015 over that before.
 
         Angles are in radians from x towards y. Times are in the series's own unit, unless
         ``time_unit``, such as "day", converts every period and rate.
@@ -82,23 +82,16 @@ class Fit(InTime, ForArviZ):
     def to_latex(
         self, parameters: str | Sequence[str] | None = None, *, level: float = 0.95
     ) -> str:
-        """A ``tabular`` of medians and intervals, rounded to their uncertainty.
+        """A ``tabular`` of medians and intervals, rounded as ``eou.to_latex`` rounds them.
 
         ``parameters`` are rows of ``summary(amplitudes=True)``; left out, they are what was
         estimated. Angles are in degrees; for polar motion they are east longitudes, and periods are
         in days.
         """
-        if parameters is None:
-            names = [quantity.name for quantity in estimated(self.model, self._posterior)]
-        else:
-            names = [parameters] if isinstance(parameters, str) else list(parameters)
+        names = [parameters] if isinstance(parameters, str) else parameters
         sizes = labels_for(self).keys() - self._posterior.keys()
-        table = self.summary(level, amplitudes=any(name in sizes for name in names))
-        for name in (name for name in names if name not in table.index):
-            raise unknown("parameter", name, table.index)
-        for failure in self.verdict.failures:
-            notice(f"Do not publish this table. {failure}")
-        return latex_table(readable(table.loc[names]), level)
+        amplitudes = names is not None and any(name in sizes for name in names)
+        return tabular(self.summary(level, amplitudes=amplitudes), names)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write one netCDF file, which ``eou.load`` and ArviZ both open."""

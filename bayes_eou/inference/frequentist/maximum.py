@@ -67,6 +67,7 @@ class Maximum(Result):
             in_time_unit(table.rename_axis("parameter"), self.model, self.series, time_unit),
             "Maximum-likelihood estimates.",
             {"estimate": "Estimate"},
+            formats={"estimate": ".4g"},
             marks={"note": ""},
             labels=labels_for(self, time_unit),
         )

@@ -77,6 +77,16 @@ class Bootstrap(Result):
         it as known. Under an ellipse they give no interval for a trend or a line either.
         ``time_unit``, such as "day", converts every period and rate.
         """
+        return described(
+            in_time_unit(self._table(level), self.model, self.series, time_unit),
+            f"Maximum-likelihood estimates, with {100 * level:g}% confidence intervals.",
+            {"estimate": f"Estimate ({100 * level:g}% interval)"},
+            notes=[account(self), *self.warnings],
+            marks={"note": ""},
+            labels=labels_for(self, time_unit),
+        )
+
+    def _table(self, level: float) -> pd.DataFrame:
         labels = labels_for(self)
         # A period is infinite where beta is exactly 0.
         with np.errstate(invalid="ignore", over="ignore"):
@@ -105,15 +115,7 @@ class Bootstrap(Result):
             if name in self._boundary_counts:
                 remarks.append(f"{self._boundary_counts[name]:,} on a boundary")
             notes.append("; ".join(remarks))
-        table = table.assign(estimate=pd.Series(self.maximum.params), note=notes)
-        return described(
-            in_time_unit(table, self.model, self.series, time_unit),
-            f"Maximum-likelihood estimates, with {100 * level:g}% confidence intervals.",
-            {"estimate": f"Estimate ({100 * level:g}% interval)"},
-            notes=[account(self)],
-            marks={"note": ""},
-            labels=labels_for(self, time_unit),
-        )
+        return table.assign(estimate=pd.Series(self.maximum.params), note=notes)
 
     def _blind_to_the_mean(self) -> set[str]:
         """A resampled power spectrum scatters x and y alike, which an ellipse does not."""
@@ -158,7 +160,7 @@ class Bootstrap(Result):
         """Free parameters whose replicates gather somewhere other than at the maximum."""
         if not self.maximum.converged or len(self.samples) < _ENOUGH_FOR_TAILS:
             return []
-        table = self.summary()
+        table = self._table(0.95)
         outside = (table["estimate"] < table["lower"]) | (table["estimate"] > table["upper"])
         return [
             k for k in stated_priors(self.model) if outside[k] and k not in self.maximum.boundary

@@ -1,47 +1,255 @@
-"""A summary as a LaTeX table that needs no package."""
+"""Any table that is ``described`` as LaTeX that needs no package."""
 
 import re
-import unicodedata
+from collections.abc import Iterator, Sequence
+from string import ascii_lowercase
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from bayes_eou.inference.results.rounding import interval_parts
+from bayes_eou.inference.results.rounding import error_parts, interval_parts
+from bayes_eou.inference.results.tex import tex, tex_symbol
+from bayes_eou.inference.results.wording import (
+    About,
+    conventions_of,
+    described,
+    labels_in,
+    readable,
+)
+from bayes_eou.support.errors import EOUError, notice, unknown
 
-_SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": "$<$",
-    ">": "$>$",
-    "|": "$|$",
-    # After the \\ that ends a row, these would be read as its options.
-    "[": "{[}",
-    "*": "{*}",
-    "°": r"$^\circ$",
-    "²": "$^2$",
-    "³": "$^3$",
-    "¹": "$^1$",
-    "⁻": "$^-$",
-    "−": "$-$",
-    "µ": r"$\mu$",
-}
-_GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
-_GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
+# In ems of \small type: a column of a two-column article, the text of a one-column one, the gap
+# between a table's columns, and the least in which the rows' titles wrap well.
+_COLUMN, _PAGE, _GAP, _TITLES = 24.5, 37.0, 0.9, 7.5
 
 
-def latex_table(summary: pd.DataFrame, level: float) -> str:
-    head = ["Quantity", "Unit", "Median", _text(f"{100 * level:g}% interval"), "Note"]
-    rows = [head]
-    for _, row in summary.iterrows():
-        texts = interval_parts(*row[["estimate", "lower", "upper"]].to_numpy(float))
-        centre, low, high = map(_number, texts)
-        interval = f"{low} to {high}" if row["lower"] < row["upper"] else ""
-        unit = _text(row["unit"])
-        rows.append([_text(row["label"]), unit, centre, interval, _text(row["note"])])
-    alignment = "llrc" + "l" * bool(summary["note"].any())
-    first, *body = (" & ".join(cells[: len(alignment)]) + r" \\" for cells in rows)
-    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", first, r"\hline", *body, r"\hline"]
-    return "\n".join([*lines, r"\end{tabular}", ""])
+class _Column(NamedTuple):
+    """Each cell, the heading first, is its main part and what may go on a second line."""
+
+    alignment: str
+    cells: list[tuple[str, str]]
+
+
+def to_latex(
+    table: Any,
+    parameters: str | Sequence[str] | None = None,
+    *,
+    caption: str | None = None,
+    label: str | None = None,
+) -> str:
+    """A LaTeX ``table``, rounded to its uncertainty, with its notes and conventions in the caption.
+
+    It needs no package, and is a ``table*`` where one column of two would be too narrow. Angles are
+    in degrees. For polar motion they are east longitudes, and periods are in days unless the table
+    was given a ``time_unit``.
+
+    Parameters
+    ----------
+    table
+        From the ``summary`` of any result, ``compare``, ``sensitivity``, ``compare_models``,
+        ``check`` or ``constituents``, whole or in part. A result stands for its summary.
+    parameters
+        The rows to print, in order. Left out, a whole table loses what is fixed and what restates
+        other rows, such as alpha1, and a part of a table keeps every row.
+    caption, label
+        Plain text in place of the caption's first sentence, and the key for ``\\ref``.
+    """
+    if label is not None and not (
+        isinstance(label, str) and re.fullmatch(r"[\w:.-]+", label, re.A)
+    ):
+        raise EOUError(
+            f'label takes letters, digits and ":.-_", as in "tab:wobble", not {label!r}.'
+        )
+    table, about = _prepared(table, parameters)
+    marks = _marks(table, about)
+    sentences = list(dict.fromkeys(sentence for row in marks for sentence in row))
+    signs = {each: _letters(number) for number, each in enumerate(sentences)}
+    raised = [
+        rf"$^\mathrm{{{','.join(sorted(signs[each] for each in row))}}}$" * bool(row)
+        for row in marks
+    ]
+    body, wide = _tabular(table, about, raised, [], wrap=True)
+    words = [about["caption"] if caption is None else caption, *about["notes"]]
+    lines = [*map(tex, filter(None, [*words, *conventions_of(table)]))]
+    lines += [rf"$^\mathrm{{{sign}}}${tex(_sentence(each))}" for each, sign in signs.items()]
+    kind, text = "table*" if wide else "table", "\n".join(lines)
+    key = rf"\label{{{label}}}" if label else ""
+    start = rf"\begin{{{kind}}}", rf"\caption{{{text}}}{key}"
+    style = r"\smallskip\centering\small\setlength{\tabcolsep}{4pt}"
+    return "\n".join([*start, style, body + rf"\end{{{kind}}}", ""])
+
+
+def tabular(table: pd.DataFrame, parameters: str | Sequence[str] | None) -> str:
+    """With no caption to hold them, the notes are a column."""
+    table, about = _prepared(table, parameters)
+    notes = [(tex("; ".join(row)), "") for row in _marks(table, about)]
+    last = [_Column("l", [("Note", ""), *notes])] * any(text for text, _ in notes)
+    return _tabular(table, about, [""] * len(table), last, wrap=False)[0]
+
+
+def _prepared(source: Any, parameters: str | Sequence[str] | None) -> tuple[pd.DataFrame, About]:
+    table = source
+    if not isinstance(source, pd.DataFrame | pd.Series):
+        table = source.summary() if hasattr(source, "summary") else getattr(source, "tests", None)
+    if not isinstance(table, pd.DataFrame):
+        raise EOUError(
+            f"Expected a table such as fit.summary(), not a {type(source).__name__}; to choose one "
+            'row, use eou.to_latex(table, "Q").'
+        )
+    about = table.attrs.get("about") or _guessed(table).attrs["about"]
+    labels, names = labels_in(table), table.index.get_level_values(-1)
+    if parameters is not None:
+        chosen = [parameters] if isinstance(parameters, str) else list(parameters)
+    elif len(table) == about["size"] and about["labels"]:
+        ends = table.filter(regex="(^|_)(lower|upper)$")
+        fixed = pd.Series((ends.nunique(axis=1) == 1).to_numpy()).groupby(names).all()
+        chosen = [name for name in labels if not (labels[name].restates or fixed[name])]
+    else:
+        chosen = list(labels)
+    for name in (name for name in chosen if name not in labels):
+        raise unknown("parameter" if about["labels"] else "row", name, map(str, labels))
+    if not chosen or not about["columns"].keys() & set(table.columns):
+        raise EOUError("The table has no row or no column left to print; give more of it.")
+    for doubt in about["doubts"]:
+        notice(f"Do not publish this table. {doubt}")
+    table = table.iloc[np.concatenate([np.flatnonzero(names == name) for name in chosen])]
+    if about["labels"] and "unit" not in table:
+        table = table.assign(unit=[labels[name].unit for name in table.index.get_level_values(-1)])
+    return readable(table) if about["labels"] else table, about
+
+
+def _guessed(table: pd.DataFrame) -> pd.DataFrame:
+    """For a table of the user's own making, or one that has lost its ``attrs``."""
+    ends = {end for name in table for end in _ends(table, name)}
+    names = [name for name in table if name not in ends and name not in ("unit", "note")]
+    columns = {name: _capital(str(name).replace("_", " ")) for name in names}
+    return described(table.copy(), "", columns, marks={"note": ""}, rows="")
+
+
+def _ends(table: pd.DataFrame, name: Any) -> list[str]:
+    stem = re.sub("_?estimate$", "", str(name))
+    ends = [f"{stem}_{end}" if stem else end for end in ("lower", "upper")]
+    return ends if set(ends) <= set(table.columns) else []
+
+
+def _marks(table: pd.DataFrame, about: About) -> list[list[str]]:
+    columns = [
+        [(sentence or each) if pd.notna(each) and each else "" for each in table[name]]
+        for name, sentence in about["marks"].items()
+        if name in table
+    ]
+    return [[part for column in columns if (part := str(column[row]))] for row in range(len(table))]
+
+
+def _letters(number: int) -> str:
+    return ascii_lowercase[number % 26] * (number // 26 + 1)
+
+
+def _capital(text: str) -> str:
+    """A user's name such as "m2" stays as it is."""
+    return text[0].upper() + text[1:] if re.match(r"[a-z]{2}[a-z-]*\b", text) else text
+
+
+def _sentence(text: str) -> str:
+    return _capital(text).removesuffix(".") + "."
+
+
+def _tabular(
+    table: pd.DataFrame, about: About, marks: list[str], last: list[_Column], *, wrap: bool
+) -> tuple[str, bool]:
+    """The ``tabular``, and whether it needs both columns of a page."""
+    columns = [_column(table, name, about) for name in about["columns"] if name in table] + last
+
+    def width(stacked: bool) -> float:
+        lines = (
+            [line for row, cell in enumerate(cells) for line in _lines(cell, stacked or not row)]
+            for _, cells in columns
+        )
+        return sum(_GAP + max(map(_ems, each)) for each in lines)
+
+    stacked = wrap and width(False) + _TITLES > _PAGE
+    titles, groups = _titles(table, about)
+    titles = [
+        tex(about["rows"]),
+        *(title + mark for title, mark in zip(titles, marks, strict=True)),
+    ]
+    rest, first = width(stacked), max(map(_ems, titles))
+    wraps = wrap and first + rest > _COLUMN and first > _TITLES
+    lines = []
+    for row, title in enumerate(titles):
+        if row and groups[row - 1]:
+            gap = r"\noalign{\smallskip}" * (row > 1)
+            lines.append(
+                rf"{gap}\multicolumn{{{len(columns) + 1}}}{{@{{}}l}}{{{groups[row - 1]}}} \\"
+            )
+        cells = [[r"\raggedright " * wraps + title, ""]]
+        cells += [[*_lines(each[row], stacked or not row), ""] for _, each in columns]
+        for line in range(2):
+            if any(parts := [cell[line] for cell in cells]):
+                lines.append(" & ".join(parts) + r" \\")
+        lines += [r"\hline"] * (not row)
+    start = rf"p{{\dimexpr\linewidth-{rest:.1f}em\relax}}" if wraps else "l"
+    alignment = "@{}" + start + "".join(each.alignment for each in columns) + "@{}"
+    lines = [
+        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\hline",
+        *lines,
+        r"\hline",
+        r"\end{tabular}",
+        "",
+    ]
+    return "\n".join(lines), rest + min(first, _TITLES) > _COLUMN
+
+
+def _lines(cell: tuple[str, str], stacked: bool) -> Sequence[str]:
+    return cell if stacked else [" ".join(cell).strip()]
+
+
+def _titles(table: pd.DataFrame, about: About) -> tuple[list[str], list[str]]:
+    """Each row's own title, and that of any group which it begins."""
+    labels, names, titles = labels_in(table), table.index.get_level_values(-1), []
+    units = table["unit"].fillna("") if "unit" in table else [""] * len(table)
+    for name, unit in zip(names, units, strict=True):
+        text, symbol = labels[name][:2] if about["labels"] else (str(name), "")
+        words = tex(_capital(text.removesuffix(symbol)) if about["labels"] else text)
+        parts = words, tex_symbol(symbol), f"({tex(unit.replace('^2', '²'))})" * bool(unit)
+        titles.append(" ".join(filter(None, parts)))
+    if table.index.nlevels == 1:
+        return titles, [""] * len(table)
+    within = [r"\quad " + tex(", ".join(map(str, key[:-1]))) for key in table.index]
+    return within, [title * first for title, first in zip(titles, ~names.duplicated(), strict=True)]
+
+
+def _column(table: pd.DataFrame, name: str, about: About) -> _Column:
+    heading, bracket, rest = about["columns"][name].partition(" (")
+    cells = [(tex(heading), tex(bracket + rest)), *_cells(table, name, about)]
+    is_text = not pd.api.types.is_numeric_dtype(table[name])
+    return _Column("l" if is_text else "c", cells)
+
+
+def _cells(table: pd.DataFrame, name: str, about: About) -> Iterator[tuple[str, str]]:
+    if ends := _ends(table, name):
+        for estimate, lower, upper in table[[name, *ends]].to_numpy(float):
+            centre, low, high = map(_number, interval_parts(estimate, lower, upper))
+            yield centre, f"({low} to {high})" if lower < upper else ""
+    elif (error := about["errors"].get(name)) in table:
+        for value, spread in table[[name, error]].to_numpy(float):
+            centre, half = map(_number, error_parts(value, spread))
+            yield centre, rf"$\pm$ {half}" if centre and spread > 0 else ""
+    else:
+        form = about["formats"].get(name, ".6g")
+        yield from ((_value(each, form), "") for each in table[name])
+
+
+def _value(value: Any, form: str) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return _number(format(value, form) if isinstance(value, float) else str(value))
+    return tex(value)
 
 
 def _number(text: str) -> str:
@@ -49,17 +257,14 @@ def _number(text: str) -> str:
     return rf"${digits} \times 10^{{{int(power)}}}$" if power else f"${digits}$" if text else ""
 
 
-def _text(text: str) -> str:
-    return "".join(map(_character, unicodedata.normalize("NFC", " ".join(text.split()))))
-
-
-def _character(character: str) -> str:
-    greek = _GREEK.fullmatch(unicodedata.name(character, ""))
-    if (
-        not greek
-        or greek[2] == "OMICRON"
-        or (character.isupper() and character not in _GREEK_CAPITALS)
+def _ems(code: str) -> float:
+    """A little over the width of a cell in Computer Modern."""
+    for command, stand_in in (
+        (r"\\(times|quad|infty)", "00"),
+        (r"\\mathrm", ""),
+        (r"\\[a-zA-Z]+", "W"),
     ):
-        return _SPECIAL.get(character, character)
-    name = greek[2].lower().replace("lamda", "lambda")
-    return f"$\\{name.title() if character.isupper() else name}$"
+        code = re.sub(command, stand_in, code)
+    shown = re.sub(r"[\\${}^_]", "", code)
+    narrow, wide = (len(re.findall(each, shown)) for each in (r"[ .,()fijlrst]", r"[-+%A-Zmw]"))
+    return 0.52 * len(shown) - 0.15 * narrow + 0.3 * wide

@@ -56,6 +56,11 @@ def phase_role(rotary_role: str) -> str:
     return rotary_role.removesuffix("_amplitude") + "_phase"
 
 
+def phase_epoch(series: Series) -> float:
+    """The time at which an oscillation's mean phase is stated."""
+    return 2000.0 if series.polar_motion else 0.0
+
+
 def realised_roles(component: Component, series: Series) -> dict[str, Role]:
     """What the path of a component that turns may give, beyond its parameters."""
     steady = not isinstance(component, Oscillator)

@@ -32,6 +32,14 @@ def interval_parts(estimate: float, lower: float, upper: float) -> tuple[str, st
     return centre, low, high
 
 
+def error_parts(value: float, error: float) -> tuple[str, str]:
+    """A value and its standard error. That keeps one digit, or two if the first is a 1."""
+    if not 0 < error < math.inf:
+        return number_text(value), ""
+    precision = error if f"{error:e}"[0] == "1" else 10 * error
+    return number_text(value, precision), number_text(error, precision)
+
+
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
     """With its columns estimate, lower and upper as text."""
     marks = ["estimate", "lower", "upper"]

@@ -13,8 +13,13 @@ import pandas as pd
 
 from bayes_eou.data.series import Series
 from bayes_eou.data.units import SECONDS_IN, time_unit_named
-from bayes_eou.inference.results.quantities import quantities_of, realised_roles, unit_text
-from bayes_eou.model.model import Model, turning
+from bayes_eou.inference.results.quantities import (
+    phase_epoch,
+    quantities_of,
+    realised_roles,
+    unit_text,
+)
+from bayes_eou.model.model import Model, settings_of, turning
 from bayes_eou.model.roles import Role
 from bayes_eou.support.errors import EOUError, unknown
 
@@ -83,6 +88,8 @@ def described(
     columns: Mapping[str, str],
     *,
     notes: Iterable[str] = (),
+    errors: Mapping[str, str] | None = None,
+    formats: Mapping[str, str] | None = None,
     marks: Mapping[str, str] | None = None,
     doubts: Iterable[str] = (),
     labels: Mapping[str, Label] | None = None,
@@ -96,7 +103,9 @@ def described(
         The caption's first sentence, and those that follow it.
     columns
         The headings of the columns to print. A column X that has X_lower and X_upper beside it is
-        rounded to that interval, and one that has X_error to that error.
+        rounded to that interval.
+    errors, formats
+        For any other column: that of its standard error, or its format if not ".6g".
     marks
         Columns that become footnote marks. A column of truth values has its sentence here. A
         column of text is its own footnote, and has "".
@@ -109,10 +118,13 @@ def described(
         caption=caption,
         columns=dict(columns),
         notes=list(notes),
+        errors=dict(errors or {}),
+        formats=dict(formats or {}),
         marks=dict(marks or {}),
         doubts=list(doubts),
         labels=dict(labels or {}),
         rows=rows,
+        size=len(table),
     )
     return table
 
@@ -136,13 +148,15 @@ def labels_of(model: Model, series: Series, time_unit: str | None = None) -> dic
         roles += [(component, *each, True) for each in realised_roles(component, series).items()]
     labels: dict[str, Label] = {}
     for component, role, nature, realised in roles:
-        label = _label(role, nature, series, time_unit, realised)
+        epoch = settings_of(model).get(component.key("epoch"), phase_epoch(series))
+        when = f"time {epoch:g}" + ", from its mean over the record" * realised
+        label = _label(role, nature, series, time_unit, when)
         text = f"{proper(component.name)} {label.text}".lstrip()
         labels.setdefault(component.key(role), label._replace(text=text))
     return labels
 
 
-def _label(role: str, nature: Role, series: Series, time_unit: str | None, realised: bool) -> Label:
+def _label(role: str, nature: Role, series: Series, time_unit: str | None, epoch: str) -> Label:
     unit = unit_text(nature.unit, series.unit, time_unit or series.time_unit)
     shown, factor = unit.replace("^2", "²"), 1.0
     if nature.turn and unit == "rad":
@@ -150,11 +164,10 @@ def _label(role: str, nature: Role, series: Series, time_unit: str | None, reali
         shown, factor = ("°E", -180 / np.pi) if series.polar_motion else ("°", 180 / np.pi)
     elif role == "period" and unit == "yr" and series.polar_motion and time_unit is None:
         shown, factor = "day", SECONDS_IN["yr"] / SECONDS_IN["day"]
-    start = "the start of each year" if series.polar_motion else "time 0"
     words = {
         "negative": sense_of(-1, series),
         "angle": "east longitude" if series.polar_motion else "direction, from x towards y,",
-        "epoch": f"{start}, as a mean over the record" if realised else "the line's epoch",
+        "epoch": epoch,
     }
     sentences = (_CONVENTIONS.get(role, ""), nature.convention)
     symbol = nature.symbol or _SYMBOLS.get(role, "")
