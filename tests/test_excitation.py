@@ -92,6 +92,42 @@ def test_a_damaged_file_is_refused(spoil, cause, tmp_path):
         eou.datasets.excitation(file)
 
 
+def ninety_days(folder, issue):
+    """Nine days on each side of the issue, which adds its number to every value."""
+    mjd = 52275 + issue + np.arange(-72, 72) / 8
+    rows = (f"{day:.3f} {issue}e-8 2e-8 9e-8 {'CP'[int(day >= 52275 + issue)]}" for day in mjd)
+    path = folder / f"ESMGFZ_EAM-90d_03h_2002_{issue:03}F.asc"
+    path.write_text("Number of data records : 144\n" + "\n".join(rows))
+    return path
+
+
+@pytest.mark.parametrize("name", ["ESMGFZ_AAM_v1.0_W_03h_2002_001F.asc", "aam latest.txt"])
+def test_forecasts_are_kept_apart_from_measurements(name, tmp_path):
+    measured = eou.datasets.excitation(write(tmp_path, "AAM", 2001))
+    forecast = write(tmp_path, "AAM", 2002, header="A forecast\n", name=name)
+    forecast.write_text("\n".join(forecast.read_text().splitlines()[:49]))
+    with pytest.warns(eou.EOUWarning, match="Left out the predicted excitation"):
+        np.testing.assert_array_equal(eou.datasets.excitation(tmp_path).z, measured.z)
+    predicted = eou.datasets.excitation(tmp_path, predictions=True)
+    assert (len(predicted), predicted.t[0] > measured.t[-1]) == (48, True)
+    with pytest.raises(eou.EOUError, match="only forecasts"):
+        eou.datasets.excitation(forecast)
+
+
+def test_the_latest_90_day_file_gives_each_measurement_and_the_forecast(tmp_path):
+    files = [ninety_days(tmp_path, issue) for issue in (3, 1)]
+    with pytest.warns(eou.EOUWarning, match="Left out the predicted excitation"):
+        measured = eou.datasets.excitation(files)
+    expected = np.repeat([1 - 2j, 3 - 2j], [16, 72]) * 1e-8 * MAS
+    np.testing.assert_allclose(measured.z, expected)
+    predicted = eou.datasets.excitation(tmp_path, predictions=True)
+    np.testing.assert_allclose(predicted.z, expected[16:])
+    assert predicted.t[0] - measured.t[-1] == pytest.approx(measured.dt)
+    write(tmp_path, "AAM", 2001)
+    with pytest.warns(eou.EOUWarning, match="Left out the"):
+        assert eou.datasets.excitation(tmp_path).name == "AAM"
+
+
 def test_too_short_an_overlap_is_refused_before_any_work(tmp_path):
     flags = ("--excitation", write(tmp_path, "AAM", 2001), "--out", tmp_path / "out")
     assert "must share 3 years" in refusal("wobble", *flags)

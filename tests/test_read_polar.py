@@ -1,6 +1,7 @@
 import gzip
 import io
 from itertools import combinations
+from pathlib import Path
 
 import astropy_iers_data
 import numpy as np
@@ -87,10 +88,45 @@ def test_the_csv_layouts_survive_a_spreadsheet_and_bulletin_b_is_in_mas(tmp_path
 
 
 def test_other_columns_of_a_csv_layout_can_be_chosen(tmp_path):
-    series = read_noting(written(tmp_path, reading.data_centre()), x="dX", y="dY")
+    series = read_noting(written(tmp_path, reading.data_centre()), x="Day", y="dY")
     assert not series.polar_motion
-    assert series.z[3] == 3 - 3j
+    assert series.z[3] == 26 - 3j
     assert "Kept the predicted rows" in series.notes[0]
+
+
+def test_offsets_are_read_in_mas_without_zeros_or_predictions():
+    offsets = eou.datasets.pole_offsets(end=2026)
+    assert (offsets.unit, offsets.time_unit, offsets.polar_motion) == ("mas", "yr", False)
+    assert mjd_of(offsets)[[0, -1]] == pytest.approx([45700, 61040])
+    assert len(offsets.between("2000-01-01", "2001-01-01")) == 366
+    lines = Path(astropy_iers_data.IERS_B_FILE).read_text().splitlines()
+    row = next(line.split() for line in lines if " 45700.00" in line)
+    assert_allclose(
+        [*offsets.xy[0], *offsets.sigma[0]], [1000 * float(row[i]) for i in (8, 9, 16, 17)]
+    )
+    finals = read_noting(astropy_iers_data.IERS_A_FILE, x="dX", y="dY")
+    lines = Path(astropy_iers_data.IERS_A_FILE).read_text().splitlines()
+    assert len(finals) == sum(line[95:96] == "I" for line in lines)
+    apart = finals.between(2010, 2020).z - offsets.between(2010, 2020).z
+    assert np.abs(apart).mean() < 0.15
+
+
+def test_real_layouts_agree_on_the_offsets(real_data):
+    offsets = eou.datasets.pole_offsets()
+    for name in ("finals2000A.csv", "EOP-All.txt", "jpl_eop2.short"):
+        found = read_noting(real_data / name, x="dX", y="dY")
+        assert found.unit == "mas"
+        assert "predicted rows" in found.notes[0]
+        rows = np.searchsorted(offsets.t, found.t - 1e-6)
+        assert np.abs(found.z - offsets.z[rows]).mean() < 0.2 < np.abs(found.z).mean()
+    assert "no observed dX and dY" in refusal(real_data / "eopc04_14.txt", x="dX", y="dY")
+
+
+def test_offsets_against_the_older_theory_are_refused(tmp_path):
+    rows = [
+        f"{row}  I   -52.100    0.300    -5.200    0.300" for row in reading.finals().split("\n")
+    ]
+    assert "IAU 1980" in refusal(written(tmp_path, "\n".join(rows[:-2]) + "\n"), x="dX", y="dY")
 
 
 def test_options_that_a_layout_would_ignore_are_refused(tmp_path):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_eou.data import content, polar
+from bayes_eou.data.rows import count
 from bayes_eou.data.series import Series
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError, notice
@@ -19,6 +20,14 @@ _KINDS = ("AAM", "OAM", "HAM", "SLAM")
 _KIND = re.compile(rf"(?<![A-Z])({'|'.join(_KINDS)})(?![A-Z])", re.IGNORECASE)
 # A row starts with the year, month, day and hour, and then the MJD.
 _ROW = re.compile(r"^[ \t]*\d{4}(?:[ \t,;]+\d\d?){3}[ \t,;]+\d{5}.*", re.MULTILINE)
+# The 90-day files hold the sum of all four kinds. A row is an MJD, three terms, and a letter that
+# is P for a prediction.
+_SUM, _SUM_NAME = "EAM", re.compile(r"EAM[-_ ]?90", re.IGNORECASE)
+_SUM_ROW = re.compile(
+    r"^[ \t]*\d{5}\.\d*(?:[ \t,;]+[-+.\d][^\s,;]*){3}[ \t,;]+[A-Z]\b", re.MULTILINE
+)
+# A forecast of one kind has the day of its issue and an F in its name, and spans six days or ten.
+_FORECAST_NAME, _FORECAST_DAYS = re.compile(r"(?<!\d)\d{3}F(?![A-Z\d])", re.IGNORECASE), 12
 _MAS_PER_RADIAN = 180 / np.pi * 3.6e6
 # In radians. These functions are near 1e-7, and so near 0.02 in arcsec and 20 in mas.
 _SIZES = (1e-10, 1e-5)
@@ -32,20 +41,28 @@ class _File(NamedTuple):
     kind: str
     mjd: Floats
     chi: Complexes
+    predicted: np.ndarray
+
+    def rows(self, kept: np.ndarray) -> "_File":
+        return _File(self.name, self.kind, self.mjd[kept], self.chi[kept], self.predicted[kept])
 
 
-def excitation(paths: PathLike | Iterable[PathLike]) -> Series:
+def excitation(paths: PathLike | Iterable[PathLike], *, predictions: bool = False) -> Series:
     """The excitation of polar motion, from files of GFZ's effective angular momentum functions.
 
     ``paths`` are files or folders. The years of each kind (AAM, OAM, HAM and SLAM, as the files'
     names or headers say) are joined, and the kinds' mass and motion terms are summed over the
     span that they share. The result is in years and mas, and is the conjugate of GFZ's chi, so
     that it drives z = x + iy in the IERS axes: ``eou.Known("fluids", excitation)``.
+
+    GFZ's forecasts are never joined to its measurements. They are left out, with a notice, and
+    ``predictions=True`` gives the latest of them alone.
     """
     files = [_read(file) for file in excitation_files(paths)]
     if not files:
         raise EOUError("No excitation was given; name GFZ's files, or their folder.")
-    kinds = sorted({file.kind for file in files}, key=[*_KINDS, ""].index)
+    files = _latest_forecasts(files) if predictions else _measurements(files)
+    kinds = sorted({file.kind for file in files}, key=[*_KINDS, _SUM, ""].index)
     parts = [_joined([file for file in files if file.kind == kind]) for kind in kinds]
     first, last = max(p.mjd[0] for p in parts), min(p.mjd[-1] for p in parts)
     spans = ", ".join(f"{p.kind} {_date(p.mjd[0])} to {_date(p.mjd[-1])}" for p in parts)
@@ -60,9 +77,40 @@ def excitation(paths: PathLike | Iterable[PathLike]) -> Series:
         np.conj(chi) * _MAS_PER_RADIAN,
         t=polar.julian_year(mjd),
         name=" + ".join(part.kind for part in parts),
-        layout="GFZ effective angular momentum",
+        layout="GFZ effective angular momentum" + ", predicted" * predictions,
         **polar.LABELS,
     )
+
+
+def _measurements(files: list[_File]) -> list[_File]:
+    measured = [file.rows(~file.predicted) for file in files if np.sum(~file.predicted) > 1]
+    if not measured:
+        raise EOUError(
+            "These files hold only forecasts of the excitation; give GFZ's yearly files, or read "
+            "them with eou.datasets.excitation(paths, predictions=True)."
+        )
+    if forecasts := [file.name for file in files if file.predicted.any()]:
+        others = f" and {count(len(forecasts) - 1, 'other file')}" * (len(forecasts) > 1)
+        notice(f"Left out the predicted excitation in {forecasts[0]}{others}.")
+    if kinds := [file for file in measured if file.kind != _SUM]:
+        if len(kinds) < len(measured):
+            notice(
+                "Left out the 90-day files, whose sum of all kinds would count the others twice."
+            )
+        return kinds
+    # Each issue repeats and revises the days of the one before.
+    measured.sort(key=lambda file: file.mjd[-1])
+    starts = np.minimum.accumulate([np.inf, *(file.mjd[0] for file in measured[:0:-1])])[::-1]
+    issues = [f.rows(f.mjd < start - _SAME_DAY) for f, start in zip(measured, starts, strict=True)]
+    return [issue for issue in issues if len(issue.mjd)]
+
+
+def _latest_forecasts(files: list[_File]) -> list[_File]:
+    forecasts = [file.rows(file.predicted) for file in files if np.sum(file.predicted) > 1]
+    latest = {file.kind: file for file in sorted(forecasts, key=lambda file: file.mjd[0])}
+    if not latest:
+        raise EOUError("None of these files holds a forecast; give those whose names end in F.asc.")
+    return [latest[_SUM]] if _SUM in latest else list(latest.values())
 
 
 def excitation_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
@@ -74,7 +122,8 @@ def _files_in(path: Path) -> list[Path]:
     """In a folder, a file counts if its name is like GFZ's, so that a README does no harm."""
     if not path.is_dir():
         return [path]
-    named = (each for each in sorted(path.rglob("[!.]*")) if _KIND.search(each.name))
+    found = sorted(path.rglob("[!.]*"))
+    named = (each for each in found if _KIND.search(each.name) or _SUM_NAME.search(each.name))
     files = [each for each in named if each.is_file()]
     if not files:
         raise EOUError(
@@ -86,7 +135,11 @@ def _files_in(path: Path) -> list[Path]:
 def _read(path: Path) -> _File:
     with content.own_errors(path.name, is_file=True):
         text = content.load(path)[1].decode(errors="replace")
-        rows = [row.replace(",", " ").replace(";", " ").split() for row in _ROW.findall(text)]
+        if len(rows := _fields(_SUM_ROW, text)) > 1:
+            table = np.array([row[:4] for row in rows], dtype=float)
+            predicted = np.array([row[4] == "P" for row in rows])
+            return _File(path.name, _SUM, table[:, 0], _summed(table), predicted)
+        rows = _fields(_ROW, text)
         if len(rows) < 2 or len(rows[0]) not in (8, 11):
             raise EOUError(
                 "It is not a file of GFZ's angular momentum, whose rows are year, month, day, "
@@ -94,21 +147,34 @@ def _read(path: Path) -> _File:
             )
         for row in (row for row in rows if len(row) != len(rows[0])):
             raise EOUError(f"The row for {'-'.join(row[:3])} is cut short; get the file again.")
-        table = np.array(rows, dtype=float)
-        terms = table[:, 5:].reshape(len(table), -1, 3)[..., :2]
-        sizes = np.abs(terms).max(axis=(1, 2))
-        if not _SIZES[0] < np.nanmedian(sizes) < _SIZES[1]:
-            raise EOUError(
-                f"Its values are near {np.nanmedian(sizes):.2g}, and GFZ's are radians near 1e-07, "
-                "so the units are mixed; convert it to radians."
-            )
-        for mjd in table[~(sizes < _SIZES[1]), 4]:
-            raise EOUError(
-                f"The values for {_date(mjd)} are missing or not in radians; correct them."
-            )
-    named = _KIND.search(path.name) or _KIND.search(text[: text.index(rows[0][4])])
-    kind = named[1].upper() if named else ""
-    return _File(path.name, kind, table[:, 4], terms.sum(axis=1) @ [1, 1j])
+        table = np.array(rows, dtype=float)[:, 4:]
+        mjd, chi, header = table[:, 0], _summed(table), text[: text.index(rows[0][4])]
+    named = _KIND.search(path.name) or _KIND.search(header)
+    # The analyses come from a forecasting model too, so that word in a header is not enough.
+    renamed = np.ptp(mjd) < _FORECAST_DAYS and re.search("forecast|predict", header, re.IGNORECASE)
+    whole_year = re.search(r"h_\d{4}\.", path.name)
+    predicted = bool(_FORECAST_NAME.search(path.name) or (renamed and not whole_year))
+    return _File(
+        path.name, named[1].upper() if named else "", mjd, chi, np.full(len(mjd), predicted)
+    )
+
+
+def _fields(pattern: re.Pattern[str], text: str) -> list[list[str]]:
+    return [row.replace(",", " ").replace(";", " ").split() for row in pattern.findall(text)]
+
+
+def _summed(table: Floats) -> Complexes:
+    """From rows of an MJD and terms in x, y and z."""
+    terms = table[:, 1:].reshape(len(table), -1, 3)[..., :2]
+    sizes = np.abs(terms).max(axis=(1, 2))
+    if not _SIZES[0] < np.nanmedian(sizes) < _SIZES[1]:
+        raise EOUError(
+            f"Its values are near {np.nanmedian(sizes):.2g}, and GFZ's are radians near 1e-07, "
+            "so the units are mixed; convert it to radians."
+        )
+    for mjd in table[~(sizes < _SIZES[1]), 0]:
+        raise EOUError(f"The values for {_date(mjd)} are missing or not in radians; correct them.")
+    return np.asarray(terms.sum(axis=1) @ [1, 1j])
 
 
 def _joined(files: list[_File]) -> _File:
@@ -125,14 +191,19 @@ def _joined(files: list[_File]) -> _File:
     steps = np.diff(mjd)
     for row in np.flatnonzero(steps < _SAME_DAY):
         raise EOUError(f"The {kind} holds {_date(mjd[row + 1])} twice; give each year once.")
-    usual = np.concatenate([np.full(len(f.mjd), np.median(np.diff(f.mjd))) for f in files])
+    usual = np.concatenate([np.full(len(f.mjd), _step(f, steps)) for f in files])
     # Halfway between a whole step and one with a row missing.
     for row in np.flatnonzero(steps > 1.5 * np.maximum(usual[1:], usual[:-1])):
         raise EOUError(
             f"The {kind} has a gap from {_date(mjd[row])} to {_date(mjd[row + 1])}; add the "
             "missing rows, or give only the years on one side of it."
         )
-    return _File("", kind, mjd, np.concatenate([file.chi for file in files]))
+    chi = np.concatenate([file.chi for file in files])
+    return _File("", kind, mjd, chi, np.concatenate([file.predicted for file in files]))
+
+
+def _step(file: _File, otherwise: Floats) -> float:
+    return float(np.median(np.diff(file.mjd) if len(file.mjd) > 1 else otherwise))
 
 
 def _date(mjd: float) -> str:

@@ -1,4 +1,7 @@
-"""The published layouts of polar motion, recognised by their content."""
+"""The published layouts of the Earth's orientation, recognised by their content.
+
+Each holds the pole, x and y, and the celestial pole offsets, dX and dY.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -12,7 +15,7 @@ import numpy as np
 from bayes_eou.data.content import check_rows, cut_short
 from bayes_eou.data.grid import snap
 from bayes_eou.data.rows import count, in_time_order
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import POLE_OFFSETS, Series
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
@@ -30,7 +33,11 @@ _FIELDS = r" *(-?\d*\.\d{6})(?!\d)" * 4
 _FINALS = re.compile(rf"[ \d]{{4,6}} (\d{{5}}\.\d\d)(?: ([IP]) {_FIELDS}|\s*$)")
 _CELESTRAK_BLOCK = r"^\s*(BEGIN|END) (OBSERVED|PREDICTED)\s+(?:(?:\d+\s+){3}(\d+))?"
 _AS_PUBLISHED = "so predictions cannot be told from observations; use the file as published"
-_JPL_LAST_DATUM = re.compile(r"LAST\s+UTPM\s+DAT(?:UM|A POINT)\s+(\d{4}-\d\d-\d\d)", re.I)
+_JPL_LAST_DATUM = r"LAST\s+{}\s+DAT(?:UM|A POINT)\s+(\d{{4}}-\d\d-\d\d)"
+# Where a finals file has the flag, dX, its error, dY and its error, counted from its MJD.
+_FINALS_OFFSETS = ((88, 89), (90, 99), (99, 108), (109, 118), (118, 127))
+# In mas. Against IAU 1980, dPsi and dEpsilon have lain below these, and dX and dY stay near 0.
+_OLD_THEORY = (-5, -1)
 # No pole has strayed an arcsecond, so a value past this many mas is a fill value or damage.
 _FARTHEST_POLE = 5000.0
 
@@ -58,16 +65,26 @@ def julian_year(mjd: Floats | float) -> Floats:
     return 2000 + (np.asarray(mjd) - 51544.5) / DAYS_PER_YEAR
 
 
-def pole_series(pole: Pole, name: str, notes: list[str]) -> Series:
+def pole_series(pole: Pole, name: str, notes: list[str], offsets: bool) -> Series:
     """The observed rows, in years and mas."""
     pole.values *= pole.mas_per_unit
     kept = ~np.isnan(pole.values[:, :2]).all(axis=1)
+    if offsets:
+        # Until the offsets were first measured, the files hold zeros.
+        measured = pole.mjd[np.nan_to_num(pole.values[:, :2]).any(axis=1)]
+        kept &= ~(pole.mjd < measured.min(initial=np.inf))
     if pole.predicted is not None and (kept & pole.predicted).any():
         notes.append(f"Left out {count((kept & pole.predicted).sum(), 'predicted row')}.")
         kept &= ~pole.predicted
     rows = np.flatnonzero(kept)
     if not rows.size:
-        raise EOUError(f"This {pole.layout} file has no observed rows; get one that has.")
+        what = "dX and dY" if offsets else "rows"
+        raise EOUError(f"This {pole.layout} file has no observed {what}; get one that has.")
+    if offsets and (np.nanmedian(pole.values[rows, :2], axis=0) < _OLD_THEORY).all():
+        raise EOUError(
+            f"This {pole.layout} file has dPsi and dEpsilon against IAU 1980 in place of dX and "
+            "dY; get its IAU 2000 version, such as finals2000A.all."
+        )
     unusable = ~np.isfinite(pole.mjd[rows]) | (abs(pole.values[rows, :2]) > _FARTHEST_POLE).any(1)
     if unusable.any():
         place = pole.place(rows[unusable.argmax()])
@@ -81,7 +98,10 @@ def pole_series(pole: Pole, name: str, notes: list[str]) -> Series:
             notes.append(f"Took {count(unobserved.sum(), 'zero')} with zero error as missing.")
         sigma = usable_errors(sigma, xy, notes)
     t = julian_year(snap(mjd))
-    return Series(xy, t=t, sigma=sigma, name=name, layout=pole.layout, notes=notes, **LABELS)
+    labels = LABELS | {"name": name, "layout": pole.layout, "notes": notes}
+    if offsets:
+        labels |= {"layout": f"{pole.layout}, {POLE_OFFSETS}", "polar_motion": False}
+    return Series(xy, t=t, sigma=sigma, **labels)
 
 
 def usable_errors(sigma: Floats, xy: Floats, notes: list[str]) -> Floats | None:
@@ -92,25 +112,28 @@ def usable_errors(sigma: Floats, xy: Floats, notes: list[str]) -> Floats | None:
     return None if lacking.any() else sigma
 
 
-def recognise(data: bytes) -> Pole | None:
-    """The pole in a text file of a fixed layout, or None if it has no such layout."""
+def recognise(data: bytes, offsets: bool = False) -> Pole | None:
+    """The pole or its offsets in a text file of a fixed layout, or None if it has none such."""
     head = data[:65536].decode(errors="ignore")
     sample = [line for _, line in _data_lines(head)][:40]
     rows = [line.split() for line in sample]
     if sample and re.search(r"^\s*EOP2\s*=", head, re.M | re.I):
-        return _jpl(data.decode())
+        return _jpl(data.decode(), offsets)
     if _most(_FINALS.match, sample) and re.search(r"\.00 [IP] ", head):
-        return _finals(data.decode())
+        return _finals(data.decode(), offsets)
     if _most(lambda row: len(row) >= 21 and _is_dated(row, 4), rows):
-        return _columns("IERS 20 C04", data.decode(), (4, 5, 6, 13, 14))
+        columns = (4, 8, 9, 16, 17) if offsets else (4, 5, 6, 13, 14)
+        return _columns("IERS 20 C04", data.decode(), columns)
     if _most(lambda row: len(row) >= 16 and _is_dated(row, 3), rows):
         year = next(iter(re.findall(r"\b(\d\d)[ _]?C04", head)), "14")
         layout = "IERS 20 C04 (old format)" if "20 C04" in head else f"IERS {year} C04"
-        return _columns(layout, data.decode(), (3, 4, 5, 10, 11))
+        return _columns(layout, data.decode(), (3, 8, 9, 14, 15) if offsets else (3, 4, 5, 10, 11))
     if _most(lambda row: len(row) == 13 and _is_dated(row, 3) and row[12].isdigit(), rows):
-        return _celestrak(data.decode())
+        return _celestrak(data.decode(), offsets)
     if _has_steps([row for row in rows if len(row) >= 11], C01_STEP_DAYS):
-        return _columns(C01, data.decode(), (0, 1, 2, 6, 7))
+        return _columns(C01, data.decode(), (0, 4, 5, 9, 10) if offsets else (0, 1, 2, 6, 7))
+    if offsets:
+        return None
     if _has_steps([row for row in rows if len(row) == 11 and re.match(_YEAR, row[0])], 0.05):
         pole = _columns(C01, data.decode(), (0, 1, 3, 2, 4))
         mjd = C01_FIRST_MJD + (pole.mjd - 1846) * 20 * C01_STEP_DAYS
@@ -177,8 +200,8 @@ def _columns(layout: str, text: str, columns: tuple[int, ...]) -> Pole:
     return _pole(layout, lines, numbers_in)
 
 
-def _celestrak(text: str) -> Pole:
-    pole = _columns("CelesTrak EOP", text, (3, 4, 5))
+def _celestrak(text: str, offsets: bool) -> Pole:
+    pole = _columns("CelesTrak EOP", text, (3, 10, 11) if offsets else (3, 4, 5))
     if not (blocks := re.findall(_CELESTRAK_BLOCK, text, re.M)):
         raise EOUError(f"This CelesTrak file lacks its BEGIN OBSERVED line, {_AS_PUBLISHED}.")
     if blocks[-1][:2] == ("BEGIN", "OBSERVED"):
@@ -187,23 +210,29 @@ def _celestrak(text: str) -> Pole:
     return replace(pole, predicted=pole.mjd >= min(starts, default=np.inf))
 
 
-def _jpl(text: str) -> Pole:
-    if not (last_datum := _JPL_LAST_DATUM.search(text)):
+def _jpl(text: str, offsets: bool) -> Pole:
+    quantity, columns = ("DX, ?DY", (0, 10, 11, 12, 13)) if offsets else ("UTPM", (0, 1, 2, 4, 5))
+    if not (last_datum := re.search(_JPL_LAST_DATUM.format(quantity), text, re.I)):
         raise EOUError(f"This JPL EOP2 file does not date its last datum, {_AS_PUBLISHED}.")
-    pole = _columns("JPL EOP2", re.sub(r"\$.*", "", text).replace(",", " "), (0, 1, 2, 4, 5))
+    pole = _columns("JPL EOP2", re.sub(r"\$.*", "", text).replace(",", " "), columns)
     predicted = pole.mjd >= mjd_of(date.fromisoformat(last_datum[1])) + 1
     return replace(pole, predicted=predicted, mas_per_unit=1.0)
 
 
-def _finals(text: str) -> Pole:
+def _finals(text: str, offsets: bool) -> Pole:
     def numbers_in(line: str) -> list[float]:
         if not (match := _FINALS.match(line)):
             raise ValueError("not a row")
         mjd, kind, x, x_error, y, y_error = match.groups("nan")
+        if offsets:
+            fields = (line[match.start(1) :][a:b].strip() or "nan" for a, b in _FINALS_OFFSETS)
+            kind, x, x_error, y, y_error = fields
         return [*map(float, (mjd, x, y, x_error, y_error)), kind == "P"]
 
     pole = _pole("IERS finals", lines := list(_data_lines(text)), numbers_in)
     number, last = lines[-1]
-    if re.search(" [IP] ", last) and not text.endswith("\n") and len(last.rstrip()) < 78:
+    short = len(last.rstrip()) < 78 or (offsets and 95 < len(last.rstrip()) < 133)
+    if re.search(" [IP] ", last) and not text.endswith("\n") and short:
         raise cut_short(number)
-    return replace(pole, values=pole.values[:, :4], predicted=pole.values[:, 4] == 1)
+    pole = replace(pole, values=pole.values[:, :4], predicted=pole.values[:, 4] == 1)
+    return replace(pole, mas_per_unit=1.0) if offsets else pole

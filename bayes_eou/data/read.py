@@ -48,7 +48,8 @@ def read(
 ) -> Series:
     """Read a series of two channels or one, recognising the layout by its content.
 
-    Polar motion (IERS, CelesTrak, JPL) comes out in years and mas, without predictions. Other
+    Polar motion (IERS, CelesTrak, JPL) comes out in years and mas, without predictions, and
+    so do the celestial pole offsets of the same files with ``x="dX", y="dY"``. Other
     dated files give days since their first date. Print the result to see what was read. Whatever
     was left out or assumed is an ``EOUWarning``, and stays in ``Series.notes``; what is ambiguous
     is an ``EOUError`` that names the option to settle it.
@@ -144,9 +145,10 @@ def _open(source: Any, options: Options, name: str, id_column: Name = None) -> "
     if kind in ("text", "xlsx") and (skip := options.skip):
         # Blank lines take their place, so that messages number lines as the file does.
         data = b"\n" * skip + b"".join(data.split(b"\n", skip)[skip:])
-    pole = polar.recognise(data) if kind == "text" else None
-    if pole and not (pole.is_table and _conflicts(options)):
-        return _pole_series(pole, options, name, [])
+    offsets = str(options.x).lower() == "dx" or str(options.y).lower() == "dy"
+    pole = polar.recognise(data, offsets) if kind == "text" else None
+    if pole and not (pole.is_table and _conflicts(options, offsets)):
+        return _pole_series(pole, options, name, [], offsets)
     from bayes_eou.data import binary, groups, objects, polar_tables, text
 
     if kind in ("text", "xlsx"):
@@ -155,25 +157,29 @@ def _open(source: Any, options: Options, name: str, id_column: Name = None) -> "
         layout, data = ("", data) if kind == "object" else binary.opened(kind, data)
         table = objects.object_table(layout, data, options, id_column)
     table.options = options
-    if pole := polar_tables.recognise(table):
-        return _pole_series(pole, replace(options, x=None, y=None), name, table.notes)
+    if pole := polar_tables.recognise(table, offsets):
+        return _pole_series(pole, replace(options, x=None, y=None), name, table.notes, offsets)
     return groups.selected(table)
 
 
-def _conflicts(options: Options) -> list[str]:
+def _conflicts(options: Options, offsets: bool) -> list[str]:
     """The options that a layout of polar motion would have to ignore."""
     agreeing = {"x": "x", "y": "y", "time": "mjd", "unit": "mas", "time_unit": "yr"}
+    agreeing |= {"x": "dx", "y": "dy"} if offsets else {}
     given = {k: str(getattr(options, k)).lower() for k in options.given if k not in _HARMLESS}
     return [k for k, text in given.items() if agreeing.get(k) not in (text, time_unit_named(text))]
 
 
-def _pole_series(pole: polar.Pole, options: Options, name: str, notes: list[str]) -> Series:
+def _pole_series(
+    pole: polar.Pole, options: Options, name: str, notes: list[str], offsets: bool
+) -> Series:
     if options.missing is not None:
         from bayes_eou.data.fills import blank_declared
 
         blank_declared(pole.values, options)
-    if conflicts := _conflicts(options):
+    if conflicts := _conflicts(options, offsets):
         cause = f"It is {pole.layout}, which always gives the pole in mas at its own times in years"
-        raise EOUError(f"{cause}; leave out {flag(*conflicts)}.")
-    series = polar.pole_series(pole, name, notes)
+        others = ", or name dX and dY for its offsets" * bool({"x", "y"} & set(conflicts))
+        raise EOUError(f"{cause}; leave out {flag(*conflicts)}{others}.")
+    series = polar.pole_series(pole, name, notes, offsets)
     return series if options.errors else Series(series.z, t=series.t, **series.labels)

@@ -24,6 +24,7 @@ _GRID_TOLERANCE = 1e-3
 _J2000 = "2000-01-01T12:00"
 # The zone of a record whose dates state several offsets from UTC.
 MIXED = "mixed"
+POLE_OFFSETS = "celestial pole offsets"
 
 
 class Series:
@@ -99,6 +100,11 @@ class Series:
     def channels(self) -> int:
         """1 for real values, and 2 for x and y."""
         return 1 + np.iscomplexobj(self.z)
+
+    @property
+    def pole_offsets(self) -> bool:
+        """True for the IERS's dX + i dY, where negative frequency is retrograde."""
+        return self.layout.endswith(POLE_OFFSETS)
 
     @cached_property
     def dt(self) -> float | None:
@@ -192,7 +198,8 @@ def fingerprint(series: Series) -> str:
 
 def has_dates(series: Series) -> bool:
     unit = time_unit_named(series.time_unit)
-    in_calendar_years = series.polar_motion and unit == "yr" and series.t[0] > 1000
+    of_the_pole = series.polar_motion or series.pole_offsets
+    in_calendar_years = of_the_pole and unit == "yr" and series.t[0] > 1000
     return bool(series.epoch or in_calendar_years) and unit in SECONDS_IN
 
 

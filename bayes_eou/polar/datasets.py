@@ -1,6 +1,6 @@
 """Polar motion from the International Earth Rotation and Reference Systems Service (IERS).
 
-Also its excitation, from GFZ.
+Also the celestial pole offsets, and the excitation of polar motion from GFZ.
 """
 
 import calendar
@@ -16,13 +16,14 @@ import numpy as np
 
 from bayes_eou.data import content, polar
 from bayes_eou.data.excitation import excitation
+from bayes_eou.data.options import Options
 from bayes_eou.data.read import announce, read_quietly
 from bayes_eou.data.series import Series
 from bayes_eou.data.units import SECONDS_IN
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.files import PathLike, write_atomically
 
-__all__ = ["excitation", "paper_polar_motion", "polar_motion", "polar_motion_c01"]
+__all__ = ["excitation", "paper_polar_motion", "polar_motion", "polar_motion_c01", "pole_offsets"]
 
 _C01_URLS = (
     "https://datacenter.iers.org/data/latestVersion/EOP_C01_IAU2000_1846-now.txt",
@@ -48,6 +49,18 @@ def polar_motion(start: float | None = None, end: float | None = None) -> Series
     from astropy_iers_data import IERS_B_FILE
 
     return announce(calendar_span(read_quietly(IERS_B_FILE), start, end))
+
+
+def pole_offsets(start: float | None = None, end: float | None = None) -> Series:
+    """The daily celestial pole offsets dX + i dY since 1984 (IERS 20 C04), in years and mas.
+
+    They are what IAU 2006/2000A leaves of the observed nutation, and they come with errors.
+    Negative frequencies are retrograde. ``start`` and ``end`` are as for ``polar_motion``. The
+    days are interpolated between sessions of VLBI, so fit every fifth or tenth.
+    """
+    from astropy_iers_data import IERS_B_FILE
+
+    return announce(calendar_span(read_quietly(IERS_B_FILE, Options(x="dX", y="dY")), start, end))
 
 
 def polar_motion_c01(path: PathLike | None = None) -> Series:
@@ -101,7 +114,7 @@ def _time_of(series: Series, year: float) -> float:
         epoch = datetime.fromisoformat(series.epoch).timestamp()
         seconds = (mjd - polar.mjd_of(date(1970, 1, 1))) * SECONDS_IN["day"] - epoch
         return seconds / SECONDS_IN[series.time_unit]
-    if not series.polar_motion or series.layout == _PAPER_LAYOUT:
+    if not (series.polar_motion or series.pole_offsets) or series.layout == _PAPER_LAYOUT:
         return year - 1e-9
     if len(series) > 1 and np.diff(series.t).min() * polar.DAYS_PER_YEAR > polar.C01_STEP_DAYS - 1:
         # C01 counts years of 365.242 days, which begin up to a day before 1 January.
