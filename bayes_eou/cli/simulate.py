@@ -1,4 +1,4 @@
-"""Simulate a series exactly, as a t,x,y table."""
+"""Simulate a series exactly, as a t,x,y table, or t,x for one channel."""
 
 import math
 import sys
@@ -31,6 +31,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--out", metavar="FILE", help="CSV file, or a folder for series.csv (default: print)"
     )
+    parser.add_argument(
+        "--channels", type=int, choices=(1, 2), default=2, help="1 for x alone (default: 2)"
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace FILE")
     flags.add_seed(parser)
     group = parser.add_argument_group("one oscillation, without --model")
@@ -53,10 +56,13 @@ def run(arguments: Namespace) -> int:
     from bayes_eou.support.seeds import as_seed
 
     defaults: dict[str, Any] = {name: default for name, (default, _) in _PARAMETERS.items()}
+    defaults |= {"rho": None, "psi": None} if arguments.channels == 1 else {}
     model = flags.read_model_flag(arguments) or EOU("", **defaults | stated)
     seed = as_seed(arguments.seed)
-    series = simulate(model, np.arange(arguments.n) * arguments.dt, seed=seed)
+    t = np.arange(arguments.n) * arguments.dt
+    series = simulate(model, t, seed=seed, channels=arguments.channels)
     table = pd.DataFrame({"t": series.t, "x": series.z.real, "y": series.z.imag})
+    table = table.iloc[:, : 1 + series.channels]
     text = table.to_csv(index=False, float_format="%.15g", lineterminator="\n")
     if target is None:
         say(text.rstrip())

@@ -14,7 +14,7 @@ LARGEST_SHIFT = 0.25
 # An interval that is too narrow by this factor covers 88%, and one too wide wastes a third of the
 # data.
 LARGEST_RATIO = 1.25
-_WATCHED = ("period", "Q", "eccentricity", "semi_major", "semi_minor", "A2")
+_WATCHED = ("period", "Q", "eccentricity", "semi_major", "semi_minor", "amplitude", "A2")
 # They place an end to 1.5% of the interval's width.
 _DRAWS = 2000
 

@@ -242,16 +242,15 @@ def channels_of(model: Model) -> int:
 
 
 def with_channels(model: Model, channels: int) -> Model:
-    """A model that gains y is circular, and takes for y what was stated for x."""
+    """Its defaults lapse. A model that gains y is circular, and takes for y what x was given."""
     if channels == channels_of(model):
         return model
-    gained: dict[str, Any] = {}
+    stated = {k: None if getattr(v, "default", False) else v for k, v in model._settings.items()}
     for component in model._components:
         for role, held in component.held.items():
-            for_x = model._settings.get(component.key(role[:-1] + "x"))
-            stated = None if getattr(for_x, "default", False) else for_x
-            gained[component.key(role)] = stated if role.endswith("_y") else held
-    return rebuilt(model, (each.with_channels(channels) for each in model._components), gained)
+            for_x = stated.get(component.key(role[:-1] + "x"))
+            stated[component.key(role)] = for_x if role.endswith("_y") else held
+    return rebuilt(model, (each.with_channels(channels) for each in model._components), stated)
 
 
 def orbiting(model: Model) -> list[Component]:

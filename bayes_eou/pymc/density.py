@@ -80,7 +80,7 @@ def in_range(model: Model, values: Mapping[str, Any]) -> list[Any]:
     """The conditions that the user's variables must meet, on numbers or on symbols."""
     conditions = []
     for component in components_of(model):
-        for role in component.own(externals_of(model)):
+        for role in (x for x in component.parameters if component.key(x) in externals_of(model)):
             value, nature = values[component.key(role)], component.nature(role)
             if nature.is_fraction:
                 conditions += [value > 0, value <= 1]

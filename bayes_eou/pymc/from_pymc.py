@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pytensor.graph import ancestors
 
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import Series, as_z
 from bayes_eou.inference.bayes.basins import basins_of, located, missed_modes
 from bayes_eou.inference.bayes.posterior import Fit, Run
 from bayes_eou.inference.results.intervals import spread_evenly
@@ -170,7 +170,7 @@ def _without_mean(
     note = "The mean that was given to eou.observe has been subtracted."
     labels: dict[str, Any] = series.labels | {"notes": (*series.notes, note)}
     rest = Series(
-        series.xy - total / len(thetas),
+        as_z(series.xy - total / len(thetas), series.channels),
         t=series.t,
         sigma=series.sigma,
         latitude=series.latitude,

@@ -10,7 +10,7 @@ from pymc.distributions.distribution import Distribution, SymbolicRandomVariable
 from pymc.logprob.abstract import _logprob
 from pytensor.graph import Apply, Constant, Variable
 
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import Series, as_xy, as_z
 from bayes_eou.inference.bayes.predictive import replicate
 from bayes_eou.inference.bayes.verdict import alias_cautions
 from bayes_eou.likelihood.likelihoods import Unset, as_series, choose_method
@@ -44,6 +44,7 @@ from bayes_eou.pymc.density import (
 )
 from bayes_eou.pymc.priors import create_variables
 from bayes_eou.pymc.stand_ins import likeliest_basin, may_alias, with_drawn_frequencies
+from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, collected_notices, notice
 
 
@@ -60,7 +61,8 @@ def observe(
     """Add the series to the enclosing ``pm.Model`` as an observed variable of shape (n, 2).
 
     PyMC's prior and posterior predictive draws and its pointwise log likelihood then work, and
-    ``from_pymc`` makes a ``Fit`` of the result. For ``az.loo``, use ``add_loo_terms``.
+    ``from_pymc`` makes a ``Fit`` of the result. For ``az.loo``, use ``add_loo_terms``. The variable
+    of one channel has shape (n,).
 
     Parameters
     ----------
@@ -70,7 +72,7 @@ def observe(
     mean
         An (n, 2) variable or array, or an (x, y) pair of them with n values each, which is added
         to the model. It is then the whole mean, so include any constant in it. Left out, the
-        constant is unknown, as in ``fit``.
+        constant is unknown, as in ``fit``. For one channel it has n values, or one.
     likelihood, band, aliasing
         As for ``fit``.
     """
@@ -102,11 +104,17 @@ def observe(
     problem = replace(problem, model=rebuilt(problem.model, settings=kept))
     names = tuple(variable.name for variable in context.free_RVs[earlier:])
     source = Source(without_variables(problem), names, tuple(cautions))
-    dims = f"{context.name_for(name)}_t".replace("::", "_"), "eou_axis"
-    context.add_coords(dict(zip(dims, (series.t, ["x", "y"]), strict=True)))
+    dims: Any = f"{context.name_for(name)}_t".replace("::", "_"), "eou_axis"
+    dims = dims[: series.channels]
+    context.add_coords(dict(zip(dims, (series.t, ["x", "y"]), strict=False)))
     stated = stated_vector(problem.model, created)
     # As a constant, since PyMC would make a variable of each missing value in an array.
-    return _Observed(name, source, stated, mean, observed=as_doubles(series.xy), dims=dims)
+    return _Observed(name, source, stated, mean, observed=as_doubles(observed(series)), dims=dims)
+
+
+def observed(series: Series) -> Floats:
+    """The value of its variable."""
+    return series.xy if series.channels == 2 else series.z
 
 
 def enclosing_model(function: str) -> Any:
@@ -159,6 +167,11 @@ def _as_mean(mean: Any, series: Series) -> Any:
     size, is_pair = len(series), isinstance(mean, list | tuple) and len(mean) == 2
     wanted = f"mean takes shape ({size}, 2), or an (x, y) pair with {size} real values each"
     known = not any(isinstance(each, Variable) for each in (mean if is_pair else [mean]))
+    if series.channels == 1 and mean is not None:
+        wanted = f"The mean of one channel takes {size} real values, or one"
+        if is_pair or (known and np.iscomplexobj(mean)):
+            raise EOUError(f"{wanted}, and no y.")
+        mean, is_pair = (mean, 0.0), True
     try:
         if is_pair:
             mean = pt.stack(pt.broadcast_arrays(*map(as_doubles, mean)), axis=-1)
@@ -168,7 +181,7 @@ def _as_mean(mean: Any, series: Series) -> Any:
     except (TypeError, ValueError) as error:
         raise EOUError(f"{wanted}.") from error
     if (shape := tuple(mean.shape.eval(mode="FAST_COMPILE").tolist())) not in ((size, 2), (2,)):
-        raise EOUError(f"{wanted}, not shape {shape}.")
+        raise EOUError(f"{wanted}, not shape {shape if series.channels == 2 else shape[:-1]}.")
     if not known:
         return pt.atleast_2d(mean)
     values = np.atleast_2d(mean.eval(mode=UNCOMPILED))
@@ -179,7 +192,7 @@ def _as_mean(mean: Any, series: Series) -> Any:
 
 class _Simulate(InPython):
     def make_node(self, seed: Any, stated: Any, mean: Any) -> Any:
-        output = pt.tensor(dtype="float64", shape=self.source.problem.series.xy.shape)
+        output = pt.tensor(dtype="float64", shape=observed(self.source.problem.series).shape)
         return Apply(self, [seed, stated, mean], [output])
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
@@ -190,11 +203,12 @@ class _Simulate(InPython):
                 "A draw from the priors is no stationary process; give rates and scales positive "
                 "priors, and each rho one within (0, 1]."
             )
-        z = replicate(problem, values, np.random.default_rng(int(seed * 2.0**53)), mean @ [1, 1j])
-        outputs[0][0] = np.column_stack([z.real, z.imag])
+        rng, channels = np.random.default_rng(int(seed * 2.0**53)), problem.series.channels
+        z = replicate(problem, values, rng, as_z(mean, channels))
+        outputs[0][0] = as_xy(z) if channels == 2 else z
 
     def infer_shape(self, *_: Any) -> list[tuple[int, ...]]:
-        return [self.source.problem.series.xy.shape]
+        return [observed(self.source.problem.series).shape]
 
 
 class SeriesRV(SymbolicRandomVariable):
@@ -206,9 +220,15 @@ class SeriesRV(SymbolicRandomVariable):
     source: Source
 
 
+class _ChannelRV(SeriesRV):
+    extended_signature = "[rng],(p),(m,2)->[rng],(n)"
+
+
 @_logprob.register(SeriesRV)
 def _log_likelihood(op: SeriesRV, values: Any, rng: Any, stated: Any, mean: Any, **_: Any) -> Any:
     (xy,) = values
+    if isinstance(op, _ChannelRV):
+        xy = as_doubles(as_xy(xy.data)) if isinstance(xy, Constant) else pt.outer(xy, [1.0, 0.0])
     known = isinstance(xy, Constant) and isinstance(mean, Constant)
     return Factors(op.source)(stated, xy.data - mean.data if known else xy - mean)
 
@@ -219,6 +239,7 @@ class _Observed(Distribution):
         rng = pm.Uniform.dist().owner.inputs[0]
         inputs = [rng.type(), stated.type(), mean.type()]
         next_rng, seed = pm.Uniform.dist(rng=inputs[0], dtype="float64").owner.outputs
-        op = SeriesRV(inputs=inputs, outputs=[next_rng, _Simulate(source)(seed, *inputs[1:])])
+        kind = SeriesRV if source.problem.series.channels == 2 else _ChannelRV
+        op = kind(inputs=inputs, outputs=[next_rng, _Simulate(source)(seed, *inputs[1:])])
         op.source = source
         return op(rng, stated, mean)

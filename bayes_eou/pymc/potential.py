@@ -18,7 +18,13 @@ from bayes_eou.model.components.eou import EOU
 from bayes_eou.model.components.noise import Noise
 from bayes_eou.model.components.trend import Trend
 from bayes_eou.model.levels import errors_matter
-from bayes_eou.model.model import Model, components_of, settings_of, with_circles_held
+from bayes_eou.model.model import (
+    Model,
+    components_of,
+    settings_of,
+    with_channels,
+    with_circles_held,
+)
 from bayes_eou.model.priors import External
 from bayes_eou.pymc.density import Factors, Source, stated_vector
 from bayes_eou.pymc.observe import enclosing_model, with_zero_level, without_variables
@@ -62,7 +68,8 @@ def potential(
     if offset is None and _has_a_mean(series, as_band(band)):
         offset = _mean(series)
         notice("The series's mean is far from zero, so it is subtracted; offset= gives another.")
-    model = with_circles_held(_model(components, noise_sd, offset, slope))
+    model = with_channels(_model(components, noise_sd, offset, slope), series.channels)
+    model = with_circles_held(model)
     asked = _default(series) if likelihood is None else likelihood
     method = choose_method(series, model, asked, band, aliasing)
     if likelihood is None:

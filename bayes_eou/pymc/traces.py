@@ -14,6 +14,7 @@ from pytensor.graph import ancestors, vectorize_graph
 from bayes_eou.pymc.compat import group_of
 from bayes_eou.pymc.density import UNCOMPILED, in_range
 from bayes_eou.pymc.members import Member
+from bayes_eou.pymc.observe import observed
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 
@@ -43,9 +44,9 @@ def posterior_of(idata: Any) -> xr.Dataset:
 
 
 def _check_data(idata: Any, member: Member) -> None:
-    observed, name = group_of(idata, "observed_data"), member.variable.name
-    xy = member.source.problem.series.xy
-    if observed and name in observed and not np.array_equal(observed[name], xy, equal_nan=True):
+    fitted, name = group_of(idata, "observed_data"), member.variable.name
+    xy = observed(member.source.problem.series)
+    if fitted and name in fitted and not np.array_equal(fitted[name], xy, equal_nan=True):
         raise EOUError(
             f"These draws were fitted to other values of {name!r} than the model was built with; "
             "give the model that was sampled, built with eou.observe on that series."

@@ -84,7 +84,7 @@ class Candidate:
         if draft.kind == OSCILLATION:
             return self.rings(draft), float(self.peak(draft).variance)
         squares = (draft.values[f"{f}_{axis}"] ** 2 for f in ("cos", "sin") for axis in "xy")
-        return True, sum(squares) / 2
+        return True, sum(squares) / self.problem.series.channels
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,14 @@ from bayes_eou.inference.results.quantities import quantities_of
 from bayes_eou.likelihood.likelihoods import Unset, choose_method
 from bayes_eou.model.components import as_model
 from bayes_eou.model.measured import over
-from bayes_eou.model.model import Model, oscillators_of, settings_of, with_circles_held
+from bayes_eou.model.model import (
+    Model,
+    channels_of,
+    oscillators_of,
+    settings_of,
+    with_channels,
+    with_circles_held,
+)
 from bayes_eou.model.values import with_values_fixed
 from bayes_eou.studies.calibration_scores import score
 from bayes_eou.studies.calibration_trial import Study, Trial
@@ -133,7 +140,9 @@ def calibrate(
     executor
         As in ``fit_many``. The result does not depend on it.
     """
-    model, like = as_model(model), _template(t)
+    like = _template(t, channels_of(model := as_model(model)))
+    model = with_channels(model, like.channels)
+    truth = with_channels(truth, like.channels) if isinstance(truth, Model) else truth
     if method not in _METHODS:
         raise unknown("method", method, _METHODS)
     count = whole_number("simulations", simulations, 2, MAX_REPLICATES)
@@ -158,12 +167,12 @@ def calibrate(
     return result
 
 
-def _template(t: Any) -> Series:
+def _template(t: Any, channels: int) -> Series:
     if isinstance(t, Series):
         return t
     if np.ndim(t) != 1:
         raise EOUError("t must be a Series or a vector of times, such as np.arange(1000.0).")
-    return Series(np.broadcast_to(0j, np.shape(t)), t=t)
+    return Series(np.broadcast_to(0j if channels == 2 else 0.0, np.shape(t)), t=t)
 
 
 def _stated(model: Model) -> Model:

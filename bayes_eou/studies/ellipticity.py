@@ -49,6 +49,8 @@ def ellipticity(fit: Fit) -> pd.DataFrame:
     components = [
         component for component in oscillators_of(fit.model) if component.key("rho") in priors
     ]
+    if fit.series.channels == 1:
+        raise EOUError("One channel shows no ellipse; fit a series of x and y to weigh one.")
     if not components:
         raise EOUError("Every rho in this fit is fixed; leave one free to weigh it against 1.")
     if not problem.likelihood.SEES_ORIENTATION:

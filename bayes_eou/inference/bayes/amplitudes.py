@@ -55,6 +55,9 @@ def realised(
         )
         radius = path["amplitude"].to_numpy()
         size = np.sqrt(np.average(radius**2, axis=1, weights=np.gradient(t)))
+        if problem.series.channels == 1:
+            found[component.key("amplitude")] = size
+            continue
         if isinstance(component, Oscillator):
             draws = {name: each[rows] for name, each in draws.items()}
         else:

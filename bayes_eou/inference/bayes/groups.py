@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import Series, as_xy, as_z
 from bayes_eou.inference.bayes.predictive import predictive_group, replicate
 from bayes_eou.inference.results.intervals import on_a_line
 from bayes_eou.inference.results.quantities import derive, is_constant, quantities_of
@@ -60,7 +60,9 @@ def labelled(problem: Problem, terms: xr.Dataset) -> xr.Dataset:
 
 def terms_of_values(problem: Problem, theta: Floats, xy: Floats) -> Floats:
     """LOO's terms for other values at the series's times."""
-    series = Series(xy, t=problem.series.t, sigma=problem.series.sigma)
+    series = Series(
+        as_z(xy, problem.series.channels), t=problem.series.t, sigma=problem.series.sigma
+    )
     return replace(problem, series=series).likelihood.terms(theta[None])[0]
 
 
@@ -77,7 +79,7 @@ def loo_predictive(
         for draw in np.ndindex(own.shape[:2]):
             values = {name: each[draw] for name, each in posterior.items()}
             z, theta = replicate(problem, values, rng), theta_of(problem.model, values)
-            simulated[draw] = terms_of_values(problem, theta, np.column_stack([z.real, z.imag]))
+            simulated[draw] = terms_of_values(problem, theta, as_xy(z))
             bar.update()
     observed = -terms.mean(("chain", "draw"))
     predicted = terms.copy(data={"z": observed["z"].to_numpy() + own - simulated})

@@ -46,7 +46,10 @@ def changing_names(model: Model) -> list[str]:
     components = components_of(model)
     changed = [each.key(change.role) for _, each, change in changes_in(components)]
     return changed + [
-        each.key(role) for each in components if each.wanders for role in each.LEADING
+        each.key(role)
+        for each in components
+        if each.wanders
+        for role in filter(each.shows, each.LEADING)
     ]
 
 

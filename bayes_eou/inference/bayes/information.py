@@ -88,5 +88,9 @@ def _chosen_ends(prior: Prior, quantity: Quantity) -> list[float]:
     # Below the end of such a default, outliers or a background would be ordinary noise.
     if prior.default and quantity.nature.is_scale:
         return []
-    natural = (0, 1) if quantity.nature.is_fraction else (0,) * quantity.nature.is_scale
+    unsigned = quantity.nature.is_scale or (quantity.role, quantity.component.channels) == (
+        "beta",
+        1,
+    )
+    natural = (0, 1) if quantity.nature.is_fraction else (0,) * unsigned
     return [end for end in prior.support if np.isfinite(end) and end not in natural]

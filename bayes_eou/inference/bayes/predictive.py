@@ -13,7 +13,7 @@ from bayes_eou.support.arrays import Complexes, Floats, Integers
 
 
 def replicate(
-    problem: Problem, values: Values, rng: np.random.Generator, mean: Complexes | float = 0.0
+    problem: Problem, values: Values, rng: np.random.Generator, mean: np.ndarray | float = 0.0
 ) -> Complexes:
     """A series to set beside the data: it differs only in what the likelihood models."""
     likelihood = problem.likelihood

@@ -43,6 +43,8 @@ def nonparametric(
     Noise at the opposite frequency raises the eccentricity, even of a circle.
     """
     series = as_series(series)
+    if series.channels == 1:
+        raise EOUError("One channel shows no ellipse; eou.mle gives its period and its damping.")
     if len(series) < 3 or series.dt is None or series.missing:
         raise EOUError(
             "The non-parametric ellipse needs three or more evenly spaced rows without gaps; "

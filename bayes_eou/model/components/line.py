@@ -77,9 +77,7 @@ class LineComponent(Component):
 
     def along(self, values: Values, t: Floats, states: list[Complexes]) -> dict[str, Any]:
         turn = np.exp(1j * self._speed(values) * (t - values["epoch"]))
-        if self.channels == 1:
-            states = [states[0] / 2, states[0].conjugate() / 2]
-        forward, backward = states[0] / turn, states[1] * turn
+        forward, backward = states[0] / turn, states[1] * turn if self.channels == 2 else 0.0
         cosine, sine = self._coefficients(values)
         cosine, sine = cosine + forward + backward, sine + 1j * (forward - backward)
         parts = cosine.real, cosine.imag, sine.real, sine.imag
@@ -94,6 +92,9 @@ class LineComponent(Component):
         return 2 * np.pi / values["period"] if "period" in self.roles else abs(values["beta"])
 
     def _coefficients(self, values: Values) -> tuple[Any, Any]:
+        if self.channels == 1:
+            # Those of the anticlockwise circle that has this x.
+            return values["cos_x"] - 1j * values["sin_x"], values["sin_x"] + 1j * values["cos_x"]
         return values["cos_x"] + 1j * values["cos_y"], values["sin_x"] + 1j * values["sin_y"]
 
     def defaults(self, scales: Scales) -> dict[str, Prior]:
@@ -117,7 +118,7 @@ class LineComponent(Component):
             "period": 2 * np.pi / self._speed(values),
             "beta": self._speed(values),
             "amplitude": major,
-            "phase": np.angle(backward),
+            "phase": -np.angle(forward),
             "semi_major": major,
             "semi_minor": abs(forward) - abs(backward),
             "psi": np.angle(forward * backward) / 2,
