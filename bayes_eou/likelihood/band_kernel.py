@@ -116,7 +116,8 @@ class BandProgram(ModelProgram):
             each = Loop(data.aliases, rows)
             shift = 2 * np.pi * (each.index + 1)
             folded = (formulas.one_alias(system, rows.angle + x, data.dt) for x in (shift, -shift))
-            above, below = (formulas.spectral_entries(alias, self.paired) for alias in folded)
+            paired = self.paired or self.structure.channels == 1
+            above, below = (formulas.spectral_entries(alias, paired) for alias in folded)
             others = each.total([a + b for a, b in zip(above, below, strict=True)])
         return formulas.with_floor(pair, system, others)
 

@@ -120,7 +120,7 @@ def _check_value(name: str, role: Role, value: float) -> None:
     if role.domain is Domain.RHO and not 0 < value <= 1:
         raise EOUError(f"An ellipse needs 0 < {name} <= 1, not {value:g}; 1 is the circle.")
     if role.domain is Domain.SHARE and not 0 <= value < 1:
-        raise EOUError(f"{name} is a share of the rows, so it cannot be {value:g}; 0.01 is 1%.")
+        raise EOUError(f"{name} is a share below 1, so it cannot be {value:g}; 0.01 is 1%.")
     if role.is_scale and value < 0:
         raise EOUError(f"{name} measures a spread, so it cannot be {value:g}; make it positive.")
     if role.turn:

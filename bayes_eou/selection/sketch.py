@@ -66,6 +66,11 @@ class Draft:
         return f"{len(table['breaks']) + 1} epochs" if "breaks" in table else f"varying {role}"
 
 
+def oscillation(channels: int) -> Draft:
+    """The skew of one channel's peak moves its period, and the data seldom settle that skew."""
+    return Draft(OSCILLATION, {"forcing_share": "default"} if channels == 1 else {})
+
+
 @dataclass(frozen=True)
 class Sketch:
     """The drafts are in the order of the model's components.

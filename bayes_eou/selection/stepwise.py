@@ -25,7 +25,7 @@ from bayes_eou.selection.checks.remedy import (
     STEP,
     TREND,
 )
-from bayes_eou.selection.sketch import Draft, Sketch
+from bayes_eou.selection.sketch import Draft, Sketch, oscillation
 from bayes_eou.selection.smoothing import narrower_or_wider
 from bayes_eou.selection.untidy import first_noises, peaks_as_one, remedies_in_turn, without_a_part
 from bayes_eou.support.progress import progress_bar
@@ -146,7 +146,7 @@ class Stepwise:
 
     def _further_oscillation(self, current: Candidate) -> Proposals:
         if len(current.sketch.every(OSCILLATION)) < len(_OSCILLATIONS_NEED):
-            yield self._with(current, None, Draft(OSCILLATION))
+            yield self._with(current, None, oscillation(self._trials.series.channels))
 
     def _further_line(self, current: Candidate) -> Proposals:
         frequency, power = current.residual_power

@@ -21,7 +21,7 @@ from bayes_eou.optimisation.aliases import with_aliases_resolved
 from bayes_eou.optimisation.residuals import flatness
 from bayes_eou.selection.candidate import Candidate, Trials
 from bayes_eou.selection.checks.remedy import BACKGROUND, LINE, OSCILLATION
-from bayes_eou.selection.sketch import Draft, Sketch
+from bayes_eou.selection.sketch import Draft, Sketch, oscillation
 from bayes_eou.selection.stepwise import Attempt, Stepwise
 from bayes_eou.support.errors import collected_notices, notice
 
@@ -88,7 +88,7 @@ def suggest(
     may_narrow = band is Unset.BAND and plain.method.aliasing is True
     with collected_notices():
         best, steps = _best(plain, may_narrow=may_narrow, progress=progress)
-        sketch = Sketch((Draft(OSCILLATION),)) if best is None else _for_sampling(best)
+        sketch = Sketch((oscillation(series.channels),)) if best is None else _for_sampling(best)
         chosen = plain.method.band if sketch.edge is None else as_band((-sketch.edge, sketch.edge))
         name = choose_method(plain.series, sketch.model(), likelihood, chosen, aliasing).likelihood
     # Without a candidate nothing shows that the likelihood keeps its precision, so it stays open.
@@ -168,7 +168,7 @@ def _simple_and_long(trials: Trials) -> Candidate | None:
     """One oscillation, if that leaves a long record's residuals flat: a search would be slow."""
     if len(trials.series) <= LONG_RECORD:
         return None
-    lone = trials.fit(Sketch((Draft(OSCILLATION),)))
+    lone = trials.fit(Sketch((oscillation(trials.series.channels),)))
     if lone is None:
         return None
     (draft,) = lone.sketch.drafts

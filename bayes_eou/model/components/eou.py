@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayes_eou.linear.blocks import IDENTITY
+from bayes_eou.data.series import Series
+from bayes_eou.linear.blocks import IDENTITY, Block
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.band import Band
 from bayes_eou.model.defaults import default, displacement, log_normal
@@ -26,6 +27,7 @@ from bayes_eou.support.errors import EOUError, unknown
 _OTHER_FORM = {"alpha": "Q", "Q": "alpha", "beta": "period", "period": "beta"}
 _FORCING = ("forcing_rho", "forcing_psi")
 _START = ("start_x", "start_y")
+_SHARE = ("forcing_share",)
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class EOUComponent(Oscillator):
         **shape_roles(),
         "A2": Role("{v}^2/{t}", Domain.NOT_NEGATIVE, noun="forcing variance"),
         **shape_roles("forcing_"),
+        "forcing_share": Role("", Domain.SHARE, noun="direct share of the forcing"),
         **{role: Role("{v}", noun=role.replace("_", " in ")) for role in _START},
         "alpha1": Role("1/{t}", Domain.POSITIVE, restates=True, channels=2),
         "beta1": Role("rad/{t}", restates=True, channels=2),
@@ -59,9 +62,12 @@ class EOUComponent(Oscillator):
         ellipse, forcing = values["ellipse"], IDENTITY
         if "forcing_ellipse" in values:
             forcing = ellipse.adjugate @ values["forcing_ellipse"]
+        spread = forcing @ forcing.T
+        if "forcing_share" in values:
+            spread = Block(1.0, 2 * values["forcing_share"] - 1)
         circle = system.oscillator(
             -alpha + 1j * beta,
-            forcing @ forcing.T * (values["A2"] / 2),
+            spread * (values["A2"] / 2),
             drive.through(ellipse.adjugate),
             ellipse.adjugate(values["start_x"] + 1j * values["start_y"]) if self._starts else None,
         )
@@ -74,6 +80,14 @@ class EOUComponent(Oscillator):
     def shows(self, role: str) -> bool:
         """A start in y turns into x."""
         return role in _START or super().shows(role)
+
+    def over(self, series: Series, settings: Settings) -> Self:
+        if "forcing_share" in self.roles and series.channels == 2:
+            raise EOUError(
+                f"{self.key('forcing_share')} is for one channel; with x and y, give the forcing a "
+                "shape with forcing_rho."
+            )
+        return super().over(series, settings)
 
     def with_start(self) -> Self:
         return self if self._starts else dataclasses.replace(self, roles=(*self.roles, *_START))
@@ -92,6 +106,7 @@ class EOUComponent(Oscillator):
             "period": 2 * np.pi / speed,
             "forcing_rho": min(peak.rho, 0.9),
             "forcing_psi": peak.psi,
+            "forcing_share": 0.5,
             **dict.fromkeys(_START, 0.0),
         }
 
@@ -101,24 +116,33 @@ class EOUComponent(Oscillator):
             **dict.fromkeys(_START, displacement(scales, added=self.added)),
             "alpha": log_normal(damping, spread),
             "beta": default("Uniform", scales.low, scales.high),
+            # Much of it lies near the ends, which are a spring's position and its velocity.
+            "forcing_share": default("Beta", 0.5, 0.5),
             "A2": log_normal(2 * damping * scales.survey.variance, spread + 1.5),
             "Q": log_normal(scales.fastest / (4 * damping), spread + 1),
             "period": log_normal(2 * np.pi / damping, spread),
         }
 
     def reported(self, settings: Settings) -> tuple[str, ...]:
-        absent = {*_FORCING, *_START} - {*self.roles}
+        absent = {*_FORCING, *_SHARE, *_START} - {*self.roles}
         absent |= {"period"} if settings.get("beta") == 0 else set()
         absent |= {"sd"} if self.driven_by else set()
         return tuple(role for role in self.ROLES if role not in absent)
 
     def derive(self, values: Values) -> dict[str, Any]:
         process = unchecked(*self.peak(values)[:4])
-        roles = (role for role in self.ROLES if role not in (*_FORCING, *_START, "A2", "sd"))
+        others = (*_FORCING, *_SHARE, *_START, "A2", "sd")
+        roles = (role for role in self.ROLES if role not in others)
         forcing = stretch(values.get("forcing_rho", values["rho"]))
         derived = {role: getattr(process, role) for role in roles}
         if self.channels == 1:
-            return derived | {"sd": np.sqrt(values["A2"] / (4 * process.alpha))}
+            alpha, beta, excess = (
+                process.alpha,
+                process.beta,
+                2 * values.get("forcing_share", 0.5) - 1,
+            )
+            variance = values["A2"] / (4 * alpha) * (1 + excess * alpha**2 / (alpha**2 + beta**2))
+            return derived | {"sd": np.sqrt(variance)}
         return derived | {"sigma2": values["A2"] * np.cosh(forcing)}
 
     def highlights(self, settings: Settings) -> dict[str, str]:
@@ -154,6 +178,11 @@ class EOUComponent(Oscillator):
                 f"With {self.key('A2')} = 0 there is no white forcing to have a shape; leave "
                 "forcing_rho and forcing_psi out."
             )
+        if (unforced or settings.get("beta") == 0) and "forcing_share" in self.roles:
+            raise EOUError(
+                f"{self.key('forcing_share')} needs an oscillation that turns and has white "
+                "forcing; leave it out."
+            )
         shapeless = unforced or "forcing_rho" in self.roles
         if settings.get("beta") == 0 and shapeless and is_free("rho", "psi"):
             raise EOUError(
@@ -163,7 +192,7 @@ class EOUComponent(Oscillator):
 
     @property
     def accepted(self) -> tuple[str, ...]:
-        return (*_OTHER_FORM, "rho", "psi", "A2", *_FORCING, *_START)
+        return (*_OTHER_FORM, "rho", "psi", "A2", *_FORCING, *_SHARE, *_START)
 
     def stating(self, changes: Values, settings: Settings) -> Self:
         roles, rotation = list(self.roles), self.rotation
@@ -177,7 +206,8 @@ class EOUComponent(Oscillator):
         if roles[1] != self.frequency:
             rotation = _rotation_of(settings["beta"]) if self.frequency == "beta" else None
         stated = {*changes, *roles}
-        roles[5:] = (role for pair in (_FORCING, _START) if stated & {*pair} for role in pair)
+        extras = (_FORCING, _SHARE, _START)
+        roles[5:] = (role for group in extras if stated & {*group} for role in group)
         guessed = self.guessed and roles[1] == self.frequency
         return dataclasses.replace(self, roles=tuple(roles), rotation=rotation, guessed=guessed)
 
@@ -216,6 +246,10 @@ class EOU(OneComponent):
     forcing_rho, forcing_psi
         The shape of the white forcing. With both left out, it is the ellipse's own; "default"
         asks for the default prior.
+    forcing_share
+        For one channel: the share of the white forcing that moves the value itself, and not its
+        rate of change. Left out it is 0.5, which is x of a circle. 0 is a mass on a spring, and
+        "default" estimates it.
     driven_by
         Components whose sum chi the oscillation turns about: dz = F (z - chi) dt + dW. They
         reach the series only through it, unless they are added with + as well.
@@ -240,12 +274,14 @@ class EOU(OneComponent):
         rotation: str | None = None,
         forcing_rho: Any = None,
         forcing_psi: Any = None,
+        forcing_share: Any = None,
         driven_by: Any = None,
         start: Any = None,
         **mistaken: Any,
     ) -> None:
         given = {"alpha": alpha, "beta": beta, "rho": rho, "psi": psi, "A2": A2, "period": period}
         given |= {"Q": Q, "forcing_rho": forcing_rho, "forcing_psi": forcing_psi}
+        given |= {"forcing_share": forcing_share}
         for word in mistaken:
             raise unknown("parameter", word, [*given, "rotation", "driven_by", "start"])
         for role in ("Q", "period"):
@@ -258,6 +294,7 @@ class EOU(OneComponent):
         rates = "alpha" if Q is None else "Q", "beta" if period is None else "period"
         shaped = forcing_rho is not None or forcing_psi is not None
         roles = (*rates, "rho", "psi", "A2", *(_FORCING if shaped else ()))
+        roles += _SHARE * (forcing_share is not None)
         if start is not None:
             roles, given = (*roles, *_START), given | as_pair("start", start)
         super().__init__(EOUComponent(name, roles, rotation=rotation), given, driven_by)

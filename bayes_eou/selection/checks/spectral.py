@@ -38,6 +38,7 @@ def spectral_remedies(
     """For a range of frequencies with too much power or too little: the advice, and the parts."""
     centre, top = (low + high) / 2, float(np.abs(frequency).max())
     parts = (*with_a_background(problem), _oscillation(problem, centre, high - low))
+    parts = (*_free_shares(problem), *parts)
     if excess or abs(centre) < (1 - _TOP_SHARE) * top:
         return (
             "Add what the model lacks: noise, a background (eou.Matern) or another oscillation.",
@@ -52,6 +53,16 @@ def spectral_remedies(
     return (
         f"If the highest frequencies were smoothed, {remedy}; if not, add noise or a background.",
         (*bands, *parts),
+    )
+
+
+def _free_shares(problem: Problem) -> tuple[Remedy, ...]:
+    """On one channel, they set how steeply each peak falls on its two sides."""
+    given, start = {"forcing_share": "default"}, {"forcing_share": 0.3}
+    return tuple(
+        Remedy(f"a free {each.key('forcing_share')}", OSCILLATION, given, each, start)
+        for each in turning(problem.model)
+        if each.channels == 1 and each.KIND == OSCILLATION and "forcing_share" not in each.roles
     )
 
 
