@@ -8,12 +8,13 @@ import oracle
 import pymc as pm
 import pytest
 from celerite2 import terms
-from pymc_cases import ONLY_OUR_WARNINGS, QUIETLY
+from pymc_cases import ONLY_OUR_WARNINGS, QUIETLY, quiet_from_pymc
 from reading import refusal
 
 import bayes_eou as eou
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.structure import theta_of
+from bayes_eou.support.errors import collected_notices
 
 T = 0.5 * np.arange(96.0)
 RINGING = {"alpha": 0.1, "beta": 1.3, "A2": 2.0}
@@ -197,7 +198,7 @@ def test_each_route_through_pymc_gives_the_posterior(series, fit):
     expected = fit.summary().loc["period"]
     for model in (observed, potential, eou.to_pymc(series, FREE)):
         idata = pm.sample(500, tune=500, model=model, **QUIETLY)
-        found = eou.from_pymc(idata, model)
+        found = quiet_from_pymc(idata, model)
         assert found.series.channels == 1
         assert abs(found.samples["period"].median() - expected["estimate"]) < expected["sd"] / 4
     drawn = pm.sample_prior_predictive(3, model=observed, random_seed=1)
@@ -217,11 +218,11 @@ def test_a_fault_is_named_and_mended(series, fault):
     else:
         drifting = eou.EOU(alpha=0.02, beta=eou.Epochs([250], [0.6, 0.8]), A2=2) + eou.Noise(0.5)
         x = eou.simulate(drifting, t, seed=8, channels=1).z
-    with pytest.warns(eou.EOUWarning, match="FAILS"):
+    with collected_notices():
         check = eou.check(eou.fit(eou.Series(x, t=t), FREE, **QUICK))
     assert not check.tests.at[fault, "ok"]
     part = {"spikes": "outliers", "steps": "step_size_x", "constancy": "noise_sd_2"}
-    assert part.get(fault, "beta_variation") in str(check.model)
+    assert part.get(fault, "beta_timescale") in str(check.model)
 
 
 @pytest.mark.slow

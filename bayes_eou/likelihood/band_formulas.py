@@ -10,7 +10,6 @@ Whittle's form keeps the first term, the debiased form all of it at j = k, and t
 """
 
 import enum
-import math
 import operator
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -23,6 +22,7 @@ from bayes_eou.linear.spectra import (
     Row,
     continuous_resolvent,
     covariance_of,
+    of_x,
     output_rows,
     sampled_resolvent,
 )
@@ -125,15 +125,6 @@ def with_floor(pair: Pair, system: System, floor: list[Any]) -> Pair:
     sources = {(first + i, first + j): x + noise.get((i, j), 0.0) for (i, j), x in extra.items()}
     rows = [[*pair.rows[0], 1.0, 0.0], [*pair.rows[1], 0.0, 1.0]]
     return pair._replace(rows=rows, sources=pair.sources | sources)
-
-
-def of_x(rows: list[Row]) -> list[Row]:
-    """From the two rows of a pair to x's coefficient, and nothing.
-
-    The pair's mean is that coefficient. Times the root of 2, it makes a real series's transform
-    unitary, since the negative frequencies only repeat the positive ones.
-    """
-    return [[(a + b) * math.sqrt(0.5) for a, b in zip(*rows, strict=True)], [0.0] * len(rows[0])]
 
 
 def as_seen(pair: Pair, channels: int) -> Pair:

@@ -21,7 +21,7 @@ from bayes_eou.likelihood.fourier_data import FourierData
 from bayes_eou.likelihood.model_program import ModelProgram, coupled_transition
 from bayes_eou.likelihood.woodbury import woodbury
 from bayes_eou.linear.blocks import squared
-from bayes_eou.linear.spectra import Row
+from bayes_eou.linear.spectra import Row, of_x
 from bayes_eou.linear.system import System
 from bayes_eou.model.structure import column_count, outline, recorded_system
 from bayes_eou.support.arrays import Complexes, Floats
@@ -98,8 +98,8 @@ class BandProgram(ModelProgram):
             response = forced_pair(system, record, rows, data.every)
             centred = [value - mean for value, mean in zip(centred, response, strict=True)]
         if self.structure.channels == 1:
-            loadings = formulas.of_x(loadings)
-            centred = [value for (value,) in formulas.of_x([centred[:1], centred[1:]])]
+            loadings = of_x(loadings)
+            centred = [value for (value,) in of_x([centred[:1], centred[1:]])]
         pair = formulas.as_seen(self._covariance(system, record, data), self.structure.channels)
         whitened, rank = formulas.decorrelated(pair, centred, self.paired), len(pair.ends[0])
         core = [[pair.core.get((i, j), 0.0) for j in range(rank)] for i in range(rank)]

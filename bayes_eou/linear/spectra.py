@@ -5,6 +5,7 @@ vector of sources. Keeping the two apart lets a likelihood combine the rows befo
 them; a determinant formed from the 2 x 2 spectrum loses every digit under a tall peak.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,6 +95,15 @@ def output_rows(system: System, resolvent: Resolvent) -> list[Row]:
     return [resolvent.gathered(row) for row in rows_of(system.output.matrix, len(system.poles))]
 
 
+def of_x(rows: list[Row]) -> list[Row]:
+    """From the two rows of a pair to x's coefficient, and nothing.
+
+    The pair's mean is that coefficient. Times the root of 2, it makes a real series's transform
+    unitary, since the negative frequencies only repeat the positive ones.
+    """
+    return [[(a + b) * math.sqrt(0.5) for a, b in zip(*rows, strict=True)], [0.0] * len(rows[0])]
+
+
 def covariance_of(left: Row, sources: Entries, right: Row) -> Any:
     """E (left . sources) conj(right . sources)."""
     return sum(
@@ -103,11 +113,17 @@ def covariance_of(left: Row, sources: Entries, right: Row) -> Any:
     )
 
 
-def spectrum(system: System, omega: Any, dt: float, aliases: int | None = None) -> Any:
-    """S(omega) of z sampled every ``dt``, without the noise; ``aliases`` is None for them all."""
+def spectrum(
+    system: System, omega: Any, dt: float, aliases: int | None = None, channels: int = 2
+) -> Any:
+    """S(omega) of z sampled every ``dt``, without the noise; ``aliases`` is None for them all.
+
+    For one channel it is the one-sided spectrum of x.
+    """
 
     def power(resolvent: Resolvent, covariance: Matrix) -> Any:
-        row = output_rows(system, resolvent)[0]
+        rows = output_rows(system, resolvent)
+        row = (rows if channels == 2 else of_x(rows))[0]
         return np.real(covariance_of(row, resolvent.spread(covariance), row))
 
     if aliases is not None:

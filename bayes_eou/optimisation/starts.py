@@ -62,9 +62,7 @@ class Starts:
         explained = np.full(len(self._omega), self._floor)
         for other in others:
             alone = assemble((dataclasses.replace(other, added=True),), values).system
-            # One channel has half of each side's power on both.
-            sides = np.outer([1, -1][: 3 - self._channels], self._omega)
-            explained += np.mean(spectrum(alone, sides, self._survey.short_step), axis=0)
+            explained += spectrum(alone, self._omega, self._survey.short_step, None, self._channels)
         return self.at_peaks(
             component, (self._omega / (2 * np.pi), self._power / explained), weigh_prior
         )

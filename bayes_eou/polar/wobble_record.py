@@ -48,6 +48,10 @@ def polar_record(
     if start is not None and end is not None and start >= end:
         raise EOUError(f"--start {start:g} is not before --end {end:g}; swap them.")
     series = datasets.polar_motion() if file is None else announce(_read(file, options))
+    if series.channels == 1:
+        raise EOUError(
+            f"The file has one channel, and the pole has x and y; give both, {_ELSEWHERE}."
+        )
     if any("as serial dates" in note for note in series.notes):
         # Beside the pole, such numbers are as likely to be MJD as a spreadsheet's dates.
         labels: dict[str, Any] = series.labels | {"epoch": ""}

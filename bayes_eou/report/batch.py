@@ -5,14 +5,15 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from bayes_eou.inference.results.intervals import on_a_line
-from bayes_eou.inference.results.quantities import quantities_of
+from bayes_eou.inference.results.quantities import Quantity, quantities_of
 from bayes_eou.model.components.eou import EOU
 from bayes_eou.model.components.noise import Noise
-from bayes_eou.model.model import Model, describe
+from bayes_eou.model.model import Model, describe, with_channels
 from bayes_eou.report.batch_figures import caption, panel
 from bayes_eou.report.page import Page
 from bayes_eou.report.tables import csv_text, interval_texts, number_text
 from bayes_eou.studies.batch_table import outcome
+from bayes_eou.support.errors import collected_notices
 
 _FIRST_COLUMNS = ["id", "method", "parameter", "estimate", "lower", "upper", "unit"]
 _OUTCOMES = {
@@ -47,7 +48,7 @@ def _estimated(table: pd.DataFrame) -> pd.DataFrame:
 
 def _comparable(table: pd.DataFrame, model: Model | None) -> pd.DataFrame:
     """Orientations on either side of ±pi/2 are neighbours, so they are moved side by side."""
-    rows, quantities = _estimated(table), quantities_of(_shown(model))
+    rows, quantities = _estimated(table), _quantities(_shown(model))
     rows = rows[rows["parameter"].isin([quantity.name for quantity in quantities])].copy()
     for quantity in quantities:
         chosen = rows["parameter"] == quantity.name
@@ -75,6 +76,13 @@ def choices(table: pd.DataFrame) -> list[str]:
 def _shown(model: Model | None) -> Model:
     """Where each series has a model of its own, only these names mean the same in all."""
     return EOU() + Noise() if model is None else model
+
+
+def _quantities(model: Model) -> list[Quantity]:
+    """A batch may hold series of two channels and of one."""
+    with collected_notices():
+        both = (*quantities_of(with_channels(model, 1)), *quantities_of(model))
+    return list({quantity.name: quantity for quantity in both}.values())
 
 
 def overview(table: pd.DataFrame, model: Model | None) -> pd.DataFrame:
@@ -133,7 +141,7 @@ def batch_report(
 
 def _names_by_component(model: Model) -> dict[str, list[str]]:
     names: dict[str, list[str]] = {}
-    for quantity in quantities_of(model):
+    for quantity in _quantities(model):
         if quantity.component.RANK:
             names.setdefault("Background", []).append(quantity.name)
         else:

@@ -2,7 +2,7 @@
 
 from bayes_eou.inference.frequentist.replicates import Bootstrap, account
 from bayes_eou.inference.results.wording import readable
-from bayes_eou.report import plot, sections
+from bayes_eou.report import sections
 from bayes_eou.report.names import free_quantities, leading
 from bayes_eou.report.page import Page
 from bayes_eou.report.tables import number_text
@@ -25,7 +25,7 @@ def bootstrap_report(boot: Bootstrap, origin: sections.Origin) -> str:
     table = estimates_table(summary, list(summary.index), "maximum")
     table.insert(1, "standard error", [*map(number_text, summary["sd"])])
     page.table(table, folded="Every parameter, with its standard error")
-    page.figure("The path of the data.", sections.panel(plot.trajectory, boot, size=(5, 4.4)))
+    sections.record(page, boot)
     facts = {
         "Bootstrap": f"{boot.method}, {len(boot.samples) + boot.failed:,} replicates. A prior "
         "below only sets the range of its parameter.",

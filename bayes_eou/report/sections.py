@@ -51,15 +51,25 @@ def alerts(page: Page, findings: Findings) -> None:
     page.alert("Read these intervals with care.", doubts)
 
 
+def record(page: Page, result: Result) -> None:
+    if result.series.channels == 1:
+        page.figure("The data.", panel(plot.trajectory, result, size=(8.5, 2.8)))
+    else:
+        page.figure("The path of the data.", panel(plot.trajectory, result, size=(5, 4.4)))
+
+
 def figures(page: Page, findings: Findings) -> None:
     fit = findings.fit
     page.heading("The data and the fit")
-    page.figure(
-        "The path of the data, and the posterior ellipses. Faint lines are draws of each shape "
-        "and major axis, and arrows give the sense of rotation.",
-        panel(plot.trajectory, fit, size=(5, 4.4)),
-        panel(plot.ellipses, fit, size=(5, 4.4)),
-    )
+    if fit.series.channels == 1:
+        record(page, fit)
+    else:
+        page.figure(
+            "The path of the data, and the posterior ellipses. Faint lines are draws of each shape "
+            "and major axis, and arrows give the sense of rotation.",
+            panel(plot.trajectory, fit, size=(5, 4.4)),
+            panel(plot.ellipses, fit, size=(5, 4.4)),
+        )
     views: list[Any] = [None, *_close_views(fit)]
     page.figure(
         "The periodogram under the posterior spectrum. The band is the uncertainty of the curve; "
@@ -83,7 +93,14 @@ def sizes(page: Page, findings: Findings) -> None:
         return
     summary, texts = findings.summary, interval_texts(findings.summary)
     rotary, columns = rotary_roles(series), dict[str, dict[str, str]]()
-    for role in ("semi_major", "semi_minor", *rotary, *map(phase_role, rotary)):
+    for role in (
+        "amplitude",
+        "phase",
+        "semi_major",
+        "semi_minor",
+        *rotary,
+        *map(phase_role, rotary),
+    ):
         for component in (each for each in components if each.key(role) in summary.index):
             label, unit = summary.loc[component.key(role), ["label", "unit"]]
             title = with_unit(label.removeprefix(proper(component.name)).strip(), unit)

@@ -15,6 +15,8 @@ from bayes_eou.report.findings import Findings
 from bayes_eou.report.names import SURE_SENSE, sense_of, turning, with_unit
 from bayes_eou.report.tables import interval_texts
 
+_MAY_BE_ABSENT = "That takes it to be there; the data do not rule out its absence."
+
 
 def listed(words: Iterable[str]) -> str:
     *first, last = words
@@ -45,7 +47,10 @@ def motion_sentence(findings: Findings, component: Component, title: str) -> str
         f"{words} of {amount(summary.loc[component.key(role)])}"
         for role, words in component.highlights(component.own(settings_of(fit.model))).items()
     )
-    if component in turning(fit.model):
+    if component.HAS_ORBIT and fit.series.channels == 1:
+        verb = "oscillates" if component in turning(fit.model) else "is a background"
+        sentence = f"{title} {verb}, with {facts}."
+    elif component in turning(fit.model):
         sentence = f"{title} is {sense_words(fit, component)}, with {facts}."
     elif not component.HAS_ORBIT:
         sentence = f"{title} {component.manner}, with {facts}."
@@ -70,6 +75,9 @@ def shape_sentences(findings: Findings, component: Component) -> list[str]:
     fit, summary = findings.fit, findings.summary
     if not component.HAS_ORBIT:
         return []
+    if fit.series.channels == 1:
+        absent = summary["note"].get(component.key("amplitude")) == "may be absent"
+        return [_MAY_BE_ABSENT] * absent
     if settings_of(fit.model).get(component.key("rho")) == 1:
         return ["The model takes it to be circular."]
     psi = summary.loc[component.key("psi")]
@@ -82,7 +90,7 @@ def shape_sentences(findings: Findings, component: Component) -> list[str]:
     eccentricity = amount(summary.loc[component.key("eccentricity")])
     sentences = [f"Its eccentricity is {eccentricity}, and {axis}."]
     if "may be absent" in summary["note"].reindex(map(component.key, component.ROLES)).to_list():
-        sentences.append("That takes it to be there; the data do not rule out its absence.")
+        sentences.append(_MAY_BE_ABSENT)
     if "may be a circle" in summary.at[component.key("eccentricity"), "note"]:
         sentences.append(
             "That takes it to be an ellipse; this analysis does not rule out a circle."

@@ -65,6 +65,9 @@ def realised_roles(component: Component, series: Series) -> dict[str, Role]:
     """What the path of a component that turns may give, beyond its parameters."""
     steady = not isinstance(component, Oscillator)
     mean = "" if steady else "Axes and amplitudes are root mean squares over the record."
+    if series.channels == 1:
+        mean = "" if steady else "An oscillation's amplitude is a root mean square over the record."
+        return {"amplitude": Role("{v}", Domain.NOT_NEGATIVE, convention=mean)}
     roles = {
         "semi_major": Role("{v}", Domain.NOT_NEGATIVE, noun="semi-major axis", convention=mean),
         "semi_minor": Role("{v}", noun="semi-minor axis", convention=mean),

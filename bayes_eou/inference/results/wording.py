@@ -169,7 +169,8 @@ def _label(role: str, nature: Role, series: Series, time_unit: str | None, epoch
         "angle": "east longitude" if series.polar_motion else "direction, from x towards y,",
         "epoch": epoch,
     }
-    sentences = (_CONVENTIONS.get(role, ""), nature.convention)
+    is_unsigned = role == "beta" and series.channels == 1
+    sentences = ("" if is_unsigned else _CONVENTIONS.get(role, ""), nature.convention)
     symbol = nature.symbol or _SYMBOLS.get(role, "")
     noun = nature.noun or (symbol if nature.restates else "") or role.replace("_", " ")
     conventions = tuple(each.format(**words) for each in sentences if each)

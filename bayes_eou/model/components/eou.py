@@ -28,6 +28,7 @@ _OTHER_FORM = {"alpha": "Q", "Q": "alpha", "beta": "period", "period": "beta"}
 _FORCING = ("forcing_rho", "forcing_psi")
 _START = ("start_x", "start_y")
 _SHARE = ("forcing_share",)
+_SHARE_IS = "The direct share of the forcing is 0 for a mass on a spring, and near 1 for its speed."
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,9 @@ class EOUComponent(Oscillator):
         **shape_roles(),
         "A2": Role("{v}^2/{t}", Domain.NOT_NEGATIVE, noun="forcing variance"),
         **shape_roles("forcing_"),
-        "forcing_share": Role("", Domain.SHARE, noun="direct share of the forcing"),
+        "forcing_share": Role(
+            "", Domain.SHARE, noun="direct share of the forcing", convention=_SHARE_IS
+        ),
         **{role: Role("{v}", noun=role.replace("_", " in ")) for role in _START},
         "alpha1": Role("1/{t}", Domain.POSITIVE, restates=True, channels=2),
         "beta1": Role("rad/{t}", restates=True, channels=2),

@@ -25,6 +25,7 @@ _COEFFICIENTS = ("cos_x", "cos_y", "sin_x", "sin_y")
 # The size of a wander is one for both rotary coefficients, or one for each.
 _BOTH, _EACH = ("wander",), ("anticlockwise_wander", "clockwise_wander")
 _WANDER = (*_BOTH, *_EACH, "wander_timescale")
+_LAG = "A line's phase is its lag behind a cosine that has a crest at {epoch}."
 _OF_THE_ELLIPSE = {
     "semi_major": Role("{v}", Domain.NOT_NEGATIVE, "a semi-major axis", noun="semi-major axis"),
     "semi_minor": Role("{v}", Domain.REAL, "a signed semi-minor axis", noun="semi-minor axis"),
@@ -44,7 +45,7 @@ class LineComponent(Component):
         "period": Role("{t}", Domain.POSITIVE, "a period"),
         "beta": Role("rad/{t}", noun="angular frequency"),
         "amplitude": Role("{v}", Domain.NOT_NEGATIVE, "an amplitude", channels=1),
-        "phase": Role("rad", Domain.PHASE, channels=1),
+        "phase": Role("rad", Domain.PHASE, channels=1, convention=_LAG),
         **{role: nature._replace(channels=2) for role, nature in _OF_THE_ELLIPSE.items()},
         "epoch": Role("{t}"),
         **dict.fromkeys(_COEFFICIENTS, Role("{v}", restates=True)),

@@ -6,6 +6,8 @@ import textwrap
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -100,6 +102,17 @@ def label_plane(ax: Axes, series: Series) -> None:
         ax.set_xlim(middle_x - reach, middle_x + reach)
         ax.set_ylim(middle_y - reach, middle_y + reach)
     ax.set_aspect("equal")
+
+
+def time_axis(ax: Axes, series: Series, table: pd.DataFrame) -> np.ndarray:
+    """Dates where the series counts from one. Polar motion's times are years already."""
+    ax.margins(x=0)
+    if not series.epoch or "date" not in table:
+        label_axes(ax, label("time", series.time_unit))
+        return table.index.to_numpy()
+    ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    return table["date"].dt.tz_localize(None).to_numpy()
 
 
 def logarithmic(ax: Axes, direction: str, low: float, high: float) -> None:

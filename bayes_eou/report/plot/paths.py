@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -12,12 +13,22 @@ from matplotlib.collections import LineCollection
 from bayes_eou.data.series import Series
 from bayes_eou.inference.bayes.amplitudes import sparse_times
 from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.results.dates import with_dates
 from bayes_eou.inference.results.result import Result
 from bayes_eou.inference.results.wording import proper
 from bayes_eou.likelihood.likelihoods import as_series
 from bayes_eou.report.names import turning
-from bayes_eou.report.plot.canvas import NARROW, axes, label_axes, label_plane, legend, pen, room
-from bayes_eou.report.style import label
+from bayes_eou.report.plot.canvas import (
+    NARROW,
+    axes,
+    label_axes,
+    label_plane,
+    legend,
+    pen,
+    room,
+    time_axis,
+)
+from bayes_eou.report.style import BLUE, label
 from bayes_eou.support.errors import EOUError, unknown
 
 # Drawing takes time for each point, and for each shade, which is a line of its own.
@@ -30,13 +41,16 @@ _GAP = 3
 def trajectory(source: Series | Result, *, ax: Axes | None = None) -> Axes:
     """The path of a series, or of a result's series, in the plane: lighter as time goes on.
 
-    The line breaks at gaps. Beyond 50,000 rows it shows evenly spaced stretches.
+    The line breaks at gaps. Beyond 50,000 rows it shows evenly spaced stretches. One channel is
+    drawn against time, at every row.
     """
     series = source.series if isinstance(source, Result) else as_series(source)
     steps = np.diff(series.t)
     if not steps.size:
         raise EOUError("The series has one row, so it has no path; give a longer one.")
     gaps = np.flatnonzero(steps > _GAP * np.median(steps)) + 1
+    if series.channels == 1:
+        return _against_time(series, gaps, axes(ax))
     ax = axes(ax, 5.2, 4.4)
     edges = np.unique(np.linspace(0, len(series) - 1, _SHADES + 1).astype(int))
     stretches = []
@@ -52,6 +66,17 @@ def trajectory(source: Series | Result, *, ax: Axes | None = None) -> Axes:
     narrow = room(ax) < NARROW
     place: Any = {"ax": ax} if narrow else {"cax": ax.inset_axes((1.03, 0, 0.035, 1))}
     ax.figure.colorbar(lines, label=label("time", series.time_unit), **place)
+    return ax
+
+
+def _against_time(series: Series, gaps: np.ndarray, ax: Axes) -> Axes:
+    t = time_axis(ax, series, with_dates(pd.DataFrame(index=pd.Index(series.t, name="t")), series))
+    t, x = np.insert(t, gaps, t[gaps]), np.insert(series.z, gaps, np.nan)
+    ax.plot(t, x, color=BLUE, lw=0.6, rasterized=True)
+    # A value between two gaps has no line.
+    lone = np.isnan(np.r_[np.nan, x[:-1]]) & np.isnan(np.r_[x[1:], np.nan])
+    ax.plot(t[lone], x[lone], ".", color=BLUE, ms=2, rasterized=True)
+    label_axes(ax, y=label("value", series.unit))
     return ax
 
 
@@ -78,8 +103,8 @@ def components(
         raise EOUError(f"Expected a Fit or its decompose(), not a {type(source).__name__}.")
     if "statistic" not in source.dims:
         raise EOUError("These are draws of paths, which have no bands; give fit.decompose(t).")
-    if quantity not in _QUANTITIES:
-        raise unknown("quantity", quantity, _QUANTITIES)
+    if quantity not in (known := [name for name in _QUANTITIES if name in source]):
+        raise unknown("quantity", quantity, known)
 
     def having(variable: str) -> list[str]:
         return list(map(str, source[variable].dropna("component", how="all")["component"].values))

@@ -16,6 +16,7 @@ from bayes_eou.report.names import SURE_SENSE, sense_of, turning
 from bayes_eou.report.plot.canvas import NARROW, axes, label_plane, legend, pen, room
 from bayes_eou.report.tables import interval_text
 from bayes_eou.support.arrays import Complexes, Floats
+from bayes_eou.support.errors import EOUError
 
 # Enough faint outlines to show the spread without filling it in, and the height that one ellipse
 # needs beside its label.
@@ -36,7 +37,9 @@ def ellipses(fit: Fit, *, ax: Axes | None = None) -> Axes:
     size of the oscillation's median root-mean-square amplitude. In a small panel the legend
     writes ε for the eccentricity, or only names the components.
     """
-    summary, draws = as_fit(fit).summary(), draws_of(fit)
+    if as_fit(fit).series.channels == 1:
+        raise EOUError("One channel shows no ellipse; eou.plot.components draws its amplitudes.")
+    summary, draws = fit.summary(), draws_of(fit)
     ax, entries = axes(ax, 5.2, 4.8), {}
     system, paths = assemble(components_of(fit.model), draws)
     components, narrow = turning(fit.model) or elliptical(fit.model), room(ax) < NARROW

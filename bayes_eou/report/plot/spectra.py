@@ -16,7 +16,7 @@ from bayes_eou.likelihood.base import Periodogram
 from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.linear import spectra
-from bayes_eou.model.band import Band, as_band, in_band
+from bayes_eou.model.band import Band, as_band, in_band, is_distinct
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.schedule import Schedule, is_changing
 from bayes_eou.model.structure import system_of, theta_of
@@ -46,6 +46,7 @@ def spectrum(
 ) -> Axes:
     """The two-sided (rotary) periodogram of a series, or of a fit's series under its posterior.
 
+    That of one channel is one-sided, so its integral over positive frequencies is the variance.
     For a series, the main peaks are labelled with their periods. For a fit, it is the periodogram
     of what a trend and lines leave, under the posterior median and band of its expected value.
     ``band`` narrows the view. Beyond 2,000 frequencies, neighbours are averaged. Gaps and irregular
@@ -71,7 +72,7 @@ def spectrum(
 def _before_a_fit(series: Series, view: Band, ax: Axes | None) -> Axes:
     survey = Survey(make_problem(series, None, Kalman.NAME).series, detrend=True)
     frequency, power = survey.transform[0], np.abs(survey.transform[1]) ** 2
-    shown = in_band(frequency, view) & (frequency != 0)
+    shown = _in_view(frequency, view, series)
     averaged = _averager(frequency, shown, survey.duration, "resolved")
     ax, centres, means = axes(ax), averaged(frequency), averaged(power)
     ax.plot(*_broken(centres, means), color=BLUE, lw=0.6)
@@ -97,6 +98,10 @@ def _before_a_fit(series: Series, view: Band, ax: Axes | None) -> Axes:
     return ax
 
 
+def _in_view(frequency: Floats, view: Band, series: Series) -> np.ndarray:
+    return in_band(frequency, view) & (frequency != 0) & is_distinct(frequency, series.channels)
+
+
 def _label_sides(ax: Axes, frequency: Floats, series: Series) -> None:
     sides = f"; negative is {sense_of(-1, series)}" if frequency[0] < 0 < frequency[-1] else ""
     _label(ax, series.unit, series.time_unit, sides)
@@ -120,7 +125,7 @@ def _periodogram(fit: Fit, view: Band) -> Periodogram:
         expected = found.expected * survey.step
     else:
         frequency, power = survey.transform[0], np.abs(survey.transform[1]) ** 2
-    shown = in_band(frequency, view) & in_band(frequency, fit.band) & (frequency != 0)
+    shown = _in_view(frequency, view, fit.series) & in_band(frequency, fit.band)
     averaged = _averager(frequency, shown, survey.duration, "fitted")
     centres = averaged(frequency)
     means = _model_spectra(fit, draws, centres) if expected is None else averaged(expected)
@@ -150,7 +155,7 @@ def _model_spectra(fit: Fit, draws: dict[str, Floats], frequency: Floats) -> Flo
     total = np.zeros((_DRAWS, len(frequency)))
     for time in t[:, None]:
         system = system_of(fit.model, Schedule(fit.model, time, at_rows=True).values(columns))
-        total += spectra.spectrum(system, omega, survey.short_step, aliases)
+        total += spectra.spectrum(system, omega, survey.short_step, aliases, series.channels)
         total += 2 * (np.real(system.noise.direct) + errors) * survey.duration / len(series)
     return total / count
 

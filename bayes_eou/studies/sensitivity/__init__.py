@@ -94,7 +94,8 @@ def _other_bands(fit: Fit, bands: Any) -> Iterator[tuple[str, Problem]]:
             filtered = filtered and is_even(fit.series) and not in_time_only(fit.model)
             likelihood = Exact.NAME if filtered else fit.likelihood
             problem = make_problem(fit.series, fit.model, likelihood, band, fit.aliasing)
-            yield f"band of {describe_band(as_band(band), fit.series.time_unit)}", problem
+            words = describe_band(as_band(band), fit.series.time_unit, fit.series.channels)
+            yield f"band of {words}", problem
 
 
 def _others(fit: Fit, models: Any) -> Iterator[tuple[str, Problem]]:
