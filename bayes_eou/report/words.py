@@ -48,8 +48,7 @@ def motion_sentence(findings: Findings, component: Component, title: str) -> str
         for role, words in component.highlights(component.own(settings_of(fit.model))).items()
     )
     if component.HAS_ORBIT and fit.series.channels == 1:
-        verb = "oscillates" if component in turning(fit.model) else "is a background"
-        sentence = f"{title} {verb}, with {facts}."
+        sentence = f"{title} has {facts}."
     elif component in turning(fit.model):
         sentence = f"{title} is {sense_words(fit, component)}, with {facts}."
     elif not component.HAS_ORBIT:
