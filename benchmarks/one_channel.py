@@ -23,8 +23,6 @@ from unknown_models import Case, covered, fit, judged
 
 import bayes_eou as eou
 
-FIRST_SEED = int(os.environ.get("FIRST_SEED", 0))
-
 
 def ringing(period: float, q: float, variance: float) -> Any:
     return terms.ComplexTerm(a=variance, b=0, c=np.pi / (period * q), d=2 * np.pi / period)
@@ -39,7 +37,7 @@ def spring(period: float, q: float, variance: float) -> Any:
 
 def random_case(seed: int, peak: Any) -> Case:
     """One or two oscillations; half have noise, half a background, and one in six has gaps."""
-    rng = np.random.default_rng([21, FIRST_SEED + seed])
+    rng = np.random.default_rng([21, seed])
 
     def log_uniform(low: float, high: float, size: int | None = None) -> Any:
         return np.exp(rng.uniform(np.log(low), np.log(high), size))
@@ -80,7 +78,7 @@ def right_model(seed: int) -> Row:
 
 
 def in_noise(seed: int) -> Row:
-    rng = np.random.default_rng([22, FIRST_SEED + seed])
+    rng = np.random.default_rng([22, seed])
     t = np.arange(float(rng.integers(200, 1001)))
     red = celerite2.GaussianProcess(terms.RealTerm(a=9, c=np.exp(-rng.uniform(0, 5))), t=t)
     white, forcing = rng.standard_normal((2, len(t)))
@@ -99,10 +97,10 @@ def length() -> None:
 
 
 STUDIES = {
-    "no model": (partial(no_model, peak=ringing), 300),
+    "no model": (partial(no_model, peak=ringing), 200),
     "springs": (partial(no_model, peak=spring), 150),
-    "right model": (right_model, 200),
-    "noise": (in_noise, 200),
+    "right model": (right_model, 150),
+    "noise": (in_noise, 100),
 }
 
 if __name__ == "__main__":

@@ -157,6 +157,12 @@ def test_a_line_has_an_amplitude_and_a_phase(series):
     np.testing.assert_allclose(drawn["amplitude"], np.column_stack([sampled] * 2))
 
 
+def test_the_mirror_of_a_peak_is_no_further_mode(series):
+    result = eou.fit(series, FREE.replace(beta="Normal(0.2, 1)"), **QUICK)
+    assert result.verdict.ok
+    assert holds(result, beta=2 * np.pi / 9)
+
+
 def test_a_stated_ellipse_is_dropped_with_a_notice(series):
     with pytest.warns(eou.EOUWarning, match="loses rho"):
         found = eou.loglik(series, TRUTH.replace(rho=0.5))
@@ -193,7 +199,7 @@ def test_each_route_through_pymc_gives_the_posterior(series, fit):
     with pm.Model() as observed:
         eou.observe("gauge", series, FREE, mean=pm.Normal("level", 0, 5))
     with pm.Model() as potential:
-        alpha, beta = pm.LogNormal("alpha", -3, 2), pm.Normal("beta", 0.7, 0.1)
+        alpha, beta = pm.LogNormal("alpha", -3, 2), pm.Uniform("beta", 0.5, 0.9)
         eou.potential(series, alpha=alpha, beta=beta, A2=2, noise_sd=0.5, likelihood="exact")
     expected = fit.summary().loc["period"]
     for model in (observed, potential, eou.to_pymc(series, FREE)):

@@ -81,6 +81,10 @@ class Starts:
         found: list[tuple[float, float, int]] = []
         if isinstance(frequency, Prior):
             log_prior = component.beta_logpdf(frequency, self._omega)
+            if self._channels == 1:
+                # A peak's mirror is the same peak, so the search keeps to the prior's own side.
+                side = -1 if frequency.ppf(0.5) < 0 else 1
+                log_prior = np.where(side * self._omega > 0, log_prior, -np.inf)
             found += self._best_windows(totals, log_prior)
             if not weigh_prior and frequency.call.family != "Uniform":
                 found += self._best_windows(totals, np.where(log_prior > -np.inf, 0.0, -np.inf))
@@ -92,7 +96,7 @@ class Starts:
         peaks = list(dict.fromkeys((beta, width) for _, beta, width in found))
         if isinstance(frequency, Prior) and component.frequency == "beta":
             beta, width = peaks[0]
-            if frequency.support[0] < -beta < frequency.support[1]:
+            if self._channels == 2 and frequency.support[0] < -beta < frequency.support[1]:
                 peaks.append((-beta, width))
         return [self._values(component, beta, width) for beta, width in peaks]
 
