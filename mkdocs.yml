@@ -34,6 +34,7 @@ nav:
       - choosing.md
       - components.md
       - untidy.md
+      - one-channel.md
       - priors.md
       - likelihoods.md
       - pymc.md

@@ -9,7 +9,7 @@ import pymc as pm
 import pytest
 from celerite2 import terms
 from pymc_cases import ONLY_OUR_WARNINGS, QUIETLY, quiet_from_pymc
-from reading import refusal
+from reading import read_noting, refusal
 
 import bayes_eou as eou
 from bayes_eou.likelihood.problem import make_problem
@@ -277,6 +277,21 @@ def test_a_channel_keeps_its_errors(header, options):
 )
 def test_of_two_columns_that_are_no_vector_the_reader_asks(header):
     assert "--value" in refusal(table(header, "{0},{1},{2}"))
+
+
+@pytest.mark.parametrize("gap", ["", '""'])
+@pytest.mark.parametrize("mark", [".", ","])
+def test_a_lone_column_keeps_its_name_its_gaps_and_its_decimals(gap, mark):
+    lines = f"sea level (mm)\n1.53\n{gap}\n-3.25\n0.75\n2\n\n".replace(".", mark)
+    series = read_noting(io.StringIO(lines), value="sea level", dt=1, decimal=mark)
+    np.testing.assert_array_equal(series.z, [1.53, np.nan, -3.25, 0.75, 2])
+    assert series.unit == "mm"
+
+
+@pytest.mark.parametrize("lines", ["level\n1,53\n2,5\n3,25\n", "1,53\n2,5\n3,05\n"])
+def test_decimal_commas_are_not_taken_for_two_columns(lines):
+    assert "--decimal" in refusal(io.StringIO(lines), dt=1)
+    assert eou.read(io.StringIO(lines), dt=1, decimal=".").channels == 2
 
 
 def test_value_takes_the_place_of_x_and_y():

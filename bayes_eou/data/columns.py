@@ -55,6 +55,13 @@ def choose(table: Table) -> Choice:
     if options.errors and options.speed is None:
         errors = errors or _errors(values, free, table)
     choice = Choice(values, errors, time)
+    stated = [name for name in ("x_error", "y_error") if name in asked]
+    if stated and choice.channels == 1 and stated != ["x_error"]:
+        raise EOUError(
+            f"The series has one channel, so give its errors as {flag('x_error')} alone."
+        )
+    if len(stated) == 1 and choice.channels == 2:
+        raise EOUError(f"Give both {flag('x_error', 'y_error')}; they may name one column.")
     roles = [*time.values(), *values, *dict.fromkeys(choice.errors)]
     for twice in (column for column in roles if roles.count(column) > 1):
         raise EOUError(f"'{twice}' is chosen twice; column numbers are counted from 1.")

@@ -66,8 +66,6 @@ class Options:
             raise EOUError(f"Give both {flag('speed', 'direction')}, in place of x and y.")
         if "value" in given and (others := sorted(polar | given & {"x", "y", "y_error"})):
             raise EOUError(f"{flag('value')} reads one channel; leave out it or {flag(*others)}.")
-        if len(given & {"x_error", "y_error"}) == 1 and "value" not in given:
-            raise EOUError(f"Give both {flag('x_error', 'y_error')}; they may name one column.")
         if not isinstance(self.select, Mapping):
             pairs = [str(text).partition("=") for text in _several(self.select)]
             if not all(name and value for name, _, value in pairs):

@@ -37,7 +37,7 @@ def text_table(data: bytes, options: Options, id_column: Name, is_sheet: bool) -
     if re.search(_SINGLE_QUOTED, data[:65536]):
         data = re.sub(_SINGLE_QUOTED, rb'"\1"', data)
     lines = list(_first_lines(data))
-    delimiter = "\t" if is_sheet else _delimiter([line for _, line in lines])
+    delimiter = "\t" if is_sheet else _delimiter([line for _, line in lines], options.decimal)
     rows = [row for number, line in lines if (row := _row(number, line, delimiter)).width]
     header = find_header(rows, options)
     first = header.first.number
@@ -54,6 +54,8 @@ def text_table(data: bytes, options: Options, id_column: Name, is_sheet: bool) -
     layout = "Excel workbook" if is_sheet else _LAYOUTS[delimiter]
     table = Table(layout, [], place, decimal, typed=True)
     *above, data = data.split(b"\n", first - 1)
+    if max(map(len, body)) == 1:
+        data = _with_blanks_as_missing(data)
     data = _without_asides(data, above[header.number - 1 :][:2], delimiter)
     data = _without_footer(data, delimiter, header, table.notes)
     spaced = delimiter == _SPACES
@@ -131,10 +133,13 @@ def _row(number: int, line: str, delimiter: str) -> Row:
     return Row(number, parts, is_comment=bool(marker))
 
 
-def _delimiter(lines: list[str]) -> str:
+def _delimiter(lines: list[str], decimal: str | None) -> str:
     """The sniffers of csv and CleverCSV split aligned columns at their decimal commas."""
     sample = [line for line in lines if re.search(r"\d", line) and not re.match(COMMENT, line)]
     sample = sample[len(sample) // 2 :][:40]
+    if sample and _is_one_column(sample, lines, decimal):
+        # Any delimiter that is absent would do. Spaces would split the column's name.
+        return ";"
 
     def splits_well(line: str, delimiter: str) -> bool:
         line = re.sub(_inline_comment(delimiter), "", line)
@@ -154,6 +159,31 @@ def _delimiter(lines: list[str]) -> str:
             # Tabs may only line the columns up.
             return _SPACES if delimiter == "\t" and len(spaced) == 1 < len(tabbed) else delimiter
     return _SPACES
+
+
+def _is_one_column(sample: list[str], lines: list[str], decimal: str | None) -> bool:
+    """A line such as 1,53 may be one number or two."""
+    if not all(re.fullmatch(r"\s*[-+]?(\d*\.?\d+|\d+,\d+)([eE][-+]?\d+)?\s*", x) for x in sample):
+        return False
+    if decimal or not any("," in line for line in sample):
+        return decimal == "," or not any("," in line for line in sample)
+    above = [x for x in lines if not re.match(rf"\s*[-+\d]|{COMMENT}", x)][-1:]
+    if any("," not in x for x in above) or (
+        not above and any(re.search(r",0\d", x) for x in sample)
+    ):
+        raise EOUError(
+            f"A line such as '{printable(sample[0].strip())}' may be one number or two; give the "
+            f"decimal mark with {flag('decimal')}."
+        )
+    return False
+
+
+def _with_blanks_as_missing(data: bytes) -> bytes:
+    """In a lone column an empty cell is an empty line, unless every other line is one."""
+    body = data.rstrip()
+    marked, blanks = re.subn(rb'(?m)^[ \t]*("")?$', b"NaN", body)
+    is_double_spaced = not re.search(rb"\S[ \t]*\n[ \t]*\S", body)
+    return marked + data[len(body) :] if blanks and not is_double_spaced else data
 
 
 def _without_asides(data: bytes, header_lines: list[bytes], delimiter: str) -> bytes:
