@@ -294,6 +294,10 @@ def test_decimal_commas_are_not_taken_for_two_columns(lines):
     assert eou.read(io.StringIO(lines), dt=1, decimal=".").channels == 2
 
 
+def test_a_row_of_units_may_hold_only_one():
+    assert eou.read(table("t,level\n,mm", "{0},{1}")).unit == "mm"
+
+
 def test_value_takes_the_place_of_x_and_y():
     assert "one channel" in refusal(table("t,x,y", "{0},{1},{2}"), value="x", y="y")
 

@@ -50,7 +50,7 @@ class Header(NamedTuple):
 def find_header(rows: list[Row], options: Options) -> Header:
     """``rows`` are the first that are not empty."""
     valued = [row for row in rows if not row.is_comment and any(map(cells.is_value, row.cells))]
-    remedy = f"give a table of x and y, or pass over a preamble with {flag('skip')}"
+    remedy = f"give a table of values, or pass over a preamble with {flag('skip')}"
     if not valued:
         raise EOUError(f"There are no numbers in its first lines; {remedy}.")
     # The first third may be a preamble with numbers in it. A column with many gaps still counts.
@@ -58,7 +58,7 @@ def find_header(rows: list[Row], options: Options) -> Header:
     votes = Counter(k for row in typical for k, c in enumerate(row.cells) if cells.is_value(c))
     numeric = sorted(k for k, number in votes.items() if 3 * number > len(typical)) or [0]
     width = Counter(row.width for row in typical[::-1]).most_common(1)[0][0]
-    named = (options.x, options.y, options.time, options.speed, options.direction)
+    named = (options.x, options.y, options.value, options.time, options.speed, options.direction)
     asked = {names.key_of(str(name)) for name in named if name}
 
     def familiar(row: Row) -> int:
@@ -103,7 +103,9 @@ def find_header(rows: list[Row], options: Options) -> Header:
     headed = {row.number + 1 for row in fitting if familiar(row) >= 2}
     of_units = [row for row in above if _is_units(row, row.number in headed)]
     best = max(fitting[::-1], key=lambda r: (r not in of_units, familiar(r), not r.is_comment))
-    below = [row for row in above if row.number > best.number and sum(map(bool, row.cells)) > 1]
+    below = [row for row in above if row.number > best.number]
+    # One channel may have the only unit.
+    below = [r for r in below if sum(map(bool, r.cells)) > 1 or (width <= 2 and r in of_units)]
     below = [
         r for r in below if (r in of_units if r.is_comment else not any(map(_is_rule, r.cells)))
     ]
