@@ -16,7 +16,7 @@ from bayes_eou.support.errors import EOUError
 SAMPLE_ROWS = 300
 COMMENT = r"""[ \t]*"?(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)"""
 _is_rule = re.compile(r"[-=_:+]{2,}").fullmatch
-_UNIT = r'[(\[].*[)\]]|.* since .*|[ck]?m ?(/ ?s(ec)?| s\^?-1)|[ck]?m|mas|arcsec|deg\w*|["°]|utc'
+_UNIT = r'[(\[].*[)\]]|.* since .*|[ckm]?m ?(/ ?s(ec)?| s\^?-1)?|ft|mas|arcsec|deg\w*|["°]|utc'
 
 
 class Row(NamedTuple):
