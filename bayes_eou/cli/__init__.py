@@ -23,6 +23,7 @@ from bayes_eou.support.errors import EOUError
 COMMANDS = (
     "wobble",
     "forecast",
+    "nutation",
     "fit",
     "bootstrap",
     "sensitivity",

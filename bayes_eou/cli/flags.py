@@ -58,6 +58,16 @@ def add_years(parser: ArgumentParser, scope: str = "") -> None:
     )
 
 
+def add_days(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--days",
+        type=whole(1, 3653),
+        default=365,
+        metavar="N",
+        help="days to forecast after the last observation (default: 365)",
+    )
+
+
 def add_reader(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file (needed only where it is ambiguous)")
     for name, option in READ_OPTIONS.items():

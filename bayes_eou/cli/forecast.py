@@ -13,13 +13,7 @@ from bayes_eou.cli.folder import output_folder
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="daily polar motion")
-    parser.add_argument(
-        "--days",
-        type=flags.whole(1, 3653),
-        default=365,
-        metavar="N",
-        help="days after the last observation (default: 365)",
-    )
+    flags.add_days(parser)
     flags.add_years(parser)
     flags.add_output(parser)
     flags.add_sampling(parser)

@@ -1,6 +1,7 @@
 """Credible intervals for the Chandler and annual wobbles of the Earth's pole.
 
-With no FILE it uses the daily IERS series since 1962, which is installed with the package.
+With no FILE it uses the daily IERS series since 1962, which is installed with the package. IERS
+C01 gets a model in which the errors, the forcing and the annual ellipse change through time.
 """
 
 from argparse import ArgumentParser, Namespace
@@ -8,12 +9,20 @@ from typing import TYPE_CHECKING
 
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import say, say_table
-from bayes_eou.cli.folder import REPORT_FILES, output_folder
+from bayes_eou.cli.folder import REPORT_FILES, Folder, output_folder
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.limits import MAX_REPLICATES
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from bayes_eou.data.series import Series
+    from bayes_eou.inference.bayes.nuts import Sampling
+    from bayes_eou.polar.wobble import Comparisons
+    from bayes_eou.report.findings import Findings
+
+    # The span that the excitation covers, and the excitation.
+    Forcing = tuple[Series, Series] | None
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -40,57 +49,122 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     if arguments.replicates == 1:
         raise EOUError("A bootstrap needs --replicates 2 or more; 0 leaves it out.")
-    with output_folder(arguments, "posterior.nc", *REPORT_FILES) as folder:
+    with output_folder(arguments, "posterior.nc", "history.csv", *REPORT_FILES) as folder:
         from bayes_eou.cli import analysis
         from bayes_eou.data.excitation import excitation
-        from bayes_eou.inference.results.wording import in_days
         from bayes_eou.polar.excitation import covered_span
-        from bayes_eou.polar.excitation_report import excitation_sentences
-        from bayes_eou.polar.wobble import compare_methods
-        from bayes_eou.polar.wobble_report import survival, wobble_report
-        from bayes_eou.report.findings import examine
-        from bayes_eou.report.tables import summary_csv
+        from bayes_eou.polar.history import has_history
 
         series, forcing = analysis.polar_series(arguments), None
         if arguments.excitation:
             known = flags.said_aloud(excitation(arguments.excitation))
             forcing = covered_span(series, known), known
-        fit = analysis.sample_wobble(series, arguments)
-        fit.save(folder.file("posterior.nc"))
-        say("Comparing other methods, and checking the model")
-        sampling = analysis.sampling_of(arguments, fit.seed)
-        beside = compare_methods(fit, sampling, arguments.replicates, arguments.workers)
-        if forcing:
-            say("Sampling with the measured excitation, and without")
-            beside.add_excitation(*forcing, sampling)
-        findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
-        folder.write(
-            "summary.csv",
-            summary_csv({"posterior": in_days(findings.table)} | beside.summaries(in_days)),
-        )
-        say_table(_table({"posterior": findings.summary} | beside.summaries()))
-        say(
-            *beside.cautions,
-            *beside.skipped,
-            f'The posterior uses the "{fit.likelihood}" likelihood. It assumes white excitation.',
-            survival(findings.summary, beside),
-            *(excitation_sentences(beside.excited) if beside.excited else ()),
-        )
-        analysis.say_verdict(findings)
-        folder.write("report.html", wobble_report(findings, beside, origin))
+        study = _through_time if has_history(series) else _steady
+        findings = study(series, forcing, arguments, folder)
     return analysis.status_of(findings, arguments)
 
 
-def _table(summaries: dict[str, "pd.DataFrame"]) -> "pd.DataFrame":
+def _steady(
+    series: "Series", forcing: "Forcing", arguments: Namespace, folder: Folder
+) -> "Findings":
+    from bayes_eou.cli import analysis
+    from bayes_eou.polar.wobble import CHANGE, HEADLINE, compare_methods
+    from bayes_eou.polar.wobble_report import survival, wobble_report
+    from bayes_eou.report.findings import examine
+
+    fit = analysis.sample_wobble(series, arguments)
+    fit.save(folder.file("posterior.nc"))
+    say("Comparing other methods, and checking the model")
+    sampling = analysis.sampling_of(arguments, fit.seed)
+    beside = compare_methods(fit, sampling, arguments.replicates, arguments.workers)
+    _add_excitation(beside, forcing, sampling)
+    findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
+    _summarise(
+        findings, beside, [*HEADLINE, "annual_prograde", "annual_retrograde", CHANGE], folder
+    )
+    say(survival(findings.summary, beside))
+    analysis.say_verdict(findings)
+    folder.write("report.html", wobble_report(findings, beside, origin))
+    return findings
+
+
+def _through_time(
+    record: "Series", forcing: "Forcing", arguments: Namespace, folder: Folder
+) -> "Findings":
+    from dataclasses import replace
+
+    from bayes_eou.cli import analysis
+    from bayes_eou.polar import history, history_report
+    from bayes_eou.polar.history_check import HistoryCheck
+    from bayes_eou.report.findings import examine
+
+    series, usual = history.at_ten_a_year(record), analysis.sampling_of(arguments)
+    sampling = replace(
+        usual, tune=arguments.tune or history.TUNE, target_accept=history.TARGET_ACCEPT
+    )
+    say(*series.notes[len(record.notes) :], f'Sampling the posterior of "{history.MODEL}"')
+    fit = history.history_posterior(series, sampling)
+    fit.save(folder.file("posterior.nc"))
+    say("Sampling with a steady forcing, and checking the model")
+    beside = history.compare_steady(fit, sampling)
+    if arguments.replicates:
+        options = {"replicates": arguments.replicates, "executor": arguments.workers}
+        beside.add_bootstrap(fit, fit.model, seed=fit.seed, progress=True, **options)
+    _add_excitation(beside, forcing, usual)
+    study, findings = history.History(fit, beside), examine(fit, ["check", "paths"])
+    findings = replace(findings, check=findings.check and HistoryCheck.of(findings.check))
+    origin = analysis.origin_of(arguments, fit.seed)
+    folder.write("history.csv", study.courses.csv())
+    eras = study.era_table()
+    _summarise(findings, beside, [*history_report.HEADLINE, *eras.index[:2]], folder, eras)
+    say(*filter(None, history_report.answers(study, findings.summary)))
+    analysis.say_verdict(findings)
+    folder.write("report.html", history_report.history_report(study, findings, origin))
+    return findings
+
+
+def _add_excitation(beside: "Comparisons", forcing: "Forcing", sampling: "Sampling") -> None:
+    if forcing:
+        say("Sampling with the measured excitation, and without")
+        beside.add_excitation(*forcing, sampling)
+
+
+def _summarise(
+    findings: "Findings",
+    beside: "Comparisons",
+    names: list[str],
+    folder: Folder,
+    *more: "pd.DataFrame",
+) -> None:
+    """``more`` are further rows of the headline posterior."""
+    import pandas as pd
+
+    from bayes_eou.inference.results.wording import in_days, readable
+    from bayes_eou.polar.excitation_report import excitation_sentences
+    from bayes_eou.report.tables import summary_csv
+
+    table = in_days(pd.concat([findings.table, *more]))
+    folder.write("summary.csv", summary_csv({"posterior": table} | beside.summaries(in_days)))
+    summary = pd.concat([findings.summary, *map(readable, more)])
+    say_table(_table({"posterior": summary} | beside.summaries(), names))
+    say(
+        *beside.cautions,
+        *beside.skipped,
+        f'The posterior uses the "{findings.fit.likelihood}" likelihood. It assumes white '
+        "excitation.",
+        *(excitation_sentences(beside.excited) if beside.excited else ()),
+    )
+
+
+def _table(summaries: dict[str, "pd.DataFrame"], names: list[str]) -> "pd.DataFrame":
     """Each headline quantity by every method that estimates it."""
     import pandas as pd
 
-    from bayes_eou.polar.wobble import CHANGE, HEADLINE
     from bayes_eou.report.names import with_unit
     from bayes_eou.report.tables import interval_texts
 
     rows = []
-    for name in (*HEADLINE, "annual_prograde", "annual_retrograde", CHANGE):
+    for name in names:
         for method, summary in summaries.items():
             if name in summary.index and summary.at[name, "lower"] < summary.at[name, "upper"]:
                 label, unit, note = summary.loc[name, ["label", "unit", "note"]]

@@ -10,7 +10,7 @@ from bayes_eou.inference.check import misfit
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import Model
-from bayes_eou.optimisation.senses import search_both_senses
+from bayes_eou.optimisation.senses import Found, search_both_senses
 from bayes_eou.selection.suggestion import announcement, stated_or_suggested
 from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.errors import notice
@@ -88,7 +88,10 @@ def fit(
 
 def sample_posterior(problem: Problem, sampling: Sampling) -> Fit:
     """The silent core of ``fit``."""
-    best, others = search_both_senses(problem, with_priors=True)
+    return sample_about(*search_both_senses(problem, with_priors=True), sampling)
+
+
+def sample_about(best: Found, others: list[Found], sampling: Sampling) -> Fit:
     if sampling.sampler == "compiled":
         return sample_from_modes(best, others, sampling)
     # PyMC takes seconds to import.

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from bayes_eou.linear.blocks import Block, Matrix
-from bayes_eou.linear.steps import equation, solved_step
+from bayes_eou.linear.steps import Transition, equation, solved_step, turns_over, whole_step
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.process.paths import autoregression, circular_kicks, complex_normal
 from bayes_eou.support.arrays import Complexes, Floats, Integers
@@ -71,7 +71,14 @@ def _sampler(
         }
     drift, forcing = (dense(matrix, group) for matrix in equation(system, group))
     lengths, which = _distinct_steps(t, drift, forcing)
-    change, covariances = solved_step(system, group, drift, forcing, lengths)
+    if len(group) == 1:
+        # Its closed forms take a tenth of the time where every row has a step of its own.
+        alone = System()
+        alone.oscillator(system.poles[first] + 0j, system.forcing[first, first])
+        step = whole_step(alone, Transition(Matrix(), Matrix()), turns_over(alone, lengths.ravel()))
+        change, covariances = (dense(each, [0]) for each in step)
+    else:
+        change, covariances = solved_step(system, group, drift, forcing, lengths)
     covariances[0] = dense(system.covariance(), group).reshape(-1, *covariances.shape[1:])[0]
     roots, change = _roots(covariances)[which], change[which[1:]]
 
@@ -118,7 +125,11 @@ def dense(matrix: Matrix, group: list[int]) -> Floats:
 def _roots(covariances: Floats) -> Floats:
     """A cascade's covariance over a short step is nearly singular, and spans many decades."""
     scale = np.sqrt(np.maximum(np.diagonal(covariances, axis1=1, axis2=2), 1e-300))[..., None]
-    values, vectors = np.linalg.eigh(covariances / scale / scale.swapaxes(1, 2))
+    correlations = covariances / scale / scale.swapaxes(1, 2)
+    if covariances.shape[1] == 2:
+        lift = np.sqrt(np.maximum(1 - correlations[:, :1, 1:] ** 2, 0))
+        return np.asarray(scale * (correlations + lift * np.eye(2)) / np.sqrt(2 + 2 * lift))
+    values, vectors = np.linalg.eigh(correlations)
     return scale * (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.swapaxes(1, 2)
 
 

@@ -37,14 +37,18 @@ class ForecastFindings(Findings):
         )
 
 
+def _names(forecast: Forecast) -> tuple[str, str]:
+    return ("dX", "dY") if forecast.given.pole_offsets else ("x", "y")
+
+
 def leads_table(forecast: Forecast) -> pd.DataFrame:
     table = forecast.table()
     leads = [*(lead for lead in _LEADS if lead < len(table)), len(table)]
     rows = table.iloc[np.subtract(leads, 1)]
     columns = {"date": rows["date"].to_list()}
-    for axis in "xy":
+    for axis, name in zip("xy", _names(forecast), strict=True):
         marks = rows[[axis, f"{axis}_lower", f"{axis}_upper"]].to_numpy()
-        columns[f"{axis} (mas)"] = [interval_text(*each) for each in marks]
+        columns[f"{name} (mas)"] = [interval_text(*each) for each in marks]
     return pd.DataFrame(columns, pd.Index(leads, name="days ahead"))
 
 
@@ -58,7 +62,7 @@ def forecast_report(forecast: Forecast, findings: Findings, origin: sections.Ori
         "Each figure is a median with its 95% interval, which includes the uncertainty of the "
         "model's parameters. x is towards Greenwich, and y towards 90°W."
     )
-    page.figure("The forecast with its bands, after the latest observations.", _fans(forecast))
+    page.figure("The forecast with its bands, after the latest observations.", fans(forecast))
     path = page_figure(5.2, 5.2)
     _path(tidy(path.add_subplot()), forecast)
     page.figure("The predicted path. Crosses span the 95% intervals of x and y.", path)
@@ -81,7 +85,7 @@ def _shown_rows(forecast: Forecast) -> np.ndarray:
     return np.asarray(t >= t[-1] - max(len(forecast.t), 30) / DAYS_PER_YEAR)
 
 
-def _fans(forecast: Forecast) -> Figure:
+def fans(forecast: Forecast) -> Figure:
     figure, shown, entries = page_figure(8.5, 5.2), _shown_rows(forecast), {}
     before, after = (
         dates.date2num(np.datetime64("1858-11-17")) + mjd_at(t)
@@ -95,7 +99,7 @@ def _fans(forecast: Forecast) -> Figure:
         for k, (name, alpha) in enumerate(_BANDS.items()):
             ends = marks[k], marks[-1 - k]
             entries[name] = ax.fill_between(after, *ends, color=BLUE, alpha=alpha * 0.7, lw=0)
-        ax.set(ylabel=f"{'xy'[axis]} (mas)", xmargin=0)
+        ax.set(ylabel=f"{_names(forecast)[axis]} (mas)", xmargin=0)
     ax.xaxis.set_major_locator(locator := dates.AutoDateLocator())
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     legend(figure.axes[0], entries, 5)

@@ -92,6 +92,11 @@ class Comparisons:
             return Excited(known, unknown)
         return None
 
+    def add_bootstrap(self, fit: Fit, model: Model, **options: Any) -> None:
+        self.attempt(
+            "bootstrap", "The bootstrap: ", lambda: _joint_bootstrap(fit, model, **options)
+        )
+
     def add_excitation(self, series: Series, excitation: Series, sampling: Sampling) -> None:
         """``series`` is the span that the excitation covers."""
         for method, subject, known in (
@@ -113,7 +118,7 @@ def compare_methods(
     ``replicates=0`` leaves out the bootstraps; None leaves out only the slow one of the filter.
     """
     series, model, beside = fit.series, read_model(MODEL), Comparisons()
-    shared = {"seed": fit.seed, "executor": executor, "progress": sampling.progress}
+    shared: dict[str, Any] = {"seed": fit.seed, "executor": executor, "progress": sampling.progress}
     beside.attempt(
         "driven",
         "The driven model: ",
@@ -138,21 +143,18 @@ def compare_methods(
             f"--replicates {_REPLICATES} adds it."
         )
     else:
-        joint: dict[str, Any] = shared | {"replicates": replicates or _REPLICATES}
-        beside.attempt("bootstrap", "The bootstrap: ", lambda: _joint_bootstrap(fit, **joint))
+        beside.add_bootstrap(fit, model, replicates=replicates or _REPLICATES, **shared)
     narrow: dict[str, Any] = shared | {"replicates": replicates or _NARROW_BAND_REPLICATES}
     for wobble in WOBBLES if _is_even(series) else ():
         beside.attempt("narrow-band", "", partial(narrow_band_fit, series, wobble, **narrow))
     return beside
 
 
-def _joint_bootstrap(fit: Fit, executor: Any, **options: Any) -> Bootstrap:
+def _joint_bootstrap(fit: Fit, model: Model, executor: Any, **options: Any) -> Bootstrap:
     """Its time goes into compiled code, so threads share it without the wait for new processes."""
     method: dict[str, Any] = {"likelihood": fit.likelihood, "band": fit.band}
     with ThreadPoolExecutor(local_cores()) as threads:
-        boot = bootstrap(
-            fit.series, read_model(MODEL), executor=executor or threads, **method, **options
-        )
+        boot = bootstrap(fit.series, model, executor=executor or threads, **method, **options)
     if stuck := [key for key in boot.maximum.boundary if key.startswith(WOBBLES)]:
         raise EOUError(
             f"Without priors the record cannot fix {', '.join(stuck)}, so it is left out."

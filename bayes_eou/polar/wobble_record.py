@@ -45,8 +45,7 @@ def polar_record(
     check_times: Callable[[Series], None] | None = None,
 ) -> Series:
     """The file, or else the daily IERS series, between two calendar years."""
-    if start is not None and end is not None and start >= end:
-        raise EOUError(f"--start {start:g} is not before --end {end:g}; swap them.")
+    check_years(start, end)
     series = datasets.polar_motion() if file is None else announce(_read(file, options))
     if series.channels == 1:
         raise EOUError(
@@ -59,20 +58,25 @@ def polar_record(
     if series.polar_motion:
         series = datasets.calendar_span(series, start, end)
     elif series.epoch:
-        series = _in_years(datasets.calendar_span(series, start, end))
+        series = in_years(datasets.calendar_span(series, start, end))
     elif series.time_unit in SECONDS_IN.keys() - {"yr"} and (start, end) != (None, None):
         raise EOUError(
             "--start and --end are calendar years, and this file's times have no known origin; "
             "give dates or decimal years, or --time-unit mjd or excel."
         )
     else:
-        series = datasets.calendar_span(_in_years(series), start, end)
+        series = datasets.calendar_span(in_years(series), start, end)
     if check_times:
         check_times(series)
     if not series.polar_motion:
-        series = _in_mas(series)
+        series = in_mas(series, _SPREAD_MAS, "the pole's over about 150", polar_motion=True)
         _check_axes(series)
     return series
+
+
+def check_years(start: float | None, end: float | None) -> None:
+    if start is not None and end is not None and start >= end:
+        raise EOUError(f"--start {start:g} is not before --end {end:g}; swap them.")
 
 
 def _read(file: PathLike, options: Options) -> Series:
@@ -87,7 +91,7 @@ def _read(file: PathLike, options: Options) -> Series:
         raise
 
 
-def _in_years(series: Series) -> Series:
+def in_years(series: Series) -> Series:
     """With times in years. Those that count from a date become calendar years."""
     t = series.t
     labels: dict[str, Any] = series.labels | {"time_unit": "yr", "epoch": ""}
@@ -125,22 +129,23 @@ def _check_times(series: Series) -> None:
         )
 
 
-def _in_mas(series: Series) -> Series:
+def in_mas(series: Series, spreads: tuple[float, float], usual: str, **marks: Any) -> Series:
+    """A series without a unit has the one that puts its spread between those two."""
     values = np.ma.masked_invalid(series.xy)
     spread = float(np.sqrt(values.var(axis=0).filled(0).sum()))
     if np.ma.allequal(values.min(axis=0), values.max(axis=0)):
         raise EOUError("The series is constant or empty; check that the right columns were read.")
     candidates = [series.unit.lower()] if series.unit else ["mas", "arcsec"]
     for unit in candidates:
-        if _SPREAD_MAS[0] < spread * (factor := _MAS_IN.get(unit, np.nan)) < _SPREAD_MAS[1]:
+        if spreads[0] < spread * (factor := _MAS_IN.get(unit, np.nan)) < spreads[1]:
             if not series.unit:
                 notice(f"The values have no unit; from their size, took them as {unit}.")
             sigma = None if series.sigma is None else series.sigma * factor
-            labels: dict[str, Any] = series.labels | {"unit": "mas", "polar_motion": True}
+            labels: dict[str, Any] = series.labels | {"unit": "mas"} | marks
             return Series(series.xy * factor, t=series.t, sigma=sigma, **labels)
     raise EOUError(
-        f"The values spread over {spread:.3g} {series.unit or 'with no unit'}, and the pole's over "
-        f"about 150 mas; give --unit mas, arcsec or uas, {_ELSEWHERE}."
+        f"The values spread over {spread:.3g} {series.unit or 'with no unit'}, and {usual} "
+        f"mas; give --unit mas, arcsec or uas, {_ELSEWHERE}."
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_eou.inference.bayes.amplitudes import PATH_DRAWS
 from bayes_eou.inference.bayes.paths import quantiles
 from bayes_eou.inference.bayes.smoother import (
     Conditioning,
@@ -37,8 +38,6 @@ from bayes_eou.support.threads import map_in_threads
 _DRAWS_FOR_A_BAND, _DRAWS_FOR_A_SHARE = 2000, 200
 # With those draws, an array then takes 16 MB.
 _TIMES_AT_ONCE = 1000
-# Each takes a pass of the smoother. They give an end of a band to 3% of its width.
-_DRAWS_OF_A_WANDER = 500
 
 
 def changing_names(model: Model) -> list[str]:
@@ -56,25 +55,15 @@ def changing_names(model: Model) -> list[str]:
 def history(
     problem: Problem, posterior: Mapping[str, Floats], name: str, t: Any, level: float
 ) -> pd.DataFrame:
-    return histories(problem, posterior, [name], t, level)[name]
-
-
-def histories(
-    problem: Problem, posterior: Mapping[str, Floats], names: Sequence[str], t: Any, level: float
-) -> dict[str, pd.DataFrame]:
     series, marks = problem.series, [0.5, *tails(level)]
     t = series.t if t is None else increasing_times(series, t)
-    found: dict[Quantity, list[Floats]] = {}
-    for quantity, draws in courses(problem, posterior, names, t):
-        found.setdefault(quantity, []).append(quantiles(draws, marks))
-    tables = {}
-    for quantity, parts in found.items():
-        table = pd.DataFrame(
-            np.hstack(parts).T, pd.Index(t, name="t"), ["estimate", "lower", "upper"]
-        )
-        tables[quantity.name] = with_dates(table, series)
-        tables[quantity.name].attrs = {"level": level, "unit": quantity.unit(series)}
-    return tables
+    parts = [
+        (each, quantiles(draws, marks)) for each, draws in courses(problem, posterior, [name], t)
+    ]
+    found, columns = np.hstack([part for _, part in parts]), ["estimate", "lower", "upper"]
+    table = with_dates(pd.DataFrame(found.T, pd.Index(t, name="t"), columns), series)
+    table.attrs = {"level": level, "unit": parts[0][0].unit(series)}
+    return table
 
 
 def courses(
@@ -106,7 +95,7 @@ def _scheduled(
 def _wandering(
     problem: Problem, posterior: Mapping[str, Floats], component: Component, t: Floats
 ) -> Iterator[tuple[dict[str, Any], tuple[int, int]]]:
-    count = checked_draws(_DRAWS_OF_A_WANDER, len(t), 2 * len(component.ROLES))
+    count = checked_draws(PATH_DRAWS, len(t), 2 * len(component.ROLES))
     chosen, given = spread_evenly(posterior, count), Conditioning(problem, posterior)
     smoother, drawn = Smoother(given, t), dict[int, Values]()
 

@@ -49,6 +49,8 @@ def rotary_roles(series: Series) -> tuple[str, str]:
     """Of the clockwise part and the anticlockwise one."""
     if series.polar_motion:
         return "prograde", "retrograde"
+    if series.pole_offsets:
+        return "retrograde", "prograde"
     return "clockwise_amplitude", "anticlockwise_amplitude"
 
 

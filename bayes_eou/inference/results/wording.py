@@ -23,7 +23,7 @@ from bayes_eou.model.model import Model, settings_of, turning
 from bayes_eou.model.roles import Role
 from bayes_eou.support.errors import EOUError, unknown
 
-_PROPER_NAMES = {"chandler": "Chandler"}
+_PROPER_NAMES = {"chandler": "Chandler", "fcn": "FCN"}
 _SYMBOLS = {
     "alpha": "α",
     "beta": "β",
@@ -130,8 +130,8 @@ def described(
 
 
 def sense_of(beta: float, series: Series) -> str:
-    if series.polar_motion:
-        return "prograde" if beta < 0 else "retrograde"
+    if series.polar_motion or series.pole_offsets:
+        return "prograde" if (beta < 0) == series.polar_motion else "retrograde"
     return "clockwise" if beta < 0 else "anticlockwise"
 
 
@@ -159,10 +159,11 @@ def labels_of(model: Model, series: Series, time_unit: str | None = None) -> dic
 def _label(role: str, nature: Role, series: Series, time_unit: str | None, epoch: str) -> Label:
     unit = unit_text(nature.unit, series.unit, time_unit or series.time_unit)
     shown, factor = unit.replace("^2", "²"), 1.0
+    of_the_pole = series.polar_motion or series.pole_offsets
     if nature.turn and unit == "rad":
         # The IERS's y axis points west.
         shown, factor = ("°E", -180 / np.pi) if series.polar_motion else ("°", 180 / np.pi)
-    elif role == "period" and unit == "yr" and series.polar_motion and time_unit is None:
+    elif role == "period" and unit == "yr" and of_the_pole and time_unit is None:
         shown, factor = "day", SECONDS_IN["yr"] / SECONDS_IN["day"]
     words = {
         "negative": sense_of(-1, series),
