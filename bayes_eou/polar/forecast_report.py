@@ -69,7 +69,8 @@ def forecast_report(forecast: Forecast, findings: Findings, origin: sections.Ori
     page.heading("The model")
     page.paragraph(
         "The Chandler wobble turns about an excitation that is a sum of random terms with time "
-        "scales of days, weeks and years. Lines at 1, 2 and 3 cycles a year and a trend are added.",
+        "scales of days, weeks and years. Lines at 1, 2 and 3 cycles a year, the fortnightly "
+        "tide and a trend are added.",
         f"It was fitted to the days from {date_at(fit.series.t[0])} to "
         f"{date_at(fit.series.t[-1])}, and it uses no forecast of the weather.",
     )
