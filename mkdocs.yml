@@ -40,7 +40,7 @@ nav:
       - pymc.md
       - bootstrap.md
       - batches.md
-  - Polar motion: [wobble.md, forecasts.md, paper.md]
+  - Polar motion: [wobble.md, nutation.md, forecasts.md, paper.md]
   - Reference: [commands.md, api.md, signatures.md, model.md, formats.md, limits.md]
   - Background:
       - exact-likelihood.md

@@ -81,7 +81,7 @@ def main() -> int:
     if path:
         ratio = (table["score"] / table["their score"]).loc[30:].max()
         met.append(meets("Largest ratio of scores from 30 days on", ratio, most=0.8))
-        worst = round((table["error"] / RELEASED).max(), 2)
+        worst = round((table["error"] / np.array(RELEASED)).max(), 2)
         met.append(meets("Largest error over the release's", worst, most=1))
     return int(not all(met))
 

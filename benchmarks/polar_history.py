@@ -1,8 +1,10 @@
 """The figures of docs/wobble.md for IERS C01, which datasets.polar_motion_c01 must find.
 
-python benchmarks/polar_history.py FOLDER [--only coverage seeds spans outliers]
+python benchmarks/polar_history.py FOLDER [--only coverage seeds spans outliers waiting]
 """
 
+import os
+import subprocess
 import sys
 from functools import cache
 from pathlib import Path
@@ -15,6 +17,7 @@ from bayes_eou.inference.bayes.nuts import Sampling
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.values import simulate_values
 from bayes_eou.polar import history
+from bayes_eou.polar.datasets import c01_file
 from bayes_eou.polar.eras import model_for
 from bayes_eou.polar.wobble import Comparisons
 from bayes_eou.selection.checks.reference import Reference
@@ -87,10 +90,24 @@ def outliers() -> None:
         print(f"Outliers {share:.4f}: log evidence {found.log_evidence:.1f}, alpha {alpha:.4f}")
 
 
+def waiting() -> None:
+    """Processor time of each command's second run, or of its first with BAYES_EOU_WARM set."""
+    seconds = []
+    for words in (["wobble"], ["wobble", str(c01_file(None))], ["nutation"]):
+        command = ["bayes-eou", *words, "--seed", "2", "--overwrite", "--out"]
+        for _ in range(1 if "BAYES_EOU_WARM" in os.environ else 2):
+            before = sum(os.times()[2:4])
+            subprocess.run([*command, Path(sys.argv[1], f"run-{len(seconds)}")], check=True)
+        seconds.append(sum(os.times()[2:4]) - before)
+    print(f"The default wobble takes {seconds[0]:.0f} s of processor time.")
+    meets("C01 over it", seconds[1] / seconds[0], most=4)
+    meets("The nutation over it", seconds[2] / seconds[0], most=3)
+
+
 if __name__ == "__main__":
     studies = {"seeds": (seeds, 5), "coverage": (coverage, 100)}
     tables = run_studies(
-        __doc__, studies, spans=spans, eccentricity=eccentricity, outliers=outliers
+        __doc__, studies, spans=spans, eccentricity=eccentricity, outliers=outliers, waiting=waiting
     )
     if "coverage" in tables:
         meets("Smallest coverage", tables["coverage"].mean().min(), least=0.92)

@@ -22,7 +22,6 @@ RECORDS = {
     "tidal_current.csv": ("tides", {}, {}),
     "EOP-All.txt": ("wobble", {}, {}),
     "polar_motion_paper.csv": ("wobble", {}, {}),
-    "eopc01.iau2000.1846-now": ("wobble", {}, {"likelihood": "kalman"}),
 }
 
 

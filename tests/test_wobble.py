@@ -268,35 +268,6 @@ def test_a_daily_record_with_a_gap_gives_much_the_same_answer(headline, tmp_path
         assert 0.5 < (ours["upper"] - ours["lower"]) / (full["upper"] - full["lower"]) < 2
 
 
-@pytest.mark.slow
-def test_c01_uses_the_filter_and_shows_the_chandler_minima(real_data, tmp_path):
-    c01 = real_data / "eopc01.iau2000.1846-now"
-    status, out, _ = run("wobble", c01, "--seed", 1, "--out", tmp_path)
-    fit = eou.load(tmp_path / "posterior.nc")
-    assert (status, fit.likelihood, fit.series.missing) == (0, "kalman", 21)
-    assert fit.series.sigma is not None
-    assert "need even steps" in out
-    period = summary_of(tmp_path, "posterior").at["chandler_period", "estimate"]
-    assert period == pytest.approx(433.9, abs=0.5)
-    paths = fit.decompose(np.arange(1900, 2022, 0.5))
-    amplitude = paths["amplitude"].sel(component="chandler", statistic="estimate").to_series()
-    assert 1920 <= amplitude.loc[:2000].idxmin() < 1940
-    assert amplitude.loc[1950:].idxmin() > 2015
-    assert max(amplitude.loc[1920:1930].min(), amplitude.loc[2015:].min()) < amplitude.median() / 2
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("years", "eccentricity"), [(["--start", 1900, "--end", 1962], 0.68), (["--start", 1962], 0.43)]
-)
-def test_c01_shows_a_rounder_annual_wobble_since_1962(years, eccentricity, real_data, tmp_path):
-    flags = ("--replicates", 0, "--seed", 1, "--out", tmp_path)
-    assert run("wobble", real_data / "eopc01.iau2000.1846-now", *years, *flags).status == 0
-    assert eou.load(tmp_path / "posterior.nc").likelihood == "kalman"
-    found = summary_of(tmp_path, "posterior").at["annual_eccentricity", "estimate"]
-    assert found == pytest.approx(eccentricity, abs=0.02)
-
-
 def test_years_cannot_be_chosen_from_days_without_an_origin(tmp_path):
     days = pd.DataFrame(eou.datasets.polar_motion(2000, 2010).xy, columns=["x", "y"])
     days.assign(Date=36526 + days.index).to_csv(tmp_path / "days.csv", index=False)

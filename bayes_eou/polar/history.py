@@ -39,6 +39,10 @@ ERAS = (1900, 1962)
 ANNUAL = tuple(f"annual_{role}" for role in ("eccentricity", "semi_major", "semi_minor", "psi"))
 # In a shorter record nothing can be seen to change, and an era needs half as many.
 _FEWEST_YEARS = 20
+_LEFT_OUT = (
+    "The Whittle posterior and the paper's narrow-band fits need even steps and errors that do not "
+    "change, so they are left out. A bootstrap takes many minutes here, and --replicates adds it."
+)
 # They give a chance near 5% to a third of a point.
 _SIMULATIONS = 4000
 
@@ -84,7 +88,7 @@ def steady_model(series: Series) -> Model:
 
 
 def compare_steady(fit: Fit, sampling: Sampling) -> Comparisons:
-    beside = Comparisons()
+    beside = Comparisons(skipped=[_LEFT_OUT])
     sample = partial(history_posterior, fit.series, sampling, steady_model(fit.series))
     beside.attempt(STEADY, "The fit with a steady forcing: ", sample)
     return beside
