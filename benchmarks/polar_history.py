@@ -91,13 +91,14 @@ def outliers() -> None:
 
 
 def waiting() -> None:
-    """Processor time of each command's second run, or of its first with BAYES_EOU_WARM set."""
+    """A first run with few draws compiles each command's code."""
     seconds = []
     for words in (["wobble"], ["wobble", str(c01_file(None))], ["nutation"]):
-        command = ["bayes-eou", *words, "--seed", "2", "--overwrite", "--out"]
-        for _ in range(1 if "BAYES_EOU_WARM" in os.environ else 2):
-            before = sum(os.times()[2:4])
-            subprocess.run([*command, Path(sys.argv[1], f"run-{len(seconds)}")], check=True)
+        folder = Path(sys.argv[1], f"run-{len(seconds)}")
+        command = [sys.executable, "-m", "bayes_eou", *words, "--overwrite", "--out", folder]
+        subprocess.run([*command, "--draws=10", "--tune=20"], check=False, capture_output=True)
+        before = sum(os.times()[2:4])
+        subprocess.run([*command, "--seed=2"], check=True)
         seconds.append(sum(os.times()[2:4]) - before)
     print(f"The default wobble takes {seconds[0]:.0f} s of processor time.")
     meets("C01 over it", seconds[1] / seconds[0], most=4)

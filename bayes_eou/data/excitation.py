@@ -137,8 +137,8 @@ def _read(path: Path) -> _File:
         text = content.load(path)[1].decode(errors="replace")
         if len(rows := _fields(_SUM_ROW, text)) > 1:
             table = np.array([row[:4] for row in rows], dtype=float)
-            predicted = np.array([row[4] == "P" for row in rows])
-            return _File(path.name, _SUM, table[:, 0], _summed(table), predicted)
+            flagged = np.array([row[4] == "P" for row in rows])
+            return _File(path.name, _SUM, table[:, 0], _summed(table), flagged)
         rows = _fields(_ROW, text)
         if len(rows) < 2 or len(rows[0]) not in (8, 11):
             raise EOUError(

@@ -98,7 +98,7 @@ def pole_series(pole: Pole, name: str, notes: list[str], offsets: bool) -> Serie
             notes.append(f"Took {count(unobserved.sum(), 'zero')} with zero error as missing.")
         sigma = usable_errors(sigma, xy, notes)
     t = julian_year(snap(mjd))
-    labels = LABELS | {"name": name, "layout": pole.layout, "notes": notes}
+    labels: dict[str, Any] = LABELS | {"name": name, "layout": pole.layout, "notes": notes}
     if offsets:
         labels |= {"layout": f"{pole.layout}, {POLE_OFFSETS}", "polar_motion": False}
     return Series(xy, t=t, sigma=sigma, **labels)

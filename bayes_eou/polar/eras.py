@@ -20,7 +20,7 @@ def model_for(name: str, series: Series) -> Model:
             continue
         breaks, key = np.array(change.stated, float), component.key(change.role)
         rows = np.bincount(np.searchsorted(breaks, series.t, side="right"), minlength=change.size)
-        held = np.flatnonzero(rows >= min(_FEWEST_ROWS, rows.max()))
+        held = np.flatnonzero(rows >= min(_FEWEST_ROWS, int(rows.max())))
         values = [settings_of(model)[f"{key}_{epoch + 1}"] for epoch in held]
         if values == [0]:
             model = without(model, component.name)

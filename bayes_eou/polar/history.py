@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,7 @@ _SIMULATIONS = 4000
 
 
 def has_history(series: Series) -> bool:
-    return series.layout == polar.C01 and np.ptp(series.t) >= _FEWEST_YEARS
+    return series.layout == polar.C01 and float(np.ptp(series.t)) >= _FEWEST_YEARS
 
 
 def at_ten_a_year(c01: Series) -> Series:
@@ -68,7 +68,7 @@ def at_ten_a_year(c01: Series) -> Series:
         "removes only frequencies above 5 cycles a year."
     )
     sigma = None if c01.sigma is None else (c01.sigma * factor)[rows]
-    labels = c01.labels | {"notes": (*c01.notes, note)}
+    labels: dict[str, Any] = c01.labels | {"notes": (*c01.notes, note)}
     return Series(z[rows], t=c01.t[rows], sigma=sigma, **labels)
 
 
