@@ -21,6 +21,7 @@ from .model.components.known import Known as Known
 from .model.components.line import Line as Line
 from .model.components.matern import Matern as Matern
 from .model.components.noise import Noise as Noise
+from .model.components.tides import Tides as Tides
 from .model.components.trend import Trend as Trend
 from .model.model import Model as Model
 from .model.values import simulate as simulate

@@ -191,6 +191,19 @@ def axes_of(series: Series) -> list[str]:
     return ["x", "y"][: series.channels]
 
 
+def at_times(z: ArrayLike, times: Any, sigma: ArrayLike | None = None) -> Series:
+    """Dates become days since the first of them."""
+    if not _are_dates(array := np.atleast_1d(times)):
+        return Series(z, t=times, sigma=sigma)
+    dates = _moments(array, "").tz_localize(None)
+    days = (dates - dates[0]).total_seconds().to_numpy() / SECONDS_IN["day"]
+    return Series(z, t=days, sigma=sigma, time_unit="day", epoch=dates[0].isoformat())
+
+
+def _are_dates(array: np.ndarray) -> bool:
+    return bool(array.size) and (array.dtype.kind in "MU" or isinstance(array.flat[0], date | str))
+
+
 def fingerprint(series: Series) -> str:
     """A digest of the values, times and errors."""
     return series._fingerprint
@@ -224,8 +237,7 @@ def timed_like(series: Series, other: Series) -> Series:
 def times_in(series: Series, times: Any) -> Floats:
     """Numbers as they are, and dates (in the record's zone unless they say) as it counts them."""
     array = np.atleast_1d(times)
-    dated = array.size and (array.dtype.kind in "MU" or isinstance(array.flat[0], date | str))
-    if not dated:
+    if not _are_dates(array):
         return _numbers("t", array)
     if not has_dates(series):
         raise EOUError(f"This series has no dates; give times as numbers, like {series.t[-1]:.8g}.")

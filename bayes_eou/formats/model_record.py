@@ -115,7 +115,7 @@ def _read_component(entry: Record) -> Component:
         tuple(entry["parameters"]),
         tuple(entry["driven_by"]),
         entry["added"],
-        **{option: entry[option] for option in form.OPTIONS},
+        **{option: entry[option] for option in form.OPTIONS if option in entry},
         changes=tuple(map(_read_change, entry.get("changes", ()))),
         channels=entry.get("channels", 2),
     )

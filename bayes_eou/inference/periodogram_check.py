@@ -11,7 +11,7 @@ from bayes_eou.inference.results.intervals import spread_evenly
 from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import Problem, survey_of
 from bayes_eou.model.band import in_band, is_distinct
-from bayes_eou.model.values import simulate_values
+from bayes_eou.model.values import simulate_rest
 from bayes_eou.optimisation.residuals import window_means
 from bayes_eou.selection.checks.reference import Outcome, Reference, frequencies_in_words
 from bayes_eou.selection.checks.spectral import spectral_remedies
@@ -40,7 +40,7 @@ def _draws(fit: Fit, reference: Reference, count: int) -> dict[str, Floats]:
 
 def _stretch_to_simulate(problem: Problem) -> Series:
     """The record's first rows, since the response to a known forcing starts from there."""
-    series = problem.likelihood.template
+    series = problem.tested.template
     held = max(int(in_band(problem.survey.transform[0], problem.method.band).sum()), 1)
     rows = max(_MOST_ROWS, math.ceil(len(series) * _FEWEST_FREQUENCIES / held))
     return series if rows >= len(series) else series.between(None, series.t[rows])
@@ -67,7 +67,7 @@ def predictive_test(
 
     def replicate(index: int) -> Floats:
         return power(
-            simulate_values(fit.model, draws[index], like, generator(seed_of(fit), 2, index))
+            simulate_rest(fit.model, draws[index], like, generator(seed_of(fit), 2, index))
         )
 
     with activity("Simulating series", len(draws)):

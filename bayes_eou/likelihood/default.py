@@ -9,6 +9,7 @@ from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.kalman_band import takes_band
 from bayes_eou.model.band import Band, describe_band
 from bayes_eou.model.filter_edge import filter_edge
+from bayes_eou.model.harmonics import harmonics_of
 from bayes_eou.model.levels import NEGLIGIBLE_SHIFT, errors_matter
 from bayes_eou.model.model import Model, components_of
 from bayes_eou.model.schedule import changes_in
@@ -48,6 +49,8 @@ def default_likelihood(
 def default_band(series: Series, model: Model) -> Band:
     """Every frequency, or those below the edge of a filter that the series has been through."""
     if has_outliers(model) or (edge := filter_edge(series)) is None:
+        return None
+    if (waves := harmonics_of(model)) and edge < waves.needed_frequency:
         return None
     if (not is_even(series) or in_time_only(model)) and not takes_band(series, ((-edge, edge),)):
         return None

@@ -24,7 +24,7 @@ from bayes_eou.model.forcing import Response
 from bayes_eou.model.model import is_circular
 from bayes_eou.model.roles import Values
 from bayes_eou.model.structure import outline, system_of
-from bayes_eou.model.values import simulate_values
+from bayes_eou.model.values import simulate_rest
 from bayes_eou.process.eou import alias_count
 from bayes_eou.process.paths import complex_normal
 from bayes_eou.support.activity import activity, in_batches, tick
@@ -336,7 +336,7 @@ class Whittle(FourierLikelihood):
         if not self._takes_constant_time:
             return super().replicates(values, rng, count)
         like = self.template
-        simulated = (simulate_values(self.model, values, like, rng) for _ in range(count))
+        simulated = (simulate_rest(self.model, values, like, rng) for _ in range(count))
         return (Replicate(self._lags(series.z).data) for series in simulated)
 
     def resampled(

@@ -19,7 +19,7 @@ from bayes_eou.model.model import Model
 from bayes_eou.model.roles import Values
 from bayes_eou.model.schedule import Schedule
 from bayes_eou.model.structure import assemble_as_compiled, outline, theta_of
-from bayes_eou.model.values import simulate_values
+from bayes_eou.model.values import simulate_rest
 from bayes_eou.support.arrays import Complexes, Floats
 
 
@@ -185,7 +185,7 @@ class Kalman(Likelihood):
         self, values: Values, rng: np.random.Generator, count: int
     ) -> Iterator[Replicate]:
         for _ in range(count):
-            yield Replicate(self.data_for(simulate_values(self.model, values, self.series, rng).xy))
+            yield Replicate(self.data_for(simulate_rest(self.model, values, self.series, rng).xy))
 
 
 class KalmanSmoother(Kalman):

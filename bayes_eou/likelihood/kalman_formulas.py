@@ -55,7 +55,8 @@ class Update(NamedTuple):
     is the noise's part of the latter. y's ``innovation`` and its ``variance`` are given x too, and
     are 0 and 1 for a missing value. The row's density is ``factor`` times exp(-``square`` / 2),
     over the usual constant for that variance. ``wild`` is the innovation if the row is an outlier.
-    ``costly`` are the values that the gradient should not have to work out again.
+    ``costly`` are the values that the gradient should not have to work out again. The mean
+    of the state is the one before times ``move``, plus ``gain`` times the innovations.
     """
 
     state: State
@@ -68,6 +69,9 @@ class Update(NamedTuple):
     factor: Any
     wild: Innovation | None
     costly: list[Any]
+    gain: np.ndarray
+    slope: Any
+    move: Any = None
 
 
 def stationary(system: System) -> State:
@@ -75,9 +79,17 @@ def stationary(system: System) -> State:
     return State.of(State(mean, _seen(system, system.covariance(), True)).flat, len(mean))
 
 
+def move_of(system: System, step: Transition) -> np.ndarray:
+    return np.asarray(np.eye(2 * len(system.poles)) + _seen(system, step.change, False))
+
+
+def output_of(system: System) -> np.ndarray:
+    sums = Matrix({(0, i): IDENTITY for i in system.output.states})
+    return _dense(sums, 2, 2 * len(system.poles))
+
+
 def predicted(state: State, system: System, step: Transition) -> State:
-    size = len(state.mean)
-    move = np.eye(size) + _seen(system, step.change, False)
+    size, move = len(state.mean), move_of(system, step)
     covariance = _seen(system, step.covariance, True) + move @ state.covariance @ move.T
     return State.of(State(move @ state.mean, covariance).flat, size)
 
@@ -86,7 +98,7 @@ def updated(
     state: State, system: System, value: Any, seen: Any, noise: np.ndarray, odds: Any = None
 ) -> Update:
     """With ``odds``, the row may be an outlier, whose prior probability they multiply."""
-    output = _dense(Matrix({(0, i): IDENTITY for i in system.output.states}), 2, len(state.mean))
+    output = output_of(system)
     expected, cross = output @ state.mean, output @ state.covariance
     signal = cross @ output.T
     usual = _innovation(value - expected, signal + noise, seen)
@@ -122,6 +134,8 @@ def updated(
         factor,
         wild,
         costly,
+        gain,
+        usual.slope,
     )
 
 

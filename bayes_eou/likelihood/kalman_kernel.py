@@ -132,7 +132,8 @@ class KalmanProgram(ModelProgram):
             rows.keep(row.costly)
             return row.state.flat, row._replace(expected=row.expected + mean)
 
-        return system, rows.scan(step, first.flat)[1]
+        row = rows.scan(step, first.flat)[1]
+        return system, row._replace(move=formulas.move_of(system, transition))
 
     def for_series(
         self,

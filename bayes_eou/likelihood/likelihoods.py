@@ -11,10 +11,12 @@ from bayes_eou.likelihood.base import Likelihood, Method
 from bayes_eou.likelihood.default import default_likelihood, in_time_only, is_even
 from bayes_eou.likelihood.fourier import Debiased, Exact, Marginal, Whittle
 from bayes_eou.likelihood.identifiability import check_random
+from bayes_eou.likelihood.integral import Anchor, Integral
 from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.kalman_band import NARROWEST, BandedKalman, takes_band
 from bayes_eou.model.band import as_band, mirrored
 from bayes_eou.model.components import as_model
+from bayes_eou.model.harmonics import harmonics_of
 from bayes_eou.model.levels import errors_matter
 from bayes_eou.model.measured import aligned, over
 from bayes_eou.model.model import Model, is_circular, options_of, orbiting, with_circles_held
@@ -150,12 +152,18 @@ def loglik(
 
     It is the density of the band's unitary DFT coefficients (of the values themselves under
     "kalman" with no band), for a process whose mean is zero or the model's trend and lines.
+    The constituents of ``Tides`` are integrated out.
     """
     model = over(aligned(as_model(model), as_series(series)), series)
     values = fixed_values(model, "loglik")
     method = choose_method(series, model, likelihood, band, aliasing)
     chosen, theta = likelihood_for(series, model, method, keep_zero=True), theta_of(model, values)
     check_random(chosen)
+    gained = 0.0
+    if waves := harmonics_of(model):
+        integral = Integral(series, waves, Anchor(model, values), free_level=False)
+        chosen = likelihood_for(integral.rest, model, method, keep_zero=True)
+        gained = integral.kernel(model).evaluate(theta)[0][0]
     try:
         chosen.check_precision(theta)
     except LostPrecision:
@@ -167,4 +175,4 @@ def loglik(
             f'"{method.likelihood}" cannot use the series\'s errors; add eou.Noise(sd) of their '
             "size, or leave the band and the aliasing out."
         )
-    return float(chosen.kernel.evaluate(theta)[0][0])
+    return float(chosen.kernel.evaluate(theta)[0][0] + gained)

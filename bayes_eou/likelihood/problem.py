@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from bayes_eou.data.series import Series, axes_of, fingerprint
+from bayes_eou.engine.program import Kernel
 from bayes_eou.likelihood.base import Likelihood, Method
 from bayes_eou.likelihood.default import default_band
 from bayes_eou.likelihood.identifiability import check_identified
+from bayes_eou.likelihood.integral import Anchor, Integral
+from bayes_eou.likelihood.integral_kernel import added
 from bayes_eou.likelihood.likelihoods import (
     LIKELIHOODS,
     Unset,
@@ -21,6 +24,7 @@ from bayes_eou.likelihood.likelihoods import (
 from bayes_eou.model.band import describe_band, in_band
 from bayes_eou.model.components import as_model, noise, trend
 from bayes_eou.model.defaults import with_defaults
+from bayes_eou.model.harmonics import COEFFICIENTS, harmonics_of, less
 from bayes_eou.model.levels import errors_matter
 from bayes_eou.model.measured import aligned, over, overlap
 from bayes_eou.model.model import (
@@ -40,36 +44,85 @@ from bayes_eou.model.roles import Values
 from bayes_eou.model.schedule import changes_in
 from bayes_eou.model.structure import has_outliers, mean_functions
 from bayes_eou.model.survey import Survey, midpoint
+from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice
 
 # Fewer give under three numbers for each parameter of one oscillation.
 _FEWEST_ROWS = 8
 # Squares of variances must stay within the range of a double.
 _SCALES = (1e-40, 1e40)
+# Each draw of the coefficients packs the data afresh, so several draws of the parameters share one.
+_DRAWS_IN_TERMS = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """``centring`` only sets the coordinates of a search; see ``optimisation.centring``."""
+    """``centring`` only sets the coordinates of a search; see ``optimisation.centring``.
+
+    Harmonics are integrated out about an ``anchor``, and a posterior has draws of their
+    ``coefficients``. The ``likelihood`` is then of the series less its best waves, and only
+    ``kernel`` has the whole integral.
+    """
 
     series: Series
     model: Model
     method: Method
     centring: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    anchor: Anchor | None = None
+    coefficients: Floats | None = None
 
     def __reduce__(self) -> Any:
         """Another process packs the data for itself."""
         return type(self), tuple(getattr(self, each.name) for each in fields(self))
 
     @cached_property
+    def integral(self) -> Integral | None:
+        if (component := harmonics_of(self.model)) is None:
+            return None
+        free_level = not trend.has_offset(self.model)
+        return Integral.of(self.series, component, self.anchor, free_level=free_level)
+
+    @cached_property
     def likelihood(self) -> Likelihood:
+        return self.likelihood_of(self.integral.rest if self.integral else self.series)
+
+    def likelihood_of(self, series: Series) -> Likelihood:
+        """Of other values, which hold no harmonics."""
         # Without a stated offset the mean is unknown, and frequency 0 says nothing else.
         keep_zero = trend.has_offset(self.model)
-        return likelihood_for(self.series, self.model, self.method, keep_zero=keep_zero)
+        return likelihood_for(series, self.model, self.method, keep_zero=keep_zero)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        own = self.likelihood.kernel
+        return added(own, self.integral.kernel(self.model)) if self.integral else own
+
+    @cached_property
+    def tested(self) -> Likelihood:
+        """The likelihood whose series is a draw from all of the model but its harmonics."""
+        return self.likelihood_of(self.integral.drawn_rest) if self.integral else self.likelihood
+
+    def drawn(self, index: int) -> dict[str, Floats]:
+        """To join a draw of the parameters: one of the coefficients, if there are any."""
+        if self.integral is None:
+            return {}
+        if self.coefficients is None:
+            return {COEFFICIENTS: self.integral.drawn(index)}
+        return {COEFFICIENTS: self.coefficients[index % len(self.coefficients)]}
+
+    def terms(self, thetas: Floats) -> Floats:
+        """The likelihood's, given the parameters and a draw of any coefficients."""
+        if self.integral is None:
+            return self.likelihood.terms(thetas)
+        groups = np.array_split(thetas, min(len(thetas), _DRAWS_IN_TERMS))
+        waves = self.integral.waves
+        rests = (less(self.series, waves, self.drawn(i)[COEFFICIENTS]) for i in range(len(groups)))
+        pairs = zip(rests, groups, strict=True)
+        return np.concatenate([self.likelihood_of(rest).terms(each) for rest, each in pairs])
 
     @cached_property
     def survey(self) -> Survey:
-        return survey_of(self.series, self.model)
+        return survey_of(self.integral.rough.rest if self.integral else self.series, self.model)
 
     def describe(self) -> str:
         method = self.method
@@ -133,10 +186,14 @@ def prepare(
         band = band if stated else default_band(series, model)
     method = choose_method(series, model, likelihood, band, aliasing)
     model = _with_unknown_mean(_with_room_for_errors(series, model, method), method)
-    survey = survey_of(series, model)
-    _check_variation(survey)
+    if (waves := harmonics_of(model)) and method.band:
+        model = rebuilt(
+            model, (x.within(method.band) if x is waves else x for x in components_of(model))
+        )
+    bare = Problem(series, model, method)
+    _check_variation(survey := bare.survey)
     # Counted first for its own error, since an empty band has no default priors.
-    observations = Problem(series, model, method).likelihood.observations
+    observations = bare.likelihood.observations
     settings = settings_of(with_circles_held(model))
     natures = natures_of(model)
     free = sum(isinstance(v, Prior | None) and not natures[k].latent for k, v in settings.items())

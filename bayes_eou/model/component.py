@@ -109,6 +109,10 @@ class Component:
         changes = tuple(change.over(series, settings) for change in self.changes)
         return dataclasses.replace(self, changes=changes) if changes else self
 
+    def timed(self, series: Series) -> dict[str, float]:
+        """The fixed values that depend on a record's unit of time or on its dates."""
+        return {}
+
     @property
     def bare(self) -> Self:
         """Without the data, on which no compiled code depends."""

@@ -5,10 +5,13 @@ that forcing would leave it at rest, by the system's own transition.
 """
 
 import math
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bayes_eou.linear.simulation import forced_paths, path_of
+from bayes_eou.model.harmonics import COEFFICIENTS, harmonics_of, summed
 from bayes_eou.model.measured import measured_in, step_means, usual_step
 from bayes_eou.model.model import Model
 from bayes_eou.model.roles import Values
@@ -53,7 +56,7 @@ class Response:
     """At increasing times ``t``, under a model that was fitted to a record with other times."""
 
     def __init__(self, model: Model, record: Floats, t: Floats) -> None:
-        self._forced = is_forced(model)
+        self._forced, self._harmonics, self._t = is_forced(model), harmonics_of(model), t
         if not self._forced:
             return
         if t[0] < record[0] - 1e-6 * np.ptp(record) / len(record):
@@ -77,8 +80,17 @@ class Response:
         return {state: path[self._wanted] for state, path in paths.items()}
 
     def output(self, values: Values) -> Complexes:
-        """What the series gains; the number 0 if nothing forces it."""
+        """What the series gains, with any ``waves``; the number 0 if there is nothing."""
         if not self._forced:
-            return np.asarray(0j)
+            return np.asarray(0j + self.waves(values))
         output = assemble_as_compiled(self._model, values).system.output
-        return path_of(output, self.states(values), {})
+        return path_of(output, self.states(values), {}) + self.waves(values)
+
+    def waves(self, values: Values) -> Any:
+        """The sum of the model's harmonics, if their coefficients are among the values."""
+        return summed(self._waves, values[COEFFICIENTS]) if COEFFICIENTS in values else 0.0
+
+    @cached_property
+    def _waves(self) -> Floats:
+        assert self._harmonics is not None
+        return self._harmonics.waves(self._t)

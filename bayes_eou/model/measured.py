@@ -91,7 +91,8 @@ def over(model: Model, series: Series) -> Model:
     model = with_channels(model, series.channels)
     old = components_of(model)
     new = tuple(each.over(series, each.own(settings_of(model))) for each in old)
-    return model if new == old else rebuilt(model, new)
+    timed = {key: x for each in old for key, x in each.named(each.timed(series)).items()}
+    return model if new == old and not timed else rebuilt(model, new, timed)
 
 
 def overlap(series: Series, model: Model) -> Series:

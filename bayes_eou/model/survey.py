@@ -39,8 +39,9 @@ def _mean_step(t: Floats) -> float:
     return float(np.polyfit(counts, t - t[0], 1)[0])
 
 
-def _short_step(t: Floats, median: float) -> float:
+def short_step_of(t: Floats) -> float:
     """The 10th percentile of the steps, unless they are only jittered."""
+    median = float(np.median(np.diff(t)))
     short = float(np.quantile(np.diff(t), 0.1, method="lower"))
     return median if short > 0.8 * median else max(short, median / 8)
 
@@ -69,7 +70,7 @@ class Survey:
         self._starts: Integers | None = like._starts if like else burst_starts(series)
         self._times = series.t if self._starts is None else series.t[self._starts]
         self.step = series.dt or float(np.median(np.diff(self._times)))
-        self.short_step = series.dt or _short_step(self._times, self.step)
+        self.short_step = series.dt or short_step_of(self._times)
         self.duration = float(series.t[-1] - series.t[0]) + self.step
         varying = {name: each for name, each in functions.items() if np.ptp(each)}
         design = np.reshape([*varying.values()], (len(varying), len(series)))

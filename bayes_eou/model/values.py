@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_eou.data.series import Series, as_xy, as_z
+from bayes_eou.data.series import Series, as_xy, as_z, at_times
 from bayes_eou.linear.simulation import noise_path, path_of, state_paths, wildness
 from bayes_eou.model.defaults import STANDARD
 from bayes_eou.model.forcing import Response
+from bayes_eou.model.harmonics import coefficients_in, harmonics_of, less, waves_of
 from bayes_eou.model.measured import over
 from bayes_eou.model.model import (
     Model,
@@ -93,6 +94,14 @@ def draw_values(model: Model, rng: np.random.Generator, size: Any) -> dict[str, 
 
 def simulate_values(model: Model, values: Values, like: Series, rng: np.random.Generator) -> Series:
     """A series with the times, errors, missing values and labels of another."""
+    rest = simulate_rest(model, values, like, rng)
+    if (component := harmonics_of(model)) is None:
+        return rest
+    return less(rest, waves_of(component, like), -coefficients_in(component, values, rng))
+
+
+def simulate_rest(model: Model, values: Values, like: Series, rng: np.random.Generator) -> Series:
+    """Likewise, but without any harmonics."""
     values = {key: float(values[key]) for key in settings_of(model)}
     system = system_of(model, Schedule(model, like.t).values(values))
     functions = mean_functions(model, like.t, midpoint(like.t))
@@ -113,7 +122,8 @@ def simulate(
 ) -> Series:
     """An exact, stationary series at any increasing times, from a model with fixed parameters.
 
-    The course of a ``Varying`` parameter is drawn, unless its coefficients are given, and
+    The times may be dates, which the series then counts in days. The constituents of ``Tides`` are
+    drawn, and so is the course of a ``Varying`` parameter unless its coefficients are given.
     ``coriolis`` takes the times for days. ``sigma`` adds measurement errors of known size, which
     the series then carries. ``channels`` is 1 for x alone, or 2. Left out, it is 2 unless the model
     comes from a result for one channel.
@@ -122,6 +132,6 @@ def simulate(
     if np.ndim(t) != 1:
         raise EOUError("t must be a vector of increasing times, such as np.arange(1000.0).")
     channels = channels_of(model) if channels is None else whole_number("channels", channels, 1, 2)
-    like = Series(np.broadcast_to(0j if channels == 2 else 0.0, np.shape(t)), t=t, sigma=sigma)
+    like = at_times(np.broadcast_to(0j if channels == 2 else 0.0, np.shape(t)), t, sigma)
     model, rng = over(model, like), generator(seed)
     return simulate_values(model, fixed_values(model, "simulate", rng), like, rng)

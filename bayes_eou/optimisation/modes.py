@@ -31,6 +31,8 @@ ALIASES_EACH_SIDE, _ALIASES_TRIED = 60, 4
 
 # The first starts from a mode that overstates the change, and the second from a sound one.
 _CENTRINGS = 2
+# An anchor is near enough once the mode is under half a standard deviation from it.
+_MOST_ANCHORS, _SETTLED = 10, 0.1
 
 
 @activity("Searching for modes")
@@ -74,13 +76,16 @@ def find_modes(objective: Objective) -> list[Optimum]:
 
 
 def centred(objective: Objective, optima: list[Optimum]) -> tuple[Objective, list[Optimum]]:
-    """The optima again, the highest first, once any smooth change has coordinates that suit it."""
-    for _ in range(_CENTRINGS):
+    """The optima again, the highest first, once the coordinates and the anchor suit it."""
+    for done in range(1, _MOST_ANCHORS + 1):
         values = [objective.values_of(optimum.point) for optimum in optima]
         if (other := objective.centred_at(values[0])) is objective:
             break
         objective = other
         optima = _one_a_height(other, [optimise_fully(other, other.locate(x)) for x in values])
+        gain = optima[0].value - other.evaluate(other.locate(values[0]))[0][0]
+        if done >= _CENTRINGS and not (other.problem.anchor and gain > _SETTLED):
+            break
     return objective, optima
 
 

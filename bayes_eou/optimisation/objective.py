@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_eou.engine.adapters import in_frame
+from bayes_eou.likelihood.integral import Anchor
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import (
     components_of,
@@ -86,7 +87,7 @@ class Objective:
             maps["centring"] = [[problem.centring.get(key, (0.0, 0.0)) for key in keys]]
             maps["duration"] = [next(changes_in(components_of(problem.model)))[2].duration]
         splines = {f"prior of {k}": {"knot": x[:, 0], "cubic": x[:, 1:]} for k, x in tables.items()}
-        likelihood = problem.likelihood.kernel
+        likelihood = problem.kernel
         program = ObjectiveProgram(
             kinds, tuple(shapes), changing, tuple(tables), likelihood.program
         )
@@ -191,11 +192,16 @@ class Objective:
         return point
 
     def centred_at(self, values: Values) -> "Objective":
-        """The same posterior in coordinates that suit these values; itself if nothing varies."""
-        if not (centring := centring_at(self.problem, values)):
+        """The same posterior with the coordinates and the anchor that suit these values.
+
+        It is itself if it has neither.
+        """
+        old = self.problem
+        if not (centring := centring_at(old, values)) and not old.integral:
             return self
-        problem = replace(self.problem, centring=centring)
-        vars(problem).update(likelihood=self.problem.likelihood, survey=self.problem.survey)
+        anchor = old.integral and Anchor(old.model, values)
+        problem = replace(old, centring=centring, anchor=anchor)
+        vars(problem).update({} if anchor else {"likelihood": old.likelihood}, survey=old.survey)
         return Objective(problem, with_priors=self.with_priors)
 
 

@@ -52,6 +52,13 @@ class Source:
     aliases: tuple[str, ...] = ()
     unreported: tuple[Component, ...] = ()
 
+    def less_waves(self, xy: Any) -> Any:
+        """Values or a variable, less the best fit of any harmonics."""
+        if (integral := self.problem.integral) is None:
+            return xy
+        waves = np.nan_to_num(integral.series.xy - integral.rest.xy)
+        return as_doubles(xy.data - waves) if isinstance(xy, Constant) else xy - waves
+
     def named(self, stated: Any) -> dict[str, Any]:
         """From the parameters along the first axis."""
         return {key: stated[i] for i, key in enumerate(settings_of(self.problem.model))}
@@ -99,12 +106,15 @@ def log_density(source: Source, stated: Any, xy: Any) -> Any:
         round_ = settings_of(model)[rho] == 1
         parts = (0.0, 0.0) if round_ else (ellipse.real, ellipse.imag)
         values[rho], values[psi] = map(tensor_of, parts)
-    theta = pt.stack(list(values.values()))
+    theta, xy = pt.stack(list(values.values())), source.less_waves(xy)
     if isinstance(xy, Constant):
         kernel = likelihood.checked(xy.data)
         value = KernelOp(kernel.program)(theta, as_doubles(kernel.data))[0]
     else:
         value = OfAnyValues(source)(theta, xy)[0]
+    if integral := source.problem.integral:
+        kernel = integral.kernel(model)
+        value += KernelOp(kernel.program)(theta, as_doubles(kernel.data))[0]
     return pt.switch(pt.all(pt.stack(conditions)), value, -np.inf) if conditions else value
 
 
@@ -159,9 +169,11 @@ class Factors(InPython):
         factors = np.full(node.outputs[0].type.shape, -np.inf)
         if all(in_range(problem.model, values)):
             with np.errstate(all="ignore"):
-                found = problem.likelihood.checked_factors(
-                    theta_of(problem.model, values), inputs[1]
-                )
+                theta = theta_of(problem.model, values)
+                found = problem.likelihood.checked_factors(theta, self.source.less_waves(inputs[1]))
+                if problem.integral:
+                    # The integral belongs to no one factor.
+                    found += problem.integral.kernel(problem.model).evaluate(theta)[0] / len(found)
             np.copyto(factors, found, where=np.isfinite(found))
         outputs[0][0] = factors
 

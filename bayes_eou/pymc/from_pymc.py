@@ -10,6 +10,7 @@ from pytensor.graph import ancestors
 
 from bayes_eou.data.series import Series, as_z
 from bayes_eou.inference.bayes.basins import basins_of, located, missed_modes
+from bayes_eou.inference.bayes.coefficients import with_coefficients
 from bayes_eou.inference.bayes.posterior import Fit, Run
 from bayes_eou.inference.results.intervals import spread_evenly
 from bayes_eou.inference.results.quantities import derive
@@ -70,9 +71,11 @@ def _fit_of(idata: Any, model: Any, name: str | None) -> Fit:
     member, posterior = member_named(model, name), posterior_of(idata)
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
     values, problem = parameters_of(member, model, idata), _with_known_priors(member, model)
+    problem, order = with_coefficients(problem, values, shape[0], 0)
+    values = {key: each[order] for key, each in values.items()}
     thetas, varying = theta_of(problem.model, values), _is_random(member.mean, model)
     if member.mean is None:
-        loglik = problem.likelihood.kernel.evaluate(thetas)[0]
+        loglik = problem.kernel.evaluate(thetas)[0]
     else:
         problem, loglik = _without_mean(problem, thetas, at_draws(member.mean, model, posterior))
     if unreported := member.source.unreported:

@@ -47,7 +47,7 @@ def _terms(member: Member, model: Any, idata: Any) -> Floats:
     problem, series = member.source.problem, member.source.problem.series
     thetas = theta_of(problem.model, parameters_of(member, model, idata))
     if member.mean is None:
-        return problem.likelihood.terms(thetas)
+        return problem.terms(thetas)
     means = (mean for batch in at_draws(member.mean, model, posterior_of(idata)) for mean in batch)
     pairs = zip(thetas, means, strict=True)
     return np.array([terms_of_values(problem, theta, series.xy - mean) for theta, mean in pairs])

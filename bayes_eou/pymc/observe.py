@@ -18,6 +18,7 @@ from bayes_eou.likelihood.problem import Problem, prepare
 from bayes_eou.model.band import Band, in_band
 from bayes_eou.model.components import as_model
 from bayes_eou.model.components.trend import has_offset, with_offset
+from bayes_eou.model.harmonics import harmonics_of
 from bayes_eou.model.measured import aligned, over
 from bayes_eou.model.model import (
     Model,
@@ -84,6 +85,11 @@ def observe(
     model = with_circles_held(over(aligned(as_model(model), as_series(series)), series))
     # The variable has every row, so a known series must cover them all.
     mean_functions(model, series.t, 0.0)
+    if mean is not None and harmonics_of(model):
+        raise EOUError(
+            "The tide's constituents are integrated out, which a mean of your own would upset; "
+            "subtract a known one from the series, or add eou.Trend, eou.Step or eou.Known."
+        )
     if mean is not None:
         with collected_notices():
             used = choose_method(series, model, likelihood, band, aliasing).band
@@ -93,7 +99,7 @@ def observe(
     own = priors_of(problem.model).keys() - externals.keys()
     earlier, created, cautions = len(context.free_RVs), {}, []
     guessed = any(component.guessed for component in oscillators_of(problem.model))
-    if own or (guessed and priors_of(problem.model)) or may_alias(problem):
+    if own or problem.integral or (guessed and priors_of(problem.model)) or may_alias(problem):
         basin = likeliest_basin(problem)
         created = create_variables(basin, own, f"{name}_")
         cautions = alias_cautions(basin.objective.problem, basin.values)

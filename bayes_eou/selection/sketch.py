@@ -108,7 +108,9 @@ class Sketch:
         for draft in self.drafts:
             form, constructor = KINDS[draft.kind]
             arguments = with_changes(dict(draft.arguments))
-            models.append(constructor(*[self.name(draft)] * (not form.RANK), **arguments))
+            models.append(
+                constructor(**arguments, **{} if form.RANK else {"name": self.name(draft)})
+            )
         return sum(models[1:], models[0])
 
     def toml(self, options: Mapping[str, Any]) -> str:

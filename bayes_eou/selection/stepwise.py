@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -46,14 +46,18 @@ _DAMPING_TIMES_OF_A_LINE = 4.0
 _LINES_TRIED = 3
 _NEARLY_ROUND = {"rho": 0.9, "psi": 0.0}
 _SLOPE, _FURTHER, _BAND = "change a slope", "add an oscillation", "change the band"
+_MEND, _REMOVE, _DRIFT = "mend a fault", "remove a part", "take peaks for one that drifts"
 
 Proposals = Iterator[Candidate | None]
 
 
 class Attempt(NamedTuple):
+    """``offset`` makes the log evidence in a stand-in comparable with that in the series."""
+
     change: str
     candidate: Candidate
     taken: bool
+    offset: float = 0.0
 
 
 def score(candidate: Candidate) -> float:
@@ -67,22 +71,33 @@ def score(candidate: Candidate) -> float:
     return candidate.log_evidence - needs
 
 
+def first_candidate(trials: Trials, tide: Draft | None = None) -> Candidate | None:
+    """Noise over a background, so that no oscillation has to play their part."""
+    starts = (Sketch((Draft(BACKGROUND, {"slope": 2}), x)) for x in first_noises(trials))
+    return next(filter(None, (trials.fit(each.changed(None, tide)) for each in starts)), None)
+
+
 def _unless_tidal(move: Callable[[Candidate], Proposals]) -> Callable[[Candidate], Proposals]:
     """Among many lines each candidate takes minutes, and the faults are mostly further lines."""
     return lambda current: move(current) if len(current.sketch.every(LINE)) <= 2 else iter(())
 
 
 class Stepwise:
-    """``may_shape`` is False where a likelihood cannot see the shape of the noise."""
+    """``may_shape`` is False where a likelihood cannot see the shape of the noise.
 
-    def __init__(self, trials: Trials, *, may_narrow: bool, may_shape: bool) -> None:
+    ``faults`` are the tests whose remedies it tries, or None for all.
+    """
+
+    def __init__(
+        self, trials: Trials, faults: Collection[str] | None, *, may_narrow: bool, may_shape: bool
+    ) -> None:
+        self._faults = faults
         self._trials, self._may_narrow, self._may_shape = trials, may_narrow, may_shape
         self.steps: list[Attempt] = []
 
-    def run(self, *, progress: bool) -> Candidate | None:
-        """It starts from noise over a background, so that no oscillation has to play their part."""
-        starts = (Sketch((Draft(BACKGROUND, {"slope": 2}), x)) for x in first_noises(self._trials))
-        current = next(filter(None, map(self._trials.fit, starts)), None)
+    def run(self, start: Sketch | None, *, settled: bool, progress: bool) -> Candidate | None:
+        """A ``settled`` start is the best for a stand-in, so it stays unless that hid something."""
+        current = self._trials.fit(start) if start else first_candidate(self._trials)
         if current is None:
             return None
         self.steps.append(Attempt("start", current, True))
@@ -92,7 +107,7 @@ class Stepwise:
             _BAND: self._band,
             "take a peak for a line": self._peak_as_line,
             "add a line": self._further_line,
-            "remove a part": self._removals,
+            _REMOVE: self._removals,
             "take a peak for background": self._peak_as_background,
             "take the background for noise": self._background_as_noise,
             "take an alias": self._aliases,
@@ -105,16 +120,20 @@ class Stepwise:
         # On a longer record, the Kalman filter that these need would take hours to sample.
         if len(self._trials.series) <= LONG_RECORD:
             costly: dict[str, Callable[[Candidate], Proposals]] = {
-                "take peaks for one that drifts": partial(peaks_as_one, self._trials),
-                "mend a fault": self._remedies,
+                _DRIFT: partial(peaks_as_one, self._trials),
+                _MEND: self._remedies,
                 "undo a remedy": partial(without_a_part, self._trials),
             }
+            if self._faults is not None:
+                costly = {_MEND: self._remedies} if self._faults else {}
             if current.problem.likelihood.IN_TIME:
                 costly[_BAND] = moves.pop(_BAND)
             moves |= {change: _unless_tidal(move) for change, move in costly.items()}
         elif current.problem.likelihood.IN_TIME:
             del moves[_BAND]
-        order, idle = itertools.cycle(moves), 0
+        first = [x for x in (_BAND, _DRIFT, _MEND, _REMOVE) if x in moves and settled]
+        order = itertools.chain(first, itertools.cycle(moves))
+        idle = len(moves) - len(first) if settled else 0
         change = next(order)
         with progress_bar(None, "Models tried", wanted=progress) as bar:
             while idle < len(moves) and sum(step.taken for step in self.steps) < _MOST_STEPS:
@@ -139,7 +158,7 @@ class Stepwise:
 
     def _remedies(self, current: Candidate) -> Proposals:
         """One fault sets off the tests of others, so it stops at the first kind that it mends."""
-        for tried in remedies_in_turn(self._trials, current):
+        for tried in remedies_in_turn(self._trials, current, self._faults):
             yield from tried
             if any(score(each) > score(current) + _LEAST_GAIN for each in tried):
                 return

@@ -8,25 +8,24 @@ from typing import Any
 import pandas as pd
 
 from bayes_eou.data.series import Series
-from bayes_eou.likelihood.base import Method
-from bayes_eou.likelihood.default import LONG_RECORD, is_even
-from bayes_eou.likelihood.fourier import Exact, Whittle
 from bayes_eou.likelihood.likelihoods import Unset, as_series, choose_method
 from bayes_eou.likelihood.problem import Problem, make_problem
-from bayes_eou.model.band import Band, as_band, describe_band, mirrored
+from bayes_eou.model.band import Band, as_band, describe_band
+from bayes_eou.model.components import KINDS
 from bayes_eou.model.components.eou import EOU
 from bayes_eou.model.components.noise import Noise
+from bayes_eou.model.harmonics import harmonics_of
+from bayes_eou.model.measured import over
 from bayes_eou.model.model import Model, components_of, priors_of, settings_of
 from bayes_eou.optimisation.aliases import with_aliases_resolved
-from bayes_eou.optimisation.residuals import flatness
-from bayes_eou.selection.candidate import Candidate, Trials
-from bayes_eou.selection.checks.remedy import BACKGROUND, LINE, OSCILLATION
+from bayes_eou.selection.candidate import Candidate
+from bayes_eou.selection.checks.remedy import BACKGROUND, LINE, OSCILLATION, TIDES
+from bayes_eou.selection.search import Search
 from bayes_eou.selection.sketch import Draft, Sketch, oscillation
-from bayes_eou.selection.stepwise import Attempt, Stepwise
+from bayes_eou.selection.stepwise import Attempt
+from bayes_eou.selection.tidal import largest_in_words, may_be_tidal
 from bayes_eou.support.errors import collected_notices, notice
 
-# With fewer numbers than this there is too little to choose by.
-_FEWEST_NUMBERS = 40
 # A range reaches this many posterior standard deviations, with and without a neighbour in the way.
 _LEAST_REACH, _USUAL_REACH = 6, 15
 
@@ -70,6 +69,7 @@ def suggest(
     likelihood: str | None = None,
     band: Any = Unset.BAND,
     aliasing: bool | int | None = None,
+    latitude: float | None = None,
     progress: bool = True,
 ) -> Suggestion:
     """Search for a model of the series, without sampling.
@@ -80,14 +80,37 @@ def suggest(
     candidates by Laplace's approximation of their evidence, and stops when no change is supported.
     The oscillation of most variance has no name, so its results are ``period``, ``Q`` and so on.
 
-    A ``likelihood``, ``band`` or ``aliasing`` that is given is kept. In the table,
+    It tries ``Tides`` where a dated series has a lunar line, at the ``latitude`` or the series's
+    own. A ``likelihood``, ``band`` or ``aliasing`` that is given is kept. In the table,
     ``log_evidence`` is relative to the chosen model's, and ``taken`` marks the search's path.
     """
+    tide = {"latitude": latitude}
+    return suggestion_for(series, likelihood, band, aliasing, tide, progress=progress)
+
+
+def suggestion_for(
+    series: Series,
+    likelihood: str | None,
+    band: Any,
+    aliasing: bool | int | None,
+    tide: dict[str, Any],
+    *,
+    progress: bool,
+    has_tide: bool = False,
+) -> Suggestion:
+    """``tide`` has the arguments of any ``Tides``."""
+    tides = KINDS[TIDES].constructor(**tide)
+    if has_tide:
+        # For the errors that say why such a series can have none.
+        with collected_notices():
+            make_problem(series, tides + Noise(), likelihood, band, aliasing)
     simplest = EOU() if as_series(series).sigma is None else EOU() + Noise()
     plain = make_problem(series, simplest, likelihood, band, aliasing)
     may_narrow = band is Unset.BAND and plain.method.aliasing is True
     with collected_notices():
-        best, steps = _best(plain, may_narrow=may_narrow, progress=progress)
+        search = Search(plain, may_narrow, progress)
+        draft = Draft(TIDES, tide) if has_tide or may_be_tidal(plain.survey) else None
+        best = search.best(draft, is_certain=has_tide)
         sketch = Sketch((oscillation(series.channels),)) if best is None else _for_sampling(best)
         chosen = plain.method.band if sketch.edge is None else as_band((-sketch.edge, sketch.edge))
         name = choose_method(plain.series, sketch.model(), likelihood, chosen, aliasing).likelihood
@@ -96,11 +119,17 @@ def suggest(
     options |= {"band": chosen} if chosen else {}
     options |= {} if plain.method.aliasing is True else {"aliasing": plain.method.aliasing}
     has_oscillation = bool(sketch.every(OSCILLATION))
-    words = sketch.words + ("" if has_oscillation else ", with no oscillation")
-    sketch = _with_usual_names(sketch)
+    if best and best.problem.integral:
+        (draft,) = sketch.every(TIDES)
+        located: Any = harmonics_of(over(tides, series))
+        sketch = sketch.changed(draft, draft.given(latitude=located.latitude))
+        words = f"{sketch.words}, in which {largest_in_words(best.problem.integral)}"
+    else:
+        words = sketch.words + ("" if has_oscillation else ", with no oscillation")
+        sketch = _with_usual_names(sketch)
     model = Model(components_of(sketch.model()), settings_of(sketch.model()), options)
     file = f"# Suggested: {words}.\n{sketch.toml(options)}"
-    table = _table(steps, best, series)
+    table = _table(search.steps, best, series)
     return Suggestion(model, chosen, name, table, words, has_oscillation, file)
 
 
@@ -117,7 +146,7 @@ def stated_or_suggested(
     if model is not None:
         return with_aliases_resolved(make_problem(series, model, likelihood, band, aliasing)), None
     found = suggest(series, likelihood=likelihood, band=band, aliasing=aliasing, progress=progress)
-    if not found.has_oscillation:
+    if not found.has_oscillation and not harmonics_of(found.model):
         notice(NO_OSCILLATION)
     with collected_notices():
         return make_problem(series, found.model), found
@@ -125,56 +154,6 @@ def stated_or_suggested(
 
 def announcement(problem: Problem, suggestion: Suggestion) -> str:
     return f"No model was given. The search chose: {suggestion.words}; {problem.describe()}."
-
-
-def _best(
-    plain: Problem, *, may_narrow: bool, progress: bool
-) -> tuple[Candidate | None, list[Attempt]]:
-    """The chosen candidate, and the steps that led to it."""
-
-    def searched(method: Method, *, narrowing: bool) -> tuple[Candidate | None, list[Attempt]]:
-        may_filter = plain.likelihood.IN_TIME or plain.method.by_default
-        trials = Trials(plain.series, method, may_filter)
-        may_shape = plain.likelihood.SEES_ORIENTATION and plain.series.channels == 2
-        search = Stepwise(trials, may_narrow=narrowing, may_shape=may_shape)
-        return _simple_and_long(trials) or search.run(progress=progress), search.steps
-
-    if plain.likelihood.observations < _FEWEST_NUMBERS:
-        return None, []
-    if not plain.likelihood.IN_TIME:
-        return searched(_by_frequency(plain), narrowing=may_narrow)
-    if is_even(plain.series) and may_narrow and plain.method.by_default:
-        # Only a band can leave out smoothed frequencies, and smoothed errors are not independent.
-        best, steps = searched(_by_frequency(plain), narrowing=True)
-        if best and best.sketch.edge is not None:
-            return best, steps
-    unweighted = is_even(plain.series) and plain.series.sigma is None
-    if unweighted:
-        return searched(_by_frequency(plain), narrowing=False)
-    return searched(plain.method, narrowing=may_narrow and not is_even(plain.series))
-
-
-def _by_frequency(plain: Problem) -> Method:
-    """The exact likelihood wherever it sees the same data, since leakage can pass for a part."""
-    method = plain.method
-    if method.aliasing is not True or mirrored(method.band) != method.band:
-        return method
-    # On a long record Whittle's ranks the candidates several times as quickly.
-    long = plain.likelihood.observations > plain.series.channels * LONG_RECORD
-    return replace(method, likelihood=Whittle.NAME if long else Exact.NAME)
-
-
-def _simple_and_long(trials: Trials) -> Candidate | None:
-    """One oscillation, if that leaves a long record's residuals flat: a search would be slow."""
-    if len(trials.series) <= LONG_RECORD:
-        return None
-    lone = trials.fit(Sketch((oscillation(trials.series.channels),)))
-    if lone is None:
-        return None
-    (draft,) = lone.sketch.drafts
-    peak = lone.peak(draft)
-    turns = abs(peak.beta) > max(peak.alpha, _LEAST_REACH * lone.frequency_sd(draft))
-    return lone if turns and flatness(lone.residual_power[1]).p_value > 0.05 else None
 
 
 def _for_sampling(best: Candidate) -> Sketch:
@@ -227,9 +206,9 @@ def _table(steps: list[Attempt], best: Candidate | None, series: Series) -> pd.D
             change,
             candidate.sketch.words,
             describe_band(candidate.problem.method.band, series.time_unit, series.channels),
-            candidate.log_evidence - (best.log_evidence if best else 0.0),
+            candidate.log_evidence + offset - (best.log_evidence if best else 0.0),
             taken,
         )
-        for change, candidate, taken in steps
+        for change, candidate, taken, offset in steps
     ]
     return pd.DataFrame(rows, columns=["change", "model", "band", "log_evidence", "taken"])

@@ -1,6 +1,6 @@
 """The search's moves for an untidy record: the remedies of failed tests, and their removal."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -29,11 +29,13 @@ def first_noises(trials: Trials) -> Iterator[Draft]:
     yield Draft(NOISE)
 
 
-def remedies_in_turn(trials: Trials, current: Candidate) -> Iterator[list[Candidate]]:
+def remedies_in_turn(
+    trials: Trials, current: Candidate, faults: Collection[str] | None
+) -> Iterator[list[Candidate]]:
     """For each kind of fault that the tests find, the cheapest explanation first."""
     reference = current.reference
     failed, tried = failures(tests_in_time(reference, reference.whitened), _LENIENCY), set[str]()
-    for group in in_groups(failed):
+    for group in in_groups([name for name in failed if faults is None or name in faults]):
         # A background is a move of its own.
         remedies = {
             each.words: each

@@ -1,21 +1,22 @@
 """A posterior as ArviZ's groups."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+import itertools
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import xarray as xr
 
 from bayes_eou.data.series import Series, as_xy, as_z
-from bayes_eou.inference.bayes.predictive import predictive_group, replicate
+from bayes_eou.inference.bayes.predictive import predictive_group, replicate, replicate_rest
 from bayes_eou.inference.results.intervals import on_a_line
 from bayes_eou.inference.results.quantities import derive, is_constant, quantities_of
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import externals_of, stated_priors
+from bayes_eou.model.roles import Values
 from bayes_eou.model.structure import theta_of
 from bayes_eou.model.values import draw_values
 from bayes_eou.process.geometry import mean_angle, stretch
-from bayes_eou.support.arrays import Floats
+from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.progress import progress_bar
 from bayes_eou.support.seeds import generator
 
@@ -48,7 +49,7 @@ def terms_group(problem: Problem, posterior: Draws, most_terms: int) -> xr.Datas
     if likelihood.term_count * np.prod(shape) > most_terms:
         return None
     thetas = theta_of(problem.model, {name: each.ravel() for name, each in posterior.items()})
-    terms, dimensions = likelihood.terms(thetas).reshape(*shape, -1), ("chain", "draw", "term")
+    terms, dimensions = problem.terms(thetas).reshape(*shape, -1), ("chain", "draw", "term")
     coordinates = dict(zip(dimensions, map(np.arange, terms.shape), strict=True))
     return xr.Dataset({"z": (dimensions, terms)}, coordinates)
 
@@ -63,7 +64,7 @@ def terms_of_values(problem: Problem, theta: Floats, xy: Floats) -> Floats:
     series = Series(
         as_z(xy, problem.series.channels), t=problem.series.t, sigma=problem.series.sigma
     )
-    return replace(problem, series=series).likelihood.terms(theta[None])[0]
+    return problem.likelihood_of(series).terms(theta[None])[0]
 
 
 def loo_predictive(
@@ -78,7 +79,7 @@ def loo_predictive(
     with progress_bar(own[..., 0].size, "Simulating series", wanted=True) as bar:
         for draw in np.ndindex(own.shape[:2]):
             values = {name: each[draw] for name, each in posterior.items()}
-            z, theta = replicate(problem, values, rng), theta_of(problem.model, values)
+            z, theta = replicate_rest(problem, values, rng), theta_of(problem.model, values)
             simulated[draw] = terms_of_values(problem, theta, as_xy(z))
             bar.update()
     observed = -terms.mean(("chain", "draw"))
@@ -119,11 +120,15 @@ def groups_to_plot(
                 problem.model, draw_values(problem.model, rng, (chains, draws))
             )
     used = np.unique(np.linspace(0, draws - 1, -(-replicates // chains)).round().astype(int))
-    groups = {}
+    groups, numbers = {}, itertools.count()
+    simulations: dict[str, Callable[[Values], Complexes]] = {
+        "posterior": lambda draw: replicate(problem, {**draw, **problem.drawn(next(numbers))}, rng),
+        "prior": lambda draw: replicate(problem, draw, rng),
+    }
     for name, values in sources.items():
         lines = {q.name: on_a_line(q, values[q.name], centres[q]) for q in varying}
         groups[name] = quantities_group(problem, lines)
         groups[f"{name}_predictive"] = predictive_group(
-            lambda draw: replicate(problem, draw, rng), values, used, problem.series.t
+            simulations[name], values, used, problem.series.t
         )
     return groups

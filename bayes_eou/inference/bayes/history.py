@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_eou.data.series import Series
 from bayes_eou.inference.bayes.amplitudes import PATH_DRAWS
 from bayes_eou.inference.bayes.paths import quantiles
 from bayes_eou.inference.bayes.smoother import (
@@ -131,13 +132,15 @@ def outliers(problem: Problem, posterior: Mapping[str, Floats]) -> pd.DataFrame:
 
 def residuals(problem: Problem, values: Values) -> pd.DataFrame:
     """At these values. A fit by frequency gets those of a filter over the same model."""
-    series = problem.series
-    if not problem.likelihood.IN_TIME:
+    series, likelihood = problem.series, problem.tested
+    if not likelihood.IN_TIME:
         given = Conditioning(problem, {key: np.asarray(each) for key, each in values.items()})
         band = problem.method.band if takes_band(series, problem.method.band) else None
         if band is None:
             assumption(problem, "residuals")
         problem = Problem(given.series, given.model, Method(Kalman.NAME, band, True))
         values = {**settings_of(given.model), **values}
-    (whitened,) = problem.likelihood.residuals(theta_of(problem.model, values)[None])
-    return with_dates(problem.likelihood.residual_table(whitened), series)
+        rest = Series(likelihood.series.z, t=series.t, sigma=given.series.sigma)
+        likelihood = problem.likelihood_of(rest)
+    (whitened,) = likelihood.residuals(theta_of(problem.model, values)[None])
+    return with_dates(likelihood.residual_table(whitened), series)

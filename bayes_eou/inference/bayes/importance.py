@@ -1,6 +1,6 @@
 """Importance sampling: whether weights can be trusted, and a model's evidence."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -44,6 +44,17 @@ def pareto_k(log_weights: Floats) -> float:
 
 def effective_size(log_weights: Floats) -> float:
     return float(np.exp(2 * special.logsumexp(log_weights) - special.logsumexp(2 * log_weights)))
+
+
+def resampled(log_weights: Floats, count: int | None = None) -> Any:
+    """An index that draws from each row by its weights.
+
+    It is systematic, which keeps their order, so that a chain's repeats count against its ESS.
+    """
+    count = count or log_weights.shape[1]
+    shares = np.cumsum(special.softmax(log_weights, axis=1), axis=1)[:, :-1]
+    places = np.array([np.searchsorted(each, (np.arange(count) + 0.5) / count) for each in shares])
+    return np.arange(len(places))[:, None], places
 
 
 def log_evidence(problem: Problem, rng: np.random.Generator) -> Evidence:

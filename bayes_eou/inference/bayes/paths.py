@@ -9,15 +9,18 @@ import xarray as xr
 from bayes_eou.data.series import Series, as_z, dates_of
 from bayes_eou.inference.bayes.phases import Phases, followed_times
 from bayes_eou.inference.bayes.smoother import (
+    SAME_TIME,
     TOTALS,
     Conditioning,
     Smoother,
     assumption,
     checked_draws,
     increasing_times,
+    nearest,
 )
 from bayes_eou.inference.results.intervals import even_rows, spread_evenly, tails
 from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.harmonics import harmonics_of
 from bayes_eou.model.model import elliptical, orbiting
 from bayes_eou.support.activity import activity, showing_progress
 from bayes_eou.support.arrays import Complexes, Floats
@@ -26,15 +29,18 @@ from bayes_eou.support.limits import MAX_ROWS
 from bayes_eou.support.seeds import as_seed, generator
 from bayes_eou.support.threads import map_in_threads
 
+_DETIDED = "detided"
+
 
 def paths(
     problem: Problem, posterior: Mapping[str, Floats], t: Any, draws: int, seed: int
 ) -> xr.Dataset:
     series, components = problem.series, orbiting(problem.model)
     t = series.t if t is None else increasing_times(series, t)
-    for name in {component.title for component in components} & set(TOTALS):
+    remainder = [_DETIDED] * bool(harmonics := harmonics_of(problem.model))
+    for name in {component.title for component in components} & {*TOTALS, *remainder}:
         raise EOUError(f"A decomposition has its own {name!r}; give the component another name.")
-    names = [*(component.title for component in components), *TOTALS]
+    names = [*(component.title for component in components), *TOTALS, *remainder]
     draws, seed = checked_draws(draws, len(t), 2 * len(names)), as_seed(seed)
     chosen, given = spread_evenly(posterior, draws), Conditioning(problem, posterior)
     followed = followed_times(series, components, posterior)
@@ -50,13 +56,16 @@ def paths(
         found, drifts = smoother.draw_with_drifts(
             given.values(chosen, index), generator(seed, index)
         )
-        table[0, :, index], table[1, :, index] = found.real[:, wanted], found.imag[:, wanted]
+        rows = slice(len(found))
+        table[0, rows, index], table[1, rows, index] = found.real[:, wanted], found.imag[:, wanted]
         for row, each in phases.items():
             each.add(index, found[row], drifts.get(components[row].name))
 
     with showing_progress(), activity("Drawing paths", draws):
         map_in_threads(draw, draws, rows=len(series) + len(t))
     table[2:] = np.nan
+    if harmonics:
+        table[:2, -1] = _data_at(problem, t).T[:, None] - table[:2, components.index(harmonics)]
     for row, each in phases.items():
         table[2:, row] = each.amplitude, each.phase
     dates = dates_of(series, t)
@@ -76,6 +85,13 @@ def paths(
         attrs={"assumption": assumption(problem)},
     )
     return found if series.channels == 2 else found.drop_vars("y")
+
+
+def _data_at(problem: Problem, t: Floats) -> Floats:
+    """NaN where the series has no row."""
+    rows = nearest(problem.series.t, t)
+    is_a_row = np.abs(problem.series.t[rows] - t) <= SAME_TIME * problem.survey.step
+    return np.where(is_a_row[:, None], problem.series.xy[rows], np.nan)
 
 
 def quantiles(samples: Floats, marks: Sequence[float]) -> Floats:

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_eou.inference.bayes.amplitudes import realised, record_paths, sizes_table
+from bayes_eou.inference.bayes.constituents import constituents
 from bayes_eou.inference.bayes.draws import Run as Run
 from bayes_eou.inference.bayes.for_arviz import ForArviZ
 from bayes_eou.inference.bayes.in_time import InTime
@@ -74,6 +75,18 @@ class Fit(InTime, ForArviZ):
             doubts=self.verdict.failures,
             labels=labels_for(self, time_unit),
         )
+
+    def constituents(self, level: float = 0.95) -> pd.DataFrame:
+        """The constituents of ``Tides`` by name, the largest first, in UTide's conventions.
+
+        One channel has ``amplitude`` and ``phase``. Two have ``semi_major``, ``semi_minor``
+        (positive when anticlockwise), ``inclination`` (anticlockwise from x) and ``phase``. Each is
+        a median, with ``_lower`` and ``_upper`` beside it. A phase is the Greenwich lag. Angles
+        are in degrees, and an interval is one arc, so an end may lie outside 0 to 360, or 0 to 180
+        for an inclination. ``period`` is in hours. ``from_prior`` marks a constituent that owes
+        more to the prior, and so to its neighbours, than to the data at its own frequency.
+        """
+        return constituents(self._problem, level, self.verdict.failures)
 
     @cached_property
     def _record_paths(self) -> xr.Dataset:

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.harmonics import coefficients_in, summed
 from bayes_eou.model.roles import Values
-from bayes_eou.model.values import simulate_values
+from bayes_eou.model.values import simulate_rest
 from bayes_eou.support.arrays import Complexes, Floats, Integers
 
 
@@ -16,10 +17,19 @@ def replicate(
     problem: Problem, values: Values, rng: np.random.Generator, mean: np.ndarray | float = 0.0
 ) -> Complexes:
     """A series to set beside the data: it differs only in what the likelihood models."""
+    rest = replicate_rest(problem, values, rng, mean)
+    if (integral := problem.integral) is None:
+        return rest
+    return rest + summed(integral.waves, coefficients_in(integral.component, values, rng))
+
+
+def replicate_rest(
+    problem: Problem, values: Values, rng: np.random.Generator, mean: Complexes | float = 0.0
+) -> Complexes:
+    """Likewise, but without any harmonics."""
     likelihood = problem.likelihood
-    return likelihood.completed(
-        simulate_values(problem.model, values, likelihood.template, rng).z + mean
-    )
+    simulated = simulate_rest(problem.model, values, likelihood.template, rng)
+    return likelihood.completed(simulated.z + mean)
 
 
 def predictive_group(

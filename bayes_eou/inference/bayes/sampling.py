@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_eou.inference.bayes.basins import Basin, basins_of, missed_modes
-from bayes_eou.inference.bayes.nuts import ALGORITHM, Chains, Sampling, run_nuts
+from bayes_eou.inference.bayes.by_stand_in import run_quickest
+from bayes_eou.inference.bayes.coefficients import with_coefficients
+from bayes_eou.inference.bayes.nuts import ALGORITHM, Chains, Sampling
 from bayes_eou.inference.bayes.posterior import Fit, Run, run_of, statistics_of
 from bayes_eou.inference.bayes.verdict import MOST_DIVERGENT, SMALLEST_ESS
 from bayes_eou.inference.results.quantities import derive
@@ -35,7 +37,7 @@ Sampler = Callable[[Basin, Sampling, float], Chains]
 
 
 def sample_from_modes(
-    best: Found, others: list[Found], sampling: Sampling, sampler: Sampler = run_nuts
+    best: Found, others: list[Found], sampling: Sampling, sampler: Sampler = run_quickest
 ) -> Fit:
     """Sample about the mode of most mass, and note the others that the chains never reach."""
     main, *rivals = basins_of(best, others)
@@ -77,6 +79,8 @@ def _fit_of(
     objective, problem, shape = main.objective, main.objective.problem, chains.points.shape[:2]
     points = chains.points.reshape(-1, objective.dimension)
     values, joint = objective.values_at(points)
+    problem, order = with_coefficients(problem, values, shape[0], sampling.seed)
+    values, joint = {key: each[order] for key, each in values.items()}, joint[order]
     for key in objective.absent:
         values[key] = priors_of(problem.model)[key].draw(generator(sampling.seed, 0), len(points))
     run = Run(

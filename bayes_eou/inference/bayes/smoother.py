@@ -14,6 +14,7 @@ from bayes_eou.linear.system import Signal
 from bayes_eou.model.band import describe_band
 from bayes_eou.model.components.trend import with_unknown_level
 from bayes_eou.model.forcing import Response
+from bayes_eou.model.harmonics import harmonics_of
 from bayes_eou.model.model import orbiting, settings_of
 from bayes_eou.model.roles import Values
 from bayes_eou.model.schedule import Schedule, clock, continued, is_changing
@@ -87,7 +88,7 @@ class Conditioning:
 
     def values(self, draws: Mapping[str, Floats], index: int) -> dict[str, Any]:
         drawn = {name: float(column[index]) for name, column in draws.items()}
-        return {**settings_of(self.model), **drawn}
+        return {**settings_of(self.model), **drawn, **self.problem.drawn(index)}
 
 
 class Smoother:
@@ -137,6 +138,8 @@ class Smoother:
         paths = np.empty((len(wanted), len(t)), dtype=complex)
         for row, signal in enumerate(wanted):
             paths[row] = path_of(signal, states, self._functions)
+        if harmonics := harmonics_of(self._filter.model):
+            paths[[self._components.index(harmonics), -2, -1]] += self._forced.waves(values)
         paths[-1] += noise_path(system.noise, None, len(t), rng) * wildness(system, len(t), rng)
         return paths, {
             each.name: each.along(each.own(values), t, [states[i] for i in signals[each].states])

@@ -1,6 +1,7 @@
 """The bootstrap: resample, refit, and count what went wrong."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,10 @@ from bayes_eou.likelihood.base import Replicate
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.components import as_model
+from bayes_eou.model.harmonics import COEFFICIENTS
 from bayes_eou.model.model import Model, options_of, orbiting, without_lost_priors
+from bayes_eou.model.roles import Values
+from bayes_eou.model.values import simulate_values
 from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.optimiser import Optimum
 from bayes_eou.selection.suggestion import announcement, stated_or_suggested
@@ -125,6 +129,8 @@ def bootstrap(
 
 def _check_method(problem: Problem, method: str) -> None:
     likelihood = problem.method.likelihood
+    if method != "parametric" and problem.integral:
+        raise EOUError(f'method="{method}" keeps no phases, as a tide needs; use "parametric".')
     if method != "parametric" and not problem.likelihood.uses_only_power:
         raise EOUError(
             f'method="{method}" resamples only a power spectrum, and "{likelihood}" also needs '
@@ -212,9 +218,20 @@ def batches_for(
 
 def batch_data(batch: Batch) -> Iterator[Replicate]:
     likelihood, rng = batch.problem.likelihood, generator(batch.seed, batch.first)
+    if batch.problem.integral:
+        return (_with_harmonics(batch.problem, batch.fitted, rng) for _ in range(batch.size))
     if batch.method == "parametric":
         return likelihood.replicates(batch.fitted, rng, batch.size)
     return likelihood.resampled(batch.fitted, rng, batch.size, smoothed=batch.method == "smoothed")
+
+
+def _with_harmonics(problem: Problem, fitted: Values, rng: np.random.Generator) -> Replicate:
+    """Their coefficients are random, so each replicate draws its own and integrates them out."""
+    assert problem.integral is not None
+    drawn = problem.integral.component.drawn(problem.integral.prior(fitted), rng)
+    values = {**fitted, COEFFICIENTS: drawn}
+    series = simulate_values(problem.model, values, problem.likelihood.template, rng)
+    return Replicate(replace(problem, series=series).kernel.data)
 
 
 def _run_batch(batch: Batch) -> Refits:

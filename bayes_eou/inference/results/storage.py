@@ -19,15 +19,18 @@ import xarray as xr
 from bayes_eou.data.series import Series, axes_of
 from bayes_eou.formats.model_record import read_record, write_filled_in, write_record
 from bayes_eou.likelihood.base import Method
+from bayes_eou.likelihood.integral import Anchor
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.band import as_band
 from bayes_eou.model.measured import measured_in
+from bayes_eou.model.model import settings_of
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.files import PathLike, write_atomically
 from bayes_eou.support.limits import MAX_ARRAY_VALUES
 
 FORMAT_VERSION = 3
 _LABELS = ("unit", "time_unit", "name", "layout", "epoch", "zone", "notes", "polar_motion")
+_AXES = ("sample", "channel", "wave")
 _SEAL = b"bayes_eou sha256"
 _LIBRARIES = ("bayes-eou", "numpy", "scipy", "numba", "pymc", "pytensor", "nutpie", "arviz-stats")
 # It holds the daily polar motion, whose past values the IERS revises.
@@ -78,6 +81,12 @@ def save(path: PathLike, stored: Stored, *, overwrite: bool) -> Path:
         "details": stored.details,
     }
     groups = stored.groups | _saved_groups(problem.series)
+    if problem.anchor:
+        description["anchor"] = {
+            key: problem.anchor.values[key] for key in settings_of(problem.model)
+        }
+    if problem.coefficients is not None:
+        groups |= {"harmonics": xr.Dataset({"coefficients": (_AXES, problem.coefficients)})}
     if measured:
         description["measured"] = {
             component.name: _labels(series) for component, series in measured
@@ -184,5 +193,7 @@ def _rebuild(attributes: Mapping[Any, Any], groups: dict[str, xr.Dataset]) -> St
         description["likelihood"], as_band(description["band"]), description["aliasing"]
     )
     model = read_record(description["model"], description.get("filled_in"), measured)
-    problem = Problem(series, model, method)
+    anchor = Anchor(model, description["anchor"]) if "anchor" in description else None
+    drawn = groups.pop("harmonics")["coefficients"].to_numpy() if "harmonics" in groups else None
+    problem = Problem(series, model, method, anchor=anchor, coefficients=drawn)
     return Stored(attributes["bayes_eou_kind"], problem, description["details"], groups)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from bayes_eou.model.component import Component
-from bayes_eou.model.components import eou, known, line, matern, noise, step, trend
+from bayes_eou.model.components import eou, known, line, matern, noise, step, tides, trend
 from bayes_eou.model.model import Model, require_model
 
 
@@ -22,6 +22,7 @@ KINDS = {
         Kind(matern.MaternComponent, matern.Matern),
         Kind(noise.NoiseComponent, noise.Noise),
         Kind(step.StepComponent, step.Step),
+        Kind(tides.TidesComponent, tides.Tides),
         Kind(trend.TrendComponent, trend.Trend),
     )
 }

@@ -1,31 +1,38 @@
 """An undamped ellipse at a known frequency, such as a tide. It may wander slowly."""
 
 import dataclasses
+import datetime
+import re
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
 
+from bayes_eou.data.series import Series, has_dates, times_in
 from bayes_eou.linear.blocks import Block
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.band import Band, in_band
 from bayes_eou.model.component import Component, Orbit
 from bayes_eou.model.defaults import default, displacement, log_normal
 from bayes_eou.model.model import OneComponent
+from bayes_eou.model.moments import as_moments
+from bayes_eou.model.periods import in_unit, seconds_of, seconds_of_tide
 from bayes_eou.model.priors import Prior, Settings
 from bayes_eou.model.roles import Domain, Role, Values
 from bayes_eou.model.scales import Scales
-from bayes_eou.model.settings import as_pair
+from bayes_eou.model.settings import as_pair, as_setting
 from bayes_eou.model.survey import Survey
 from bayes_eou.support.arrays import Complexes, Floats
-from bayes_eou.support.errors import EOUError, unknown
+from bayes_eou.support.errors import EOUError, notice, unknown
 
 _COEFFICIENTS = ("cos_x", "cos_y", "sin_x", "sin_y")
 # The size of a wander is one for both rotary coefficients, or one for each.
 _BOTH, _EACH = ("wander",), ("anticlockwise_wander", "clockwise_wander")
 _WANDER = (*_BOTH, *_EACH, "wander_timescale")
 _LAG = "A line's phase is its lag behind a cosine that has a crest at {epoch}."
+# As a share. Periods are quoted more precisely than this.
+_ANOTHER_PERIOD = 0.01
 _OF_THE_ELLIPSE = {
     "semi_major": Role("{v}", Domain.NOT_NEGATIVE, "a semi-major axis", noun="semi-major axis"),
     "semi_minor": Role("{v}", Domain.REAL, "a signed semi-minor axis", noun="semi-minor axis"),
@@ -40,7 +47,17 @@ _OF_THE_ELLIPSE = {
 
 @dataclass(frozen=True)
 class LineComponent(Component):
+    """``seconds`` is a period that was given with a unit, and ``date`` an epoch given as one.
+
+    Until it ``is_timed`` by a record, such a period is in days and such an epoch is 0.
+    """
+
+    seconds: float | None = None
+    date: str | None = None
+    is_timed: bool = False
+
     KIND = "line"
+    OPTIONS = ("seconds", "date", "is_timed")
     ROLES: ClassVar = {
         "period": Role("{t}", Domain.POSITIVE, "a period"),
         "beta": Role("rad/{t}", noun="angular frequency"),
@@ -88,6 +105,32 @@ class LineComponent(Component):
         values: Values = settings
         angle = self._speed(values) * (t - values["epoch"])
         return {"cos": np.cos(angle), "sin": np.sin(angle)}
+
+    def over(self, series: Series, settings: Settings) -> Self:
+        return dataclasses.replace(self, is_timed=True) if self.seconds or self.date else self
+
+    def timed(self, series: Series) -> dict[str, float]:
+        """A record without a unit or dates keeps what an earlier one made of them."""
+        found = {}
+        if self.seconds and (period := in_unit(self.seconds, series.time_unit)):
+            found["period"] = period
+        elif self.seconds and not self.is_timed:
+            raise EOUError(
+                f"The period of {self.name!r} is {self.seconds / 3600:.6g} h, and the series has "
+                'no known unit of time; give it dates or a unit, as in time_unit="h", or give the '
+                "period as a number in the series's own unit."
+            )
+        if self.date and (has_dates(series) or not self.is_timed):
+            found["epoch"] = float(times_in(series, self.date)[0])
+        return found
+
+    @property
+    def bare(self) -> Self:
+        return dataclasses.replace(self, seconds=None, date=None, is_timed=False)
+
+    def remarks(self) -> dict[str, str]:
+        period = f"which is {self.seconds / 3600:.6g} h" if self.seconds else ""
+        return {"period": period, "epoch": f"for {self.date}" if self.date else ""}
 
     def _speed(self, values: Values) -> Any:
         return 2 * np.pi / values["period"] if "period" in self.roles else abs(values["beta"])
@@ -160,7 +203,14 @@ class LineComponent(Component):
             raise EOUError(f"A line with {self.key('beta')} = 0 is a constant; use eou.Trend.")
 
     def check_against(self, settings: Settings, survey: Survey, band: Band) -> None:
-        frequency = self._speed(settings) / (2 * np.pi)
+        frequency, unit = self._speed(settings) / (2 * np.pi), survey.series.time_unit
+        tide = in_unit(seconds_of_tide(self.name) or 0.0, unit)
+        if tide and abs(tide * frequency - 1) > _ANOTHER_PERIOD:
+            notice(
+                f"The line {self.name!r} has a period of {1 / frequency:.6g} {unit}, which is the "
+                f"series's unit of time, but the tide of that name has {tide:.6g} {unit}; leave "
+                'the period out, or give it with its unit, as in period="12.42 h".'
+            )
         seen = abs(frequency - np.round(frequency * survey.step) / survey.step)
         fixed = all(isinstance(settings[role], float) for role in _COEFFICIENTS)
         if not fixed and not in_band(np.array([seen, -seen]), band).all():
@@ -178,7 +228,12 @@ class LineComponent(Component):
         if len(stated) > 1:
             raise EOUError(f"Give {self.key('beta')} or {self.key('period')}, not both.")
         steady = (*(stated or self.roles[:1]), "epoch", *_COEFFICIENTS)
-        return dataclasses.replace(self, roles=steady + _wander_roles(changes, self.roles))
+        return dataclasses.replace(
+            self,
+            roles=steady + _wander_roles(changes, self.roles),
+            seconds=None if stated else self.seconds,
+            date=None if "epoch" in changes else self.date,
+        )
 
 
 def _wander_roles(given: Values, earlier: tuple[str, ...] = ()) -> tuple[str, ...]:
@@ -216,11 +271,16 @@ class Line(OneComponent):
     name
         The prefix of its results, as in ``M2_semi_major``.
     period, beta
-        A number: the period, or radians per unit of time (whose sign plays no part).
+        A number: the period, or radians per unit of time (whose sign plays no part). A period may
+        have a unit, as in "12.42 h". With neither, it is that of the tide of this name. A line has
+        no nodal corrections or Greenwich phase, as ``Tides`` has.
     cos, sin
         Each takes one number or prior for both x and y, a pair of them, or a complex number.
+    amplitude, phase
+        Numbers in place of ``cos`` and ``sin``: x is amplitude cos(u - phase), with the phase in
+        radians. One of each makes an anticlockwise circle, and pairs are for x and for y.
     epoch
-        The time at which the phases are stated.
+        The time or the date at which the phases are stated.
     wander
         Lets both rotary coefficients drift about their means, each as an Ornstein-Uhlenbeck process
         with this standard deviation in each part. It takes "default", a number or a prior, or a
@@ -239,6 +299,8 @@ class Line(OneComponent):
         beta: Any = None,
         cos: Any = None,
         sin: Any = None,
+        amplitude: Any = None,
+        phase: Any = None,
         epoch: Any = 0.0,
         wander: Any = None,
         wander_timescale: Any = None,
@@ -247,9 +309,21 @@ class Line(OneComponent):
         given = {"period": period, "beta": beta, "epoch": epoch}
         drift = {"wander": wander, "wander_timescale": wander_timescale}
         for word in mistaken:
-            raise unknown("parameter", word, [*given, "cos", "sin", *drift])
+            raise unknown("parameter", word, [*given, "cos", "sin", "amplitude", "phase", *drift])
+        seconds = seconds_of_tide(name) if period is None and beta is None else seconds_of(period)
+        if seconds is not None:
+            period = given["period"] = in_unit(seconds, "day")
+        if date := _date_of(epoch):
+            given["epoch"] = 0.0
+        if amplitude is not None or phase is not None:
+            if cos is not None or sin is not None:
+                raise EOUError("Give a line cos and sin, or an amplitude and a phase, not both.")
+            cos, sin = _from_polar(amplitude, 0.0 if phase is None else phase)
         if (period is None) == (beta is None):
-            raise EOUError('Give a line its period or its beta, as in Line("M2", period=12.4206).')
+            raise EOUError(
+                'Give a line its period or its beta, as in Line("annual", period="1 yr"), or the '
+                'name of a tide, such as "M2".'
+            )
         if isinstance(wander, list | tuple) or getattr(wander, "ndim", 0) == 1:
             sizes = as_pair("wander", drift.pop("wander"), "(anticlockwise, clockwise)").values()
             drift |= dict(
@@ -258,4 +332,26 @@ class Line(OneComponent):
         drift = {role: each for role, each in drift.items() if each is not None}
         roles = ("beta" if period is None else "period", "epoch", *_COEFFICIENTS)
         given |= as_pair("cos", cos) | as_pair("sin", sin) | drift
-        super().__init__(LineComponent(name, roles + _wander_roles(drift)), given)
+        form = LineComponent(name, roles + _wander_roles(drift), seconds=seconds, date=date)
+        super().__init__(form, given)
+
+
+def _date_of(epoch: Any) -> str | None:
+    """Text such as "2000" or "1/2" is a number, as it is for any parameter."""
+    is_text = isinstance(epoch, str) and re.match(r"\s*\d{4}-\d\d-\d\d", epoch)
+    is_date = is_text or isinstance(epoch, datetime.date | np.datetime64)
+    return str(as_moments("epoch", epoch)[0]) if is_date else None
+
+
+def _from_polar(amplitude: Any, phase: Any) -> tuple[complex, complex]:
+    given = as_pair("amplitude", amplitude) | as_pair("phase", phase)
+    numbers = [as_setting(key[:-2], LineComponent.ROLES[key[:-2]], x) for key, x in given.items()]
+    if not all(isinstance(each, float) for each in numbers):
+        raise EOUError(
+            "A line's amplitude and phase take numbers; to estimate them, leave both out, or give "
+            "priors to cos and sin."
+        )
+    sizes, lags = np.array(numbers).reshape(2, 2)
+    is_circle = np.ndim(amplitude) == np.ndim(phase) == 0
+    x, y = sizes * np.exp(1j * np.add(lags, [0, np.pi / 2 * is_circle]))
+    return complex(x.real, y.real), complex(x.imag, y.imag)

@@ -19,7 +19,7 @@ from bayes_eou.support.arrays import Floats
 Outcomes = Mapping[str, Outcome | None]
 
 # In each group, what one test finds upsets those of the later groups too.
-_SHOCKS = ("spikes", "steps")
+SHOCKS = ("spikes", "steps")
 _CAUSES = ("constancy", "drift", "missing noise", "noise shape", "peak")
 _GENERAL = ("periodogram", "flat residuals", "normal residuals")
 TAILS = ("spikes", "normal residuals")
@@ -60,7 +60,7 @@ def failures(outcomes: Outcomes, leniency: float = 1.0) -> dict[str, Outcome]:
 
 
 def in_groups(names: Collection[str]) -> list[list[str]]:
-    groups = ([name for name in names if name in each] for each in (_SHOCKS, _CAUSES, _GENERAL))
+    groups = ([name for name in names if name in each] for each in (SHOCKS, _CAUSES, _GENERAL))
     return [group for group in groups if group]
 
 

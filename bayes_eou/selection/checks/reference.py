@@ -76,7 +76,7 @@ class Reference:
 
     @cached_property
     def whitened(self) -> Floats:
-        return np.asarray(self.problem.likelihood.residuals(self.theta[None])[0])
+        return np.asarray(self.problem.tested.residuals(self.theta[None])[0])
 
     @cached_property
     def covariance(self) -> Floats:

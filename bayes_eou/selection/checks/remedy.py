@@ -12,11 +12,12 @@ from bayes_eou.model.components import KINDS
 from bayes_eou.model.model import Model, components_of, oscillators_of, priors_of, turning
 from bayes_eou.model.structure import has_outliers
 
-OSCILLATION, LINE, BACKGROUND, STEP, NOISE, TREND = KINDS_TRIED = (
+OSCILLATION, LINE, BACKGROUND, STEP, TIDES, NOISE, TREND = KINDS_TRIED = (
     "eou",
     "line",
     "matern",
     "step",
+    "tides",
     "noise",
     "trend",
 )

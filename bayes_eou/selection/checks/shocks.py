@@ -135,7 +135,7 @@ def _least_that_matters(reference: Reference, scan: _Scan) -> float:
 def find_shocks(reference: Reference, level: float) -> Shocks:
     """The largest is taken out and the series scanned again, for each disturbs its neighbours."""
     problem = reference.problem
-    like, xy = problem.likelihood.template, problem.series.xy.copy()
+    like, xy = problem.likelihood.template, problem.tested.series.xy.copy()
     # A band without the slowest frequencies says nothing of the mean's course.
     sees_steps = in_band(np.array([-1, 1]) / problem.survey.duration, problem.method.band).all()
     with_slope = has_free_slope(problem.model)
