@@ -134,3 +134,37 @@ def test_the_tides_have_the_axes_of_a_harmonic_analysis(real_data):
     for name, (axis, reach) in utide.items():
         assert fit.summary().at[f"{name}_semi_major", "estimate"] == pytest.approx(axis, abs=reach)
     assert fit.summary().at["M2_semi_minor", "estimate"] == pytest.approx(-0.026, abs=0.009)
+
+
+def test_a_line_takes_a_tides_name_a_unit_and_a_date():
+    dates = np.datetime64("2020-01-01T00") + np.arange(100)
+    known = {"amplitude": 2, "phase": 0.5, "epoch": "2020-01-02T03:00+01:00"}
+    angle = 2 * np.pi * (np.arange(100) - 26) / 12.4206012 - 0.5
+    for line in (eou.Line("M2", **known), eou.Line(period="12.4206012 h", **known)):
+        series = eou.simulate(line + eou.Noise(1e-9), dates, seed=1)
+        np.testing.assert_allclose(series.z, 2 * np.exp(1j * angle), atol=1e-5)
+    z = series.z + eou.simulate(eou.Matern(sd=0.01, timescale=1), np.arange(100.0), seed=1).z
+    hourly = eou.Series(z, dt=1, time_unit="h", epoch="2020-01-01")
+    model = eou.Line("m2", epoch=known["epoch"]) + eou.Noise()
+    params = eou.mle(hourly, model).params
+    assert [params["m2_period"], params["m2_epoch"]] == pytest.approx([12.4206, 26], abs=1e-4)
+    assert params["m2_anticlockwise_phase"] == pytest.approx(-0.5, abs=0.01)
+    assert eou.mle(hourly, model.replace(m2_period=12.42)).params["m2_period"] == 12.42
+
+
+def test_pairs_of_amplitudes_and_phases_are_for_x_and_y():
+    t, line = np.arange(9.0), eou.Line(period=7, amplitude=(2, 3), phase=(0.1, -1))
+    expected = [2, 3] * np.cos(2 * np.pi * t[:, None] / 7 - [0.1, -1])
+    np.testing.assert_allclose(eou.simulate(line, t).xy, expected, atol=1e-12)
+
+
+def test_a_period_in_the_wrong_unit_or_without_one_is_named():
+    z = eou.simulate(eou.EOU(alpha=1, beta=1, rho=1, A2=1), np.arange(900.0), seed=1).z
+    with pytest.warns(eou.EOUWarning, match="12.4206 day.*0.517525 day"):
+        eou.mle(
+            eou.Series(z, dt=1 / 24, time_unit="day"), eou.Line("M2", period=12.4206) + eou.Noise()
+        )
+    with pytest.raises(eou.EOUError, match="no known unit of time"):
+        eou.mle(eou.Series(z, dt=1), eou.Line("M2") + eou.Noise())
+    with pytest.raises(eou.EOUError, match="take numbers"):
+        eou.Line("M2", amplitude="HalfNormal(1)")
