@@ -107,7 +107,10 @@ def coverage(seed: int, days: float, channels: int) -> Row:
     for title, names in (("five main", MAIN), ("P1 and K2", ["P1", "K2"]), ("M4", ["M4"])):
         own = ours.loc[names]
         phase = turned(own["phase"], own.get("inclination", 0), names)
-        for what, column, truth in (("amplitude", size, true["A"][names]), ("phase",) * 2 + (phase,)):
+        for what, column, truth in (
+            ("amplitude", size, true["A"][names]),
+            ("phase",) * 2 + (phase,),
+        ):
             held = truth.between(own[f"{column}_lower"], own[f"{column}_upper"])
             row[f"{title}, {what}"] = held.mean()
     keys = [size_ci, f"{size_ci}_ci", "g", "g_ci", *["theta"] * (channels == 2)]
@@ -126,7 +129,10 @@ def agreement() -> None:
         table = {key + end: theirs[key + end] for key in keys for end in ("", "_ci")}
         print(name, "by UTide", pd.DataFrame(table, theirs.name)[:count].round(3), sep="\n")
         found = eou.suggest(series, latitude=latitude, progress=False)
-        for words, chosen in (("a background and noise", model(latitude)), (found.words, found.model)):
+        for words, chosen in (
+            ("a background and noise", model(latitude)),
+            (found.words, found.model),
+        ):
             result = eou.fit(series, chosen, seed=1, progress=False)
             shown = result.constituents().loc[theirs.name[:count]].round(3)
             print(f"With {words}; sampling ok: {result.verdict.ok}", shown.to_string(), sep="\n")
@@ -138,7 +144,9 @@ def prediction() -> None:
     year = eou.read(DATA / "honolulu_2010.csv")
     dates, high = dates_of(year), signal.butter(4, 1 / 1.5, "highpass", fs=24, output="sos")
     k1, rows = fit(year, 21.3).constituents().at["K1", "amplitude"], []
-    for days, start in [(31, 30.25 * x) for x in range(12)] + [(15, 60.0 * x + 10) for x in range(6)]:
+    for days, start in [(31, 30.25 * x) for x in range(12)] + [
+        (15, 60.0 * x + 10) for x in range(6)
+    ]:
         part = year.between(start, start + days)
         result, outside = fit(part, 21.3), (year.t < start) | (year.t >= start + days)
         tide = result.decompose(year.t, draws=200)["x"].sel(component="tides", statistic="estimate")
@@ -146,7 +154,9 @@ def prediction() -> None:
         for name, options in (("UTide", {}), ("inferred", {"infer": INFERRED})):
             theirs = solve(part, 21.3, trend=False, **options)
             guesses[name] = utide.reconstruct(dates, theirs, verbose=False).h
-        errors = {k: signal.sosfiltfilt(high, year.z - x)[outside].std() for k, x in guesses.items()}
+        errors = {
+            k: signal.sosfiltfilt(high, year.z - x)[outside].std() for k, x in guesses.items()
+        }
         low, top = result.constituents().loc["K1", ["amplitude_lower", "amplitude_upper"]]
         rows.append({"days": days, "start": start, **errors, "holds K1": low < k1 < top})
     table = pd.DataFrame(rows).assign(ratio=lambda each: each["ours"] / each["UTide"])
@@ -177,7 +187,9 @@ def commands() -> None:
             line = [sys.executable, "-m", "bayes_eou", *words, file, "--seed", "1", "--out", out]
             subprocess.run(line, check=True, capture_output=True)
 
-    tides, unaided = medians(partial(run, "tides", "--latitude", "48.9"), partial(run, "fit"), rounds=1)
+    tides, unaided = medians(
+        partial(run, "tides", "--latitude", "48.9"), partial(run, "fit"), rounds=1
+    )
     meets(f"fit without a model over tides, which takes {tides:.0f} s", unaided / tides, most=5)
 
 

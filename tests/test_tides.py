@@ -199,7 +199,9 @@ def test_the_tide_is_removed_and_predicted(currents):
     series, later = currents.series, 200 + np.arange(30) / 24
     parts = currents.decompose(draws=50).sel(statistic="estimate")
     assert np.std(parts["x"].sel(component="tides") - tide(series.t).real) < 0.04
-    np.testing.assert_allclose(parts["y"].sel(component=["tides", "detided"]).sum("component"), series.z.imag)
+    np.testing.assert_allclose(
+        parts["y"].sel(component=["tides", "detided"]).sum("component"), series.z.imag
+    )
     table = currents.forecast(START + pd.to_timedelta(later, "D"), draws=200)
     assert np.std(table["x"] - tide(later).real) < 0.08
     assert (table["y_lower"] < tide(later).imag).all()
@@ -337,7 +339,9 @@ def test_the_command_writes_the_table_and_the_detided_record(level, tmp_path, ca
 
 def test_real_records_agree_with_utide(real_data):
     """UTide 0.4's estimates and 95% half-widths."""
-    year = quiet(eou.fit, eou.read(real_data / "honolulu_2010.csv"), eou.Tides(21.3) + REST, **QUICK)
+    year = quiet(
+        eou.fit, eou.read(real_data / "honolulu_2010.csv"), eou.Tides(21.3) + REST, **QUICK
+    )
     theirs = {
         "M2": (176.9, 1.4, 58.8, 0.4),
         "K1": (150.0, 0.6, 225.8, 0.3),

@@ -24,6 +24,7 @@ COMMANDS = (
     "wobble",
     "forecast",
     "nutation",
+    "tides",
     "fit",
     "bootstrap",
     "sensitivity",

@@ -2,22 +2,35 @@
 
 from argparse import Namespace
 from collections.abc import Callable
+from typing import Any
 
 from bayes_eou.cli import flags
-from bayes_eou.cli.console import exit_status, say
+from bayes_eou.cli.console import exit_status, say, say_table
 from bayes_eou.cli.folder import SUGGESTED, Folder
 from bayes_eou.data.options import Options
 from bayes_eou.data.series import Series
 from bayes_eou.inference.bayes.nuts import Sampling
 from bayes_eou.inference.bayes.posterior import Fit
 from bayes_eou.inference.fit import sample_posterior
-from bayes_eou.likelihood.problem import Problem
+from bayes_eou.likelihood.likelihoods import Unset
+from bayes_eou.likelihood.problem import Problem, make_problem
+from bayes_eou.model.harmonics import harmonics_of
 from bayes_eou.polar.wobble import wobble_posterior
 from bayes_eou.polar.wobble_record import wobble_record
-from bayes_eou.report.findings import Findings
+from bayes_eou.report.findings import Findings, examine
+from bayes_eou.report.names import free_quantities
+from bayes_eou.report.posterior import fit_report
 from bayes_eou.report.sections import Origin
-from bayes_eou.selection.suggestion import announcement, stated_or_suggested
-from bayes_eou.support.errors import EOUError, notice
+from bayes_eou.report.tables import summary_csv
+from bayes_eou.report.tides import largest_constituents, tide_files
+from bayes_eou.report.words import estimates_table
+from bayes_eou.selection.suggestion import (
+    Suggestion,
+    announcement,
+    stated_or_suggested,
+    suggestion_for,
+)
+from bayes_eou.support.errors import EOUError, collected_notices, notice
 from bayes_eou.support.seeds import as_seed
 
 
@@ -33,14 +46,42 @@ def problem_from(arguments: Namespace, folder: Folder) -> Problem:
         flags.read_series(arguments), model, **stated, progress=True
     )
     if found:
-        say(announcement(problem, found))
-        folder.write(SUGGESTED, f"{found}\n")
+        _keep(problem, found, folder)
     return problem
+
+
+def tidal_problem(series: Series, tide: dict[str, Any], folder: Folder) -> Problem:
+    found = suggestion_for(series, None, Unset.BAND, None, tide, progress=True, has_tide=True)
+    with collected_notices():
+        problem = make_problem(series, found.model)
+    _keep(problem, found, folder)
+    return problem
+
+
+def _keep(problem: Problem, found: Suggestion, folder: Folder) -> None:
+    say(announcement(problem, found))
+    folder.write(SUGGESTED, f"{found}\n")
 
 
 def sample(problem: Problem, arguments: Namespace) -> Fit:
     say(f"Sampling the posterior: {problem.describe()}")
     return sample_posterior(problem, sampling_of(arguments))
+
+
+def report(fit: Fit, arguments: Namespace, folder: Folder) -> Findings:
+    """All that a command writes and says of a posterior of any series."""
+    fit.save(folder.file("posterior.nc"))
+    for name, content in tide_files(fit).items():
+        folder.write(name, content)
+    findings, origin = examine(fit), origin_of(arguments, fit.seed)
+    folder.write("summary.csv", summary_csv({"posterior": findings.table}))
+    names = [quantity.name for quantity in free_quantities(fit)]
+    say_table(estimates_table(findings.summary, names, "median"))
+    if harmonics_of(fit.model):
+        say_table(largest_constituents(fit))
+    say_verdict(findings)
+    folder.write("report.html", fit_report(findings, origin))
+    return findings
 
 
 def polar_series(arguments: Namespace, reader: Callable[..., Series] = wobble_record) -> Series:

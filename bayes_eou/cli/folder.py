@@ -16,12 +16,14 @@ from bayes_eou.support.errors import EOUError
 from bayes_eou.support.files import write_atomically
 
 SUGGESTED = "suggested-model.toml"
+TIDE_FILES = ("constituents.csv", "detided.csv")
 # In the order in which they appear, so that a folder with a report is a finished one.
 _RESULT_FILES = (
     SUGGESTED,
     "posterior.nc",
     "bootstrap.nc",
     "sensitivity.csv",
+    *TIDE_FILES,
     "summary.csv",
     "report.html",
 )

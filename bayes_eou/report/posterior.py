@@ -1,6 +1,7 @@
 """The report of ``bayes-eou fit``."""
 
 from bayes_eou.inference.results.wording import conventions_of
+from bayes_eou.model.harmonics import harmonics_of
 from bayes_eou.model.model import orbiting
 from bayes_eou.report import plot, sections
 from bayes_eou.report.findings import Findings
@@ -8,6 +9,7 @@ from bayes_eou.report.names import free_quantities, leading
 from bayes_eou.report.page import Page
 from bayes_eou.report.style import page_figure
 from bayes_eou.report.through_time import through_time
+from bayes_eou.report.tides import tide_section
 from bayes_eou.report.words import estimates_table, motion_sentence, shape_sentences
 
 INTERVALS = "Each figure is a posterior median, with its 95% credible interval in brackets."
@@ -19,6 +21,9 @@ def fit_report(findings: Findings, origin: sections.Origin) -> str:
     fit, summary, names = findings.fit, findings.summary, leading(findings.fit)
     page = Page(f"Oscillations in {fit.series.name or 'the series'}")
     sections.alerts(page, findings)
+    if harmonics_of(fit.model):
+        tide_section(page, fit)
+        page.heading("The parts of the model")
     for component in orbiting(fit.model):
         title = f"The component “{component.name}”" if component.name else "The oscillation"
         page.paragraph(

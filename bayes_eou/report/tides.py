@@ -25,7 +25,9 @@ def constituent_texts(fit: Fit) -> pd.DataFrame:
         if name != "period"
     }
     notes = table["from_prior"].map({True: "mostly from the prior", False: ""})
-    return pd.DataFrame({"Period (h)": table["period"].map("{:.4f}".format), **texts, "note": notes})
+    return pd.DataFrame(
+        {"Period (h)": table["period"].map("{:.4f}".format), **texts, "note": notes}
+    )
 
 
 def largest_constituents(fit: Fit) -> pd.DataFrame:
@@ -33,9 +35,8 @@ def largest_constituents(fit: Fit) -> pd.DataFrame:
 
 
 def tide_section(page: Page, fit: Fit) -> None:
-    if (integral := problem_of(fit).integral) is None:
-        return
-    texts = constituent_texts(fit)
+    texts, integral = constituent_texts(fit), problem_of(fit).integral
+    assert integral is not None
     page.heading("Tidal constituents")
     page.table(texts[:_FIRST_ROWS])
     if len(texts) > _FIRST_ROWS:

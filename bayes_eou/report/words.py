@@ -19,7 +19,7 @@ _MAY_BE_ABSENT = "That takes it to be there; the data do not rule out its absenc
 
 
 def listed(words: Iterable[str]) -> str:
-    *first, last = words
+    *first, last = list(words) or [""]
     return f"{', '.join(first)} and {last}" if first else last
 
 
@@ -52,7 +52,7 @@ def motion_sentence(findings: Findings, component: Component, title: str) -> str
     elif component in turning(fit.model):
         sentence = f"{title} is {sense_words(fit, component)}, with {facts}."
     elif not component.HAS_ORBIT:
-        sentence = f"{title} {component.manner}, with {facts}."
+        sentence = f"{title} {component.manner}" + (f", with {facts}." if facts else ".")
     else:
         sentence = f"{title} does not turn, and has {facts}."
     drivers = [

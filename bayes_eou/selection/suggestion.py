@@ -24,7 +24,7 @@ from bayes_eou.selection.search import Search
 from bayes_eou.selection.sketch import Draft, Sketch, oscillation
 from bayes_eou.selection.stepwise import Attempt
 from bayes_eou.selection.tidal import largest_in_words, may_be_tidal
-from bayes_eou.support.errors import collected_notices, notice
+from bayes_eou.support.errors import EOUError, collected_notices, notice
 
 # A range reaches this many posterior standard deviations, with and without a neighbour in the way.
 _LEAST_REACH, _USUAL_REACH = 6, 15
@@ -111,6 +111,10 @@ def suggestion_for(
         search = Search(plain, may_narrow, progress)
         draft = Draft(TIDES, tide) if has_tide or may_be_tidal(plain.survey) else None
         best = search.best(draft, is_certain=has_tide)
+        if has_tide and not (best and best.problem.integral):
+            raise EOUError(
+                "The record is too short for the tide and a background; give a longer one."
+            )
         sketch = Sketch((oscillation(series.channels),)) if best is None else _for_sampling(best)
         chosen = plain.method.band if sketch.edge is None else as_band((-sketch.edge, sketch.edge))
         name = choose_method(plain.series, sketch.model(), likelihood, chosen, aliasing).likelihood

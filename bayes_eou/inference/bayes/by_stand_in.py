@@ -29,7 +29,9 @@ def run_quickest(basin: Basin, sampling: Sampling, target_accept: float) -> Chai
         moved = drawn + (basin.mode.point - other.mode.point)
         weights = basin.objective.evaluate(moved)[0] - other.objective.evaluate(drawn)[0]
         if effective_size(weights) > _LEAST_EFFECTIVE * len(weights):
-            return Chains(moved[resampled(weights.reshape(shape))], statistics)
+            return Chains(
+                moved.reshape(points.shape)[resampled(weights.reshape(shape))], statistics
+            )
     return run_nuts(basin, sampling, target_accept)
 
 

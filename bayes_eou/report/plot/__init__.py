@@ -6,11 +6,13 @@ from bayes_eou.report.plot.paths import components, trajectory
 from bayes_eou.report.plot.priors import sensitivity
 from bayes_eou.report.plot.shapes import ellipses
 from bayes_eou.report.plot.spectra import check, spectrum
+from bayes_eou.report.plot.tides import constituents
 
 __all__ = [
     "check",
     "compare",
     "components",
+    "constituents",
     "ellipses",
     "history",
     "pairs",
