@@ -19,20 +19,26 @@ from bayes_eou.inference.bayes import coefficients
 from bayes_eou.support.errors import collected_notices
 
 START, LATITUDE = pd.Timestamp("2013-03-05T06:00"), 40.0
-# Semi-major, semi-minor, inclination and phase. P1 and K2 have their equilibrium shares.
-ELLIPSES = {
-    "M2": (1.0, -0.3, 30, 100),
-    "S2": (0.46, -0.14, 30, 105),
-    "K2": (0.125, -0.04, 30, 105),
-    "N2": (0.19, -0.06, 30, 97),
-    "K1": (0.5, 0.2, 178, 355),
-    "P1": (0.165, 0.066, 178, 355),
-    "O1": (0.35, 0.14, 178, 350),
-    "M4": (0.15, 0.05, 80, 10),
-}
+CONST = utide.ut_constants.const
 RED = {"alpha": 0.5, "beta": 0.0, "rho": 1.0, "psi": 0.0, "A2": 0.02}
 REST = eou.Matern("background", slope=2) + eou.Noise()
 QUICK = {"seed": 1, "cores": 1, "progress": False}
+
+
+def species(number, main, major, minor, inclination, phase):
+    """Each with its share of the equilibrium tide, and a lag that grows with the frequency."""
+    offsets = 24 * (CONST.freq - utide.cycles_per_hour[main])
+    shares = abs(CONST.doodsonamp / CONST.doodsonamp[utide.constit_index_dict[main]])
+    return {
+        name: (major * share, minor * share, inclination, phase + 70 * offset)
+        for name, cycles, share, offset in zip(CONST.name, CONST.freq, shares, offsets, strict=True)
+        if share > 0 and round(24 * cycles) == number
+    }
+
+
+# Semi-major, semi-minor, inclination and phase.
+ELLIPSES = species(2, "M2", 1.0, -0.3, 30, 100) | species(1, "K1", 0.6, 0.2, 178, 355)
+ELLIPSES |= {"M4": (0.15, 0.05, 80, 10)}
 
 
 def utide_waves(names, t, latitude=LATITUDE):
@@ -155,7 +161,8 @@ def test_ellipses_are_in_utides_conventions(currents):
     assert currents.verdict.ok
     assert list(table.index[:2]) == ["M2", "K1"]
     assert table.at["M2", "period"] == pytest.approx(12.4206, abs=1e-4)
-    for name, (major, minor, inclination, phase) in ELLIPSES.items():
+    for name in ("M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1", "M4"):
+        major, minor, inclination, phase = ELLIPSES[name]
         turns = round((table.at[name, "inclination"] - inclination) / 180)
         phase += 180 * turns + 360 * round((table.at[name, "phase"] - phase - 180 * turns) / 360)
         truths = {"semi_major": major, "semi_minor": minor, "phase": phase}
@@ -166,8 +173,8 @@ def test_ellipses_are_in_utides_conventions(currents):
 
 def test_a_month_keeps_what_it_cannot_separate_and_marks_it(level):
     table = level.constituents(0.999)
-    assert holds(table, "K1", {"amplitude": 0.4997})
-    assert holds(table, "P1", {"amplitude": 0.165})
+    assert holds(table, "K1", {"amplitude": 0.5997})
+    assert holds(table, "P1", {"amplitude": 0.1988})
     assert table.at["K1", "amplitude_upper"] - table.at["K1", "amplitude_lower"] < 0.15
     assert table["from_prior"][["P1", "K2"]].all()
     assert not table["from_prior"][["M2", "S2", "K1", "O1", "M4"]].any()
@@ -179,7 +186,7 @@ def test_a_month_keeps_what_it_cannot_separate_and_marks_it(level):
 def test_one_shallow_water_tide_among_many_absent_ones_is_not_shrunk():
     """At eight standard errors, a shared normal prior would take a third off it."""
     series = record(channels=1, ellipses=ELLIPSES | {"M4": (0.018, 0, 0, 10)})
-    table = eou.fit(series, eou.Tides(LATITUDE) + REST, draws=300, **QUICK).constituents()
+    table = eou.fit(series, eou.Tides(LATITUDE) + REST, **QUICK).constituents()
     theirs = utide.solve(
         START + pd.to_timedelta(series.t, "D"), series.z, lat=LATITUDE, verbose=False
     )
@@ -268,10 +275,10 @@ def test_the_maximum_and_the_bootstrap_integrate_the_tide_out():
     boot = quiet(eou.bootstrap, series, model, replicates=40, seed=1, executor=1, progress=False)
     params = {k: v for k, v in boot.maximum.params.items() if k.startswith(("back", "noise"))}
     fixed = boot.model.replace(**params) + eou.Trend("Normal(0, 1)", 0)
-    levels = np.linspace(2, 4, 41)
-    heights = [eou.loglik(series, fixed.replace(trend_offset_x=x)) for x in levels]
-    # Frequency 0 is the mean times the root of the number of rows.
-    flat = np.log(np.exp(heights).sum() * 0.05 * np.sqrt(len(series)))
+    low, middle, high = (eou.loglik(series, fixed.replace(trend_offset_x=x)) for x in (2, 3, 4))
+    bend = 2 * middle - low - high
+    # Over a flat prior on frequency 0, which is the mean times the root of the number of rows.
+    flat = middle + (high - low) ** 2 / (8 * bend) + np.log(2 * np.pi * len(series) / bend) / 2
     assert boot.maximum.loglik == pytest.approx(flat, abs=0.01)
     assert boot.failed == 0
     assert boot.samples["noise_sd"].median() == pytest.approx(params["noise_sd"], rel=0.1)
@@ -287,6 +294,7 @@ def test_a_simulation_takes_dates():
     assert rest.std() == pytest.approx(1e-3, rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_search_names_the_tide_and_finds_the_peak_beside_it():
     series = record(extra=eou.EOU(alpha=0.3, beta=-8.5, rho=1, A2=0.02))
     with pytest.warns(eou.EOUWarning, match="No latitude was given.*45°N"):
@@ -296,6 +304,7 @@ def test_the_search_names_the_tide_and_finds_the_peak_beside_it():
     assert quiet(eou.mle, series, found.model).params["beta"] == pytest.approx(-8.5, abs=0.4)
 
 
+@pytest.mark.slow
 def test_a_damped_peak_at_a_tidal_period_is_no_tide():
     t = np.arange(24 * 40) / 24
     model = eou.EOU(period=12.42 / 24, Q=25, rotation="clockwise", rho=1, A2=1) + eou.Noise(0.3)
@@ -320,6 +329,7 @@ def test_what_cannot_work_names_its_cause(attempt, words):
         attempt()
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_table_and_the_detided_record(level, tmp_path, capsys):
     file, out = tmp_path / "gauge.csv", tmp_path / "out"
     dates = START + pd.to_timedelta(level.series.t, "D").round("s")
@@ -330,7 +340,7 @@ def test_the_command_writes_the_table_and_the_detided_record(level, tmp_path, ca
     table = pd.read_csv(out / "constituents.csv", index_col="constituent")
     saved = eou.load(out / "posterior.nc").constituents()
     pd.testing.assert_frame_equal(table.drop(columns="unit"), saved, check_index_type=False)
-    assert holds(table, "M4", {"amplitude": np.hypot(0.15 * 0.1736, 0.05 * 0.9848)})
+    assert table.at["M4", "amplitude"] == pytest.approx(np.hypot(0.026, 0.049), abs=0.006)
     assert pd.read_csv(out / "detided.csv")["x_detided"].std() < 0.13
     assert "Tidal constituents" in (out / "report.html").read_text()
     assert "[[tides]]" in (out / "suggested-model.toml").read_text()

@@ -58,7 +58,7 @@ def from_pymc(idata: Any, model: Any = None, name: str | None = None) -> Fit:
     series has a ``mean``, the fit's series is the data less that mean's posterior mean. The fit's
     ``seed`` is None, as PyMC records none.
     """
-    fit = _fit_of(idata, model, name)
+    fit = with_coefficients(_fit_of(idata, model, name))
     # What is true of every fit with unknown priors stays in the verdict, and is no warning.
     found = [each for each in fit.verdict.cautions if not each.startswith("Only your PyMC model")]
     for message in (*fit.verdict.failures, *found):
@@ -71,8 +71,6 @@ def _fit_of(idata: Any, model: Any, name: str | None) -> Fit:
     member, posterior = member_named(model, name), posterior_of(idata)
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
     values, problem = parameters_of(member, model, idata), _with_known_priors(member, model)
-    problem, order = with_coefficients(problem, values, shape[0], 0)
-    values = {key: each[order] for key, each in values.items()}
     thetas, varying = theta_of(problem.model, values), _is_random(member.mean, model)
     if member.mean is None:
         loglik = problem.kernel.evaluate(thetas)[0]

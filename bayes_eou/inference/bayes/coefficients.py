@@ -10,7 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_eou.inference.bayes.importance import resampled
+from bayes_eou.inference.bayes.posterior import (
+    Fit,
+    draws_of,
+    own_log_priors,
+    run_of,
+    seed_of,
+    statistics_of,
+)
 from bayes_eou.inference.results.intervals import even_rows
+from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.structure import theta_of
 from bayes_eou.support.activity import activity
@@ -29,25 +38,29 @@ _FEWEST, _MOST, _WORK = 64, 256, 6e9
 LARGEST_ERROR = 0.4
 
 
-def with_coefficients(
-    problem: Problem, values: Mapping[str, Floats], chains: int, seed: int
-) -> tuple[Problem, Integers]:
-    """The problem with draws of them, and which draw of the parameters takes each one's place."""
-    every = np.arange(np.size(next(iter(values.values()))))
+def with_coefficients(fit: Fit) -> Fit:
+    """With draws of them if it has any, and its own draws reweighted if they need to be."""
+    problem, seed, statistics = problem_of(fit), seed_of(fit), statistics_of(fit)
     if problem.integral is None:
-        return problem, every
+        return fit
+    values = {key: each.ravel() for key, each in draws_of(fit).items()}
+    every = np.arange(statistics["loglik"].size).reshape(statistics["loglik"].shape)
     work = problem.likelihood.observations * problem.integral.centre.size**2
-    count = min(int(np.clip(_WORK / work, _FEWEST, _MOST)), len(every))
+    count = min(int(np.clip(_WORK / work, _FEWEST, _MOST)), every.size)
     errors, drawn = _exact(problem, values, even_rows(values, count), seed)
-    order = every
     if errors.std() > LARGEST_ERROR:
-        weighed = every.reshape(chains, -1)[:, ::2]
-        errors, drawn = _exact(problem, values, weighed.ravel(), seed)
-        order = weighed[resampled(errors.reshape(chains, -1), len(every) // chains)].ravel()
+        errors, drawn = _exact(problem, values, every[:, ::2].ravel(), seed)
+        every = every[:, ::2][resampled(errors.reshape(len(every), -1), every.shape[1])]
     # A row that is taken twice gives another of its draws each time.
     (rows,) = resampled(errors[None], _KEPT)[1]
     turns = (np.arange(_KEPT) - np.searchsorted(rows, rows)) % drawn.shape[1]
-    return replace(problem, coefficients=generator(seed, 7).permutation(drawn[rows, turns])), order
+    return Fit(
+        replace(problem, coefficients=generator(seed, 7).permutation(drawn[rows, turns])),
+        {key: each[every] for key, each in values.items()},
+        {**statistics, "loglik": statistics["loglik"].ravel()[every]},
+        run_of(fit),
+        {key: each.ravel()[every] for key, each in own_log_priors(fit).items()},
+    )
 
 
 def _exact(

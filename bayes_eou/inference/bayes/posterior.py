@@ -153,6 +153,11 @@ def log_priors(fit: Fit) -> dict[str, Floats]:
     return fit._log_priors
 
 
+def own_log_priors(fit: Fit) -> Mapping[str, Floats]:
+    """Those that only a user's PyMC model knew."""
+    return fit._log_prior
+
+
 def draws_of(fit: Fit) -> Mapping[str, Floats]:
     """Every quantity by (chain, draw), without the cost of ``idata``."""
     return fit._posterior

@@ -45,14 +45,16 @@ def sample_from_modes(
         chains = sampler(main, sampling, target)
         if chains.statistics["diverging"].mean() < MOST_DIVERGENT:
             break
-    fit = _fit_of(main, rivals, chains, sampling, target)
-    while more := _lengths_lacking(fit, chains.statistics):
+    while True:
+        fit = _fit_of(main, rivals, chains.thinned_to(sampling.draws), sampling, target)
+        if not (more := _lengths_lacking(fit, chains.statistics)):
+            fit = with_coefficients(fit)
+            if not (more := _lengths_lacking(fit, chains.statistics)):
+                return fit
         # Each chain goes on as a new one, which is tuned afresh.
         seed = int(generator(sampling.seed, 4, chains.points.shape[1]).integers(2**32))
         further = replace(sampling, seed=seed, draws=more * sampling.draws)
         chains = chains.followed_by(sampler(main, further, target))
-        fit = _fit_of(main, rivals, chains.thinned_to(sampling.draws), sampling, target)
-    return fit
 
 
 def _lengths_lacking(fit: Fit, statistics: dict[str, np.ndarray]) -> int:
@@ -79,8 +81,6 @@ def _fit_of(
     objective, problem, shape = main.objective, main.objective.problem, chains.points.shape[:2]
     points = chains.points.reshape(-1, objective.dimension)
     values, joint = objective.values_at(points)
-    problem, order = with_coefficients(problem, values, shape[0], sampling.seed)
-    values, joint = {key: each[order] for key, each in values.items()}, joint[order]
     for key in objective.absent:
         values[key] = priors_of(problem.model)[key].draw(generator(sampling.seed, 0), len(points))
     run = Run(

@@ -55,13 +55,8 @@ class TidesComponent(Harmonics):
 
     KIND = "tides"
     ROLES: ClassVar = {
-        role: Role("{v}", Domain.POSITIVE, noun=f"size of the {words}")
-        for role, words in {
-            "long_period_sd": "long-period tides",
-            "diurnal_sd": "diurnal tides",
-            "semidiurnal_sd": "semidiurnal tides",
-            _INDEPENDENT: "independent parts",
-        }.items()
+        role: Role("{v}", Domain.POSITIVE, noun=f"{role[:-3].replace('_', '-')} scale")
+        for role in (*_SPECIES, _INDEPENDENT)
     }
     OPTIONS = ("latitude", "constituents", "names", "clock", "size")
 
