@@ -176,7 +176,7 @@ def test_a_month_keeps_what_it_cannot_separate_and_marks_it(level):
     assert holds(table, "K1", {"amplitude": 0.5997})
     assert holds(table, "P1", {"amplitude": 0.1988})
     assert table.at["K1", "amplitude_upper"] - table.at["K1", "amplitude_lower"] < 0.15
-    assert table["from_prior"][["P1", "K2"]].all()
+    assert table["from_prior"][["K2", "T2", "S1", "PI1"]].all()
     assert not table["from_prior"][["M2", "S2", "K1", "O1", "M4"]].any()
     assert {"MM", "M8"} < set(table.index)
     assert "SA" not in table.index

@@ -226,7 +226,7 @@ class Integral:
         for role, pattern in self.component.patterns.items():
             held = np.flatnonzero(np.diag(pattern))
             root = np.eye(len(pattern))[:, held] @ np.linalg.cholesky(pattern[np.ix_(held, held)])
-            root = np.kron(np.eye(2 * self.series.channels), root)
+            root = np.kron(np.eye(2 * self.series.channels), root).astype(float)
             rates, axes = np.linalg.eigh(root.T @ precision @ root)
             rates, anchor = np.maximum(rates, 0), values[role] ** 2
             found.append({

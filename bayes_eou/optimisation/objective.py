@@ -199,7 +199,7 @@ class Objective:
         old = self.problem
         if not (centring := centring_at(old, values)) and not old.integral:
             return self
-        anchor = old.integral and Anchor(old.model, values)
+        anchor = Anchor(old.model, values) if old.integral else None
         problem = replace(old, centring=centring, anchor=anchor)
         vars(problem).update({} if anchor else {"likelihood": old.likelihood}, survey=old.survey)
         return Objective(problem, with_priors=self.with_priors)

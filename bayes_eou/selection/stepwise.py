@@ -132,7 +132,7 @@ class Stepwise:
         elif current.problem.likelihood.IN_TIME:
             del moves[_BAND]
         first = [x for x in (_BAND, _DRIFT, _MEND, _REMOVE) if x in moves and settled]
-        order = itertools.chain(first, itertools.cycle(moves))
+        order: Iterator[str] = itertools.chain(first, itertools.cycle(moves))
         idle = len(moves) - len(first) if settled else 0
         change = next(order)
         with progress_bar(None, "Models tried", wanted=progress) as bar:

@@ -44,7 +44,7 @@ def with_coefficients(fit: Fit) -> Fit:
     if problem.integral is None:
         return fit
     values = {key: each.ravel() for key, each in draws_of(fit).items()}
-    every = np.arange(statistics["loglik"].size).reshape(statistics["loglik"].shape)
+    every: Integers = np.arange(statistics["loglik"].size).reshape(statistics["loglik"].shape)
     work = problem.likelihood.observations * problem.integral.centre.size**2
     count = min(int(np.clip(_WORK / work, _FEWEST, _MOST)), every.size)
     errors, drawn = _exact(problem, values, even_rows(values, count), seed)
