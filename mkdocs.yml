@@ -35,6 +35,7 @@ nav:
       - components.md
       - untidy.md
       - one-channel.md
+      - tides.md
       - priors.md
       - likelihoods.md
       - pymc.md
