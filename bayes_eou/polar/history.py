@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_eou.data import polar
 from bayes_eou.data.series import Series
 from bayes_eou.inference.bayes.amplitudes import sizes_table
-from bayes_eou.inference.bayes.nuts import Sampling
+from bayes_eou.inference.bayes.nuts import FEWEST_TUNE, Sampling
 from bayes_eou.inference.bayes.posterior import Fit, draws_of
 from bayes_eou.inference.fit import sample_about
 from bayes_eou.inference.results.intervals import spread_evenly
@@ -88,7 +88,10 @@ def steady_model(series: Series) -> Model:
 
 
 def compare_steady(fit: Fit, sampling: Sampling) -> Comparisons:
+    """Without the forcing's course there is less to sample, so a shorter run serves."""
     beside = Comparisons(skipped=[_LEFT_OUT])
+    draws, tune = max(sampling.draws * 7 // 10, 10), max(sampling.tune * 6 // 10, FEWEST_TUNE)
+    sampling = dataclasses.replace(sampling, draws=draws, tune=tune)
     sample = partial(history_posterior, fit.series, sampling, steady_model(fit.series))
     beside.attempt(STEADY, "The fit with a steady forcing: ", sample)
     return beside
