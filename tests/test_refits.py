@@ -6,7 +6,7 @@ from cases import collected_notices, quiet_fit
 from commands import Report, run
 
 import bayes_eou as eou
-from bayes_eou.studies.sensitivity import refits
+from bayes_eou.studies.sensitivity import runs
 
 TRUTH = eou.EOU(alpha=0.05, beta=0.8, rho=0.6, psi=0.8, A2=1)
 SERIES = eou.simulate(TRUTH, np.arange(1000.0), seed=1)
@@ -39,9 +39,9 @@ def test_a_density_still_takes_the_psi_of_a_circular_fit_for_zero(circular):
 
 
 def test_a_refit_shows_what_it_frees_and_keeps_the_samplers_target(circular, monkeypatch):
-    targets, sample = [], refits.sample_posterior
+    targets, sample = [], runs.sample_posterior
     monkeypatch.setattr(
-        refits,
+        runs,
         "sample_posterior",
         lambda problem, sampling: (
             targets.append(sampling.target_accept) or sample(problem, sampling)
@@ -52,7 +52,7 @@ def test_a_refit_shows_what_it_frees_and_keeps_the_samplers_target(circular, mon
     assert list(freed["estimate"]) == pytest.approx([0.8, ECCENTRICITY], abs=0.02)
     assert freed["shift"].isna().all()
     assert "psi" not in table.loc["as fitted"].index
-    assert targets == [0.95]
+    assert set(targets) == {0.95}
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ import bayes_eou as eou
 from bayes_eou.inference.results.result import problem_of
 from bayes_eou.model.model import settings_of
 from bayes_eou.optimisation.objective import Objective
-from bayes_eou.studies.sensitivity.refits import with_priors_rescaled
+from bayes_eou.studies.sensitivity.alternatives import with_priors_rescaled
 
 RNG = np.random.default_rng(5)
 T = np.cumsum(RNG.uniform(0.07, 0.13, 500))

@@ -10,7 +10,7 @@ from bayes_eou.cli.folder import SUGGESTED, Folder
 from bayes_eou.data.options import Options
 from bayes_eou.data.series import Series
 from bayes_eou.inference.bayes.nuts import Sampling
-from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.bayes.posterior import Fit, with_choice
 from bayes_eou.inference.fit import sample_posterior
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem, make_problem
@@ -65,7 +65,8 @@ def _keep(problem: Problem, found: Suggestion, folder: Folder) -> None:
 
 def sample(problem: Problem, arguments: Namespace) -> Fit:
     say(f"Sampling the posterior: {problem.describe()}")
-    return sample_posterior(problem, sampling_of(arguments))
+    fit = sample_posterior(problem, sampling_of(arguments))
+    return with_choice(fit, chosen=arguments.model is None)
 
 
 def report(fit: Fit, arguments: Namespace, folder: Folder) -> Findings:

@@ -8,22 +8,27 @@ import tempfile
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from bayes_eou.cli.console import say
 from bayes_eou.cli.inputs import inputs_among, would_replace_input
 from bayes_eou.support.errors import EOUError
-from bayes_eou.support.files import write_atomically
+from bayes_eou.support.files import Document, write_atomically
 
 SUGGESTED = "suggested-model.toml"
 TIDE_FILES = ("constituents.csv", "detided.csv")
+# Patterns, with a prefix that no file of the user's own is likely to have.
+REFITS, _FIGURES = "eou-refit-*.nc", "eou-figure-*.pdf"
 # In the order in which they appear, so that a folder with a report is a finished one.
 _RESULT_FILES = (
     SUGGESTED,
     "posterior.nc",
     "bootstrap.nc",
+    REFITS,
     "sensitivity.csv",
     *TIDE_FILES,
+    _FIGURES,
     "summary.csv",
     "report.html",
 )
@@ -39,11 +44,14 @@ class Folder:
         self.path, self._workplace, self._names = path, workplace, names
 
     def file(self, name: str) -> Path:
-        if name not in self._names:
+        if not _is_among(name, self._names):
             raise KeyError(f"{name} was not declared to output_folder")
         return self._workplace / name
 
     def write(self, name: str, content: bytes | str) -> None:
+        """A report brings its figures with it."""
+        for stem, figure in content.figures.items() if isinstance(content, Document) else ():
+            self.write(_FIGURES.replace("*", stem), figure)
         write_atomically(self.file(name), content, overwrite=True)
 
 
@@ -57,7 +65,8 @@ def output_folder(arguments: Namespace, *files: str) -> Iterator[Folder]:
     An input of the run is no part of the earlier result, whatever its name, and stays as it is.
     """
     known = [*(name for name in files if name not in _RESULT_FILES), *_RESULT_FILES]
-    names = [name for name in known if name in (files or _RESULT_FILES)]
+    wanted = (*(files or _RESULT_FILES), *[_FIGURES] * ("report.html" in files))
+    names = [name for name in known if name in wanted]
     with ExitStack() as stack:
         try:
             path = _claim(arguments, stack)
@@ -87,14 +96,14 @@ def output_folder(arguments: Namespace, *files: str) -> Iterator[Folder]:
                     say(f"The files of the unfinished run are now in {backup}")
         except BaseException as error:
             if kept := _present(workplace, names):
-                error.add_note(f"Kept in {workplace}: {', '.join(kept)}.")
+                error.add_note(f"Kept in {workplace}: {_listed(kept)}.")
             elif not earlier:
                 mark.unlink(missing_ok=True)
             if earlier and _present(path, earlier) == earlier:
                 error.add_note(f"The earlier result in {path} is unchanged.")
             raise
         mark.unlink(missing_ok=True)
-    say(f"Wrote {', '.join(written)} in {path}")
+    say(f"Wrote {_listed(written)} in {path}")
 
 
 def _claim(arguments: Namespace, stack: ExitStack) -> Path:
@@ -129,7 +138,7 @@ def _without_inputs(
 ) -> list[str]:
     inputs = inputs_among([path / name for name in present], arguments)
     for file in inputs:
-        if file.name in written:
+        if _is_among(file.name, written):
             raise would_replace_input(file)
     return [name for name in present if path / name not in inputs]
 
@@ -137,7 +146,7 @@ def _without_inputs(
 def _check_earlier(path: Path, earlier: Sequence[str], overwrite: bool) -> None:
     if earlier and not overwrite:
         raise EOUError(
-            f"{path} holds an earlier result ({', '.join(earlier)}); choose another --out, or add "
+            f"{path} holds an earlier result ({_listed(earlier)}); choose another --out, or add "
             "--overwrite to replace it."
         )
     for name in earlier:
@@ -146,7 +155,18 @@ def _check_earlier(path: Path, earlier: Sequence[str], overwrite: bool) -> None:
 
 
 def _present(folder: Path, names: Sequence[str]) -> list[str]:
-    return [name for name in names if (folder / name).exists()]
+    files = (sorted(folder.glob(name)) if "*" in name else [folder / name] for name in names)
+    return [file.name for each in files for file in each if file.exists()]
+
+
+def _is_among(name: str, names: Sequence[str]) -> bool:
+    return any(fnmatchcase(name, each) for each in names)
+
+
+def _listed(names: Sequence[str]) -> str:
+    """The files of one pattern go by that pattern."""
+    patterns = (next((x for x in (REFITS, _FIGURES) if fnmatchcase(n, x)), n) for n in names)
+    return ", ".join(dict.fromkeys(patterns))
 
 
 def _numbered(parent: Path, stem: str) -> Path:

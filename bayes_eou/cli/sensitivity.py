@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import exit_status, say, say_table
-from bayes_eou.cli.folder import REPORT_FILES, SUGGESTED, Folder, output_folder
+from bayes_eou.cli.folder import REFITS, REPORT_FILES, SUGGESTED, Folder, output_folder
 from bayes_eou.cli.inputs import is_same_file
 from bayes_eou.data.options import READ_OPTIONS
 from bayes_eou.support.errors import EOUError, notice
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
     from bayes_eou.inference.bayes.posterior import Fit
     from bayes_eou.model.model import Model
+    from bayes_eou.report.findings import Findings
+    from bayes_eou.studies.sensitivity.refits import Refits
 
 Alternatives = dict[str, dict[str, Any]]
 
@@ -32,7 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--alternatives",
         metavar="M.toml",
         help="model file, or a shipped model's name, with [alternatives.NAME] tables of priors "
-        "to refit with (default: those in --model)",
+        "to refit with (default: those in --model, or else the usual ones)",
     )
     flags.add_years(parser, " of the wobble study")
     flags.add_output(parser)
@@ -44,7 +46,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _files_written(arguments: Namespace) -> list[str]:
     """A saved posterior that is already in the folder stays as it is."""
-    file, files = arguments.file, ["refits.csv", "sensitivity.csv", *REPORT_FILES]
+    file, files = arguments.file, ["refits.csv", REFITS, "sensitivity.csv", *REPORT_FILES]
     if file is None or not _is_saved_result(Path(file).expanduser()):
         return [*files, "posterior.nc", *[SUGGESTED] * bool(file and arguments.model is None)]
     in_place = arguments.out and is_same_file(file, Path(arguments.out, "posterior.nc"))
@@ -55,7 +57,8 @@ def run(arguments: Namespace) -> int:
     files = _files_written(arguments)
     with output_folder(arguments, *files) as folder:
         from bayes_eou.cli import analysis
-        from bayes_eou.polar.wobble import HEADLINE
+        from bayes_eou.inference.results.wording import readable
+        from bayes_eou.polar.wobble import ANNUAL, HEADLINE
         from bayes_eou.report import sensitivity as report
         from bayes_eou.report.findings import examine
         from bayes_eou.report.names import leading
@@ -66,40 +69,50 @@ def run(arguments: Namespace) -> int:
         fit, alternatives = _fit_and_alternatives(arguments, folder)
         if "posterior.nc" in files:
             fit.save(folder.file("posterior.nc"))
-        folder.write("summary.csv", summary_csv({"posterior": _for_a_file(fit.summary(), fit)}))
-        findings = examine(fit, ["scaling"])
+        polar = fit.series.polar_motion
+        findings = examine(fit, ["scaling", "check", *["paths"] * polar], amplitudes=polar)
+        folder.write("summary.csv", summary_csv({"posterior": _for_a_file(findings.table, fit)}))
         if findings.scaling is not None:
-            folder.write(
-                "sensitivity.csv", csv_text(_for_a_file(findings.scaling, fit).reset_index())
-            )
-        names = list(HEADLINE) if set(HEADLINE) <= set(leading(fit)) else leading(fit)
+            table = _for_a_file(findings.scaling, fit)
+            folder.write("sensitivity.csv", csv_text(table.reset_index()))
+        names = leading(fit)
+        if set(HEADLINE) <= set(names):
+            names = [name for name in (*HEADLINE, *ANNUAL) if name in findings.summary.index]
         say_table(estimates_table(findings.summary, names, "median"))
         say(*dependence(findings, names), *findings.remarks["scaling"])
-        refits = _refit(fit, alternatives, arguments, folder) if alternatives else None
-        if refits is not None:
-            say_table(report.intervals(refits, names).T.rename_axis("priors"))
-            say(*report.largest_moves(refits, names))
+        if study := _refit(findings, alternatives, arguments, folder):
+            say_table(report.intervals(readable(study.table), names))
+            say(*report.largest_moves(readable(study.table), names))
         origin = analysis.origin_of(arguments, fit.seed)
         analysis.say_verdict(findings)
-        page = report.sensitivity_report(findings, refits, alternatives, names, origin)
-        folder.write("report.html", page)
-    if refits is None:
+        folder.write("report.html", report.sensitivity_report(findings, study, names, origin))
+    if study is None:
         return analysis.status_of(findings, arguments)
-    sampled, fits = (refits["status"] == "ok").all(), (refits["check"] == "passed").all()
+    sampled, fits = (study.table["status"] == "ok").all(), (study.table["check"] == "passed").all()
     return exit_status(sampled=sampled, fits=fits, strict=arguments.strict)
 
 
 def _refit(
-    fit: "Fit", alternatives: Alternatives, arguments: Namespace, folder: Folder
-) -> "pd.DataFrame":
-    from bayes_eou.inference.results.wording import readable
+    findings: "Findings", alternatives: Alternatives, arguments: Namespace, folder: Folder
+) -> "Refits | None":
+    from bayes_eou.model.model import externals_of
     from bayes_eou.report.tables import csv_text
-    from bayes_eou.studies.sensitivity import sensitivity
+    from bayes_eou.studies.sensitivity.alternatives import USUAL, alternatives_of
+    from bayes_eou.studies.sensitivity.refits import file_names, refit_study
+    from bayes_eou.studies.sensitivity.runs import Options
 
-    say(f"Refitting with other priors: {', '.join(alternatives)}")
-    refits = sensitivity(fit, alternatives, executor=arguments.workers)
-    folder.write("refits.csv", csv_text(_for_a_file(refits, fit).reset_index()))
-    return readable(refits)
+    fit = findings.fit
+    if not alternatives and externals_of(fit.model):
+        notice("Only your PyMC model knows some priors, so there are no refits; make them there.")
+        return None
+    named = alternatives_of(fit, alternatives or USUAL, None, None)
+    say(f"Refitting with other priors: {', '.join(each.name for each in named)}")
+    options = Options(0.95, findings.paths is not None, None, arguments.workers, progress=True)
+    study = refit_study(fit, named, options)
+    for name, file in file_names(study.fits).items():
+        study.fits[name].save(folder.file(file))
+    folder.write("refits.csv", csv_text(_for_a_file(study.table, fit).reset_index()))
+    return study
 
 
 def _for_a_file(table: "pd.DataFrame", fit: "Fit") -> "pd.DataFrame":
@@ -160,6 +173,7 @@ def _alternatives(
 ) -> Alternatives:
     """Checked against the model, so that a misspelt name is found before sampling."""
     from bayes_eou.formats.model_files import read_alternatives
+    from bayes_eou.studies.sensitivity.alternatives import with_priors
 
     source = arguments.alternatives or fallback
     alternatives = read_alternatives(source) if source else {}
@@ -168,8 +182,5 @@ def _alternatives(
     if model is None:
         return alternatives
     for name, priors in alternatives.items():
-        try:
-            model.replace(**priors)
-        except EOUError as error:
-            raise EOUError(f"Alternative {name!r}: {error}") from error
+        with_priors(model, name, priors)
     return alternatives

@@ -4,7 +4,7 @@ from typing import Any
 
 from bayes_eou.data.series import Series
 from bayes_eou.inference.bayes.nuts import Sampling
-from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.bayes.posterior import Fit, with_choice
 from bayes_eou.inference.bayes.sampling import sample_from_modes
 from bayes_eou.inference.check import misfit
 from bayes_eou.likelihood.likelihoods import Unset
@@ -74,7 +74,7 @@ def fit(
     if found and progress:
         print(announcement(problem, found))
     with showing_progress(progress):
-        result = sample_posterior(problem, sampling)
+        result = with_choice(sample_posterior(problem, sampling), chosen=model is None)
         verdict = result.verdict
         if progress:
             print(*verdict.account(), sep="\n")

@@ -55,6 +55,8 @@ class Component:
     ROLES: ClassVar[dict[str, Role]]
     # Components with a path are 0 and come first. A model has one at most of each other rank.
     RANK: ClassVar[int] = 0
+    # What one of its kind is and what several are, in a paragraph of methods, with any ``cite``.
+    ACCOUNT: ClassVar[tuple[str, str] | None] = None
     # Fields beyond the four above, which model files and saved results hold by these names.
     OPTIONS: ClassVar[tuple[str, ...]] = ()
     # The quantities that people ask for first.
@@ -175,6 +177,14 @@ class Component:
     def manner(self) -> str:
         """What a report says of one without an orbit."""
         return "is a known series"
+
+    @property
+    def account(self) -> tuple[str, str]:
+        return self.ACCOUNT or (f"a component of the kind {self.KIND}", f"{self.KIND} components")
+
+    def methods(self) -> list[str]:
+        """Further sentences for a paragraph of methods, with any ``cite``."""
+        return []
 
     def notes(self, draws: Values) -> dict[str, str]:
         """What a summary should say beside some of its quantities, given posterior draws."""

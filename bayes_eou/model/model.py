@@ -302,6 +302,16 @@ def stated_priors(model: Model) -> dict[str, Prior]:
     return {key: prior for key, prior in priors_of(model).items() if not natures[key].latent}
 
 
+def as_stated(model: Model) -> dict[str, Prior]:
+    """``priors_of``, each under the name of the quantity for which it was given."""
+    priors = priors_of(model)
+    for component in model._components:
+        if (rho := priors.get(component.key("rho"))) and (stated := rho.on_eccentricity):
+            del priors[component.key("rho")]
+            priors[component.key("eccentricity")] = stated
+    return priors
+
+
 def natures_of(model: Model) -> dict[str, Role]:
     return {
         component.key(role): component.nature(role)
@@ -385,7 +395,9 @@ def describe(model: Model) -> list[tuple[str, str]]:
         remarks = component.remarks(), {each.role: each.words() for each in component.changes}
         for role, key in zip(component.parameters, component.keys, strict=True):
             setting = model._settings[key]
-            if isinstance(setting, Prior):
+            if isinstance(setting, Prior) and role == "rho" and setting.on_eccentricity:
+                key, text = component.key("eccentricity"), f"~ {setting.on_eccentricity}"
+            elif isinstance(setting, Prior):
                 text = f"~ {setting}" + ("  (default)" if setting.default else "")
             elif setting is Derived.MEAN:
                 text = ""

@@ -17,7 +17,7 @@ from scipy import special, stats
 from scipy.optimize import elementwise
 
 from bayes_eou.model.prior_text import Call
-from bayes_eou.process.geometry import stretch, wrap_angle
+from bayes_eou.process.geometry import eccentricity_of, rho_of, stretch, wrap_angle
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown
 
@@ -72,6 +72,22 @@ def _stretch(sigma: float) -> _Distribution:
     )
 
 
+def _eccentricity(dist: Call) -> _Distribution:
+    """rho, when the eccentricity has this distribution."""
+    if not isinstance(dist, Call):
+        raise ValueError
+    inner = _distribution(dist)
+    if not 0 <= inner.support[0] < inner.support[1] <= 1:
+        raise ValueError
+
+    def logpdf(rho: Any) -> Any:
+        e = eccentricity_of(rho)
+        return np.where(e > 0, inner.logpdf(e) + np.log(2 * np.power(rho, 3) / e), -np.inf)
+
+    ends = rho_of(inner.support[1]), rho_of(inner.support[0])
+    return _Distribution(logpdf, lambda p: rho_of(inner.ppf(np.subtract(1, p))), ends)
+
+
 _COMMON: dict[str, Callable[..., _Distribution]] = {
     "Normal": lambda mu, sigma: _scipy(stats.norm, loc=mu, scale=sigma),
     "LogNormal": lambda mu, sigma: _scipy(stats.lognorm, sigma, scale=math.exp(mu)),
@@ -88,6 +104,7 @@ _COMMON: dict[str, Callable[..., _Distribution]] = {
     "Pareto": lambda alpha, m: _scipy(stats.pareto, alpha, scale=m),
     "VonMises": _von_mises,
     "Stretch": _stretch,
+    "Eccentricity": _eccentricity,
 }
 
 
@@ -187,9 +204,22 @@ class Prior:
         low, high = self._functions.support
         return float(low), float(high)
 
+    @property
+    def on_eccentricity(self) -> "Prior | None":
+        """For a prior of rho that was stated as one of the eccentricity, that one."""
+        if self.call.family != "Eccentricity":
+            return None
+        return Prior([*self.call.positional, *dict(self.call.named).values()][0])
+
+    def for_rho(self) -> "Prior":
+        """The reverse of ``on_eccentricity``."""
+        return Prior(Call("Eccentricity", (self.call,)))
+
     @cached_property
     def parts(self) -> tuple["Prior", ...]:
         """The distributions that a mixture mixes; none for any other family."""
+        if stated := self.on_eccentricity:
+            return tuple(part.for_rho() for part in stated.parts)
         if self.call.family != "Mixture":
             return ()
         mixed = dict(self.call.named).get("dists") or self.call.positional[0]

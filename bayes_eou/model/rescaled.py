@@ -53,6 +53,8 @@ def rescaled(prior: Prior, role: Role, factor: float) -> Prior:
     There the weaker prior is flat, and the stronger one differs only for a flat rho: it vanishes at
     the circle, which is what decides the lower end of a small eccentricity.
     """
+    if stated := prior.on_eccentricity:
+        return rescaled(stated, Role(), factor).for_rho()
     ends = [end for end in prior.support if math.isfinite(end)]
     if len(ends) < 2:
         return _Stretched(prior.call, False, factor, float(prior.ppf(0.5)), *ends)

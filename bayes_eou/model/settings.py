@@ -15,6 +15,7 @@ from bayes_eou.model.change import Changing
 from bayes_eou.model.component import Component
 from bayes_eou.model.priors import Derived, External, Prior, Setting, Settings
 from bayes_eou.model.roles import Domain, Role
+from bayes_eou.process.geometry import rho_of
 from bayes_eou.support.errors import EOUError, notice
 
 # Cutting off this much of a prior changes its density elsewhere by only 0.1%. More than that
@@ -27,6 +28,11 @@ def with_given(
 ) -> tuple[Component, dict[str, Setting]]:
     """Its form and its new settings by name, when some of its parameters are given these."""
     given = dict(given)
+    if (eccentricity := given.pop("eccentricity", None)) is not None:
+        if given.get("rho") is not None:
+            keys = map(component.key, ("rho", "eccentricity"))
+            raise EOUError(f"Give {' or '.join(keys)}, not both.")
+        given["rho"] = _as_rho(component.key("eccentricity"), eccentricity)
     changes = {
         change.role: change for change in component.changes if change.role in component.roles
     }
@@ -90,6 +96,24 @@ def as_setting(name: str, role: Role, given: Any) -> Setting:
         )
     _check_value(name, role, float(given))
     return float(given)
+
+
+def _as_rho(name: str, eccentricity: Any) -> Any:
+    """The setting of rho that says the same."""
+    found = as_setting(name, Role(), eccentricity)
+    if isinstance(found, External):
+        return rho_of(found.variable)
+    if isinstance(found, Prior):
+        found = _truncated(name, Role(domain=Domain.SHARE), found)
+        if found.support[0] < 0 or found.support[1] > 1:
+            raise EOUError(
+                f"The prior {found} puts mass on {name} outside 0 to 1; use Uniform(low, high), "
+                "Beta(a, b) or TruncatedNormal(mu, sigma, 0, 1)."
+            )
+        return found.for_rho()
+    if isinstance(found, float) and not 0 <= found < 1:
+        raise EOUError(f"An ellipse needs 0 <= {name} < 1, not {found:g}; 0 is the circle.")
+    return rho_of(found) if isinstance(found, float) else found
 
 
 def _is_variable(given: Any) -> bool:
@@ -166,8 +190,8 @@ def _check_prior(name: str, role: Role, prior: Prior) -> None:
             f"The prior {prior} puts mass on {name} outside (0, 1]; use Beta(a, b)"
             + (", Uniform(0, 1) or Stretch(sigma)." if role.domain is Domain.RHO else ".")
         )
-    if role.domain is not Domain.RHO and prior.call.family == "Stretch":
-        raise EOUError(f"Stretch is a prior for rho alone; give {name} another family.")
+    if role.domain is not Domain.RHO and prior.call.family in ("Stretch", "Eccentricity"):
+        raise EOUError(f"{prior.call.family} is a prior for rho alone; give {name} another family.")
     if role.turn:
         _check_radians(name, float(prior.ppf(0.5)))
     reached = low

@@ -10,6 +10,7 @@ import os
 import tempfile
 from contextlib import suppress
 from datetime import date, datetime
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -46,9 +47,16 @@ def polar_motion(start: float | None = None, end: float | None = None) -> Series
     ``start`` and ``end`` are calendar years: ``end=2026`` stops after 31 December 2025. The file
     comes with the package astropy-iers-data; upgrade that for the latest days.
     """
+    return _installed(Options(), start, end)
+
+
+def _installed(options: Options, start: float | None, end: float | None) -> Series:
     from astropy_iers_data import IERS_B_FILE
 
-    return announce(calendar_span(read_quietly(IERS_B_FILE), start, end))
+    series = read_quietly(IERS_B_FILE, options)
+    # The IERS revises past values, so the file's name alone does not say what it held.
+    series.name += f" of astropy-iers-data {metadata.version('astropy-iers-data')}"
+    return announce(calendar_span(series, start, end))
 
 
 def pole_offsets(start: float | None = None, end: float | None = None) -> Series:
@@ -58,9 +66,7 @@ def pole_offsets(start: float | None = None, end: float | None = None) -> Series
     Negative frequencies are retrograde. ``start`` and ``end`` are as for ``polar_motion``. The
     days are interpolated between sessions of VLBI, so fit every fifth or tenth.
     """
-    from astropy_iers_data import IERS_B_FILE
-
-    return announce(calendar_span(read_quietly(IERS_B_FILE, Options(x="dX", y="dY")), start, end))
+    return _installed(Options(x="dX", y="dY"), start, end)
 
 
 def polar_motion_c01(path: PathLike | None = None) -> Series:

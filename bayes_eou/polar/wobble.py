@@ -11,22 +11,27 @@ import pandas as pd
 from bayes_eou.data.polar import C01
 from bayes_eou.data.series import Series
 from bayes_eou.formats.model_files import read_model
+from bayes_eou.inference.bayes.amplitudes import sizes_table
 from bayes_eou.inference.bayes.nuts import Sampling
 from bayes_eou.inference.bayes.posterior import Fit
 from bayes_eou.inference.fit import sample_posterior
 from bayes_eou.inference.frequentist.bootstrap import bootstrap
 from bayes_eou.inference.frequentist.replicates import Bootstrap
-from bayes_eou.inference.results.result import problem_of
+from bayes_eou.inference.results.result import labels_for, problem_of
 from bayes_eou.inference.results.wording import readable
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import Model
 from bayes_eou.polar.excitation import Excited, excitation_model
 from bayes_eou.polar.paper.narrow_bands import WOBBLES, narrow_band_fit
+from bayes_eou.studies.compare import bootstrap_sizes
 from bayes_eou.support.errors import EOUError, collected_notices
 from bayes_eou.support.workers import local_cores
 
 MODEL, DRIVEN_MODEL = "wobble", "wobble-driven"
 HEADLINE = ("chandler_period", "chandler_Q", "chandler_eccentricity", "annual_eccentricity")
+ANNUAL = tuple(
+    f"annual_{sense}{part}" for sense in ("prograde", "retrograde") for part in ("", "_phase")
+)
 CHANGE = "chandler_amplitude_ratio"
 _KNOWN, _UNKNOWN = "excitation", "no-excitation"
 # Time against the precision of an interval's ends. A refit in a narrow band costs much less.
@@ -47,6 +52,15 @@ def wobble_posterior(series: Series, sampling: Sampling, model: Model | None = N
 
 def _is_even(series: Series) -> bool:
     return series.dt is not None and not series.missing
+
+
+def _summary(result: Fit | Bootstrap) -> pd.DataFrame:
+    table = result.summary()
+    if isinstance(result, Fit) or not (sizes := bootstrap_sizes(result)):
+        return table
+    whole = pd.concat([table, sizes_table(labels_for(result), sizes, 0.95)])
+    whole.attrs = table.attrs
+    return whole
 
 
 @dataclasses.dataclass
@@ -73,7 +87,7 @@ class Comparisons:
         self, convert: Callable[[pd.DataFrame], pd.DataFrame] = readable
     ) -> dict[str, pd.DataFrame]:
         tables = {
-            method: pd.concat(convert(result.summary()) for result in results)
+            method: pd.concat(convert(_summary(result)) for result in results)
             for method, results in self.results.items()
         }
         if self.excited:

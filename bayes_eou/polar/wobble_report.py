@@ -11,10 +11,11 @@ from bayes_eou.inference.bayes.posterior import Fit
 from bayes_eou.inference.frequentist.replicates import Bootstrap
 from bayes_eou.inference.results.quantities import CHANGE_YEAR
 from bayes_eou.inference.results.result import problem_of
+from bayes_eou.inference.results.wording import readable
 from bayes_eou.polar.excitation_report import excitation_section
 from bayes_eou.polar.paper import published
 from bayes_eou.polar.report_ending import polar_ending
-from bayes_eou.polar.wobble import CHANGE, HEADLINE, Comparisons
+from bayes_eou.polar.wobble import ANNUAL, CHANGE, HEADLINE, Comparisons
 from bayes_eou.report import plot, sections
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.names import turning, with_unit
@@ -29,6 +30,7 @@ from bayes_eou.report.words import (
     shape_sentences,
     side_by_side,
 )
+from bayes_eou.studies.compare import compare
 
 _METHODS = {
     "posterior": "uses the {likelihood}, with both wobbles, a slow wander, a noise floor and a "
@@ -193,6 +195,14 @@ def _methods(page: Page, findings: Findings, beside: Comparisons) -> None:
     )
     page.bullets([*beside.cautions, *beside.skipped])
     for boot in beside.results.get("bootstrap", ()):
+        assert isinstance(boot, Bootstrap)
+        names = [*HEADLINE, "annual_psi", *ANNUAL]
+        both = {"posterior": findings.summary, "bootstrap": beside.summaries()["bootstrap"]}
+        page.table(side_by_side(both, names))
+        compared = readable(compare(fit, boot, amplitudes=findings.paths is not None))
+        apart = compared[compared.index.isin(names) & (compared["note"] != "")]
+        page.bullets(f"On the {row['label']}, {row['note']}." for _, row in apart.iterrows())
+        page.paragraph("The two agree on all of these." * apart.empty)
         page.figure(
             "The posterior against the bootstrap. Beneath each pair are the estimates and 95% "
             "intervals.",

@@ -1,5 +1,7 @@
 """The ellipse: its stretch, orientation and the map from a circle."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,6 +11,16 @@ from bayes_eou.support.arrays import Complexes, Floats
 def stretch(rho: ArrayLike) -> Floats:
     """s = -2 ln(rho), the logarithm of the ratio of the axes."""
     return -2 * np.log(rho) + 0.0
+
+
+def eccentricity_of(rho: ArrayLike) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.sqrt(-np.expm1(4 * np.log(rho))) + 0.0
+
+
+def rho_of(eccentricity: Any) -> Any:
+    """For numbers or PyMC's variables."""
+    return (1 - eccentricity**2) ** 0.25
 
 
 def shape(rho: ArrayLike, psi: ArrayLike) -> Complexes:

@@ -13,6 +13,7 @@ from pymc.distributions.distribution import Distribution, SymbolicRandomVariable
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
+from bayes_eou.process.geometry import rho_of
 from bayes_eou.pymc.density import as_doubles
 
 
@@ -53,6 +54,34 @@ class Stretch(Distribution):
     @staticmethod
     def support_point(rv: Any, size: Any, sigma: Any) -> Any:
         return pt.full_like(rv, pt.exp(-sigma / 2))
+
+
+class EccentricityRV(SymbolicRandomVariable):
+    name = "eccentricity"
+    extended_signature = "(),()->()"
+    _print_name = ("Eccentricity", r"\operatorname{Eccentricity}")
+
+
+class Eccentricity(Distribution):
+    """The rho whose eccentricity has another distribution. Chains start from ``median``."""
+
+    rv_type = EccentricityRV
+
+    @classmethod
+    def dist(cls, eccentricity: Any, median: float, **_: Any) -> Any:
+        given = eccentricity, as_doubles(median)
+        inputs = [each.type() for each in given]
+        return EccentricityRV(inputs=inputs, outputs=[rho_of(inputs[0])])(*given)
+
+    @staticmethod
+    def logp(rho: Any, eccentricity: Any, median: Any) -> Any:
+        value = pt.sqrt(-pt.expm1(4 * pt.log(rho)))
+        density = pm.logp(eccentricity, value) + pt.log(2 * rho**3 / value)
+        return pt.switch((rho > 0) & (rho < 1), density, -np.inf)
+
+    @staticmethod
+    def support_point(rv: Any, eccentricity: Any, median: Any) -> Any:
+        return median
 
 
 class WrappedRV(SymbolicRandomVariable):

@@ -16,7 +16,7 @@ from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior
 from bayes_eou.optimisation.coordinates import DISC, RING, is_uniform_orientation
 from bayes_eou.pymc.density import UNCOMPILED
-from bayes_eou.pymc.distributions import Ellipse, Stretch, Wrapped
+from bayes_eou.pymc.distributions import Eccentricity, Ellipse, Stretch, Wrapped
 from bayes_eou.pymc.transforms import Standardised
 from bayes_eou.support.errors import EOUError
 
@@ -130,6 +130,9 @@ def _checked(key: str, prior: Prior, *, angle: bool = False) -> _Distribution:
 
 
 def _from_call(call: Call) -> _Distribution:
+    if stated := Prior(call).on_eccentricity:
+        median = float(Prior(call).ppf(0.5))
+        return _Distribution(Eccentricity, (_from_call(stated.call).dist(), median), {})
     names = _ARGUMENTS.get(call.family, ())
     given = dict(zip(names, call.positional, strict=False)) | dict(call.named)
     if len(call.positional) > len(names) or not given.keys() <= set(names):

@@ -82,7 +82,8 @@ def short_verdict(verdict: str) -> str:
     return verdict.partition(":")[0]
 
 
-def examine(fit: Fit, studies: Collection[str] = _STUDIES) -> Findings:
+def examine(fit: Fit, studies: Collection[str] = _STUDIES, *, amplitudes: bool = False) -> Findings:
+    """With ``amplitudes``, the study of the priors covers the realised sizes too."""
     remarks: dict[str, list[str]] = {}
 
     def attempt(name: str, study: Callable[[], Found], possible: bool = True) -> Found | None:
@@ -98,12 +99,13 @@ def examine(fit: Fit, studies: Collection[str] = _STUDIES) -> Findings:
     elliptical = any(
         component.key("rho") in priors_of(fit.model) for component in oscillators_of(fit.model)
     )
+    paths = attempt("paths", lambda: paths_of(fit), small)
     findings = Findings(
         fit,
-        attempt("scaling", lambda: sensitivity(fit)),
+        attempt("scaling", lambda: sensitivity(fit, amplitudes=amplitudes and paths is not None)),
         attempt("check", lambda: check(fit)),
         attempt("evidence", lambda: ellipticity(fit), elliptical),
-        attempt("paths", lambda: paths_of(fit), small),
+        paths,
         remarks,
     )
     if "paths" in studies and not small:

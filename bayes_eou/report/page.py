@@ -1,6 +1,7 @@
 """A self-contained HTML page. Every method takes plain text, which the template escapes."""
 
 import base64
+import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
@@ -9,8 +10,9 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from bayes_eou.report.style import png
+from bayes_eou.report.style import IN_PRINT, Panel, pdf, png
 from bayes_eou.report.tables import number_text
+from bayes_eou.support.files import Document, distinct_stems
 
 # A little under the 96 of CSS, so that text in a figure is near its size in points.
 _PIXELS_PER_INCH = 92
@@ -27,6 +29,7 @@ class Page:
 
     def __init__(self, title: str) -> None:
         self._title, self._components = title, list[str]()
+        self._figures: list[tuple[str, Figure]] = []
 
     def heading(self, text: str) -> None:
         self._components.append(_macros().heading(text))
@@ -37,7 +40,12 @@ class Page:
 
     def aside(self, *sentences: str) -> None:
         """A paragraph in small print."""
-        self._components.append(_macros().aside(" ".join(filter(None, sentences))))
+        if any(sentences):
+            self._components.append(_macros().aside(" ".join(filter(None, sentences))))
+
+    def code(self, title: str, text: str) -> None:
+        """Text to copy, which opens from a line with its title."""
+        self._components.append(_macros().code(title, text))
 
     def bullets(self, items: Iterable[str]) -> None:
         if items := list(items):
@@ -65,12 +73,18 @@ class Page:
 
     def figure(self, caption: str, *panels: Figure) -> None:
         """Panels stand side by side where there is room, and stack on a narrow screen."""
-        images = (
-            (round(panel.get_figwidth() * _PIXELS_PER_INCH), base64.b64encode(png(panel)).decode())
-            for panel in panels
-        )
+        images = []
+        for panel in panels:
+            inches = panel.get_figwidth() / (IN_PRINT if isinstance(panel, Panel) else 1)
+            images.append((round(inches * _PIXELS_PER_INCH), base64.b64encode(png(panel)).decode()))
+            words = re.split("[.,:]", caption)[0].split()[:4]
+            self._figures.append((getattr(panel, "name", " ".join(words)), panel))
         self._components.append(_macros().figure(caption, images))
 
-    def html(self) -> str:
+    def html(self) -> Document:
+        """With each figure as a PDF, which a command's folder writes beside it."""
         # A file name that is not valid text reaches Python with surrogates, which no page can hold.
-        return str(_macros().page(self._title, self._components)).encode(errors="replace").decode()
+        page = str(_macros().page(self._title, self._components)).encode(errors="replace").decode()
+        stems = distinct_stems(name for name, _ in self._figures)
+        figures = (pdf(figure) for _, figure in self._figures)
+        return Document(page, dict(zip(stems, figures, strict=True)))

@@ -7,7 +7,7 @@ from bayes_eou.report import plot, sections
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.names import free_quantities, leading
 from bayes_eou.report.page import Page
-from bayes_eou.report.style import page_figure
+from bayes_eou.report.style import COLUMN, Panel
 from bayes_eou.report.through_time import through_time
 from bayes_eou.report.tides import tide_section
 from bayes_eou.report.words import estimates_table, motion_sentence, shape_sentences
@@ -36,8 +36,12 @@ def fit_report(findings: Findings, origin: sections.Origin) -> str:
     sections.figures(page, findings)
     through_time(page, fit)
     if len(paired := names[:_MOST_PAIRED]) > 1:
-        figure = page_figure(*[1 + 1.35 * len(paired)] * 2)
-        plot.pairs(fit, paired, axes=figure.subplots(len(paired), len(paired), squeeze=False))
+        side = len(paired)
+        figure = Panel(
+            "pairs",
+            lambda on: plot.pairs(fit, paired, axes=on.subplots(side, side, squeeze=False)),
+            *[max(COLUMN, 0.8 + 1.1 * side)] * 2,
+        )
         page.figure("Posterior draws of the leading parameters, in pairs.", figure)
     sections.priors(page, findings, names)
     sections.checks(page, findings)

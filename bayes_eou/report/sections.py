@@ -13,8 +13,10 @@ from bayes_eou.data.series import fingerprint
 from bayes_eou.inference.bayes import verdict
 from bayes_eou.inference.bayes.paths import bands
 from bayes_eou.inference.bayes.posterior import Fit, draws_of, run_of, statistics_of
+from bayes_eou.inference.methods import glossary, methods
 from bayes_eou.inference.results.quantities import phase_role, rotary_roles
 from bayes_eou.inference.results.result import Result, problem_of
+from bayes_eou.inference.results.rounding import error_text
 from bayes_eou.inference.results.wording import conventions_of, proper, readable
 from bayes_eou.model.model import describe, elliptical, externals_of, options_of
 from bayes_eou.model.oscillator import Oscillator
@@ -22,10 +24,12 @@ from bayes_eou.report import plot
 from bayes_eou.report.findings import Findings, short_verdict
 from bayes_eou.report.names import free_quantities, turning, with_unit
 from bayes_eou.report.page import Page
-from bayes_eou.report.style import page_figure
+from bayes_eou.report.style import COLUMN, IN_PRINT, Panel
 from bayes_eou.report.tables import interval_texts
 from bayes_eou.report.words import estimates_table, in_words, listed
-from bayes_eou.studies.sensitivity.scaling import INSENSITIVE, THRESHOLD, UNKNOWN
+from bayes_eou.studies.sensitivity.conflict import CONFLICTS
+from bayes_eou.studies.sensitivity.scaling import INSENSITIVE, UNKNOWN
+from bayes_eou.studies.shifts import SCALE
 
 
 @dataclass(frozen=True)
@@ -39,9 +43,13 @@ class Origin:
 def panel(
     draw: Callable[..., Any], *what: Any, size: tuple[float, float], **options: Any
 ) -> Figure:
-    figure = page_figure(*size)
-    draw(*what, ax=figure.add_subplot(), **options)
-    return figure
+    """``size`` is on a screen. What is little wider than a column becomes a column."""
+    width, height = (IN_PRINT * each for each in size)
+    name = "-".join([draw.__name__, *(each for each in what if isinstance(each, str))])
+    width = COLUMN if width < 1.4 * COLUMN else width
+    return Panel(
+        name, lambda figure: draw(*what, ax=figure.add_subplot(), **options), width, height
+    )
 
 
 def alerts(page: Page, findings: Findings) -> None:
@@ -133,9 +141,11 @@ def dependence(findings: Findings, names: Sequence[str]) -> list[str]:
     if findings.scaling is None:
         return []
     verdicts = findings.scaling["verdict"].reindex(names).dropna().map(short_verdict)
-    firm, unknown = (list(verdicts.index[verdicts == each]) for each in (INSENSITIVE, UNKNOWN))
-    leaning = [name for name in verdicts.index if name not in (*firm, *unknown)]
+    kinds = INSENSITIVE, UNKNOWN, CONFLICTS
+    firm, unknown, torn = (list(verdicts.index[verdicts == each]) for each in kinds)
+    leaning = list(verdicts.index[~verdicts.isin(kinds)])
     sentences = (
+        (torn, "A prior conflicts with the data and pulls {}; check its source and its units."),
         (leaning, "The priors affect {}, so state them when you quote a result."),
         (firm, "Making the priors weaker or stronger hardly moves {}."),
         (unknown, "The study failed for {}, so the priors may matter there."),
@@ -158,21 +168,27 @@ def priors(page: Page, findings: Findings, names: Sequence[str]) -> None:
     ):
         marks = {end: rows[prefix + end] for end in ("estimate", "lower", "upper")}
         table[title] = interval_texts(pd.DataFrame(marks))
+    table["shift"] = list(map(error_text, rows["largest_shift"], rows["largest_shift_error"]))
     table = table.assign(unit=rows["unit"], verdict=rows["verdict"].map(short_verdict))
     page.table(table.set_axis(rows["label"]).rename_axis("parameter"))
     page.aside(
         "The weaker priors are twice as wide, or flat within a range, and the stronger ones 0.7 "
-        "times as wide. bayes-eou sensitivity refits with priors of your own."
+        "times as wide.",
+        SCALE,
     )
-    shown = [quantity.name for quantity in free_quantities(findings.fit)]
-    most = rows["prior"].fillna(np.inf).idxmax()
+    free = [quantity.name for quantity in free_quantities(findings.fit)]
+    shown = list(dict.fromkeys([*free, *names]))
+    most = (
+        scaling.loc[[x for x in names if x in free] or free, "largest_shift"]
+        .fillna(np.inf)
+        .idxmax()
+    )
     (words,) = in_words(findings.fit, [most])
     caption = (
-        "Sensitivity to the priors. The posterior is reweighted as if every prior, or the "
-        f"likelihood, were raised to a power near 1; a bar beyond {THRESHOLD} means that the prior "
-        "matters."
+        "Sensitivity to the priors. Each measure is a multiple of its own threshold, and the prior "
+        "matters where the shift or the effect of a power of the prior passes 1."
     )
-    panels = [panel(plot.sensitivity, scaling, shown, size=(5.6, 1.2 + 0.2 * len(shown)))]
+    panels = [panel(plot.sensitivity, scaling, shown, size=(5.6, 1.6 + 0.2 * len(shown)))]
     # Priors that only a PyMC model knew cannot be drawn from.
     if not externals_of(findings.fit.model):
         caption += f" The second panel sets {words}, where it may matter most, over its prior."
@@ -250,6 +266,16 @@ def diagnostics(page: Page, findings: Findings) -> None:
     table.insert(3, "ESS", free[["ess_bulk", "ess_tail"]].min(axis=1).map("{:,.0f}".format))
     table.insert(0, "meaning", free["label"])
     page.table(table, folded="Every parameter, with its diagnostics")
+    # Every report of a posterior has its diagnostics, and so gets this too.
+    _methods(page, findings)
+
+
+def _methods(page: Page, findings: Findings) -> None:
+    paragraph = methods(findings.fit, findings.check)
+    page.heading("Methods, for a paper")
+    page.paragraph(paragraph)
+    page.code("The same in LaTeX", paragraph.latex)
+    page.code("BibTeX", paragraph.bibtex)
 
 
 def sampler_facts(fit: Fit) -> dict[str, str]:
@@ -285,11 +311,7 @@ def repeat(
     )
     rows = [row for row in describe(result.model) if row[0] not in options_of(result.model)]
     page.table(pd.DataFrame(rows, columns=["parameter", "prior or value"]).set_index("parameter"))
-    if any("Stretch" in text for _, text in rows):
-        page.aside(
-            "Stretch(σ) makes s cos 2ψ and s sin 2ψ normal about 0 with standard deviation σ, "
-            "where s is the logarithm of the ratio of the axes and ψ is psi."
-        )
+    page.aside(*glossary(" ".join(text for _, text in rows)))
     if origin.notices:
         page.paragraph("Notes from the run:")
         page.bullets(origin.notices)

@@ -14,13 +14,9 @@ from bayes_eou.model.model import orbiting, settings_of
 from bayes_eou.report.findings import Findings
 from bayes_eou.report.names import SURE_SENSE, sense_of, turning, with_unit
 from bayes_eou.report.tables import interval_texts
+from bayes_eou.support.text import listed as listed
 
 _MAY_BE_ABSENT = "That takes it to be there; the data do not rule out its absence."
-
-
-def listed(words: Iterable[str]) -> str:
-    *first, last = list(words) or [""]
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def in_words(result: Result, names: Iterable[str]) -> list[str]:

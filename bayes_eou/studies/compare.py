@@ -1,24 +1,44 @@
 """A posterior beside a bootstrap."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
-from bayes_eou.inference.bayes.posterior import Fit
-from bayes_eou.inference.frequentist.replicates import Bootstrap
-from bayes_eou.inference.results.quantities import quantities_of
-from bayes_eou.inference.results.result import problem_of
+from bayes_eou.inference.bayes.amplitudes import realised, record_paths, sizes_table
+from bayes_eou.inference.bayes.posterior import Fit, draws_of, sizes_of
+from bayes_eou.inference.frequentist.replicates import Bootstrap, account, limits_of
+from bayes_eou.inference.results.result import labels_for, problem_of
+from bayes_eou.inference.results.wording import described, in_time_unit
 from bayes_eou.likelihood.problem import differences
+from bayes_eou.studies.shifts import LARGEST_SHIFT, marks_of, shift_table
+from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice
 
+_SIZES = "The bootstrap's sizes and phases are medians of paths given the data."
 
-def compare(fit: Fit, boot: Bootstrap, *, level: float = 0.95) -> pd.DataFrame:
+
+def compare(
+    fit: Fit,
+    boot: Bootstrap,
+    *,
+    level: float = 0.95,
+    amplitudes: bool | None = None,
+    time_unit: str | None = None,
+) -> pd.DataFrame:
     """Both estimates and intervals, with one row for each parameter that the two share.
 
     ``posterior`` is the median and ``bootstrap`` the maximum; each has a ``_lower`` and an
     ``_upper``. ``width_ratio`` is the posterior's width over the bootstrap's. ``overlap`` is the
-    length that the intervals share over the length that they cover, from 0 to 1. Both are NaN
-    for a fixed parameter. It warns when the data, band, likelihood or model differ, and lists
-    those in ``attrs["differences"]``.
+    length that the intervals share over the length that they cover, from 0 to 1. ``largest_shift``
+    is the larger gap between their ends, on the scale of ``sensitivity``. All three are NaN for a
+    fixed parameter. Where that gap passes 0.15 by two Monte Carlo errors, ``note`` says that they
+    disagree, and the likely cause. It warns when the data, band, likelihood or model differ, and
+    lists those in ``attrs["differences"]``.
+
+    ``amplitudes`` and ``time_unit`` are as for ``Fit.summary``, and ``amplitudes`` is True for
+    polar motion if left out. A realised size is no parameter, so the bootstrap's is from paths
+    given the data, with the parameters of its own intervals in place of the posterior's.
     """
     if not isinstance(fit, Fit) or not isinstance(boot, Bootstrap):
         raise EOUError(
@@ -26,7 +46,34 @@ def compare(fit: Fit, boot: Bootstrap, *, level: float = 0.95) -> pd.DataFrame:
             f"{type(fit).__name__} and a {type(boot).__name__}."
         )
     differing = differences(problem_of(fit), problem_of(boot))
-    table = side_by_side(fit, boot, level)
+    sizes = fit.series.polar_motion if amplitudes is None else amplitudes
+    labels, table = labels_for(fit, time_unit), _side_by_side(fit, boot, level, sizes)
+    gaps = table["largest_shift"] - 2 * table["largest_shift_error"]
+    table["note"] = [
+        f"the two disagree: {_cause(boot, name, differing)}" if gap >= LARGEST_SHIFT else ""
+        for name, gap in gaps.items()
+    ]
+    interval = f"({100 * level:g}% interval)"
+    table = described(
+        in_time_unit(table, fit.model, fit.series, time_unit),
+        "Posterior medians with credible intervals, and maximum-likelihood estimates with "
+        "bootstrap confidence intervals.",
+        {
+            "posterior": f"Posterior {interval}",
+            "bootstrap": f"Bootstrap {interval}",
+            "overlap": "Overlap",
+        },
+        notes=[
+            account(boot),
+            "The overlap is the length that the intervals share over the length that they cover.",
+            *[_SIZES] * sizes,
+            *boot.warnings,
+        ],
+        formats={"overlap": ".2f"},
+        marks={"note": ""},
+        doubts=fit.verdict.failures,
+        labels=labels,
+    )
     if differing:
         notice(
             f"The posterior and the bootstrap differ in their {' and '.join(differing)}, so a gap "
@@ -36,18 +83,38 @@ def compare(fit: Fit, boot: Bootstrap, *, level: float = 0.95) -> pd.DataFrame:
     return table
 
 
-def side_by_side(fit: Fit, boot: Bootstrap, level: float) -> pd.DataFrame:
-    first, second = fit.summary(level=level), boot.summary(level=level)
-    shared = [quantity for quantity in quantities_of(fit.model) if quantity.name in second.index]
+def _cause(boot: Bootstrap, name: str, differing: list[str]) -> str:
+    if differing:
+        return f"they differ in their {' and '.join(differing)}"
+    if boot.interval == "percentile":
+        return "percentiles describe records in general and not this one; quote the posterior"
+    return "the data say little here, so the prior matters; quote the posterior with its prior"
+
+
+# A report asks for them several times.
+@lru_cache(maxsize=1)
+def bootstrap_sizes(boot: Bootstrap) -> dict[str, Floats]:
+    """Draws of the realised sizes, for any bootstrap that varies every parameter."""
+    if boot.method != "parametric":
+        return {}
+    values = {str(name): each.to_numpy() for name, each in limits_of(boot).items()}
+    return realised(problem_of(boot), values, record_paths(problem_of(boot), values))
+
+
+def _side_by_side(fit: Fit, boot: Bootstrap, level: float, amplitudes: bool) -> pd.DataFrame:
+    labels, sizes = labels_for(fit), bootstrap_sizes(boot) if amplitudes else {}
+    first = fit.summary(level, amplitudes=bool(sizes))
+    second = pd.concat([boot.summary(level), sizes_table(labels, sizes, level)])
+    shared = [name for name in first.index if name in second.index]
     if not shared:
         raise EOUError(
             "The posterior and the bootstrap share no parameter; give their components the same "
             "names."
         )
-    names, marks = [quantity.name for quantity in shared], ["estimate", "lower", "upper"]
-    posterior, resampled = (each.loc[names, marks].to_numpy(float) for each in (first, second))
-    for row, quantity in enumerate(shared):
-        if turn := quantity.turn:
+    marks = ["estimate", "lower", "upper"]
+    posterior, resampled = (each.loc[shared, marks].to_numpy(float) for each in (first, second))
+    for row, name in enumerate(shared):
+        if turn := labels[name].turn:
             resampled[row] += turn * np.round((posterior[row, 0] - resampled[row, 0]) / turn)
     lower, upper = (np.column_stack([posterior[:, i], resampled[:, i]]) for i in (1, 2))
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -60,10 +127,17 @@ def side_by_side(fit: Fit, boot: Bootstrap, level: float) -> pd.DataFrame:
         side + end for side in ("posterior", "bootstrap") for end in ("", "_lower", "_upper")
     ]
     table = pd.DataFrame(
-        np.hstack([posterior, resampled]), pd.Index(names, name="parameter"), columns
+        np.hstack([posterior, resampled]), pd.Index(shared, name="parameter"), columns
     )
+    before = marks_of(labels, {**draws_of(fit), **(sizes_of(fit) if sizes else {})}, level)
+    after = marks_of(labels, dict(limits_of(boot).items()) | sizes, level)
+    for name, middle, ends in zip(shared, posterior, resampled, strict=True):
+        # Only the ends are compared, since a maximum need not be near a median.
+        before[name][0], after[name][0] = middle, (middle[0], *ends[1:])
+    shifts = shift_table(labels, before, after).reindex(shared)
     return table.assign(
         width_ratio=np.where(varies, ratio, np.nan),
         overlap=np.where(varies, overlap, np.nan),
         unit=first["unit"],
+        **shifts[["largest_shift", "largest_shift_error"]].mul(np.where(varies, 1, np.nan), axis=0),
     )

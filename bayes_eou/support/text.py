@@ -1,6 +1,7 @@
 """Bytes as text."""
 
 import re
+from collections.abc import Iterable
 
 import chardet
 
@@ -23,3 +24,12 @@ def decode(content: bytes) -> str:
     except UnicodeDecodeError:
         cause = "It is binary data, or text in an unusual encoding"
         raise EOUError(f"{cause}; save it as UTF-8 text.") from None
+
+
+def listed(words: Iterable[str]) -> str:
+    *first, last = list(words) or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def with_minus_signs(text: str) -> str:
+    return re.sub(r"(?<!\w)-(?=\d|inf)", "−", text)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from bayes_eou.inference.results.quantities import (
 from bayes_eou.inference.results.wording import Label
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Orbit
+from bayes_eou.model.measured import measured_in
 from bayes_eou.model.model import turning
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.process.geometry import stretch, wrap_angle
@@ -31,6 +33,8 @@ from bayes_eou.support.errors import collected_notices
 _MOST_TIMES = 600
 # Time against precision: an end of a 95% interval is then good to about 3% of its width.
 PATH_DRAWS = 400
+# A mean over this share of a cycle loses 0.1% of an amplitude.
+_BLOCK_IN_CYCLES = 0.025
 # Each side of a change must hold more than one of the Chandler wobble's cycles.
 _FEWEST_YEARS_A_SIDE = 2
 
@@ -110,9 +114,36 @@ def record_paths(
     problem: Problem, posterior: Mapping[str, Floats], draws: int = PATH_DRAWS
 ) -> xr.Dataset:
     """The paths from which every result takes its realised sizes."""
+    problem, posterior = _in_blocks(problem, posterior)
     # The notice of a band's paths is about their noise, which is no part of an amplitude.
     with collected_notices():
         return paths(problem, posterior, sparse_times(problem.series), draws, 0)
+
+
+def _in_blocks(
+    problem: Problem, posterior: Mapping[str, Floats]
+) -> tuple[Problem, Mapping[str, Floats]]:
+    """A band far below the Nyquist frequency is all in the means of a few rows at a time."""
+    series, band = problem.series, problem.method.band
+    if (
+        band is None
+        or series.dt is None
+        or problem.likelihood.IN_TIME
+        or measured_in(problem.model)
+    ):
+        return problem, posterior
+    size = int(min(_BLOCK_IN_CYCLES / (np.abs(band).max() * series.dt), len(series) / _MOST_TIMES))
+    if size < 2:
+        return problem, posterior
+
+    def means(values: np.ndarray) -> np.ndarray:
+        first, count = len(values) % size // 2, len(values) // size
+        return values[first : first + count * size].reshape(count, size, *values.shape[1:]).mean(1)
+
+    sigma = None if series.sigma is None else np.sqrt(means(series.sigma**2) / size)
+    blocks = Series(means(series.z), t=means(series.t), sigma=sigma, **series.labels)
+    noise = {k: v / np.sqrt(size) for k, v in posterior.items() if k == "noise_sd"}
+    return replace(problem, series=blocks), {**posterior, **noise}
 
 
 def sizes_table(

@@ -28,9 +28,10 @@ class Run:
     """What repeating a fit needs beyond its problem, and the modes that its chains missed.
 
     None stands for what is not known, as of draws that a user took with ``pm.sample``. ``sampler``
-    is the argument of ``fit``, and ``algorithm`` names what made the draws. The last three come
+    is the argument of ``fit``, and ``algorithm`` names what made the draws. Three fields come
     from a user's PyMC model: its ``cautions``, whether a mean with parameters of its own was
     subtracted from the series, and the failures of chains that could not cross the seam of a psi.
+    A model is ``chosen`` if the search found it.
     """
 
     seed: int | None
@@ -43,6 +44,7 @@ class Run:
     cautions: tuple[str, ...] = ()
     mean_removed: bool = False
     seams: tuple[str, ...] = ()
+    chosen: bool | None = False
 
 
 class Draws(Result):

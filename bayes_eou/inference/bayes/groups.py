@@ -15,7 +15,7 @@ from bayes_eou.model.model import externals_of, stated_priors
 from bayes_eou.model.roles import Values
 from bayes_eou.model.structure import theta_of
 from bayes_eou.model.values import draw_values
-from bayes_eou.process.geometry import mean_angle, stretch
+from bayes_eou.process.geometry import eccentricity_of, mean_angle, stretch
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.progress import progress_bar
 from bayes_eou.support.seeds import generator
@@ -100,6 +100,8 @@ def log_prior_densities(problem: Problem, posterior: Draws) -> dict[str, Floats]
         elif prior.call.family == "Stretch":
             # It is stated as a density on the plane of s cos(2 psi) and s sin(2 psi).
             densities[name] = prior.logpdf(draws) + np.log(draws / (4 * stretch(draws)))
+        elif stated := prior.on_eccentricity:
+            densities[name] = stated.logpdf(np.clip(eccentricity_of(draws), *stated.support))
         else:
             densities[name] = prior.logpdf(draws)
     return densities

@@ -7,7 +7,7 @@ from scipy import special
 
 from bayes_eou.inference.results.quantities import Quantity, quantities_of
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import priors_of
+from bayes_eou.model.model import as_stated
 from bayes_eou.model.priors import External, Prior
 from bayes_eou.optimisation.coordinates import covers_circle
 from bayes_eou.optimisation.objective import unseen_orientations
@@ -26,9 +26,7 @@ _CROWDED = 0.1
 
 
 def _known_priors(problem: Problem) -> dict[str, Prior]:
-    return {
-        k: prior for k, prior in priors_of(problem.model).items() if not isinstance(prior, External)
-    }
+    return {k: v for k, v in as_stated(problem.model).items() if not isinstance(v, External)}
 
 
 def uninformed(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
@@ -88,9 +86,7 @@ def _chosen_ends(prior: Prior, quantity: Quantity) -> list[float]:
     # Below the end of such a default, outliers or a background would be ordinary noise.
     if prior.default and quantity.nature.is_scale:
         return []
-    unsigned = quantity.nature.is_scale or (quantity.role, quantity.component.channels) == (
-        "beta",
-        1,
-    )
-    natural = (0, 1) if quantity.nature.is_fraction else (0,) * unsigned
+    is_speed = quantity.role == "beta" and quantity.component.channels == 1
+    is_fraction = quantity.nature.is_fraction or quantity.role == "eccentricity"
+    natural = (0, 1) if is_fraction else (0,) * (quantity.nature.is_scale or is_speed)
     return [end for end in prior.support if np.isfinite(end) and end not in natural]

@@ -1,10 +1,11 @@
 """A posterior: its summary, its table for a paper and its file."""
 
+import dataclasses
 import html
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,9 @@ from bayes_eou.model.model import components_of, externals_of
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.files import PathLike
+
+if TYPE_CHECKING:
+    from bayes_eou.inference.methods import Methods
 
 
 class Fit(InTime, ForArviZ):
@@ -65,8 +69,7 @@ class Fit(InTime, ForArviZ):
         notes |= {name: "fixed" for name, draws in self._posterior.items() if is_constant(draws)}
         table = table.join(self._convergence).assign(note=[notes.get(n, "") for n in table.index])
         if amplitudes:
-            sizes = realised(self._problem, self._posterior, self._record_paths)
-            table = pd.concat([table, sizes_table(labels, sizes, level)])
+            table = pd.concat([table, sizes_table(labels, self._sizes, level)])
         return described(
             in_time_unit(table, self.model, self.series, time_unit),
             f"Posterior medians, with equal-tailed {100 * level:g}% credible intervals.",
@@ -89,8 +92,10 @@ class Fit(InTime, ForArviZ):
         return constituents(self._problem, level, self.verdict.failures)
 
     @cached_property
-    def _record_paths(self) -> xr.Dataset:
-        return record_paths(self._problem, self._posterior)
+    def _sizes(self) -> dict[str, Floats]:
+        return realised(
+            self._problem, self._posterior, record_paths(self._problem, self._posterior)
+        )
 
     def to_latex(
         self, parameters: str | Sequence[str] | None = None, *, level: float = 0.95
@@ -106,6 +111,20 @@ class Fit(InTime, ForArviZ):
         amplitudes = names is not None and any(name in sizes for name in names)
         return tabular(self.summary(level, amplitudes=amplitudes), names)
 
+    def methods(self) -> "Methods":
+        """A paragraph for a paper: the data, model, priors, likelihood, sampler and checks.
+
+        It is a string. Its ``latex`` has ``\\cite`` commands, and its ``bibtex`` their entries.
+        """
+        # Both build on this module.
+        from bayes_eou.inference.check import check
+        from bayes_eou.inference.methods import methods
+
+        try:
+            return methods(self, check(self))
+        except (ValueError, ArithmeticError):
+            return methods(self, None)
+
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write one netCDF file, which ``eou.load`` and ArviZ both open."""
         run = self._run
@@ -117,6 +136,7 @@ class Fit(InTime, ForArviZ):
             "algorithm": run.algorithm,
             "versions": run.versions,
             "missed_modes": run.missed_modes,
+            "chosen": run.chosen,
         }
         if run.sampler is None:
             details |= {
@@ -164,8 +184,14 @@ def draws_of(fit: Fit) -> Mapping[str, Floats]:
 
 
 def paths_of(fit: Fit) -> xr.Dataset:
-    """Those behind ``summary(amplitudes=True)``."""
-    return fit._record_paths
+    """Those behind ``summary(amplitudes=True)``, which then need not draw them again."""
+    drawn = record_paths(fit._problem, fit._posterior)
+    fit._sizes = realised(fit._problem, fit._posterior, drawn)
+    return drawn
+
+
+def sizes_of(fit: Fit) -> dict[str, Floats]:
+    return fit._sizes
 
 
 def statistics_of(fit: Fit) -> Mapping[str, np.ndarray]:
@@ -178,6 +204,12 @@ def likeliest_draw(fit: Fit) -> dict[str, float]:
 
 def run_of(fit: Fit) -> Run:
     return fit._run
+
+
+def with_choice(fit: Fit, *, chosen: bool) -> Fit:
+    """The same fit, which now knows whether the search chose its model."""
+    fit._run = dataclasses.replace(fit._run, chosen=chosen)
+    return fit
 
 
 def seed_of(fit: Fit) -> int:
@@ -205,6 +237,7 @@ def fit_from_stored(stored: storage.Stored) -> Fit:
         cautions=tuple(details.get("cautions", ())),
         mean_removed=details.get("mean_removed", False),
         seams=tuple(details.get("seams", ())),
+        chosen=details.get("chosen"),
     )
     theirs = stored.groups.get("log_prior") if externals_of(stored.problem.model) else None
     log_prior = {str(name): array.to_numpy() for name, array in (theirs or {}).items()}

@@ -65,14 +65,26 @@ def _lengths_lacking(fit: Fit, statistics: dict[str, np.ndarray]) -> int:
     kept, drawn = statistics_of(fit)["loglik"].size, statistics["diverging"].size
     if kept < _USUAL_DRAWS or fit.verdict.ok or run_of(fit).missed_modes:
         return 0
-    likelihood = problem_of(fit).likelihood
-    cost = min(likelihood.observations, math.inf if likelihood.IN_TIME else _COST_OF_PANELS)
-    work = statistics["n_steps"].sum() * cost
+    work = _work(fit, statistics["n_steps"])
     if statistics["diverging"].mean() >= MOST_DIVERGENT or (drawn > kept and work > _MOST_WORK):
         return 0
     lengths, room = drawn // kept, (min(_LONGEST * kept, MAX_DRAWS) - drawn) // kept
     shortfall = _ESS_MARGIN * SMALLEST_ESS / max(fit.verdict.ess, 1)
     return min(math.ceil(lengths * np.clip(shortfall - 1, 1, 3)), room)
+
+
+def _work(fit: Fit, steps: np.ndarray) -> float:
+    likelihood = problem_of(fit).likelihood
+    cost = min(likelihood.observations, math.inf if likelihood.IN_TIME else _COST_OF_PANELS)
+    return float(steps.sum() * cost)
+
+
+def affordable_lengths(fit: Fit) -> int:
+    """How many times as long a study may make this run unasked. A trial stays as it is."""
+    steps = statistics_of(fit).get("n_steps", np.empty(0))
+    if steps.size < _USUAL_DRAWS:
+        return 1
+    return max(1, int(min(_MOST_WORK / _work(fit, steps), MAX_DRAWS / steps.size)))
 
 
 def _fit_of(

@@ -1,7 +1,7 @@
 """Any table that is ``described`` as LaTeX that needs no package."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from string import ascii_lowercase
 from typing import Any, NamedTuple
 
@@ -135,11 +135,17 @@ def _ends(table: pd.DataFrame, name: Any) -> list[str]:
 
 def _marks(table: pd.DataFrame, about: About) -> list[list[str]]:
     columns = [
-        [(sentence or each) if pd.notna(each) and each else "" for each in table[name]]
+        [_mark(each, sentence) if pd.notna(each) and each else "" for each in table[name]]
         for name, sentence in about["marks"].items()
         if name in table
     ]
     return [[part for column in columns if (part := str(column[row]))] for row in range(len(table))]
+
+
+def _mark(value: Any, sentence: str | Mapping[str, str]) -> str:
+    if isinstance(sentence, str):
+        return sentence or value
+    return next((each for start, each in sentence.items() if value.startswith(start)), "")
 
 
 def _letters(number: int) -> str:

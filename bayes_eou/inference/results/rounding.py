@@ -40,6 +40,10 @@ def error_parts(value: float, error: float) -> tuple[str, str]:
     return number_text(value, precision), number_text(error, precision)
 
 
+def error_text(value: float, error: float) -> str:
+    return " ± ".join(filter(None, error_parts(value, error)))
+
+
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
     """With its columns estimate, lower and upper as text."""
     marks = ["estimate", "lower", "upper"]

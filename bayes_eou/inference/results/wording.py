@@ -19,9 +19,10 @@ from bayes_eou.inference.results.quantities import (
     realised_roles,
     unit_text,
 )
-from bayes_eou.model.model import Model, settings_of, turning
+from bayes_eou.model.model import Model, describe, settings_of, turning
 from bayes_eou.model.roles import Role
 from bayes_eou.support.errors import EOUError, unknown
+from bayes_eou.support.text import with_minus_signs
 
 _PROPER_NAMES = {"chandler": "Chandler", "fcn": "FCN"}
 _SYMBOLS = {
@@ -90,7 +91,7 @@ def described(
     notes: Iterable[str] = (),
     errors: Mapping[str, str] | None = None,
     formats: Mapping[str, str] | None = None,
-    marks: Mapping[str, str] | None = None,
+    marks: Mapping[str, str | Mapping[str, str]] | None = None,
     doubts: Iterable[str] = (),
     labels: Mapping[str, Label] | None = None,
     rows: str = "Quantity",
@@ -108,7 +109,7 @@ def described(
         For any other column: that of its standard error, or its format if not ".6g".
     marks
         Columns that become footnote marks. A column of truth values has its sentence here. A
-        column of text is its own footnote, and has "".
+        column of text has "" if it is its own footnote, or else sentences by how its texts begin.
     doubts
         Reasons not to publish the table.
     labels, rows
@@ -222,6 +223,17 @@ def in_time_unit(
 def plain_names(model: Model, series: Series) -> dict[str, str]:
     """Such as "Chandler period" for chandler_period."""
     return {name: label.text for name, label in labels_of(model, series).items()}
+
+
+def settings_in_words(model: Model, series: Series) -> dict[str, str]:
+    """Each parameter's label, with the unit in which it was stated, and its prior or value."""
+    labels, found = labels_of(model, series), {}
+    for name, text in describe(model):
+        if name in labels:
+            unit = labels[name].unit.replace("^2", "²")
+            text = with_minus_signs(text.replace("  (default)", ""))
+            found[labels[name].text + f" ({unit})" * bool(unit)] = text.replace("~", "∼")
+    return found
 
 
 def labels_in(table: pd.DataFrame) -> dict[str, Label]:

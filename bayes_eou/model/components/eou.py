@@ -23,6 +23,7 @@ from bayes_eou.process.eou import unchecked
 from bayes_eou.process.geometry import stretch
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown
+from bayes_eou.support.references import cite
 
 _OTHER_FORM = {"alpha": "Q", "Q": "alpha", "beta": "period", "period": "beta"}
 _FORCING = ("forcing_rho", "forcing_psi")
@@ -34,6 +35,10 @@ _SHARE_IS = "The direct share of the forcing is 0 for a mass on a spring, and ne
 @dataclass(frozen=True)
 class EOUComponent(Oscillator):
     KIND = "eou"
+    ACCOUNT = (
+        f"an elliptical Ornstein–Uhlenbeck process {cite('sykulski2023')}",
+        f"elliptical Ornstein–Uhlenbeck processes {cite('sykulski2023')}",
+    )
     ROLES: ClassVar = {
         "alpha": Role("1/{t}", Domain.POSITIVE, noun="damping rate"),
         "beta": Role("rad/{t}", noun="angular frequency"),
@@ -195,7 +200,7 @@ class EOUComponent(Oscillator):
 
     @property
     def accepted(self) -> tuple[str, ...]:
-        return (*_OTHER_FORM, "rho", "psi", "A2", *_FORCING, *_SHARE, *_START)
+        return (*_OTHER_FORM, "rho", "eccentricity", "psi", "A2", *_FORCING, *_SHARE, *_START)
 
     def stating(self, changes: Values, settings: Settings) -> Self:
         roles, rotation = list(self.roles), self.rotation
@@ -243,6 +248,8 @@ class EOU(OneComponent):
     rho, psi
         The square root of minor over major axis (1 is the circle), and the major axis's angle
         from x in radians.
+    eccentricity
+        In place of rho: ``sqrt(1 - rho**4)``, from 0 for the circle towards 1 for a line.
     A2
         Variance of the white forcing per unit of time. It may be 0 with ``driven_by``. Half of it
         falls on x, so one channel has the variance ``A2 / (4 alpha)``, whose root is its ``sd``.
@@ -274,6 +281,7 @@ class EOU(OneComponent):
         A2: Any = None,
         period: Any = None,
         Q: Any = None,
+        eccentricity: Any = None,
         rotation: str | None = None,
         forcing_rho: Any = None,
         forcing_psi: Any = None,
@@ -284,7 +292,7 @@ class EOU(OneComponent):
     ) -> None:
         given = {"alpha": alpha, "beta": beta, "rho": rho, "psi": psi, "A2": A2, "period": period}
         given |= {"Q": Q, "forcing_rho": forcing_rho, "forcing_psi": forcing_psi}
-        given |= {"forcing_share": forcing_share}
+        given |= {"eccentricity": eccentricity, "forcing_share": forcing_share}
         for word in mistaken:
             raise unknown("parameter", word, [*given, "rotation", "driven_by", "start"])
         for role in ("Q", "period"):

@@ -28,6 +28,7 @@ class KnownComponent(Component):
     digest: str = field(init=False)
 
     KIND = "known"
+    ACCOUNT = ("a measured series", "measured series")
     ROLES: ClassVar = {
         "gain": Role(words="a gain"),
         "gain_imag": Role(noun="imaginary gain"),

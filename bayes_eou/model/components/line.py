@@ -58,6 +58,7 @@ class LineComponent(Component):
 
     KIND = "line"
     OPTIONS = ("seconds", "date", "is_timed")
+    ACCOUNT = ("a harmonic at a known frequency", "harmonics at known frequencies")
     ROLES: ClassVar = {
         "period": Role("{t}", Domain.POSITIVE, "a period"),
         "beta": Role("rad/{t}", noun="angular frequency"),

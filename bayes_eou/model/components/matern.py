@@ -16,6 +16,7 @@ from bayes_eou.model.roles import Domain, Role, Values, shape_roles
 from bayes_eou.model.scales import Scales
 from bayes_eou.process.eou import unchecked
 from bayes_eou.support.errors import EOUError, unknown
+from bayes_eou.support.references import cite
 
 # By slope: the integral of (1 + x^2)^(-slope / 2) over x / (2 pi).
 _AREAS = {2: 1 / 2, 4: 1 / 4, 6: 3 / 16}
@@ -26,6 +27,7 @@ class MaternComponent(Oscillator):
     slope: int = 4
 
     KIND = "matern"
+    ACCOUNT = (f"a Matérn process {cite('lilly2017')}", f"Matérn processes {cite('lilly2017')}")
     ROLES: ClassVar = {
         "sd": Role("{v}", Domain.POSITIVE, "a standard deviation", noun="standard deviation"),
         "timescale": Role("{t}", Domain.POSITIVE, "a time scale", noun="time scale"),

@@ -21,6 +21,7 @@ _SHAPE, _OUTLIERS = ("rho", "psi"), ("outliers", "outlier_scale")
 @dataclass(frozen=True)
 class NoiseComponent(Component):
     KIND = "noise"
+    ACCOUNT = ("white noise", "")
     ROLES: ClassVar = {
         "sd": Role("{v}", Domain.NOT_NEGATIVE, noun="standard deviation"),
         **shape_roles(),

@@ -30,6 +30,7 @@ class StepComponent(Component):
     time: float | None = None
 
     KIND = "step"
+    ACCOUNT = ("a step in the mean", "steps in the mean")
     ROLES: ClassVar = {
         f"size_{axis}": Role("{v}", words=f"a size in {axis}", noun=f"size in {axis}")
         for axis in "xy"

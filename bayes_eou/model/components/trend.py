@@ -33,6 +33,7 @@ class TrendComponent(Component):
     """It has no offset where frequency 0 is left out."""
 
     KIND = "trend"
+    ACCOUNT = ("a linear trend", "")
     ROLES: ClassVar = {
         role: Role("{v}" if role in _OFFSETS else "{v}/{t}", noun=role.replace("_", " in "))
         for role in _OFFSETS + _SLOPES

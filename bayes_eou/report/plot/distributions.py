@@ -1,11 +1,14 @@
 """The posterior of single parameters and of pairs, against a bootstrap or the prior."""
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.ticker import MaxNLocator
 
 from bayes_eou.inference.bayes.posterior import Fit, as_fit, draws_of, seed_of, statistics_of
 from bayes_eou.inference.frequentist.replicates import Bootstrap
@@ -15,8 +18,8 @@ from bayes_eou.inference.results.result import labels_for
 from bayes_eou.inference.results.wording import Label
 from bayes_eou.model.values import draw_values
 from bayes_eou.report.names import leading, quantity_named
-from bayes_eou.report.plot.canvas import axes, is_lopsided, legend, logarithmic, new_figure
-from bayes_eou.report.style import BLACK, BLUE, ORANGE, label, tidy
+from bayes_eou.report.plot.canvas import axes, is_lopsided, legend, logarithmic, new_figure, room
+from bayes_eou.report.style import BLACK, BLUE, ORANGE, label, plain, tidy
 from bayes_eou.studies.compare import compare as compare_table
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown
@@ -25,6 +28,8 @@ from bayes_eou.support.seeds import generator
 # The usual 4,000 draws give 100 to a bin on average. The prior gets more, since few of its draws
 # fall in view. More dots would only merge, and more pairs would make each panel too small to label.
 _BINS, _PRIOR_DRAWS, _MOST_DOTS, _MOST_PAIRED = 40, 50_000, 1000, 5
+# In letters, the width of a panel that takes the usual type; and in points, the type of any other.
+_ROOMY, _SMALL_TYPE = 16, 6
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,7 @@ def _densities(ax: Axes, axis: _Axis, edges: Floats, other: Floats, name: str) -
 
 def compare(fit: Fit, boot: Bootstrap, parameter: str, *, ax: Axes | None = None) -> Axes:
     """One parameter's posterior and bootstrap, with their estimates and 95% intervals beneath."""
-    table, axis = compare_table(fit, boot), _axis(fit, parameter)
+    table, axis = compare_table(fit, boot, amplitudes=False), _axis(fit, parameter)
     if parameter not in table.index:
         raise unknown("shared parameter", parameter, table.index)
     row, replicates = table.loc[parameter], axis.place(boot.samples[parameter])
@@ -158,7 +163,25 @@ def pairs(
             ax.plot(x.posterior[diverging], y.posterior[diverging], "x", color=BLACK, ms=3)
             y.apply(ax, "y", edges[row])
         x.apply(tidy(ax), "x", edges[column])
-        ax.tick_params(labelsize="x-small", labelbottom=row == size - 1, labelleft=column == 0)
-        for text, outer in ((ax.xaxis.label, row == size - 1), (ax.yaxis.label, column == 0)):
-            text.set(visible=outer, fontsize="small", text=text.get_text().replace(" (", "\n("))
+        ax.tick_params(labelbottom=row == size - 1, labelleft=column == 0)
+        _label_pair(ax, (x.quantity, row == size - 1), (y.quantity, column == 0))
     return axes
+
+
+def _label_pair(ax: Axes, *sides: tuple[Label, bool]) -> None:
+    """Only the outer panels have labels. A small one has smaller type and fewer ticks."""
+    letters = room(ax)
+    small, scale = letters < _ROOMY, FontProperties(size="small").get_size_in_points()
+    points = _SMALL_TYPE if small else scale
+    ax.tick_params(labelsize=_SMALL_TYPE if small else "x-small", pad=1.5, length=2.5)
+    for axis, (quantity, outer) in zip((ax.xaxis, ax.yaxis), sides, strict=True):
+        width = int(letters * scale / points)
+        name = textwrap.wrap(quantity.text, width, break_long_words=False)
+        if quantity.symbol and max(map(len, name)) > width:
+            name = [name[0][:width]] * (name[0] != name[-1]) + [quantity.symbol]
+        lines = [*name, *[f"({quantity.shown})"] * bool(quantity.shown)]
+        axis.label.set(visible=outer, fontsize=points, text=plain("\n".join(lines)))
+        if small and axis.get_scale() == "linear" and len(axis.get_ticklocs()):
+            axis.set_major_locator(MaxNLocator(3))
+    if small:
+        ax.tick_params("x", labelrotation=90)

@@ -1,6 +1,7 @@
 """How far the priors move each conclusion."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,21 @@ from bayes_eou.report.plot.canvas import (
     logarithmic,
     room,
 )
-from bayes_eou.report.style import BLACK, BLUE, COLOURS, GREY, MARKERS, ORANGE, label, plain
-from bayes_eou.studies.sensitivity.refits import BASELINE
-from bayes_eou.studies.sensitivity.scaling import THRESHOLD
+from bayes_eou.report.style import (
+    BLACK,
+    BLUE,
+    COLOURS,
+    GREY,
+    MARKERS,
+    ORANGE,
+    VERMILION,
+    label,
+    plain,
+)
+from bayes_eou.studies.sensitivity.conflict import LARGEST_CONFLICT
+from bayes_eou.studies.sensitivity.runs import BASELINE
+from bayes_eou.studies.sensitivity.scaling import INSENSITIVE, THE_PRIORS, THRESHOLD
+from bayes_eou.studies.shifts import LARGEST_SHIFT
 from bayes_eou.support.errors import EOUError, unknown
 
 # In points. Smaller text cannot be read in print.
@@ -32,9 +45,9 @@ def sensitivity(
 ) -> Axes:
     """Either table of ``eou.sensitivity``, for some parameters or for all but the SDE's.
 
-    Power-scaling shows each sensitivity against the threshold. Refits give a forest plot of
-    medians and intervals: in its own units for one parameter, and for several in widths of the
-    original interval.
+    The first shows all that a verdict rests on, each as a multiple of its threshold. Refits give a
+    forest plot of medians and intervals: in its own units for one parameter, and for several on
+    the scale of the table's shifts.
     """
     if not isinstance(table, pd.DataFrame) or not {"prior", "shift"} & set(table.columns):
         raise EOUError("Expected the table that eou.sensitivity returns; pass that, not the fit.")
@@ -45,7 +58,7 @@ def sensitivity(
         raise unknown("parameter", name, known)
     names = names or [name for name in known if not labels[name].restates] or known
     if "prior" in table:
-        return _power_scaling(axes(ax, 6.5, 1.2 + 0.26 * len(names)), table.loc[names])
+        return _measures(axes(ax, 6.5, 1.4 + 0.26 * len(names)), table.loc[names])
     height = 1.2 + (0.3 if len(names) == 1 else 0.13 * len(names)) * len(
         table.index.unique("priors")
     )
@@ -64,16 +77,53 @@ def _rows(ax: Axes, names: Sequence[str]) -> None:
         ax.set_xlabel("", loc="right")
 
 
-def _power_scaling(ax: Axes, table: pd.DataFrame) -> Axes:
-    rows = np.arange(len(table))
-    bars = ax.barh(rows, table["prior"], height=0.55, color=BLUE)
-    (dots,) = ax.plot(table["likelihood"], rows, "D", color=ORANGE, mec=BLACK, mew=0.6, ms=5)
-    line = ax.axvline(THRESHOLD, color=BLACK, lw=0.9, linestyle="--")
-    # A missing bar would read as no sensitivity at all.
-    failed = table[["prior", "likelihood"]].isna().any(axis=1)
-    _rows(ax, list(table["label"] + np.where(failed, " (failed)", "")))
-    label_axes(ax, "sensitivity to power-scaling")
-    legend(ax, {"prior": bars, "likelihood": dots, "threshold": line}, side=1)
+def _measures(ax: Axes, table: pd.DataFrame) -> Axes:
+    """The likelihood and a conflict bear on a verdict only where the prior matters."""
+    rows, leaning = np.arange(len(table)), table["verdict"] != INSENSITIVE
+    shift, error = (
+        table[name] / LARGEST_SHIFT for name in ("largest_shift", "largest_shift_error")
+    )
+    bars = ax.barh(rows, shift, height=0.6, color=BLUE, alpha=0.55)
+    ax.hlines(rows, (shift - error).clip(lower=0), shift + error, color=BLACK, lw=0.8)
+    entries: dict[str, Any] = {"shift ± error": bars}
+    for title, values, marker, colour in (
+        ("prior's power", table["prior"] / THRESHOLD, "D", ORANGE),
+        (
+            "likelihood's power",
+            table["likelihood"].where(table["prior"] >= THRESHOLD) / THRESHOLD,
+            "o",
+            "white",
+        ),
+        (
+            "conflict",
+            table["conflict"].where(leaning & (table["conflict"] >= LARGEST_CONFLICT))
+            / LARGEST_CONFLICT,
+            "X",
+            VERMILION,
+        ),
+    ):
+        if values.notna().any():
+            (entries[title],) = ax.plot(
+                values, rows, marker, color=colour, mec=BLACK, mew=0.6, ms=4
+            )
+    ax.axvline(1, color=BLACK, lw=0.9, linestyle="--")
+    # These verdicts rest on what no mark shows. A missing one would read as no sensitivity at all.
+    remarks = np.select(
+        [
+            table[["prior", "likelihood", "largest_shift"]].isna().any(axis=1),
+            table["verdict"].str.contains("cuts its posterior off"),
+            table["verdict"] == THE_PRIORS,
+        ],
+        [" (failed)", " (cut off)", " (the prior's)"],
+        "",
+    )
+    _rows(ax, list(table["label"] + remarks))
+    if ax.dataLim.x1 > 4:
+        ax.set_xscale("symlog", linthresh=1, linscale=0.7)
+        ax.xaxis.set_major_formatter("{x:g}")
+    ax.set_xlim(0, 1.15 * max(ax.dataLim.x1, 1))
+    label_axes(ax, "multiples of the threshold")
+    legend(ax, entries, 2, side=1)
     return ax
 
 
@@ -108,11 +158,15 @@ def _scaled_forest(ax: Axes, table: pd.DataFrame, names: list[str]) -> Axes:
     # What only a refit frees has no original interval to be measured against.
     names = [name for name in names if name in table.loc[BASELINE].index]
     sets, base, entries = table.index.unique("priors"), table.loc[BASELINE].loc[names], {}
+    ends, labels = base[_MARKS].copy(), labels_in(table)
+    logged = np.array([labels[name].is_scale for name in names]) & (base["lower"] > 0)
+    ends[logged] = np.log(ends[logged])
+    places = ends.sub(ends["estimate"], axis=0).div(ends["upper"] - ends["lower"], axis=0)
     ax.axvline(0, color=GREY, lw=0.8)
     for index, priors in enumerate(sets):
-        marks = table.loc[priors].reindex(names)[_MARKS].sub(base["estimate"], axis=0)
+        moves = table.loc[priors].reindex(names)[["lower_shift", "shift", "upper_shift"]]
         rows = np.arange(len(names)) + 0.7 * ((index + 0.5) / len(sets) - 0.5)
-        scaled = marks.div(base["upper"] - base["lower"], axis=0)
+        scaled = places + moves.to_numpy()
         entries[refit_title(priors, table.loc[priors])] = _intervals(ax, rows, scaled, index)
     _rows(ax, list(base["label"]))
     low, high = ax.get_xlim()

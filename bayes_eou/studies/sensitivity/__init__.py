@@ -1,22 +1,18 @@
 """How much of each conclusion comes from the priors, the band and the model."""
 
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bayes_eou.formats.model_files import read_alternatives
 from bayes_eou.inference.bayes.posterior import Fit, as_fit
-from bayes_eou.inference.results.result import problem_of
-from bayes_eou.likelihood.default import in_time_only, is_even
-from bayes_eou.likelihood.fourier import Exact
-from bayes_eou.likelihood.problem import Problem, make_problem
-from bayes_eou.model.band import as_band, describe_band
-from bayes_eou.model.model import Model, options_of, require_model
-from bayes_eou.studies.sensitivity.refits import BASELINE, WIDTHS, refit_table, with_priors_rescaled
+from bayes_eou.inference.results.intervals import tails
+from bayes_eou.inference.results.result import labels_for
+from bayes_eou.model.model import Model
+from bayes_eou.studies.sensitivity.alternatives import alternatives_of
+from bayes_eou.studies.sensitivity.refits import file_names, refit_study
+from bayes_eou.studies.sensitivity.runs import Options
 from bayes_eou.studies.sensitivity.scaling import scaling_table
 from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.files import PathLike
@@ -29,91 +25,67 @@ def sensitivity(
     bands: Sequence[Any] | None = None,
     models: Mapping[str, Model] | None = None,
     level: float = 0.95,
+    amplitudes: bool | None = None,
+    time_unit: str | None = None,
+    keep: PathLike | None = None,
     executor: Any = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """How far the medians and the intervals' ends move under other priors, bands and models.
 
-    With only a fit, there is a row for each free quantity. ``prior`` and ``likelihood`` measure
-    how fast its posterior moves when that factor is raised to a power; 0.05 or more counts as
-    sensitive. The ``weaker_`` and ``stronger_`` columns are the summary with every prior 2 and 0.7
-    times as wide, from a refit where reweighting cannot reach. ``largest_shift`` is the largest of
-    those moves in widths of the interval; 0.15 or more counts as sensitive too.
+    Every shift is in widths of the original interval, and in logarithms for a positive scale.
+    ``largest_shift`` is the largest in size; 0.15 or more counts as sensitive. Each has its Monte
+    Carlo ``_error``, and runs grow up to eightfold until that is under a quarter of the threshold.
 
-    ``alternatives`` maps a name to a model or to arguments for ``Model.replace``, or is a model
-    file with [alternatives.NAME] tables. ``bands`` is a list of bands, and ``models`` maps a name
-    to a model, whose own likelihood and band apply if it has any. With any of the three, each is
-    refitted, and so are the weaker and stronger priors if there are no ``alternatives``. The rows
-    are then by refit and parameter: ``shift``, ``lower_shift`` and ``upper_shift`` are moves in
-    widths of the original interval, and a parameter that only the refit has gets a row without
-    them. A refit is judged as any fit is: ``note`` is that of ``Fit.summary``, ``status``,
-    ``check`` and ``message`` are those of ``fit_many``, and ``ok`` says that it passed both its
-    diagnostics and the model's checks.
+    With only a fit, there is a row for each free quantity. The ``weaker_`` and ``stronger_``
+    columns are the summary with every prior 2 and 0.7 times as wide, from a refit where reweighting
+    cannot reach. ``prior`` and ``likelihood`` measure how fast its posterior moves when that factor
+    is raised to a power; 0.05 or more counts as sensitive too. ``conflict`` is how many standard
+    deviations the data lie from a prior that bears on it.
+
+    With ``alternatives``, ``bands`` or ``models``, each is refitted, and so are the weaker and
+    stronger priors if there are no ``alternatives``. The rows are then by refit and parameter, with
+    the signed ``shift``, ``lower_shift`` and ``upper_shift``; a parameter that only the refit has
+    gets a row without them. A refit is judged as any fit is: ``note`` is that of ``Fit.summary``,
+    ``status``, ``check`` and ``message`` are those of ``fit_many``, and ``ok`` says that it passed
+    both its diagnostics and the model's checks.
+
+    Parameters
+    ----------
+    alternatives
+        A map from a name to a model or to arguments for ``Model.replace``, with any source as
+        "note"; a model file with [alternatives.NAME] tables; or "usual", for the command's own.
+    bands, models
+        A list of bands, and a map from a name to a model, whose own likelihood and band apply.
+    amplitudes, time_unit
+        As for ``Fit.summary``. Left out, ``amplitudes`` is True for polar motion.
+    keep
+        A folder in which to save the posterior of each refit, as eou-refit-NAME.nc.
     """
     fit = as_fit(fit)
+    tails(level), labels_for(fit, time_unit)
     if not fit.verdict.ok:
         notice("The fit failed its diagnostics, so its sensitivity is no more reliable than it is.")
+    sizes = fit.series.polar_motion if amplitudes is None else amplitudes
     if alternatives is None and bands is None and models is None:
-        return scaling_table(fit, level)
-    named = [*_other_priors(fit, alternatives), *_other_bands(fit, bands), *_others(fit, models)]
-    names = [BASELINE, *(name for name, _ in named)]
-    for name in (name for name in names if names.count(name) > 1):
-        raise EOUError(f"Two refits would both be called {name!r}; rename one, or leave it out.")
-    return refit_table(fit, dict(named), level, executor, progress)
+        if keep is not None:
+            raise EOUError('keep saves refits; ask for some, as with alternatives="usual".')
+        return scaling_table(fit, Options(level, sizes, time_unit, executor or 1, progress=False))
+    named = alternatives_of(fit, alternatives, bands, models)
+    files = {} if keep is None else _free_files(Path(keep).expanduser(), [x.name for x in named])
+    study = refit_study(fit, named, Options(level, sizes, time_unit, executor, progress))
+    for name, file in files.items():
+        study.fits[name].save(file)
+    return study.table
 
 
-def _other_priors(fit: Fit, alternatives: Any) -> Iterator[tuple[str, Problem]]:
-    if alternatives is None:
-        for label, factor in WIDTHS.items():
-            yield f"{label} priors", with_priors_rescaled(fit, factor)
-        return
-    if isinstance(alternatives, str | os.PathLike):
-        alternatives = read_alternatives(alternatives)
-    if not isinstance(alternatives, Mapping) or not alternatives or BASELINE in alternatives:
-        raise EOUError(
-            'Give named sets of priors, such as {"vague": {"alpha": "LogNormal(0, 5)"}}, or a '
-            f"model file with [alternatives.NAME] tables; the name {BASELINE!r} is taken."
-        )
-    for name, given in alternatives.items():
-        with _blaming(f"Alternative {name!r}"):
-            if not isinstance(given, Model | Mapping):
-                raise EOUError('Give a model, or priors by name such as {"alpha": "Gamma(2, 10)"}.')
-            model = given if isinstance(given, Model) else fit.model.replace(**given)
-            yield name, make_problem(fit.series, model, fit.likelihood, fit.band, fit.aliasing)
-
-
-def _other_bands(fit: Fit, bands: Any) -> Iterator[tuple[str, Problem]]:
-    """The priors stay those of the fit, so that the band alone makes the difference."""
-    if bands is None:
-        return
-    if not np.iterable(bands) or any(np.isscalar(band) for band in bands):
-        raise EOUError("bands must be a list of bands, such as [(-1, 1), (-2, 2), None].")
-    for band in bands:
-        with _blaming(f"Band {band!r}"):
-            filtered = problem_of(fit).likelihood.IN_TIME and band is not None
-            filtered = filtered and is_even(fit.series) and not in_time_only(fit.model)
-            likelihood = Exact.NAME if filtered else fit.likelihood
-            problem = make_problem(fit.series, fit.model, likelihood, band, fit.aliasing)
-            words = describe_band(as_band(band), fit.series.time_unit, fit.series.channels)
-            yield f"band of {words}", problem
-
-
-def _others(fit: Fit, models: Any) -> Iterator[tuple[str, Problem]]:
-    if models is None:
-        return
-    if not isinstance(models, Mapping):
-        raise EOUError('Give the models by name, as in {"noisy": eou.EOU() + eou.Noise()}.')
-    for name, model in models.items():
-        with _blaming(f"Model {name!r}"):
-            if options_of(require_model(model)).keys() & {"likelihood", "band"}:
-                yield name, make_problem(fit.series, model)
-            else:
-                yield name, make_problem(fit.series, model, fit.likelihood, fit.band, fit.aliasing)
-
-
-@contextmanager
-def _blaming(subject: str) -> Iterator[None]:
+def _free_files(folder: Path, names: Sequence[str]) -> dict[str, Path]:
+    """Checked before the refits, which may take minutes."""
+    files = {name: folder / file for name, file in file_names(names).items()}
+    for file in filter(Path.exists, files.values()):
+        raise EOUError(f"{file} exists; give keep another folder, or remove that file.")
     try:
-        yield
-    except EOUError as error:
-        raise EOUError(f"{subject}: {error}") from error
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise EOUError(f"Cannot make {folder}: {error.strerror}; keep another folder.") from error
+    return files

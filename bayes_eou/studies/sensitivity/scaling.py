@@ -2,94 +2,110 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_eou.inference.bayes.posterior import Fit, draws_of, log_priors, statistics_of
-from bayes_eou.inference.fit import sample_posterior
-from bayes_eou.inference.results.intervals import on_a_line, tails
-from bayes_eou.inference.results.quantities import is_constant, quantities_of
+from bayes_eou.inference.bayes.posterior import Fit, draws_of, log_priors, sizes_of, statistics_of
+from bayes_eou.inference.results.intervals import even_rows, on_a_line
+from bayes_eou.inference.results.quantities import quantities_of
 from bayes_eou.inference.results.result import labels_for
-from bayes_eou.inference.results.wording import described
+from bayes_eou.inference.results.wording import described, in_time_unit
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import externals_of, priors_of
-from bayes_eou.studies.sensitivity.refits import (
-    ENDS,
-    WIDTHS,
-    aligned,
-    sampling_like,
-    with_priors_rescaled,
-)
+from bayes_eou.model.model import externals_of, natures_of, priors_of
+from bayes_eou.studies.sensitivity.alternatives import WIDTHS, with_priors_rescaled
+from bayes_eou.studies.sensitivity.conflict import CONFLICTS, conflict_verdict, conflicts
+from bayes_eou.studies.sensitivity.refits import ENDS, aligned
+from bayes_eou.studies.sensitivity.runs import LARGEST_ERROR, Options, Weighting, outcomes
+from bayes_eou.studies.shifts import ERRORS, LARGEST_SHIFT, SCALE, SHIFTS
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
 
 INSENSITIVE = "not sensitive to the prior"
 UNKNOWN = "sensitivity to the prior unknown"
+DEPENDS, MAY_DEPEND, THE_PRIORS = (
+    "depends on the prior",
+    "may depend on the prior",
+    "set mostly by the prior",
+)
 # ArviZ's threshold, after Kallioinen, Paananen, Bürkner and Vehtari (2024).
 THRESHOLD = 0.05
-# In widths of the interval. Monte Carlo error alone moves an end by up to half of this.
-LARGEST_SHIFT = 0.15
 # Over the mean weight. Beyond it, the new posterior reaches where the draws are few or none.
 _LARGEST_WEIGHT = 4.0
-_PLACES = {"estimate": "median", "lower": "lower end", "upper": "upper end"}
+_PLACES = dict(zip(SHIFTS, ("its median", "its lower end", "its upper end"), strict=True))
 
 
-def scaling_table(fit: Fit, level: float) -> pd.DataFrame:
-    lines = {
-        quantity.name: on_a_line(quantity, draws_of(fit)[quantity.name])
-        for quantity in quantities_of(fit.model)
-        if not is_constant(draws_of(fit)[quantity.name])
-    }
-    table = _power_scaling(fit, lines).assign(verdict="").join(fit.summary(level)[[*ENDS, "unit"]])
-    shifts = {}
-    for label, factor in WIDTHS.items():
-        if externals_of(fit.model):
-            ends, sound = _under_a_power(factor**-2, fit, lines, table, level), True
-        else:
-            ends, sound = _under(with_priors_rescaled(fit, factor), fit, lines, table, level)
-        if not sound:
-            ends[:] = np.nan
+def scaling_table(fit: Fit, options: Options) -> pd.DataFrame:
+    base = fit.summary(options.level, amplitudes=options.amplitudes).query("note != 'fixed'")
+    names, labels = list(base.index), labels_for(fit)
+    table = _power_scaling(fit, names).assign(verdict="").join(base[[*ENDS, "unit"]])
+    variants = {label: each for label in WIDTHS if (each := _variant(fit, label))}
+    found, shifts = outcomes(fit, variants, options, checked=False), {}
+    for label in WIDTHS:
+        ends, shifts[label] = base[ENDS] * np.nan, pd.DataFrame(np.nan, names, [*SHIFTS, *ERRORS])
+        if label in found and (callable(variants[label]) or found[label].fit.verdict.ok):
+            marks = pd.DataFrame([found[label].marks[name][0] for name in names], names, ENDS)
+            ends, shifts[label] = aligned(fit, marks, base), found[label].shifts.reindex(names)
+        elif label in found:
             notice(f"The refit with {label} priors failed its diagnostics; those columns are NaN.")
-        shifts[label] = _shifts(fit, table, ends)
         table[[f"{label}_{end}" for end in ENDS]] = ends
-    moves, cut = pd.concat(shifts, axis=1), _cut_off(fit)
-    table["largest_shift"] = moves.max(axis=1, skipna=False)
+    moves, errors = (
+        pd.concat({label: each[columns] for label, each in shifts.items()}, axis=1).abs()
+        for columns in (SHIFTS, ERRORS)
+    )
+    most = np.arange(len(names)), moves.to_numpy().argmax(axis=1)
+    table["largest_shift"], table["largest_shift_error"] = (
+        x.to_numpy()[most] for x in (moves, errors)
+    )
+    against, cut = conflicts(fit, names), _cut_off(fit)
+    table["conflict"] = np.nan if externals_of(fit.model) else against["conflict"]
     table["verdict"] = [
-        _verdict(row, moves.loc[name], name in fit.verdict.uninformed, name in cut)
+        _verdict(
+            row,
+            moves.loc[name],
+            conflict_verdict(against.loc[name]),
+            uninformed=name in fit.verdict.uninformed,
+            cut_off=name in cut,
+            is_angle=bool(labels[name].turn),
+        )
         for name, row in table.iterrows()
     ]
-    return described(table, "", {}, labels=labels_for(fit))
-
-
-def _power_scaling(fit: Fit, lines: Mapping[str, Floats]) -> pd.DataFrame:
-    from arviz_stats import psense
-
-    log_prior = np.sum(list(log_priors(fit).values()), axis=0)
-    groups = {
-        # ArviZ's distance loses its precision on values far from 1.
-        "posterior": {name: (line - line.mean()) / line.std() for name, line in lines.items()},
-        "log_prior": {"all": log_prior},
-        "log_likelihood": {"all": statistics_of(fit)["loglik"]},
-    }
-    tree = xr.DataTree.from_dict(
+    interval = f"({100 * options.level:g}% interval)"
+    return described(
+        in_time_unit(table, fit.model, fit.series, options.time_unit),
+        "Posterior medians as fitted, and under weaker and stronger priors.",
         {
-            group: xr.Dataset({name: (("chain", "draw"), v) for name, v in arrays.items()})
-            for group, arrays in groups.items()
-        }
+            "estimate": f"As fitted {interval}",
+            "weaker_estimate": f"Weaker priors {interval}",
+            "stronger_estimate": f"Stronger priors {interval}",
+            "largest_shift": "Shift",
+        },
+        notes=[
+            "The weaker priors are twice as wide, or flat within a range, and the stronger ones "
+            "0.7 times as wide.",
+            SCALE,
+            f"So does a sensitivity of {THRESHOLD} or more to a power of the prior.",
+        ],
+        errors={"largest_shift": "largest_shift_error"},
+        marks={"verdict": {x: x for x in (DEPENDS, MAY_DEPEND, THE_PRIORS, CONFLICTS, UNKNOWN)}},
+        doubts=fit.verdict.failures,
+        labels=labels_for(fit, options.time_unit),
     )
-    table = pd.DataFrame(index=pd.Index(list(lines), name="parameter"))
-    for group in ("prior", "likelihood"):
-        flat = group == "prior" and np.ptp(log_prior) < 1e-9
-        # ArviZ calls xarray in ways that xarray is retiring.
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            try:
-                found = dict.fromkeys(lines, 0.0) if flat else psense(tree, group=group)
-            except ValueError:
-                found = dict.fromkeys(lines, np.nan)
-        figures = np.array([float(found[name]) for name in lines])
-        table[group] = np.where(np.isfinite(figures), figures, np.nan)
+
+
+def _power_scaling(fit: Fit, names: list[str]) -> pd.DataFrame:
+    labels, draws = labels_for(fit), draws_of(fit)
+    lines = {n: on_a_line(labels[n], draws[n] if n in draws else sizes_of(fit)[n]) for n in names}
+    table = pd.DataFrame(np.nan, pd.Index(names, name="parameter"), ["prior", "likelihood"])
+    logs = np.sum(list(log_priors(fit).values()), axis=0), statistics_of(fit)["loglik"]
+    for shape in {line.shape for line in lines.values()}:
+        # A size from paths has only some of the draws.
+        alike = {name: np.atleast_2d(line) for name, line in lines.items() if line.shape == shape}
+        rows = even_rows(draws, int(np.prod(shape))).reshape(np.atleast_2d(np.empty(shape)).shape)
+        table.loc[list(alike)] = _sensitivities(alike, *(each.ravel()[rows] for each in logs))
+    for group in table:
         if failed := list(table.index[table[group].isna()]):
             notice(
                 f"Power-scaling of the {group} failed for {', '.join(failed)}, so those figures "
@@ -98,60 +114,62 @@ def _power_scaling(fit: Fit, lines: Mapping[str, Floats]) -> pd.DataFrame:
     return table
 
 
-def _under(
-    other: Problem, fit: Fit, lines: Mapping[str, Floats], base: pd.DataFrame, level: float
-) -> tuple[pd.DataFrame, bool]:
-    """Medians and ends under other priors, by reweighting or a refit, and whether they hold."""
-    angles = {quantity.name for quantity in quantities_of(fit.model) if quantity.turn}
-    log_weights = np.zeros(fit.verdict.draws)
+def _sensitivities(lines: Mapping[str, Floats], log_prior: Floats, loglik: Floats) -> Floats:
+    from arviz_stats import psense
+
+    groups = {
+        # ArviZ's distance loses its precision on values far from 1.
+        "posterior": {name: (line - line.mean()) / line.std() for name, line in lines.items()},
+        "log_prior": {"all": log_prior},
+        "log_likelihood": {"all": loglik},
+    }
+    tree = xr.DataTree.from_dict(
+        {
+            group: xr.Dataset({name: (("chain", "draw"), v) for name, v in arrays.items()})
+            for group, arrays in groups.items()
+        }
+    )
+    figures = []
+    for group in ("prior", "likelihood"):
+        flat = group == "prior" and np.ptp(log_prior) < 1e-9
+        # ArviZ calls xarray in ways that xarray is retiring.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            try:
+                found = dict.fromkeys(lines, 0.0) if flat else psense(tree, group=group)
+            except ValueError:
+                found = dict.fromkeys(lines, np.nan)
+        figures.append([float(found[name]) for name in lines])
+    return np.where(np.isfinite(figures), figures, np.nan).T
+
+
+def _variant(fit: Fit, label: str) -> Problem | Weighting | None:
+    """A reweighting where the draws reach far enough, and otherwise a refit if one can be made."""
+    other = None if externals_of(fit.model) else with_priors_rescaled(fit, WIDTHS[label])
+    weighting = partial(_weights, other) if other else partial(_powered, WIDTHS[label] ** -2)
+    if weighting(fit).mean() > 1 / _LARGEST_WEIGHT:
+        return weighting
+    if other is None:
+        notice(
+            f"The draws do not reach the posterior under {label} priors, so those columns are NaN; "
+            "change the priors of your PyMC model, and sample again."
+        )
+    return other
+
+
+def _weights(other: Problem, fit: Fit) -> Floats:
+    natures, log_weights = natures_of(fit.model), np.zeros(fit.verdict.draws)
     for sign, model in ((1, other.model), (-1, fit.model)):
         for name, prior in priors_of(model).items():
             if priors_of(other.model)[name] != priors_of(fit.model)[name]:
-                density = prior.orientation_logpdf if name in angles else prior.logpdf
+                density = prior.orientation_logpdf if natures[name].turn else prior.logpdf
                 log_weights += sign * density(draws_of(fit)[name].ravel())
-    weights = np.exp(log_weights - log_weights.max())
-    if not weights.mean() > 1 / _LARGEST_WEIGHT:
-        refit = sample_posterior(other, sampling_like(fit, other))
-        return aligned(fit, refit.summary(level).loc[base.index], base), refit.verdict.ok
-    return _reweighted(weights, lines, base, level), True
+    return np.exp(log_weights - log_weights.max())
 
 
-def _under_a_power(
-    power: float, fit: Fit, lines: Mapping[str, Floats], base: pd.DataFrame, level: float
-) -> pd.DataFrame:
+def _powered(power: float, fit: Fit) -> Floats:
     """For priors that only a PyMC model knows. A normal to the power 1/k² is k times as wide."""
     log_weights = (power - 1) * np.sum(list(log_priors(fit).values()), axis=0).ravel()
-    weights = np.exp(log_weights - log_weights.max())
-    if weights.mean() > 1 / _LARGEST_WEIGHT:
-        return _reweighted(weights, lines, base, level)
-    notice(
-        f"The draws do not reach the posterior under {'weaker' if power < 1 else 'stronger'} "
-        "priors, so those columns are NaN; change the priors of your PyMC model, and sample again."
-    )
-    return base[list(ENDS)] * np.nan
-
-
-def _reweighted(
-    weights: Floats, lines: Mapping[str, Floats], base: pd.DataFrame, level: float
-) -> pd.DataFrame:
-    marks = {
-        name: np.quantile(
-            line.ravel(), [0.5, *tails(level)], weights=weights, method="inverted_cdf"
-        )
-        + (base.at[name, "estimate"] - np.median(line))
-        for name, line in lines.items()
-    }
-    return pd.DataFrame.from_dict(marks, orient="index", columns=list(ENDS))
-
-
-def _shifts(fit: Fit, base: pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
-    """In widths of the original interval; for a scale, in logarithms."""
-    scales = [each.name for each in quantities_of(fit.model) if each.nature.is_scale]
-    logged = base.index.isin(scales) & (base["lower"] > 0) & (ends["lower"] > 0)
-    before, after = base[list(ENDS)].copy(), ends.copy()
-    for table in (before, after):
-        table[logged] = np.log(table[logged])
-    return (after - before).abs().div(before["upper"] - before["lower"], axis=0)
+    return np.exp(log_weights - log_weights.max())
 
 
 def _cut_off(fit: Fit) -> set[str]:
@@ -161,21 +179,35 @@ def _cut_off(fit: Fit) -> set[str]:
     return {name for name in owner if owner[name] in {owner[cut] for cut in fit.verdict.cut_off}}
 
 
-def _verdict(row: pd.Series, shifts: pd.Series, uninformed: bool, cut_off: bool) -> str:
-    if uninformed or (row["prior"] >= THRESHOLD > row["likelihood"]):
-        return "set mostly by the prior"
-    if row["prior"] >= THRESHOLD:
-        return "depends on the prior: it conflicts with the data, or the data are weak"
-    if shifts.max() >= LARGEST_SHIFT:
-        label, end = shifts.idxmax()
-        return (
-            f"depends on the prior: {label} priors move its {_PLACES[end]} by {shifts.max():.0%} "
-            "of the interval"
-        )
+def _verdict(
+    row: pd.Series,
+    shifts: pd.Series,
+    conflict: str,
+    *,
+    uninformed: bool,
+    cut_off: bool,
+    is_angle: bool,
+) -> str:
+    scaled, shifted = row["prior"] >= THRESHOLD, shifts.max() >= LARGEST_SHIFT
+    if conflict and (scaled or shifted):
+        return conflict
+    if uninformed or (scaled and row["likelihood"] < THRESHOLD):
+        return THE_PRIORS
+    if shifted:
+        label, place = shifts.idxmax()
+        # A reader may see an angle with the other sign.
+        words = "an end" if is_angle and place != "shift" else _PLACES[place]
+        return f"{DEPENDS}: {label} priors move {words} by {shifts.max():.0%} of the interval"
+    if scaled:
+        doubt = ", as when it conflicts with the data" * bool(np.isnan(row["conflict"]))
+        return f"{DEPENDS}: a power of the prior moves it{doubt}"
     if np.isnan(row["prior"]):
         return f"{UNKNOWN}: power-scaling failed"
     if shifts.isna().any():
         return f"{UNKNOWN}: its move under {shifts.isna().idxmax()[0]} priors was not found"
     if cut_off:
-        return "may depend on the prior: the end of a range cuts its posterior off"
+        return f"{MAY_DEPEND}: the end of a range cuts its posterior off"
+    error = row["largest_shift_error"]
+    if error > LARGEST_ERROR and shifts.max() + 2 * error >= LARGEST_SHIFT:
+        return f"{MAY_DEPEND}: Monte Carlo error could hide a move; take more draws"
     return INSENSITIVE
