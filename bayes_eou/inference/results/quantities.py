@@ -66,17 +66,18 @@ def phase_epoch(series: Series) -> float:
 def realised_roles(component: Component, series: Series) -> dict[str, Role]:
     """What the path of a component that turns may give, beyond its parameters."""
     steady = not isinstance(component, Oscillator)
+    # These lengths may be near 0, so none is a scale, which studies would take in logarithms.
     mean = "" if steady else "Axes and amplitudes are root mean squares over the record."
     if series.channels == 1:
         mean = "" if steady else "An oscillation's amplitude is a root mean square over the record."
-        return {"amplitude": Role("{v}", Domain.NOT_NEGATIVE, convention=mean)}
+        return {"amplitude": Role("{v}", convention=mean)}
     roles = {
-        "semi_major": Role("{v}", Domain.NOT_NEGATIVE, noun="semi-major axis", convention=mean),
+        "semi_major": Role("{v}", noun="semi-major axis", convention=mean),
         "semi_minor": Role("{v}", noun="semi-minor axis", convention=mean),
     }
     for role in rotary_roles(series):
         noun = role.removesuffix("_amplitude") + " amplitude"
-        roles[role] = Role("{v}", Domain.NOT_NEGATIVE, noun=noun, convention=mean)
+        roles[role] = Role("{v}", noun=noun, convention=mean)
     if steady:
         return roles
     roles |= {phase_role(role): Role("rad", Domain.PHASE) for role in rotary_roles(series)}

@@ -35,7 +35,8 @@ def sensitivity(
 
     Every shift is in widths of the original interval, and in logarithms for a positive scale.
     ``largest_shift`` is the largest in size; 0.15 or more counts as sensitive. Each has its Monte
-    Carlo ``_error``, and runs grow up to eightfold until that is under a quarter of the threshold.
+    Carlo ``_error``, and runs grow up to eightfold until that is under a third of the threshold,
+    or of the shift's lead over it.
 
     With only a fit, there is a row for each free quantity. The ``weaker_`` and ``stronger_``
     columns are the summary with every prior 2 and 0.7 times as wide, from a refit where reweighting

@@ -10,8 +10,9 @@ from bayes_eou.inference.bayes.posterior import Fit, draws_of, sizes_of
 from bayes_eou.inference.results.intervals import even_rows, on_a_line
 from bayes_eou.inference.results.result import labels_for
 from bayes_eou.model.model import as_stated
-from bayes_eou.model.priors import External
+from bayes_eou.model.priors import External, Prior
 from bayes_eou.process.geometry import wrap_angle
+from bayes_eou.support.arrays import Floats
 
 CONFLICTS = "the prior conflicts with the data"
 # In standard deviations. A prior that is right goes beyond it once in a hundred times.
@@ -31,12 +32,11 @@ def conflicts(fit: Fit, names: Iterable[str]) -> pd.DataFrame:
     """
     labels, draws, scores = labels_for(fit), draws_of(fit), {}
     for name, prior in as_stated(fit.model).items():
-        # A flat prior has no tails, and the verdict says when its ends cut a posterior off.
-        if name in labels and not isinstance(prior, External) and prior.call.family != "Uniform":
-            values, knots = draws[name].ravel(), prior.ppf(special.ndtr(_SCORES))
-            values = wrap_angle(values, prior.ppf(0.5)) if labels[name].turn else values
-            z = np.interp(values, knots, _SCORES)
-            scores[name] = abs(z.mean()) / np.sqrt(max(1 - z.var(), _LEAST_LEARNT))
+        if name in labels and not isinstance(prior, External):
+            values = draws[name].ravel()
+            scores[name] = _score(
+                prior, wrap_angle(values, prior.ppf(0.5)) if labels[name].turn else values
+            )
     rows = {}
     for name in names:
         own = np.ravel(draws[name] if name in draws else sizes_of(fit)[name])
@@ -50,6 +50,17 @@ def conflicts(fit: Fit, names: Iterable[str]) -> pd.DataFrame:
         )
         rows[name] = next(linked, (0.0, ""))
     return pd.DataFrame.from_dict(rows, orient="index", columns=["conflict", "prior"])
+
+
+def _score(prior: Prior, values: Floats) -> float:
+    """A prior has no tail on a side where its density holds up to an end, as a flat one does."""
+    knots = prior.ppf(special.ndtr(_SCORES))
+    z = np.interp(values, knots, _SCORES)
+    end, middle = prior.logpdf(knots[[-1 if z.mean() > 0 else 0, len(knots) // 2]])
+    # Stretch is stated in a plane, where the circle is its mode.
+    if middle - end < LARGEST_CONFLICT**2 / 2 or (prior.call.family == "Stretch" and z.mean() > 0):
+        return 0.0
+    return float(abs(z.mean()) / np.sqrt(max(1 - z.var(), _LEAST_LEARNT)))
 
 
 def _is_linked(ranks: np.ndarray, other: np.ndarray) -> bool:

@@ -25,14 +25,15 @@ from bayes_eou.inference.results.result import labels_for, problem_of
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import externals_of, priors_of
 from bayes_eou.model.priors import Prior
-from bayes_eou.studies.shifts import ERRORS, LARGEST_SHIFT, SHIFTS, Marks, marks_of, shift_table
+from bayes_eou.studies.shifts import ERRORS, LARGEST_SHIFT, Marks, marks_of, shift_table
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import collected_notices
 from bayes_eou.support.parallel import run_tasks
 
 BASELINE = "as fitted"
-# The aim for each error. A shift far beyond the threshold need only be known to a share of itself.
-LARGEST_ERROR, _SHARE = LARGEST_SHIFT / 4, 0.1
+# Each error is to be this many times smaller than the threshold, or than a shift's lead over it.
+_CLEAR = 3
+LARGEST_ERROR = LARGEST_SHIFT / _CLEAR
 # In lengths of the original run, and of the usual paths.
 _LONGEST, _MOST_PATHS = 8, 4
 
@@ -151,8 +152,8 @@ def _lengthen(fit: Fit, runs: dict[str, _Run], found: Mapping[str, Outcome], dra
         if not outcome.fit.verdict.ok:
             continue
         shifts = shifts[[not labels[each].restates for each in shifts.index]]
-        aim = np.maximum(LARGEST_ERROR, _SHARE * shifts[SHIFTS].abs().to_numpy())
-        lack = (shifts[ERRORS] / aim).max(axis=1) ** 2
+        aim = np.maximum(shifts["largest_shift"] - LARGEST_SHIFT, LARGEST_SHIFT) / _CLEAR
+        lack = (shifts[ERRORS].max(axis=1) / aim) ** 2
         from_paths = lack.index.isin([*(run.sizes or ())])
         paths = max(paths, _times(run.paths, lack[from_paths].max(), _MOST_PATHS))
         length = _times(run.sampling.draws // draws, lack[~from_paths].max(), _LONGEST)
