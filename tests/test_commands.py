@@ -214,7 +214,7 @@ def test_sensitivity_finds_the_prior_that_conflicts(studied):
     shifts = pd.read_csv(studied / "refits.csv", index_col=[0, 1])["shift"]
     assert shifts["'@<b>tight", f"'{NAME}_alpha"] > 1
     assert abs(shifts["loose", f"'{NAME}_alpha"]) < 0.1
-    assert f"{NAME}_Q moves most under “@<b>tight”" in Report(studied).text
+    assert f"{NAME} Q moves most under “@<b>tight”" in Report(studied).text
 
 
 def test_sensitivity_is_the_same_from_the_data_as_from_a_saved_posterior(home, studied, tmp_path):

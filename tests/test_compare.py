@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from cases import collected_notices
 from frequentist_cases import drawn
 
 import bayes_eou as eou
@@ -100,3 +101,17 @@ def test_what_cannot_be_compared_is_refused(series, fit, boot):
         eou.compare(fit, eou.bootstrap(series, eou.EOU("other"), **OPTIONS))
     with pytest.raises(eou.EOUError, match="level"):
         eou.compare(fit, boot, level=95)
+
+
+def test_a_disagreement_is_named_with_its_cause(fit, boot):
+    assert not eou.compare(fit, boot)["note"].any()
+    short = drawn(60)
+    with collected_notices():
+        fit = eou.fit(short, eou.EOU(), seed=1, progress=False)
+        boot = eou.bootstrap(short, eou.EOU(), interval="percentile", seed=1, executor=1)
+    table = eou.compare(fit, boot)
+    ends = np.log(table.loc["alpha"].filter(regex="lower|upper").to_numpy(float))
+    gap = np.abs(ends[2:] - ends[:2]).max() / (ends[1] - ends[0])
+    assert table.at["alpha", "largest_shift"] == pytest.approx(gap)
+    assert table.at["alpha", "note"].startswith("the two disagree: percentiles")
+    assert "The two disagree" in eou.to_latex(table)

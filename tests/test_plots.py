@@ -132,7 +132,10 @@ def test_sensitivity_shows_either_table(fit, refits):
         "tide angular frequency",
         "tide roundness ρ",
     ]
-    assert [bar.get_width() for bar in ax.patches] == list(scaling.loc[names, "prior"])
+    assert [0.15 * bar.get_width() for bar in ax.patches] == pytest.approx(
+        list(scaling.loc[names, "largest_shift"])
+    )
+    np.testing.assert_allclose(0.05 * ax.lines[0].get_xdata(), scaling.loc[names, "prior"])
     ax = eou.plot.sensitivity(refits, names, ax=page_figure().add_subplot())
     assert legend_of(ax) == ["as fitted", "tight"]
     np.testing.assert_allclose(ax.lines[-1].get_xdata(), refits.loc["tight"].loc[names, "shift"])

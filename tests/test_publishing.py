@@ -1,13 +1,16 @@
 """Amplitudes, phases, tables and figures, as a paper would quote them."""
 
+import itertools
 import re
 import shutil
 import subprocess
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 from cases import collected_notices, quiet_fit
+from commands import simulated
 
 import bayes_eou as eou
 from bayes_eou.report.style import page_figure
@@ -111,3 +114,38 @@ def test_every_plot_fits_a_column_and_a_panel(fading, size, side):
             labels = (axis.label for axis in (ax.xaxis, ax.yaxis) if axis.label.get_text())
             for text in filter(None, (ax.get_legend(), *labels)):
                 assert all(page.contains(*at) for at in text.get_window_extent().corners()), draw
+
+
+@pytest.mark.parametrize("points", [10, 8])
+@pytest.mark.parametrize("count", [2, 5])
+def test_pairs_fit_a_column(count, points):
+    model = eou.EOU("chandler", period="Uniform(5, 8)", Q="LogNormal(2, 1)")
+    fit = quiet_fit(simulated(100), model, draws=100)
+    names = [f"chandler_{role}" for role in ("eccentricity", "A2", "period", "Q", "psi")[:count]]
+    with matplotlib.rc_context({"font.size": points}):
+        figure = page_figure(3.4, 3.4)
+        axes = eou.plot.pairs(fit, names, axes=figure.subplots(count, count))
+        figure.draw_without_rendering()
+    for labels in ([ax.xaxis.label for ax in axes[-1]], [ax.yaxis.label for ax in axes[:, 0]]):
+        boxes = [label.get_window_extent() for label in labels]
+        assert all(label.get_text().startswith("Chandler\n") or count == 2 for label in labels)
+        assert all(figure.bbox.padded(1).contains(*at) for box in boxes for at in box.corners())
+        assert not any(one.overlaps(other) for one, other in itertools.pairwise(boxes))
+
+
+def test_means_of_blocks_give_the_sizes_of_the_whole_series():
+    truth = eou.EOU("a", alpha=0.002, beta=0.05, rho=0.8, psi=0.4, A2=0.1)
+    series = eou.simulate(truth + eou.Noise(sd=10), np.arange(3000.0), seed=1)
+    model = eou.EOU("a", beta=0.05) + eou.Noise()
+    fit = quiet_fit(series, model, "exact", band=(-0.0083, 0.0083), draws=200)
+    with collected_notices():
+        paths = fit.paths(series.t[::5]).sel(component="a")
+    size = np.sqrt((paths["amplitude"] ** 2).mean("t"))
+    turn = np.exp(0.05j * paths["t"])
+    phase = np.angle(((paths["x"] + 1j * paths["y"]) / turn).mean("t"))
+    table = fit.summary(amplitudes=True)
+    rotary = table.loc[["a_clockwise_amplitude", "a_anticlockwise_amplitude"], "estimate"]
+    assert np.hypot(*rotary) == pytest.approx(float(size.median()), abs=0.4 * float(size.std()))
+    row = table.loc["a_anticlockwise_phase"]
+    assert row["estimate"] == pytest.approx(np.median(phase), abs=0.4 * row["sd"])
+    assert row["sd"] == pytest.approx(phase.std(), rel=0.2)

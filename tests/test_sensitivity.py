@@ -1,14 +1,20 @@
+import re
+
 import arviz_stats
 import numpy as np
 import oracle
+import pandas as pd
 import pytest
 from cases import TABLE_2, collected_notices, quiet_fit
 from commands import Report, run
 from matplotlib.figure import Figure
-from scipy import stats
+from scipy import signal, stats
 
 import bayes_eou as eou
 from bayes_eou.inference.bayes.importance import LARGEST_K, pareto_k
+from bayes_eou.inference.results.wording import Label
+from bayes_eou.studies import shifts
+from bayes_eou.studies.sensitivity import runs
 
 SERIES = eou.simulate(eou.EOU(**TABLE_2), np.arange(1759.0), seed=0)
 INSENSITIVE = "not sensitive to the prior"
@@ -30,8 +36,72 @@ def test_well_informed_parameters_pass(fit):
 
 def test_a_conflicting_prior_is_flagged_with_what_derives_from_it():
     verdicts = eou.sensitivity(quiet_fit(SERIES, eou.EOU(alpha=CONFLICTING)))["verdict"]
-    assert all("conflicts" in verdicts[name] for name in ("alpha", "Q"))
+    for name in ("alpha", "Q"):
+        assert verdicts[name].startswith("the prior conflicts with the data: they put the damping")
     assert all(verdicts[name] == INSENSITIVE for name in ("period", "eccentricity"))
+
+
+def test_a_conflict_is_the_prior_predictive_distance_of_a_normal_model(fit):
+    centre, spread = fit.samples["beta"].agg(["mean", "std"])
+    for distance, verdict in ((1, "depends on the prior"), (4, "the prior conflicts")):
+        prior = f"Normal({centre + distance * np.sqrt(2) * spread}, {spread})"
+        row = eou.sensitivity(quiet_fit(SERIES, eou.EOU(beta=prior))).loc["period"]
+        assert row["conflict"] == pytest.approx(distance, rel=0.2)
+        assert row["verdict"].startswith(verdict)
+
+
+@pytest.mark.parametrize("prior", ["Stretch(5)", "Uniform(0, 1)"])
+def test_a_circle_is_in_no_conflict_with_a_wide_prior_about_it(prior):
+    series = eou.simulate(eou.EOU(**TABLE_2 | {"rho": 1}), np.arange(1759.0), seed=0)
+    table = eou.sensitivity(quiet_fit(series, eou.EOU(rho=prior), draws=500))
+    assert table.at["eccentricity", "conflict"] < 1
+
+
+def test_both_tables_put_one_move_on_one_scale():
+    fit = quiet_fit(SERIES, eou.EOU(alpha=CONFLICTING), draws=900)
+    row = eou.sensitivity(fit).loc["Q"]
+    refit = eou.sensitivity(fit, bands=[], executor=1).loc[("weaker priors", "Q")]
+    before, after = (np.log(each[ENDS].to_numpy(float)) for each in (row, refit))
+    moves = (after - before) / (before[2] - before[1])
+    assert refit[["shift", "lower_shift", "upper_shift"]].tolist() == pytest.approx(moves)
+    assert row["largest_shift"] == pytest.approx(refit["largest_shift"])
+
+
+def test_the_error_of_a_shift_is_its_scatter_between_dependent_chains():
+    rng, labels = np.random.default_rng(0), {"x": Label("x")}
+
+    def marks():
+        chain = signal.lfilter([1], [1, -0.7], rng.standard_normal(4000))
+        return shifts.marks_of(labels, {"x": chain}, 0.95)
+
+    table = pd.concat(shifts.shift_table(labels, marks(), marks()) for _ in range(200))
+    scatter, errors = table[shifts.SHIFTS].std(), table[shifts.ERRORS].mean()
+    assert errors.tolist() == pytest.approx(scatter.tolist(), rel=0.2)
+
+
+def test_runs_grow_until_the_error_is_small(fit, monkeypatch, tmp_path):
+    monkeypatch.setattr(runs, "_CLEAR", 10)
+    same = {"same": {"Q": "LogNormal(3, 5)"}}
+    table = eou.sensitivity(fit, same, keep=tmp_path, executor=1).loc["same"]
+    assert len(eou.load(tmp_path / "eou-refit-same.nc").samples) > len(fit.samples)
+    assert table.loc[["Q", "period", "psi"], shifts.ERRORS].max(axis=None) < 0.015
+    assert (table["verdict"] == "hardly moves").all()
+    with pytest.raises(eou.EOUError, match="exists"):
+        eou.sensitivity(fit, same, keep=tmp_path)
+
+
+def test_a_saved_posterior_gets_the_usual_refits_with_their_priors_spelt_out(tmp_path):
+    fit = quiet_fit(SERIES, eou.EOU(alpha="LogNormal(-4, 1)"), draws=500)
+    assert run("sensitivity", fit.save(tmp_path / "fit.nc"), "--out", tmp_path).status == 0
+    refits = pd.read_csv(tmp_path / "refits.csv", index_col=[0, 1])
+    names = ["weaker priors", "stronger priors", "default priors", "flat eccentricity"]
+    assert list(refits.index.unique(0)) == ["as fitted", *names]
+    kept = eou.load(tmp_path / "eou-refit-default-priors.nc")
+    np.testing.assert_allclose(refits.loc["default priors"][ENDS], kept.summary()[ENDS])
+    prior = re.search(r"alpha +~ (.*\))  \(default", repr(kept.model))[1]
+    assert prior.replace("-", "−") in Report(tmp_path).text
+    weaker = eou.load(tmp_path / "eou-refit-weaker-priors.nc")
+    assert "LogNormal(-4, 1), 2 times as wide" in repr(weaker.model)
 
 
 def test_a_parameter_that_the_data_do_not_inform_is_the_priors():

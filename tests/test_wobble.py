@@ -177,7 +177,11 @@ def test_the_shipped_prior_study_moves_q_and_not_the_period(tmp_path):
     assert (period["unit"] == "day").all()
     assert np.ptp(period["estimate"]) < 1
     assert refits.at[("literature", "chandler_Q"), "width_ratio"] < 0.6
+    assert refits.loc["vague"].loc[["annual_prograde", "annual_prograde_phase"], "ok"].all()
+    assert "count some data twice" in Report(tmp_path).text
     scaling = pd.read_csv(tmp_path / "sensitivity.csv", index_col=0)["verdict"]
+    assert scaling["chandler_eccentricity"].startswith("depends on the prior")
+    assert scaling["annual_prograde"] == "not sensitive to the prior"
     assert scaling["chandler_Q"].startswith("depends on the prior")
     assert scaling["chandler_period"] == "not sensitive to the prior"
 

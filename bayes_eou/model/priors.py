@@ -88,6 +88,25 @@ def _eccentricity(dist: Call) -> _Distribution:
     return _Distribution(logpdf, lambda p: rho_of(inner.ppf(np.subtract(1, p))), ends)
 
 
+def _rescaled(dist: Call, factor: float, centre: float, end: float | None = None) -> _Distribution:
+    """``factor`` times as wide about ``centre``: in log distance from ``end``, if it has one."""
+    inner = _distribution(dist)
+
+    def moved(x: Any, factor: float) -> Any:
+        if end is None:
+            return centre + factor * (np.asarray(x) - centre)
+        with np.errstate(all="ignore"):
+            return end + (centre - end) * ((np.asarray(x) - end) / (centre - end)) ** factor
+
+    def logpdf(x: Any) -> Any:
+        original = moved(x, 1 / factor)
+        slope = 1 if end is None else (original - end) / (np.asarray(x) - end)
+        density = inner.logpdf(original) + np.log(slope / factor)
+        return np.where(np.isnan(density), -np.inf, density)
+
+    return _Distribution(logpdf, lambda p: moved(inner.ppf(p), factor), inner.support)
+
+
 _COMMON: dict[str, Callable[..., _Distribution]] = {
     "Normal": lambda mu, sigma: _scipy(stats.norm, loc=mu, scale=sigma),
     "LogNormal": lambda mu, sigma: _scipy(stats.lognorm, sigma, scale=math.exp(mu)),
@@ -105,6 +124,7 @@ _COMMON: dict[str, Callable[..., _Distribution]] = {
     "VonMises": _von_mises,
     "Stretch": _stretch,
     "Eccentricity": _eccentricity,
+    "Rescaled": _rescaled,
 }
 
 
@@ -193,6 +213,8 @@ class Prior:
     default: bool = field(default=False, compare=False)
 
     def __str__(self) -> str:
+        if self.call.family == "Rescaled" and len(given := self.call.positional) > 2:
+            return f"{Prior(given[0])}, {given[1]:g} times as wide"
         return self.call.text(_short)
 
     @property
@@ -220,6 +242,9 @@ class Prior:
         """The distributions that a mixture mixes; none for any other family."""
         if stated := self.on_eccentricity:
             return tuple(part.for_rho() for part in stated.parts)
+        if self.call.family == "Rescaled" and self.call.positional:
+            inner, *rest = self.call.positional
+            return tuple(Prior(Call("Rescaled", (x.call, *rest))) for x in Prior(inner).parts)
         if self.call.family != "Mixture":
             return ()
         mixed = dict(self.call.named).get("dists") or self.call.positional[0]

@@ -271,7 +271,7 @@ def diagnostics(page: Page, findings: Findings) -> None:
 
 
 def _methods(page: Page, findings: Findings) -> None:
-    paragraph = methods(findings.fit, findings.check)
+    paragraph = methods(findings.fit, findings.check) if findings.check else findings.fit.methods()
     page.heading("Methods, for a paper")
     page.paragraph(paragraph)
     page.code("The same in LaTeX", paragraph.latex)

@@ -87,8 +87,8 @@ def _cause(boot: Bootstrap, name: str, differing: list[str]) -> str:
     if differing:
         return f"they differ in their {' and '.join(differing)}"
     if boot.interval == "percentile":
-        return "percentiles describe records in general and not this one; quote the posterior"
-    return "the data say little here, so the prior matters; quote the posterior with its prior"
+        return "percentiles describe all records, and not this one; quote the posterior"
+    return "probably the data are weak and the priors matter; quote the posterior with its priors"
 
 
 # A report asks for them several times.

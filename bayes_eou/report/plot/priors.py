@@ -120,7 +120,8 @@ def _measures(ax: Axes, table: pd.DataFrame) -> Axes:
     _rows(ax, list(table["label"] + remarks))
     if ax.dataLim.x1 > 4:
         ax.set_xscale("symlog", linthresh=1, linscale=0.7)
-        ax.xaxis.set_major_formatter("{x:g}")
+        ticks = [each for each in (0, 1, 2, 5, 20, 100, 1000) if each < ax.dataLim.x1]
+        ax.set_xticks(ticks, map(str, ticks))
     ax.set_xlim(0, 1.15 * max(ax.dataLim.x1, 1))
     label_axes(ax, "multiples of the threshold")
     legend(ax, entries, 2, side=1)

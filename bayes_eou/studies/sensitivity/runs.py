@@ -24,7 +24,6 @@ from bayes_eou.inference.fit import sample_posterior
 from bayes_eou.inference.results.result import labels_for, problem_of
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.model import externals_of, priors_of
-from bayes_eou.model.priors import Prior
 from bayes_eou.studies.shifts import ERRORS, LARGEST_SHIFT, Marks, marks_of, shift_table
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import collected_notices
@@ -90,7 +89,7 @@ def sampling_like(fit: Fit, problem: Problem) -> Sampling:
     target = None if run.target_accept == TARGETS[0] else run.target_accept
     tune = max(run.tune or Sampling.tune, FEWEST_TUNE)
     # A prior that was made wider or narrower is of no family, so PyMC has no distribution for it.
-    has_families = all(type(prior) is Prior for prior in priors_of(problem.model).values())
+    has_families = all(x.call.family != "Rescaled" for x in priors_of(problem.model).values())
     sampler = run.sampler if run.sampler and has_families else Sampling.sampler
     return Sampling(seed_of(fit), draws, tune, chains, target_accept=target, sampler=sampler)
 
