@@ -77,7 +77,7 @@ def constituents():
 
 @needs_latex
 def test_every_table_fits_its_page(fit, boot, constituents, tmp_path):
-    circle = quiet_fit(SERIES, MODEL.replace(tide_1_rho=1))
+    stiff = quiet_fit(SERIES, MODEL.replace(tide_1_rho=0.72))
     tables = (
         fit.summary(amplitudes=True),
         boot.summary(),
@@ -85,8 +85,8 @@ def test_every_table_fits_its_page(fit, boot, constituents, tmp_path):
         eou.compare(fit, boot),
         eou.sensitivity(fit),
         eou.sensitivity(fit, {"a & b": {"tide_1_Q": "LogNormal(2, 0.3)"}}, executor=1),
-        eou.compare_models({"ellipse": fit, "circle_1": circle}),
-        eou.check(circle),
+        eou.compare_models({"ellipse": fit, "stiff_1": stiff}),
+        eou.check(quiet_fit(SERIES, MODEL.replace(tide_1_rho=1), draws=100)),
         constituents,
         pd.concat([fit.summary(), boot.summary()])[["estimate", "lower", "upper", "unit"]],
     )

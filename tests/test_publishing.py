@@ -134,7 +134,7 @@ def test_pairs_fit_a_column(count, points):
 
 
 def test_means_of_blocks_give_the_sizes_of_the_whole_series():
-    truth = eou.EOU("a", alpha=0.002, beta=0.05, rho=0.8, psi=0.4, A2=0.1)
+    truth = eou.EOU("a", alpha=1e-4, beta=0.05, rho=0.8, psi=0.4, A2=0.01)
     series = eou.simulate(truth + eou.Noise(sd=10), np.arange(3000.0), seed=1)
     model = eou.EOU("a", beta=0.05) + eou.Noise()
     fit = quiet_fit(series, model, "exact", band=(-0.0083, 0.0083), draws=200)

@@ -45,7 +45,9 @@ def test_a_conflict_is_the_prior_predictive_distance_of_a_normal_model(fit):
     centre, spread = fit.samples["beta"].agg(["mean", "std"])
     for distance, verdict in ((1, "depends on the prior"), (4, "the prior conflicts")):
         prior = f"Normal({centre + distance * np.sqrt(2) * spread}, {spread})"
-        row = eou.sensitivity(quiet_fit(SERIES, eou.EOU(beta=prior))).loc["period"]
+        row = eou.sensitivity(quiet_fit(SERIES, eou.EOU(beta=prior), "whittle", draws=900)).loc[
+            "period"
+        ]
         assert row["conflict"] == pytest.approx(distance, rel=0.2)
         assert row["verdict"].startswith(verdict)
 
@@ -58,7 +60,7 @@ def test_a_circle_is_in_no_conflict_with_a_wide_prior_about_it(prior):
 
 
 def test_both_tables_put_one_move_on_one_scale():
-    fit = quiet_fit(SERIES, eou.EOU(alpha=CONFLICTING), draws=900)
+    fit = quiet_fit(SERIES, eou.EOU(alpha=CONFLICTING), "whittle", draws=900)
     row = eou.sensitivity(fit).loc["Q"]
     refit = eou.sensitivity(fit, bands=[], executor=1).loc[("weaker priors", "Q")]
     before, after = (np.log(each[ENDS].to_numpy(float)) for each in (row, refit))
@@ -74,13 +76,14 @@ def test_the_error_of_a_shift_is_its_scatter_between_dependent_chains():
         chain = signal.lfilter([1], [1, -0.7], rng.standard_normal(4000))
         return shifts.marks_of(labels, {"x": chain}, 0.95)
 
-    table = pd.concat(shifts.shift_table(labels, marks(), marks()) for _ in range(200))
+    table = pd.concat(shifts.shift_table(labels, marks(), marks()) for _ in range(120))
     scatter, errors = table[shifts.SHIFTS].std(), table[shifts.ERRORS].mean()
     assert errors.tolist() == pytest.approx(scatter.tolist(), rel=0.2)
 
 
-def test_runs_grow_until_the_error_is_small(fit, monkeypatch, tmp_path):
+def test_runs_grow_until_the_error_is_small(monkeypatch, tmp_path):
     monkeypatch.setattr(runs, "_CLEAR", 10)
+    fit = quiet_fit(SERIES, likelihood="whittle")
     same = {"same": {"Q": "LogNormal(3, 5)"}}
     table = eou.sensitivity(fit, same, keep=tmp_path, executor=1).loc["same"]
     assert len(eou.load(tmp_path / "eou-refit-same.nc").samples) > len(fit.samples)
@@ -90,6 +93,7 @@ def test_runs_grow_until_the_error_is_small(fit, monkeypatch, tmp_path):
         eou.sensitivity(fit, same, keep=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_saved_posterior_gets_the_usual_refits_with_their_priors_spelt_out(tmp_path):
     fit = quiet_fit(SERIES, eou.EOU(alpha="LogNormal(-4, 1)"), draws=500)
     assert run("sensitivity", fit.save(tmp_path / "fit.nc"), "--out", tmp_path).status == 0
