@@ -225,4 +225,5 @@ def test_each_shipped_model_opens_by_name_with_its_alternatives(path):
     model = eou.read_model(path.stem)
     assert model == eou.read_model(path)
     for changes in read_alternatives(path).values():
+        changes.pop("note", None)
         assert model.replace(**changes) != model

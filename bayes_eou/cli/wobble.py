@@ -68,7 +68,7 @@ def _steady(
     series: "Series", forcing: "Forcing", arguments: Namespace, folder: Folder
 ) -> "Findings":
     from bayes_eou.cli import analysis
-    from bayes_eou.polar.wobble import CHANGE, HEADLINE, compare_methods
+    from bayes_eou.polar.wobble import ANNUAL, CHANGE, HEADLINE, compare_methods
     from bayes_eou.polar.wobble_report import survival, wobble_report
     from bayes_eou.report.findings import examine
 
@@ -79,9 +79,7 @@ def _steady(
     beside = compare_methods(fit, sampling, arguments.replicates, arguments.workers)
     _add_excitation(beside, forcing, sampling)
     findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
-    _summarise(
-        findings, beside, [*HEADLINE, "annual_prograde", "annual_retrograde", CHANGE], folder
-    )
+    _summarise(findings, beside, [*HEADLINE, *ANNUAL, CHANGE], folder)
     say(survival(findings.summary, beside))
     analysis.say_verdict(findings)
     folder.write("report.html", wobble_report(findings, beside, origin))

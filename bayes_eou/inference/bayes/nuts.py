@@ -98,6 +98,9 @@ def run_nuts(basin: Basin, sampling: Sampling, target_accept: float) -> Chains:
         except KeyboardInterrupt:
             sampler.cancel()
             raise
+    if bar := getattr(sampler, "display_id", None):
+        # A notebook would keep the finished bar, and the sampler's address as its text.
+        bar.update({}, raw=True)
     kept = slice(-sampling.draws, None)
     framed = np.stack([_column(chain, POINT).reshape(-1, dimension)[kept] for chain in draws])
     return Chains(
