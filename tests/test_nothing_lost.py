@@ -194,7 +194,12 @@ def test_a_rerun_goes_ahead_and_sets_the_unfinished_files_aside(data, tmp_path):
         raise KeyboardInterrupt
     status, said, _ = run("bootstrap", data, *QUICK, "--out", out)
     assert (status, str(out / "earlier-001") in said) == (0, True)
-    assert contents(out).keys() == {"bootstrap.nc", "summary.csv", "report.html"}
+    assert contents(out).keys() == {
+        "bootstrap.nc",
+        "summary.csv",
+        "report.html",
+        "eou-figure-trajectory.pdf",
+    }
     assert contents(out / "earlier-001").keys() == {"suggested-model.toml", "posterior.nc"}
     # Without the mark they are a result, or the user's own.
     assert "--overwrite" in refusal("bootstrap", data, "--out", out / "earlier-001")

@@ -224,7 +224,7 @@ def _titles(table: pd.DataFrame, about: About) -> tuple[list[str], list[str]]:
     if table.index.nlevels == 1:
         return titles, [""] * len(table)
     within = [r"\quad " + tex(", ".join(map(str, key[:-1]))) for key in table.index]
-    return within, [title * first for title, first in zip(titles, ~names.duplicated(), strict=True)]
+    return within, list(np.where(names.duplicated(), "", titles))
 
 
 def _column(table: pd.DataFrame, name: str, about: About) -> _Column:
