@@ -63,10 +63,11 @@ def _keep(problem: Problem, found: Suggestion, folder: Folder) -> None:
     folder.write(SUGGESTED, f"{found}\n")
 
 
-def sample(problem: Problem, arguments: Namespace) -> Fit:
+def sample(problem: Problem, arguments: Namespace, *, chosen: bool = False) -> Fit:
+    """``chosen`` says that the search chose the model."""
     say(f"Sampling the posterior: {problem.describe()}")
     fit = sample_posterior(problem, sampling_of(arguments))
-    return with_choice(fit, chosen=arguments.model is None)
+    return with_choice(fit, chosen=chosen)
 
 
 def report(fit: Fit, arguments: Namespace, folder: Folder) -> Findings:

@@ -20,6 +20,7 @@ def run(arguments: Namespace) -> int:
     with output_folder(arguments, *files) as folder:
         from bayes_eou.cli import analysis
 
-        fit = analysis.sample(analysis.problem_from(arguments, folder), arguments)
+        problem = analysis.problem_from(arguments, folder)
+        fit = analysis.sample(problem, arguments, chosen=bool(searched))
         findings = analysis.report(fit, arguments, folder)
     return analysis.status_of(findings, arguments)

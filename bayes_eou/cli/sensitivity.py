@@ -138,7 +138,7 @@ def _fit_and_alternatives(arguments: Namespace, folder: Folder) -> tuple["Fit", 
         _alternatives(arguments, None, arguments.model)
         problem = analysis.problem_from(arguments, folder)
         alternatives = _alternatives(arguments, problem.model, arguments.model)
-        return analysis.sample(problem, arguments), alternatives
+        return analysis.sample(problem, arguments, chosen=arguments.model is None), alternatives
     settled = ("likelihood", "band", "aliasing", *flags.SAMPLING_FLAGS, *READ_OPTIONS)
     _refuse(arguments, settled, "cannot change a saved posterior; leave it out, or give the data")
     fit = load(arguments.file)

@@ -35,5 +35,6 @@ def run(arguments: Namespace) -> int:
             raise EOUError("The file has no latitude, which the tide needs; add --latitude L.")
         tide = flags.given(arguments, "latitude", "constituents")
         problem = analysis.tidal_problem(series, tide, folder)
-        findings = analysis.report(analysis.sample(problem, arguments), arguments, folder)
+        fit = analysis.sample(problem, arguments, chosen=True)
+        findings = analysis.report(fit, arguments, folder)
     return analysis.status_of(findings, arguments)

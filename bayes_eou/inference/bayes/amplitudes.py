@@ -125,12 +125,9 @@ def _in_blocks(
 ) -> tuple[Problem, Mapping[str, Floats]]:
     """A band far below the Nyquist frequency is all in the means of a few rows at a time."""
     series, band = problem.series, problem.method.band
-    if (
-        band is None
-        or series.dt is None
-        or problem.likelihood.IN_TIME
-        or measured_in(problem.model)
-    ):
+    if band is None or series.dt is None or problem.likelihood.IN_TIME:
+        return problem, posterior
+    if problem.integral or measured_in(problem.model):
         return problem, posterior
     size = int(min(_BLOCK_IN_CYCLES / (np.abs(band).max() * series.dt), len(series) / _MOST_TIMES))
     if size < 2:

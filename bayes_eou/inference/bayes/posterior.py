@@ -206,7 +206,7 @@ def run_of(fit: Fit) -> Run:
     return fit._run
 
 
-def with_choice(fit: Fit, *, chosen: bool) -> Fit:
+def with_choice(fit: Fit, *, chosen: bool | None) -> Fit:
     """The same fit, which now knows whether the search chose its model."""
     fit._run = dataclasses.replace(fit._run, chosen=chosen)
     return fit

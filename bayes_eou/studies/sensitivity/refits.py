@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.bayes.posterior import Fit, run_of, with_choice
 from bayes_eou.inference.check import misfit
 from bayes_eou.inference.results.result import labels_for
 from bayes_eou.inference.results.wording import described, settings_in_words
@@ -51,7 +51,7 @@ def refit_study(fit: Fit, alternatives: Sequence[Alternative], options: Options)
     unmoved = pd.DataFrame(0.0, free.index, [*SHIFTS, *ERRORS, *_LARGEST])
     every = {BASELINE: Outcome(fit, {}, unmoved, misfit(fit)[0], ())} | found
     tables = {name: _rows(fit, free, name, each, options) for name, each in every.items()}
-    fits = {name: each.fit for name, each in found.items()}
+    fits = {name: with_choice(x.fit, chosen=run_of(fit).chosen) for name, x in found.items()}
     before = settings_in_words(fit.model, fit.series)
     changes = {
         name: dict(
