@@ -90,8 +90,9 @@ def test_every_table_fits_its_page(fit, boot, constituents, tmp_path):
         constituents,
         pd.concat([fit.summary(), boot.summary()])[["estimate", "lower", "upper", "unit"]],
     )
-    body = r"\clearpage ".join(eou.to_latex(table) for table in tables)
-    assert compiled(body, tmp_path, "onecolumn") == compiled(body, tmp_path) == []
+    for columns, options in ((1, "onecolumn"), (2, "twocolumn")):
+        body = r"\clearpage ".join(eou.to_latex(table, columns=columns) for table in tables)
+        assert compiled(body, tmp_path, options) == []
 
 
 @needs_latex

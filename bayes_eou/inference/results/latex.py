@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import zip_longest
 from string import ascii_lowercase
 from typing import Any, NamedTuple
 
@@ -17,11 +18,11 @@ from bayes_eou.inference.results.wording import (
     labels_in,
     readable,
 )
-from bayes_eou.support.errors import EOUError, notice, unknown
+from bayes_eou.support.errors import EOUError, notice, unknown, whole_number
 
-# In ems of \small type: a column of a two-column article, the text of a one-column one, the gap
+# In ems of \small type: a column and the whole text of an article by its number of columns, the gap
 # between a table's columns, and the least in which the rows' titles wrap well.
-_COLUMN, _PAGE, _GAP, _TITLES = 24.5, 37.0, 0.9, 7.5
+_WIDTHS, _GAP, _TITLES = {1: (37.0, 37.0), 2: (24.5, 50.0)}, 0.9, 7.5
 
 
 class _Column(NamedTuple):
@@ -37,6 +38,7 @@ def to_latex(
     *,
     caption: str | None = None,
     label: str | None = None,
+    columns: int = 2,
 ) -> str:
     """A LaTeX ``table``, rounded to its uncertainty, with its notes and conventions in the caption.
 
@@ -54,7 +56,10 @@ def to_latex(
         other rows, such as alpha1, and a part of a table keeps every row.
     caption, label
         Plain text in place of the caption's first sentence, and the key for ``\\ref``.
+    columns
+        Of the paper's pages: 2, or 1 for the narrower text of a plain ``article``.
     """
+    widths = _WIDTHS[whole_number("columns", columns, 1, 2)]
     if label is not None and not (
         isinstance(label, str) and re.fullmatch(r"[\w:.-]+", label, re.A)
     ):
@@ -69,7 +74,7 @@ def to_latex(
         rf"$^\mathrm{{{','.join(sorted(signs[each] for each in row))}}}$" * bool(row)
         for row in marks
     ]
-    body, wide = _tabular(table, about, raised, [], wrap=True)
+    body, wide = _tabular(table, about, raised, [], widths)
     words = [about["caption"] if caption is None else caption, *about["notes"]]
     lines = [*map(tex, filter(None, [*words, *conventions_of(table)]))]
     lines += [rf"$^\mathrm{{{sign}}}${tex(_sentence(each))}" for each, sign in signs.items()]
@@ -85,7 +90,7 @@ def tabular(table: pd.DataFrame, parameters: str | Sequence[str] | None) -> str:
     table, about = _prepared(table, parameters)
     notes = [(tex("; ".join(row)), "") for row in _marks(table, about)]
     last = [_Column("l", [("Note", ""), *notes])] * any(text for text, _ in notes)
-    return _tabular(table, about, [""] * len(table), last, wrap=False)[0]
+    return _tabular(table, about, [""] * len(table), last, (np.inf, np.inf))[0]
 
 
 def _prepared(source: Any, parameters: str | Sequence[str] | None) -> tuple[pd.DataFrame, About]:
@@ -162,54 +167,45 @@ def _sentence(text: str) -> str:
 
 
 def _tabular(
-    table: pd.DataFrame, about: About, marks: list[str], last: list[_Column], *, wrap: bool
+    table: pd.DataFrame,
+    about: About,
+    marks: list[str],
+    last: list[_Column],
+    widths: tuple[float, float],
 ) -> tuple[str, bool]:
     """The ``tabular``, and whether it needs both columns of a page."""
     columns = [_column(table, name, about) for name in about["columns"] if name in table] + last
-
-    def width(stacked: bool) -> float:
-        lines = (
-            [line for row, cell in enumerate(cells) for line in _lines(cell, stacked or not row)]
-            for _, cells in columns
-        )
-        return sum(_GAP + max(map(_ems, each)) for each in lines)
-
-    stacked = wrap and width(False) + _TITLES > _PAGE
     titles, groups = _titles(table, about)
-    titles = [
-        tex(about["rows"]),
-        *(title + mark for title, mark in zip(titles, marks, strict=True)),
-    ]
-    rest, first = width(stacked), max(map(_ems, titles))
-    wraps = wrap and first + rest > _COLUMN and first > _TITLES
-    lines = []
-    for row, title in enumerate(titles):
+    titles = [title + mark for title, mark in zip(titles, marks, strict=True)]
+    first = max(map(_ems, [tex(about["rows"]), *titles]))
+    for depth in (1, 2, 3):
+        cells = [[each[0], *(_lines(x, depth) for x in each[1:])] for _, each in columns]
+        rest = sum(_GAP + max(_ems(line) for cell in each for line in cell) for each in cells)
+        if rest + min(first, _TITLES) <= widths[1]:
+            break
+    if depth > 1 and first > _TITLES and not any(groups):
+        # A title that wrapped would part each estimate from its interval.
+        titles, groups, first = [""] * len(titles), titles, _TITLES
+    wraps, lines = first + rest > widths[0] and first > _TITLES, []
+    for row, title in enumerate([tex(about["rows"]), *titles]):
         if row and groups[row - 1]:
-            gap = r"\noalign{\smallskip}" * (row > 1)
-            lines.append(
-                rf"{gap}\multicolumn{{{len(columns) + 1}}}{{@{{}}l}}{{{groups[row - 1]}}} \\"
-            )
-        cells = [[r"\raggedright " * wraps + title, ""]]
-        cells += [[*_lines(each[row], stacked or not row), ""] for _, each in columns]
-        for line in range(2):
-            if any(parts := [cell[line] for cell in cells]):
-                lines.append(" & ".join(parts) + r" \\")
+            span = rf"\multicolumn{{{len(columns) + 1}}}{{@{{}}l}}{{{groups[row - 1]}}}"
+            lines.append(r"\noalign{\smallskip}" * (row > 1) + span + r" \\")
+        across = zip_longest(
+            [r"\raggedright " * wraps + title], *(x[row] for x in cells), fillvalue=""
+        )
+        lines += [" & ".join(parts) + r" \\" for parts in across if any(parts)]
         lines += [r"\hline"] * (not row)
     start = rf"p{{\dimexpr\linewidth-{rest:.1f}em\relax}}" if wraps else "l"
     alignment = "@{}" + start + "".join(each.alignment for each in columns) + "@{}"
-    lines = [
-        rf"\begin{{tabular}}{{{alignment}}}",
-        r"\hline",
-        *lines,
-        r"\hline",
-        r"\end{tabular}",
-        "",
-    ]
-    return "\n".join(lines), rest + min(first, _TITLES) > _COLUMN
+    code = "\n".join([rf"\begin{{tabular}}{{{alignment}}}", r"\hline", *lines, r"\hline"])
+    return code + "\n\\end{tabular}\n", rest + min(first, _TITLES) > widths[0] < widths[1]
 
 
-def _lines(cell: tuple[str, str], stacked: bool) -> Sequence[str]:
-    return cell if stacked else [" ".join(cell).strip()]
+def _lines(cell: tuple[str, str], depth: int) -> Sequence[str]:
+    if depth == 1:
+        return [" ".join(cell).strip()]
+    return cell if depth == 2 else [cell[0], *re.split(" (?=to )", cell[1])]
 
 
 def _titles(table: pd.DataFrame, about: About) -> tuple[list[str], list[str]]:

@@ -33,10 +33,10 @@ def interval_parts(estimate: float, lower: float, upper: float) -> tuple[str, st
 
 
 def error_parts(value: float, error: float) -> tuple[str, str]:
-    """A value and its standard error. That keeps one digit, or two if the first is a 1."""
+    """A value and its standard error. That keeps one digit, or two from a 1, to 0.001 at most."""
     if not 0 < error < math.inf:
         return number_text(value), ""
-    precision = error if f"{error:e}"[0] == "1" else 10 * error
+    precision = max(error if f"{error:e}"[0] == "1" else 10 * error, 0.01)
     return number_text(value, precision), number_text(error, precision)
 
 
