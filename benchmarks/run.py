@@ -7,6 +7,7 @@ from pathlib import Path
 BENCHMARKS = (
     "kernels",
     "length",
+    "gaps",
     "release",
     "waiting",
     "sampling",

@@ -14,6 +14,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -73,10 +74,13 @@ def constants(rng: np.random.Generator) -> pd.Series:
     return found
 
 
-def simulated(seed: int, days: float, channels: int) -> tuple[eou.Series, float, list[pd.Series]]:
+def simulated(
+    seed: int, days: float, channels: int, *, uneven: bool = False
+) -> tuple[eou.Series, float, list[pd.Series]]:
     rng = np.random.default_rng([2100, seed, round(days), channels])
     start = pd.Timestamp("2000-01-01") + pd.Timedelta(days=int(rng.integers(7000)))
     t, latitude = np.arange(round(24 * days)) / 24, rng.uniform(-60, 60)
+    t = t + uneven * rng.uniform(-0.3, 0.3, len(t)) / 24 * (t > 0)
     truths, columns = [constants(rng) for _ in range(channels)], []
     places = [utide.constit_index_dict[name] for name in truths[0].index]
     kept = np.exp(-1 / (24 * rng.uniform(0.5, 5)))
@@ -118,6 +122,27 @@ def coverage(seed: int, days: float, channels: int) -> Row:
     phase = turned(own["g"], own.get("theta", 0), MAIN)
     row["UTide, amplitude"] = (abs(own[size_ci] - true["A"][MAIN]) < own[f"{size_ci}_ci"]).mean()
     return row | {"UTide, phase": (abs(own["g"] - phase) < own["g_ci"]).mean()}
+
+
+def profiler(seed: int, rows: int, uneven: bool) -> Row:
+    """An inertial peak at 17.7 h between the tides, with a cusp, gaps, and no model given."""
+    tide, latitude, _ = simulated(seed, rows / 24, 2, uneven=uneven)
+    rng, period = np.random.default_rng([2101, seed]), 17.7 / 24
+    inertial = eou.EOU("f", alpha=0.4, beta=-2 * np.pi / period, rho=1, A2=1.6 * 100**2)
+    cusp = eou.EOU("cusp", alpha=0.3, beta=-12.14, rho=0.7, psi=0.5, A2=1.2 * 30**2)
+    z = tide.z + eou.simulate(inertial + cusp, tide.t, seed=rng).z
+    z[rng.random(rows) < 0.03] = z[(start := rng.integers(rows - 30)) : start + 30] = np.nan
+    series = eou.Series(z, t=tide.t, latitude=latitude, **tide.labels)
+    began = time.process_time()
+    found = eou.fit(series, seed=seed, cores=1, progress=False)
+    periods = found.summary().filter(regex=r"^(oscillation\d_)?period$", axis=0)
+    nearest = periods.iloc[np.argmin(abs(periods["estimate"] - period))]
+    return {
+        "period within 5%": bool(abs(nearest["estimate"] / period - 1) < 0.05),
+        "period covered": bool(nearest["lower"] < period < nearest["upper"]),
+        "diagnostics pass": found.verdict.ok,
+        "CPU seconds": time.process_time() - began,
+    }
 
 
 def agreement() -> None:
@@ -194,9 +219,11 @@ def commands() -> None:
 
 
 STUDIES = {
-    "coverage, a month": (partial(coverage, days=31, channels=1), 120),
-    "coverage, half a year": (partial(coverage, days=183, channels=1), 40),
-    "coverage, a month of currents": (partial(coverage, days=31, channels=2), 40),
+    "coverage, a month": (partial(coverage, days=31, channels=1), 100),
+    "coverage, half a year": (partial(coverage, days=183, channels=1), 30),
+    "coverage, a month of currents": (partial(coverage, days=31, channels=2), 30),
+    "profiler, a month": (partial(profiler, rows=744, uneven=False), 8),
+    "profiler, uneven times": (partial(profiler, rows=2521, uneven=True), 1),
 }
 
 if __name__ == "__main__":

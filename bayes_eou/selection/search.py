@@ -21,6 +21,7 @@ from bayes_eou.selection.checks.remedy import TIDES
 from bayes_eou.selection.sketch import Draft, Sketch, oscillation
 from bayes_eou.selection.stepwise import Attempt, Stepwise, first_candidate, score
 from bayes_eou.selection.tidal import is_tidal
+from bayes_eou.support.activity import activity
 from bayes_eou.support.seeds import generator
 
 # With fewer numbers than this there is too little to choose by.
@@ -39,9 +40,9 @@ class Search:
 
     plain: Problem
     may_narrow: bool
-    progress: bool
     steps: list[Attempt] = field(default_factory=list)
 
+    @activity("Searching for a model")
     def best(self, tide: Draft | None, *, is_certain: bool) -> Candidate | None:
         """Unless the ``tide`` ``is_certain``, the evidence decides on it."""
         plain = self.plain
@@ -124,7 +125,7 @@ class Search:
             may_shape = plain.likelihood.SEES_ORIENTATION and plain.series.channels == 2
             search = Stepwise(trials, faults, may_narrow=narrowing, may_shape=may_shape)
             found = None if start else _simple_and_long(trials)
-            found = found or search.run(start, settled=settled, progress=self.progress)
+            found = found or search.run(start, settled=settled)
             self.steps[done:] = search.steps
             return found
 

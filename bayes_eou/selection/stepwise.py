@@ -28,7 +28,7 @@ from bayes_eou.selection.checks.remedy import (
 from bayes_eou.selection.sketch import Draft, Sketch, oscillation
 from bayes_eou.selection.smoothing import narrower_or_wider
 from bayes_eou.selection.untidy import first_noises, peaks_as_one, remedies_in_turn, without_a_part
-from bayes_eou.support.progress import progress_bar
+from bayes_eou.support.activity import remark
 
 # What a draft must add to the log evidence. A peak is a claim, and the rest only protect one.
 _NEEDS = {LINE: 3.0, BACKGROUND: 1.5, NOISE: 1.0, TREND: 2.0, STEP: PART_NEEDS}
@@ -95,7 +95,7 @@ class Stepwise:
         self._trials, self._may_narrow, self._may_shape = trials, may_narrow, may_shape
         self.steps: list[Attempt] = []
 
-    def run(self, start: Sketch | None, *, settled: bool, progress: bool) -> Candidate | None:
+    def run(self, start: Sketch | None, *, settled: bool) -> Candidate | None:
         """A ``settled`` start is the best for a stand-in, so it stays unless that hid something."""
         current = self._trials.fit(start) if start else first_candidate(self._trials)
         if current is None:
@@ -135,22 +135,21 @@ class Stepwise:
         order: Iterator[str] = itertools.chain(first, itertools.cycle(moves))
         idle = len(moves) - len(first) if settled else 0
         change = next(order)
-        with progress_bar(None, "Models tried", wanted=progress) as bar:
-            while idle < len(moves) and sum(step.taken for step in self.steps) < _MOST_STEPS:
-                tried = [each for each in moves[change](current) if each is not None]
-                if change == _FURTHER and not tried and not current.sketch.every(OSCILLATION):
-                    # As for a sinusoid without noise: a peak too sharp to weigh is still a peak.
-                    return None
-                bar.update(len(tried))
-                best = max(tried, key=score, default=current)
-                better = score(best) > score(current) + _LEAST_GAIN
-                self.steps += [Attempt(change, each, better and each is best) for each in tried]
-                current, idle = (self._trials.retuned(best), 0) if better else (current, idle + 1)
-                if better and change == _FURTHER:
-                    # Oscillations would otherwise pile up to imitate a steep background.
-                    order = itertools.cycle(moves)
-                if not better or change in (_SLOPE, _FURTHER, _BAND):
-                    change = next(order)
+        while idle < len(moves) and sum(step.taken for step in self.steps) < _MOST_STEPS:
+            remark(f"{len(self.steps)} models tried, now to {change}")
+            tried = [each for each in moves[change](current) if each is not None]
+            if change == _FURTHER and not tried and not current.sketch.every(OSCILLATION):
+                # As for a sinusoid without noise: a peak too sharp to weigh is still a peak.
+                return None
+            best = max(tried, key=score, default=current)
+            better = score(best) > score(current) + _LEAST_GAIN
+            self.steps += [Attempt(change, each, better and each is best) for each in tried]
+            current, idle = (self._trials.retuned(best), 0) if better else (current, idle + 1)
+            if better and change == _FURTHER:
+                # Oscillations would otherwise pile up to imitate a steep background.
+                order = itertools.cycle(moves)
+            if not better or change in (_SLOPE, _FURTHER, _BAND):
+                change = next(order)
         return current
 
     def _with(self, current: Candidate, old: Draft | None, new: Draft | None) -> Candidate | None:

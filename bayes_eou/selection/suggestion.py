@@ -24,6 +24,7 @@ from bayes_eou.selection.search import Search
 from bayes_eou.selection.sketch import Draft, Sketch, oscillation
 from bayes_eou.selection.stepwise import Attempt
 from bayes_eou.selection.tidal import largest_in_words, may_be_tidal
+from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.errors import EOUError, collected_notices, notice
 
 # A range reaches this many posterior standard deviations, with and without a neighbour in the way.
@@ -107,8 +108,8 @@ def suggestion_for(
     simplest = EOU() if as_series(series).sigma is None else EOU() + Noise()
     plain = make_problem(series, simplest, likelihood, band, aliasing)
     may_narrow = band is Unset.BAND and plain.method.aliasing is True
-    with collected_notices():
-        search = Search(plain, may_narrow, progress)
+    with collected_notices(), showing_progress(progress):
+        search = Search(plain, may_narrow)
         draft = Draft(TIDES, tide) if has_tide or may_be_tidal(plain.survey) else None
         best = search.best(draft, is_certain=has_tide)
         if has_tide and not (best and best.problem.integral):

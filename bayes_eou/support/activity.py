@@ -47,6 +47,11 @@ def tick(count: int = 1) -> None:
         bar.update(count)
 
 
+def remark(text: str) -> None:
+    if (bar := _BAR.get()) is not None:
+        bar.set_postfix_str(text, refresh=False)
+
+
 def in_batches(count: int, size: int) -> Iterator[slice]:
     """Compiled code cannot be interrupted, so long work returns to Python between batches."""
     for start in range(0, count, size):
