@@ -169,12 +169,12 @@ def prediction() -> None:
     year = eou.read(DATA / "honolulu_2010.csv")
     dates, high = dates_of(year), signal.butter(4, 1 / 1.5, "highpass", fs=24, output="sos")
     k1, rows = fit(year, 21.3).constituents().at["K1", "amplitude"], []
-    for days, start in [(31, 30.25 * x) for x in range(12)] + [
-        (15, 60.0 * x + 10) for x in range(6)
+    for days, start in [(31, 30.25 * x + 15) for x in range(11)] + [
+        (15, 60.0 * x + 40) for x in range(6)
     ]:
         part = year.between(start, start + days)
         result, outside = fit(part, 21.3), (year.t < start) | (year.t >= start + days)
-        tide = result.decompose(year.t, draws=200)["x"].sel(component="tides", statistic="estimate")
+        tide = result.decompose(year.t, draws=60)["x"].sel(component="tides", statistic="estimate")
         guesses = {"ours": tide.to_numpy()}
         for name, options in (("UTide", {}), ("inferred", {"infer": INFERRED})):
             theirs = solve(part, 21.3, trend=False, **options)

@@ -32,7 +32,7 @@ def reader(monkeypatch, tmp_path, request):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
     def provide_data_for(code):
-        if re.search(r"bayes-eou paper|paper_polar_motion|polar_motion_c01|drifter_crossing", code):
+        if re.search(r"bayes-eou paper|paper_polar_motion|polar_motion_c01|_crossing|_2010", code):
             monkeypatch.setenv("BAYES_EOU_DATA", str(request.getfixturevalue("real_data")))
 
     return provide_data_for

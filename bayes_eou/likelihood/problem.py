@@ -122,7 +122,11 @@ class Problem:
 
     @cached_property
     def survey(self) -> Survey:
-        return survey_of(self.integral.rough.rest if self.integral else self.series, self.model)
+        if self.integral is None:
+            return survey_of(self.series, self.model)
+        found = survey_of(self.integral.rough.rest, self.model)
+        found.harmonics = self.integral.rough.centre
+        return found
 
     def describe(self) -> str:
         method = self.method

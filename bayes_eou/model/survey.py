@@ -67,6 +67,8 @@ class Survey:
     ) -> None:
         functions = {"slope": series.t - midpoint(series.t)} if detrend else functions or {}
         self.series = series
+        # The rough coefficients of any harmonics that were taken from the series.
+        self.harmonics: Floats | None = None
         self._starts: Integers | None = like._starts if like else burst_starts(series)
         self._times = series.t if self._starts is None else series.t[self._starts]
         self.step = series.dt or float(np.median(np.diff(self._times)))

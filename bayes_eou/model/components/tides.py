@@ -15,6 +15,7 @@ from bayes_eou.model.band import Band, in_band
 from bayes_eou.model.defaults import log_normal
 from bayes_eou.model.harmonics import Harmonics
 from bayes_eou.model.model import OneComponent
+from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior, Settings
 from bayes_eou.model.roles import Domain, Role
 from bayes_eou.model.scales import Scales
@@ -32,6 +33,9 @@ _SMOOTHNESS, _OWN_SHARE = 0.1, 0.02
 _LONG_PERIOD_SIZES, _OTHER_LONG_PERIODS = {"SA": 1.0, "SSA": 0.5}, 0.2
 # UTide's standard set lacks these, which are large in shallow water where the tide is mixed.
 _COMPOUNDS = ("2SM2", "NO3", "MNO5", "2MO5", "MNK5", "S6")
+# M2, S2, N2, K2, K1, O1 and P1 have a larger equilibrium amplitude than the first. In each species,
+# only two have over the second's share of the largest.
+_MAIN, _LARGEST = 0.1, 0.4
 # A calendar year is a little short of a cycle of SA. With much less, a wave is only a trend.
 _LEAST_CYCLES = 0.9
 # UTide's count of days at the start of 1970.
@@ -88,8 +92,8 @@ class TidesComponent(Harmonics):
         apart = np.subtract.outer(*[table["frequency"].to_numpy()] * 2)
         ties = np.exp(-((apart / _SMOOTHNESS) ** 2) / 2) + _OWN_SHARE * np.eye(len(apart))
         for role, species in _SPECIES.items():
-            largest = catalogue().groupby("species")["equilibrium"].max()[species]
-            sizes = (table["equilibrium"] * (table["species"] == species) / largest).to_numpy()
+            sizes = (table["equilibrium"] * (table["species"] == species)).to_numpy()
+            sizes = sizes / _largest_of(species)
             found[role] = np.outer(sizes, sizes) * ties
         sizes = [_LONG_PERIOD_SIZES.get(name, _OTHER_LONG_PERIODS) for name in self.names]
         found["long_period_sd"] = np.diag((table["species"].to_numpy() == 0) * np.square(sizes))
@@ -106,20 +110,41 @@ class TidesComponent(Harmonics):
     def may_stand_out(self, duration: float) -> np.ndarray:
         """An inertial peak may lie among the diurnal tides, so those need room on either side.
 
-        Long periods would take up the background, and have a scale of their own.
+        Long periods would take up the background, and have a scale of their own. A main constituent
+        has room enough, and with more it would trade amplitude with its close neighbours.
         """
         table = self._table
         apart = np.abs(np.subtract.outer(*[table["frequency"].to_numpy()] * 2))
         np.fill_diagonal(apart, np.inf)
         needed = np.minimum(table["days"].to_numpy(), 1 / apart.min(axis=1))
         needed = needed * table["species"].map({0: np.inf, 1: 2}).fillna(1).to_numpy()
-        return np.asarray(duration * self.clock[1] >= _LEAST_CYCLES * needed)
+        resolved = duration * self.clock[1] >= _LEAST_CYCLES * needed
+        return np.asarray(resolved & (table["equilibrium"] < _MAIN))
 
     def defaults(self, scales: Scales) -> dict[str, Prior]:
-        return self._main(log_normal(self.size / 2, 1.5)) | {
+        assert scales.survey.harmonics is not None
+        rough = scales.survey.harmonics.reshape(-1, len(self.names))
+        return {role: self._up_to_the_response(role, rough) for role in self._main(0)} | {
             "long_period_sd": log_normal(np.sqrt(scales.survey.variance / 2) / 3, 1),
             _INDEPENDENT: log_normal(self.size / 200, 1.5),
         }
+
+    def _up_to_the_response(self, role: str, rough: Floats) -> Prior:
+        """A larger scale would loosen the ties, to explain a tide that changes within the record.
+
+        The neighbours that it then invents spoil a prediction.
+        """
+        table = self._table
+        equilibrium = table["equilibrium"].to_numpy() * (
+            table["species"].to_numpy() == _SPECIES[role]
+        )
+        largest = equilibrium > _LARGEST * equilibrium.max()
+        shares = equilibrium[largest] / _largest_of(_SPECIES[role])
+        responses = np.sqrt(np.mean(rough[:, largest] ** 2, axis=0)) / shares
+        most = float(f"{responses.max(initial=self.size / 100):.3g}")
+        return Prior(
+            Call("Truncated", (log_normal(most / 2, 0.5).call, most / 100, most)), default=True
+        )
 
     def over(self, series: Series, settings: Settings) -> Self:
         clock = self.clock
@@ -186,6 +211,10 @@ class TidesComponent(Harmonics):
 
     def remarks(self) -> dict[str, str]:
         return {_INDEPENDENT: f"for {self._counted}"} if self.names else {}
+
+
+def _largest_of(species: int) -> float:
+    return float(catalogue()["equilibrium"][catalogue()["species"] == species].max())
 
 
 def chosen_constituents(days: Floats) -> tuple[str, ...]:
