@@ -34,6 +34,11 @@ REFERENCES = {
         "Richard, J.-Y.", "The IERS EOP 14C04 solution for Earth orientation parameters consistent "
         "with ITRF 2014", 2019, "Journal of Geodesy", "93", "621--633", "10.1007/s00190-018-1186-3",
     ),
+    "codiga2011": Reference(
+        "Codiga 2011", "Codiga, D. L.", "Unified tidal analysis and prediction using the UTide "
+        "Matlab functions", 2011, note="Technical Report 2011-01, Graduate School of Oceanography, "
+        "University of Rhode Island",
+    ),
     "hoffman2014": Reference(
         "Hoffman and Gelman 2014", "Hoffman, M. D. and Gelman, A.", "The No-U-Turn sampler: "
         "adaptively setting path lengths in Hamiltonian Monte Carlo", 2014,

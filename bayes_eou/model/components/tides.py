@@ -23,6 +23,7 @@ from bayes_eou.model.survey import short_step_of
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice, unknown
 from bayes_eou.support.limits import MAX_ARRAY_VALUES
+from bayes_eou.support.references import cite
 
 _SPECIES = {"long_period_sd": 0, "diurnal_sd": 1, "semidiurnal_sd": 2}
 _INDEPENDENT = "independent_sd"
@@ -58,6 +59,7 @@ class TidesComponent(Harmonics):
     size: float = 0.0
 
     KIND = "tides"
+    ACCOUNT = ("the astronomical tide", "")
     ROLES: ClassVar = {
         role: Role("{v}", Domain.POSITIVE, noun=f"{role[:-3].replace('_', '-')} scale")
         for role in (*_SPECIES, _INDEPENDENT)
@@ -208,6 +210,16 @@ class TidesComponent(Harmonics):
     @property
     def _counted(self) -> str:
         return f"{len(self.names)} constituent{'s' * (len(self.names) != 1)}"
+
+    def methods(self) -> list[str]:
+        return [
+            f"The tide has {self._counted}, whose astronomical arguments and nodal corrections are "
+            f"those of UTide {cite('codiga2011')} at latitude {self.latitude:g}°.",
+            "Their coefficients have a Gaussian prior in which the response to the equilibrium "
+            f"tide changes smoothly over {_SMOOTHNESS:g} cycles a day, and which is widened for "
+            "any minor constituent that it fails to predict. They were integrated out while "
+            "sampling, and drawn afterwards.",
+        ]
 
     def remarks(self) -> dict[str, str]:
         return {_INDEPENDENT: f"for {self._counted}"} if self.names else {}
