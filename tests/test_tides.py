@@ -132,10 +132,10 @@ def test_the_likelihood_is_the_dense_density_with_the_constituents_integrated_ou
     )
 
 
-@pytest.mark.parametrize("tolerated", [coefficients.LARGEST_ERROR, 0.0])
+@pytest.mark.parametrize("tolerated", [coefficients.LARGEST_ERRORS, (0, 0)])
 def test_the_posterior_is_that_of_quadrature(tolerated, monkeypatch):
     """With no error tolerated, the draws are always weighted by the exact integral."""
-    monkeypatch.setattr(coefficients, "LARGEST_ERROR", tolerated)
+    monkeypatch.setattr(coefficients, "LARGEST_ERRORS", tolerated)
     series = record(2, channels=1)
     fit = quiet(eou.fit, series, FIVE + eou.Noise("LogNormal(-3, 1)"), **QUICK)
     waves, prior = dense_tide(series.t, 0.5, 1, 0.2)
@@ -154,6 +154,45 @@ def test_the_posterior_is_that_of_quadrature(tolerated, monkeypatch):
     ends = np.quantile(amplitudes, [0.025, 0.975])
     found = fit.constituents().loc["M2", ["amplitude_lower", "amplitude_upper"]].to_numpy(float)
     np.testing.assert_allclose(found, ends, atol=0.06 * np.ptp(ends))
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_a_trend_and_the_annual_tide_allow_for_each_other(channels):
+    t, rng = np.arange(365.0), np.random.default_rng(1)
+    xy = 0.1 * np.cos(t / 58)[:, None] + rng.normal(0, 0.03, (365, channels))
+    tides = eou.Tides(LATITUDE, ["SA", "SSA"], long_period_sd=0.1, independent_sd=1e-4)
+    fit = eou.fit(dated(xy, t), tides + eou.Trend(slope="Normal(0, 1)") + eou.Noise(0.03), **QUICK)
+    waves = tidal_waves(["SA", "SSA"], START.toordinal() + 0.25 + t, LATITUDE)
+    design = np.column_stack([waves, t - 182, np.ones(365)])
+    covariance = np.linalg.inv(design.T @ design / 0.03**2 + np.diag([100, 400, 100, 400, 1, 0]))
+    assert fit.verdict.ok
+    slope = fit.summary().loc["trend_slope_x"]
+    assert slope["sd"] == pytest.approx(covariance[4, 4] ** 0.5, rel=0.05)
+    mean = covariance @ design.T @ xy[:, 0] / 0.03**2
+    assert slope["estimate"] == pytest.approx(mean[4], abs=0.1 * slope["sd"])
+    paths = fit.paths([90.0], draws=600)["x"].sel(component=["tides", "signal"]).std("draw")
+    rows = np.array([[*waves[90], 0, 0], design[90]])
+    np.testing.assert_allclose(paths.T[0], np.diag(rows @ covariance @ rows.T) ** 0.5, rtol=0.1)
+
+
+def test_errors_that_a_likelihood_ignores_do_not_widen_the_constituents():
+    plain = record(5, channels=1)
+    tables = (
+        quiet(eou.fit, each, FIVE + REST, likelihood="exact", draws=100, **QUICK).constituents()
+        for each in (plain, dated(plain.z, plain.t, sigma=0.1))
+    )
+    pd.testing.assert_frame_equal(*tables)
+
+
+def test_a_fault_matters_if_it_moves_only_the_constituents():
+    t, five = np.arange(480) / 24, {name: ELLIPSES[name] for name in ("M2", "S2", "K1", "O1", "M4")}
+    cusp = eou.EOU("cusp", alpha=0.5, beta=12.14, rho=1, A2=0.002)
+    ringing = eou.EOU(alpha=1, beta=50, rho=1, A2=0.1) + eou.Noise(0.03)
+    z = tide(t, five) + eou.simulate(ringing + cusp, t, seed=1).z
+    fit = quiet(eou.fit, dated(z.real, t), FIVE + eou.EOU() + eou.Noise(), draws=100, **QUICK)
+    checked = eou.check(fit)
+    assert checked.effect.at["M2_amplitude", "width_ratio"] > 1.5
+    assert checked.matters
 
 
 def test_ellipses_are_in_utides_conventions(currents):
@@ -235,7 +274,7 @@ def test_the_table_goes_to_latex_with_its_conventions(currents):
 
 def test_replicates_hold_the_tide_and_terms_are_given_it(level):
     tree = level.to_arviz(replicates=8)
-    assert np.std(tree["posterior_predictive"]["x"] - level.series.z) < 0.25
+    assert (tree["posterior_predictive"]["x"] - level.series.z).std("t").max() < 0.3
     # Each of the terms is of two numbers, whose spread is near that of the noise.
     assert 1 < float(tree["log_likelihood"]["z"].mean()) < 5
 
@@ -321,6 +360,13 @@ def test_a_damped_peak_at_a_tidal_period_is_no_tide():
         (lambda: eou.fit(dated(record(3).z, np.arange(72.0)), eou.Tides(0) + REST), "name them"),
         (lambda: eou.fit(record(3), eou.Tides(0) + REST, band=(-1.5, 1.5)), "leaves out tides"),
         (lambda: eou.fit(record(3), FIVE + eou.Tides(0, name="b") + REST), "one Tides at most"),
+        (lambda: eou.fit(record(3), FIVE + eou.Line("M2") + REST), "cannot be told from M2"),
+        (
+            lambda: eou.mle(
+                eou.Series(record(3).z, dt=1), eou.mle(record(3), FIVE + eou.Noise()).model
+            ),
+            "date of each",
+        ),
         (lambda: eou.bootstrap(record(3), FIVE + REST, method="periodogram"), "parametric"),
     ],
 )

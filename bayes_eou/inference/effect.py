@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayes_eou.inference.bayes.constituents import elements
 from bayes_eou.inference.results.quantities import Quantity, derive, estimated
 from bayes_eou.model.model import turning
 from bayes_eou.selection.checks.reference import Reference
@@ -16,7 +17,9 @@ LARGEST_SHIFT = 0.25
 LARGEST_RATIO = 1.25
 _WATCHED = ("period", "Q", "eccentricity", "semi_major", "semi_minor", "amplitude", "A2")
 # They place an end to 1.5% of the interval's width.
-_DRAWS = 2000
+_DRAWS, _MARKS = 2000, [0.5, 0.025, 0.975]
+# Of a tide, enough for the main diurnal and semidiurnal ones.
+_CONSTITUENTS = 4
 
 
 def effect_table(before: Reference, after: Reference) -> pd.DataFrame:
@@ -25,16 +28,37 @@ def effect_table(before: Reference, after: Reference) -> pd.DataFrame:
     model, rows = before.problem.model, {}
     free = [each for each in estimated(model, old) if not each.turn]
     watched = [each for each in free if each.role in _WATCHED and each.component in turning(model)]
-    for quantity in watched or free:
-        one, two = (np.quantile(x[quantity.name], [0.5, 0.025, 0.975]) for x in (old, new))
+    watched = watched or free * (before.problem.integral is None)
+    for quantity in watched:
+        one, two = (np.quantile(x[quantity.name], _MARKS) for x in (old, new))
         rows[quantity.name] = (one[0], two[0], *_moves(quantity, one, two))
+    rows |= _of_the_tide(before, after)
     columns = ["estimate", "mended", "shift", "width_ratio"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
     # Any better account of the noise moves and sharpens the forcing, which few people quote.
-    slack = np.array([2 if each.role == "A2" else 1 for each in watched or free])
+    slack = 1 + table.index.isin([each.name for each in watched if each.role == "A2"])
     harmless = table["shift"].abs() <= slack * LARGEST_SHIFT
     harmless &= np.abs(np.log(table["width_ratio"])) <= slack * np.log(LARGEST_RATIO)
     return table.assign(matters=~harmless)
+
+
+def _of_the_tide(before: Reference, after: Reference) -> dict[str, tuple[float, ...]]:
+    """The sizes of the largest constituents."""
+    if (integral := before.problem.integral) is None or after.problem.integral is None:
+        return {}
+    sizes = []
+    for each in (integral, after.problem.integral):
+        role, drawn = next(iter(elements(each.drawn(0, _DRAWS)).items()))
+        sizes.append(pd.DataFrame(np.quantile(drawn, _MARKS, axis=0), columns=each.component.names))
+    old, new = sizes[0], sizes[1].reindex(columns=sizes[0].columns)
+    return {
+        f"{name}_{role}": (
+            old[name][0],
+            new[name][0],
+            *_shift(*(x[name].to_numpy() for x in (old, new))),
+        )
+        for name in old.loc[0].nlargest(_CONSTITUENTS).index
+    }
 
 
 def _draws(reference: Reference) -> dict[str, Floats]:
@@ -52,8 +76,12 @@ def _moves(quantity: Quantity, one: Floats, two: Floats) -> tuple[float, float]:
     with np.errstate(all="ignore"):
         if quantity.nature.is_scale:
             one, two = np.log(one), np.log(two)
-        width = one[2] - one[1]
-        return float((two[0] - one[0]) / width), float((two[2] - two[1]) / width)
+        return _shift(one, two)
+
+
+def _shift(one: Floats, two: Floats) -> tuple[float, float]:
+    width = one[2] - one[1]
+    return float((two[0] - one[0]) / width), float((two[2] - two[1]) / width)
 
 
 def effect_in_words(table: pd.DataFrame) -> str:

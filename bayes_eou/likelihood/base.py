@@ -92,6 +92,8 @@ class Likelihood:
         self._centre = midpoint(series.t) if centre is None else centre
         self.series, self.model, self.method = series, model, method
         self._structure, self._keep_zero = structure_of(model), keep_zero
+        # By (function of the mean, row), what ``coupling`` takes from each. It is set before use.
+        self.imitated: Floats = np.zeros((0, len(series)))
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what it has packed, which another process makes for itself."""
@@ -246,4 +248,7 @@ class Likelihood:
     def _columns(self, t: Floats) -> list[Floats]:
         """As ``column_count`` counts them."""
         inputs = forcing_means(self.model, t) if self._is_forced else {}
-        return [*mean_functions(self.model, t, self._centre).values(), *inputs.values()]
+        functions = list(mean_functions(self.model, t, self._centre).values())
+        for place, part in enumerate(self.imitated):
+            functions[place] = functions[place] - np.interp(t, self.series.t, part)
+        return [*functions, *inputs.values()]

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_eou.likelihood.base import Likelihood
 from bayes_eou.linear.blocks import is_zero
+from bayes_eou.model.harmonics import harmonics_of
 from bayes_eou.model.model import (
     Model,
     components_of,
@@ -23,6 +24,8 @@ from bayes_eou.support.errors import EOUError
 
 # The least share of a function of time that the others must leave unexplained.
 _DISTINCT = 1e-9
+# In cycles over the record.
+_SAME_FREQUENCY = 0.05
 
 
 def check_identified(likelihood: Likelihood, survey: Survey) -> None:
@@ -33,6 +36,7 @@ def check_identified(likelihood: Likelihood, survey: Survey) -> None:
     _check_forcing(model)
     _check_order(model)
     _check_mean(likelihood)
+    _check_lines(model, survey)
     if not likelihood.SEES_ORIENTATION:
         _check_shapes(model, likelihood.NAME)
 
@@ -98,6 +102,22 @@ def _check_mean(likelihood: Likelihood) -> None:
             "alias of another, of 0 or of the Nyquist frequency, or no value lies between two "
             "steps; remove one."
         )
+
+
+def _check_lines(model: Model, survey: Survey) -> None:
+    if (harmonics := harmonics_of(model)) is None:
+        return
+    settings, priors = settings_of(model), priors_of(model)
+    for line in (each for each in orbiting(model) if each.key("cos_x") in priors):
+        own = line.own(settings)
+        frequency = 1 / own["period"] if "period" in own else abs(own["beta"]) / (2 * np.pi)
+        cycles = np.abs(harmonics.frequencies - frequency) * survey.duration
+        if cycles.min() < _SAME_FREQUENCY:
+            raise EOUError(
+                f"The line {line.title!r} cannot be told from {harmonics.names[cycles.argmin()]} "
+                f"of {harmonics.title!r}; remove it, or for a tide that drifts give it cos=0, "
+                'sin=0 and wander="default".'
+            )
 
 
 def _check_shapes(model: Model, name: str) -> None:

@@ -14,6 +14,7 @@ from scipy import linalg, special
 from bayes_eou.data.series import Series
 from bayes_eou.engine.program import Kernel
 from bayes_eou.likelihood.band_kernel import angles
+from bayes_eou.likelihood.coupling import Coupling, factors_of
 from bayes_eou.likelihood.integral_kernel import IntegralProgram
 from bayes_eou.likelihood.normal_equations import Equations, LeastSquares
 from bayes_eou.model.harmonics import Harmonics, less, rough_coefficients, waves_of
@@ -66,6 +67,7 @@ class _Solution(NamedTuple):
 
     conditional: Conditional
     information: Floats
+    cross: Floats
     precision: Floats
     extra: Floats
 
@@ -80,27 +82,33 @@ class _Solution(NamedTuple):
         return self.precision @ moved, self.precision @ self.conditional.mean.ravel()
 
 
+class View(NamedTuple):
+    """What the likelihood allows for: an unknown constant, and the series's stated errors."""
+
+    free_level: bool
+    errors: bool
+
+
 class Integral:
     """Without an anchor the waves are only roughly fitted, and nothing is added for them."""
 
     def __init__(
-        self, series: Series, component: Harmonics, anchor: Anchor | None, *, free_level: bool
+        self, series: Series, component: Harmonics, anchor: Anchor | None, view: View
     ) -> None:
-        self.series, self.component, self.anchor = series, component, anchor
-        self.waves, self._free_level = waves_of(component, series), free_level
-        self._duration = float(np.ptp(series.t))
+        self.series, self.component, self.anchor, self._view = series, component, anchor, view
+        self.waves, self._duration = waves_of(component, series), float(np.ptp(series.t))
 
     @classmethod
     def of(
-        cls, series: Series, component: Harmonics, anchor: Anchor | None, *, free_level: bool
+        cls, series: Series, component: Harmonics, anchor: Anchor | None, view: View
     ) -> "Integral":
         """A search's candidates share one."""
-        key = "integral", series, component, anchor, anchor and free_level
-        return shared(key, lambda: cls(series, component, anchor, free_level=free_level))
+        key = "integral", series, component, anchor, anchor and view
+        return shared(key, lambda: cls(series, component, anchor, view))
 
     @cached_property
     def rough(self) -> "Integral":
-        return Integral.of(self.series, self.component, None, free_level=False)
+        return Integral.of(self.series, self.component, None, self._view)
 
     @cached_property
     def centre(self) -> Floats:
@@ -115,14 +123,27 @@ class Integral:
     @cached_property
     def drawn_rest(self) -> Series:
         """Less one draw of the waves, so that it lacks no power at their frequencies."""
-        return less(self.series, self.waves, self.drawn(0)) if self.anchor else self.rest
+        return less(self.series, self.waves, self.drawn(0)[0]) if self.anchor else self.rest
 
-    def drawn(self, seed: int) -> Floats:
-        """Coefficients, given the anchor's values."""
-        return np.asarray(self._solution.conditional.draws(generator(seed, 8), 1)[0])
+    def drawn(self, seed: int, count: int = 1) -> Floats:
+        """Draws of the coefficients, given the anchor's values."""
+        return self._solution.conditional.draws(generator(seed, 8), count)
+
+    @cached_property
+    def coupling(self) -> Coupling:
+        """A function is the same in each channel, so its rates are their mean."""
+        channels = self.series.channels
+        if self.anchor is None:
+            return Coupling((), np.zeros((0, self.waves.shape[1])), np.zeros((channels, 0)))
+        model, cross = self.anchor.model, self._solution.cross
+        rates = np.tensordot(self._solution.covariance, cross, 1)
+        own = np.einsum("awaf->fw", rates.reshape(channels, self.waves.shape[1], *cross.shape[1:]))
+        factors = factors_of(model, self.anchor.values)
+        return Coupling(structure_of(model).functions, own / channels, factors)
 
     def least_squares(self, model: Model, rest: Series) -> LeastSquares:
-        return LeastSquares(rest, model, self.waves, free_level=self._free_level)
+        rest = rest if self._view.errors else Series(rest.z, t=rest.t)
+        return LeastSquares(rest, model, self.waves, free_level=self._view.free_level)
 
     def prior(self, values: Values, extra: Floats | None = None) -> Floats:
         """The covariance between frequencies."""
@@ -145,7 +166,9 @@ class Integral:
                     rest = less(self.series, self.waves, centre := about)
                     equations = self.least_squares(model, rest).equations(values)
                 conditional, precision = _solved(equations, centre, self.prior(values, extra))
-                found = _Solution(conditional, equations.information, precision, extra)
+                found = _Solution(
+                    conditional, equations.information, equations.cross, precision, extra
+                )
                 about, extra = conditional.mean, self._extra(found) if number < _ROUNDS else extra
                 if not (extra.any() or has_outliers(model)):
                     break
@@ -174,40 +197,44 @@ class Integral:
         return np.asarray(resolution.reshape(-1, len(self.component.names)).mean(axis=0))
 
     def kernel(self, model: Model) -> Kernel:
-        """Approximately the ``log_integral``, as a function of that model's parameters."""
-        return Kernel(IntegralProgram(structure_of(model)), self._data)
+        """Nearly the ``log_integral``, about waves that follow the mean by the ``coupling``."""
+        return self._bound(model, self._tables)
+
+    def _bound(self, model: Model, tables: dict[str, Any]) -> Kernel:
+        width = self.waves.shape[1]
+        precision = self._solution.precision[:width, :width] if self.anchor else np.eye(width)
+        terms = self.coupling.of(model).prior_terms(precision, self.centre)
+        once = tables["once"] | {name: each[None] for name, each in terms.items()}
+        return IntegralProgram(structure_of(model)).bind(**tables | {"once": once})
 
     @cached_property
-    def _data(self) -> Floats:
-        roles, bare = self.component.roles, (self.component.bare,)
-        layout = IntegralProgram(structure_of(Model(bare, {}))).layout
-        nothing = {"role": np.zeros((1, len(roles))), "rest": [1.0]}
+    def _tables(self) -> dict[str, Any]:
+        nothing = {"role": np.zeros((1, len(self.component.roles))), "rest": [1.0]}
         nothing |= dict.fromkeys(("rate", "anchor", "square"), np.zeros(1))
         tables = {"constant": 0.0, **self._nodes(), "axes": nothing}
         if self.anchor is None:
-            return layout.pack(**tables)
+            return tables
         model, values, solution = self.anchor.model, self.anchor.values, self._solution
-        program, theta = IntegralProgram(structure_of(model)), theta_of(model, values)
         with one_blas_thread:
             tables["nodes"]["share"] = np.repeat(self._shares(), len(_OFFSETS), 0) / len(_OFFSETS)
             tables["axes"] = self._axes(self.component.own(values))
-        mean = solution.conditional.mean
-        at_centre = Equations(solution.information, solution.precision @ mean.ravel())
-        exact = self.conditional(at_centre, values).log_integral
-        constant = exact - program.bind(**tables).evaluate(theta)[0][0]
-        return layout.pack(**tables | {"constant": constant})
+        pull = solution.precision @ self.centre.ravel()
+        exact = self.conditional(Equations(solution.information, pull, solution.cross), values)
+        quick = self._bound(model, tables).evaluate(theta_of(model, values))[0][0]
+        return tables | {"constant": exact.log_integral - quick}
 
     def _nodes(self) -> dict[str, Any]:
         series, step = self.series, float(np.median(np.diff(self.series.t)))
         omega = np.add.outer(2 * np.pi * self.component.frequencies, _OFFSETS / self._duration)
-        variances = np.zeros((1, 2)) if series.sigma is None else series.sigma**2
+        sigma = series.sigma if self._view.errors else None
+        variances = np.zeros((1, 2)) if sigma is None else sigma**2
         x, y = np.median(np.nan_to_num(variances), axis=0)[[0, series.channels - 1]]
         nodes = {
             "half": angles(omega.ravel() * step)["half"],
             "errors": np.tile([x + y, x + y, x - y, 0.0], (omega.size, 1)),
             "share": np.zeros((omega.size, 2)),
         }
-        return {"steps": {"length": [step]}, "nodes": nodes}
+        return {"once": {"length": [step]}, "nodes": nodes}
 
     def _shares(self) -> Floats:
         """Of the Fourier coefficients at each frequency and its opposite, what the waves take up.

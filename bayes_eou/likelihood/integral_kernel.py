@@ -1,11 +1,12 @@
 """What integrating over the harmonics' coefficients adds to a log likelihood, near an anchor.
 
 The exact term takes a pass over every row for each pair of waves. This one is equal to it at the
-anchor, and costs next to nothing. It changes in two ways:
+anchor, and costs next to nothing. It changes in three ways:
 
 - A fitted wave takes up a share of the Fourier coefficient at its frequency, and that share no
   longer pays for the logarithm of the spectrum.
 - Each standard deviation of the prior acts exactly, with all else as it is at the anchor.
+- The waves follow the rest of the mean, as ``coupling`` describes, and their prior resists that.
 """
 
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from bayes_eou.engine.inputs import ARRAY, NUMBER, Table
 from bayes_eou.engine.program import Kernel, Program
 from bayes_eou.likelihood import band_formulas as formulas
 from bayes_eou.likelihood.model_program import ModelProgram, coupled_transition
+from bayes_eou.linear.system import System
 from bayes_eou.model.harmonics import Harmonics
 from bayes_eou.model.structure import recorded_system
 
@@ -30,10 +32,11 @@ class IntegralProgram(ModelProgram):
     """
 
     def inputs(self) -> dict[str, Any]:
-        roles = len(self._harmonics.roles)
+        roles, count = len(self._harmonics.roles), len(self.structure.functions)
+        factors = self.structure.channels, count
         return {
             "constant": NUMBER,
-            "steps": Table(length=()),
+            "once": Table(length=(), anchor=factors, slope=factors, bend=(count, count)),
             "nodes": Table(half=(2,), errors=(4,), share=(2,)),
             "axes": Table(role=(roles,), rest=(), rate=(), anchor=(), square=()),
         }
@@ -44,7 +47,7 @@ class IntegralProgram(ModelProgram):
 
     def formula(self, theta: dict[str, Any], data: Any) -> dict[str, Any]:
         nodes, axes, system = data.nodes, data.axes, recorded_system(self.structure, theta)
-        steps = data.steps
+        steps = data.once
         step = steps.at(coupled_transition(system, steps, steps.length), 0)
         record = formulas.Record(None, steps.at(steps.length, 0), step, step)
         pair = formulas.every_alias(system, formulas.Form.WHITTLE, record, *nodes.half)
@@ -55,7 +58,14 @@ class IntegralProgram(ModelProgram):
         variance = axes.role @ np.array([theta[key] ** 2 for key in self._harmonics.keys], object)
         spread = axes.rest + variance * axes.rate
         by_prior = axes.total((variance - axes.anchor) * axes.square / spread)
-        return {"value": data.constant + by_spectrum + (by_prior - axes.total(np.log(spread))) / 2}
+        by_prior = (by_prior - axes.total(np.log(spread))) / 2
+        return {"value": data.constant + by_spectrum + by_prior + self._by_mean(system, data.once)}
+
+    def _by_mean(self, system: System, once: Any) -> Any:
+        factors = [system.output.mean.get(name, 0.0) for name in self.structure.functions]
+        parts = np.array([[x.real for x in factors], [x.imag for x in factors]], object)
+        moves = parts[: self.structure.channels] - once.anchor
+        return once.total(sum((moves * (once.slope - moves @ once.bend / 2)).flat))
 
 
 @dataclass(frozen=True)

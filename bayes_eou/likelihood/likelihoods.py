@@ -11,7 +11,7 @@ from bayes_eou.likelihood.base import Likelihood, Method
 from bayes_eou.likelihood.default import default_likelihood, in_time_only, is_even
 from bayes_eou.likelihood.fourier import Debiased, Exact, Marginal, Whittle
 from bayes_eou.likelihood.identifiability import check_random
-from bayes_eou.likelihood.integral import Anchor, Integral
+from bayes_eou.likelihood.integral import Anchor, Integral, View
 from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.kalman_band import NARROWEST, BandedKalman, takes_band
 from bayes_eou.model.band import as_band, mirrored
@@ -161,7 +161,7 @@ def loglik(
     check_random(chosen)
     gained = 0.0
     if waves := harmonics_of(model):
-        integral = Integral(series, waves, Anchor(model, values), free_level=False)
+        integral = Integral(series, waves, Anchor(model, values), View(False, chosen.IN_TIME))
         chosen = likelihood_for(integral.rest, model, method, keep_zero=True)
         gained = integral.kernel(model).evaluate(theta)[0][0]
     try:

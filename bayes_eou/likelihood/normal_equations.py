@@ -26,11 +26,13 @@ _ROWS_AT_ONCE = 512
 class Equations(NamedTuple):
     """The log likelihood rises by pull' u - u' information u / 2 if the mean gains X u.
 
-    There is a coefficient for each (channel, column), in that order.
+    There is a coefficient for each (channel, column), in that order. The pull falls by ``cross``
+    times any gain in the factors of the mean's own functions, which are by (channel, function).
     """
 
     information: Floats
     pull: Floats
+    cross: Floats
 
 
 class GainsProgram(KalmanProgram):
@@ -59,13 +61,17 @@ class LeastSquares(Kalman):
         if len(grid) > len(series):
             self._design = np.zeros((len(grid), columns.shape[1]))
             self._design[own] = columns
+        # The last is a constant, for a free level.
+        functions = self._columns(grid.t)[: len(self._structure.functions)]
+        self._functions = np.column_stack([*functions, np.ones(len(grid))])
 
     def equations(self, values: Values) -> Equations:
         theta, channels, xy = theta_of(self.model, values), self.series.channels, self.series.xy
         if self._free_level:
             xy = xy - np.r_[np.nanmean(xy[:, :channels], axis=0), 0.0][:2]
         filtered = self._gaussian(GainsProgram, xy, self._wildness(values)).outputs(theta)
-        width = self._design.shape[1] + 1
+        known = self._functions
+        own, width = self._design.shape[1], self._design.shape[1] + known.shape[1]
         size, count = filtered.output.shape[-1], len(self._design)
         shapes = {"move": (size, size), "gain": (size, 2), "slope": (), "scale": (2,)}
         # An output that is the same in every row is given once.
@@ -76,16 +82,17 @@ class LeastSquares(Kalman):
             rows = slice(start, start + _ROWS_AT_ONCE)
             steps = (np.array(each[rows], order="C") for each in by_row)
             whitened = np.empty((len(self._design[rows]), channels, len(products)))
-            _whiten(*steps, output, self._design[rows], state, whitened)
+            _whiten(*steps, output, np.hstack([self._design[rows], known[rows]]), state, whitened)
             whitened[..., -1] = filtered.residual[0, rows, :channels]
             flat = whitened.reshape(-1, len(products))
             products += flat.T @ flat
-        levels = np.arange(width - 1, len(products) - 1, width)
+        places = np.arange(channels * width).reshape(channels, width)
+        kept, levels = places[:, :own].ravel(), places[:, -1]
         if self._free_level:
             with_level = products[levels]
             products -= with_level.T @ np.linalg.solve(with_level[:, levels], with_level)
-        kept = np.delete(np.arange(len(products) - 1), levels)
-        return Equations(products[np.ix_(kept, kept)], products[kept, -1])
+        cross = products[kept][:, places[:, own:-1]]
+        return Equations(products[np.ix_(kept, kept)], products[kept, -1], cross)
 
     def _wildness(self, values: Values) -> Any:
         """Of the way from the usual noise to an outlier's, for each row's expected weight."""
@@ -113,8 +120,8 @@ def _whiten(
     state: Floats,
     whitened: Floats,
 ) -> None:
-    """Each column of the design and a constant, in each channel. ``state`` carries on."""
-    (size, count), channels, width = state.shape, whitened.shape[1], design.shape[1] + 1
+    """Each column of the design, in each channel. ``state`` carries on."""
+    (size, count), channels, width = state.shape, whitened.shape[1], design.shape[1]
     ahead, errors = np.empty((size, count)), np.empty((channels, count))
     for t in range(len(design)):
         ahead[:], errors[:], whitened[t] = 0.0, 0.0, 0.0
@@ -123,7 +130,6 @@ def _whiten(
                 _add_multiple(moves[t, i, j], state[j], ahead[i])
         for axis in range(channels):
             _add_multiple(1.0, design[t], errors[axis, axis * width :])
-            errors[axis, (axis + 1) * width - 1] = 1.0
             for i in range(size):
                 _add_multiple(-output[axis, i], ahead[i], errors[axis])
             _add_multiple(-slopes[t] * axis, errors[0], errors[axis])

@@ -12,7 +12,7 @@ from bayes_eou.engine.program import Kernel
 from bayes_eou.likelihood.base import Likelihood, Method
 from bayes_eou.likelihood.default import default_band
 from bayes_eou.likelihood.identifiability import check_identified
-from bayes_eou.likelihood.integral import Anchor, Integral
+from bayes_eou.likelihood.integral import Anchor, Integral, View
 from bayes_eou.likelihood.integral_kernel import added
 from bayes_eou.likelihood.likelihoods import (
     LIKELIHOODS,
@@ -51,6 +51,8 @@ from bayes_eou.support.errors import EOUError, notice
 _FEWEST_ROWS = 8
 # Squares of variances must stay within the range of a double.
 _SCALES = (1e-40, 1e40)
+# Of the coefficients. They place an end of a 95% interval to 1.5% of its width.
+DRAWN = 2000
 # Each draw of the coefficients packs the data afresh, so several draws of the parameters share one.
 _DRAWS_IN_TERMS = 500
 
@@ -60,8 +62,8 @@ class Problem:
     """``centring`` only sets the coordinates of a search; see ``optimisation.centring``.
 
     Harmonics are integrated out about an ``anchor``, and a posterior has draws of their
-    ``coefficients``. The ``likelihood`` is then of the series less its best waves, and only
-    ``kernel`` has the whole integral.
+    ``coefficients`` at the anchor's mean. The ``likelihood`` is then of the series less its best
+    waves, and only ``kernel`` has the whole integral.
     """
 
     series: Series
@@ -79,12 +81,24 @@ class Problem:
     def integral(self) -> Integral | None:
         if (component := harmonics_of(self.model)) is None:
             return None
-        free_level = not trend.has_offset(self.model)
-        return Integral.of(self.series, component, self.anchor, free_level=free_level)
+        view = View(not trend.has_offset(self.model), LIKELIHOODS[self.method.likelihood].IN_TIME)
+        return Integral.of(self.series, component, self.anchor, view)
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return self.likelihood_of(self.integral.rest if self.integral else self.series)
+        return (
+            self._about(self.integral.centre) if self.integral else self.likelihood_of(self.series)
+        )
+
+    def _about(self, coefficients: Floats) -> Likelihood:
+        """Of the series less waves that have these at the anchor's mean, and follow the mean."""
+        assert self.integral is not None
+        coupling, waves = self.integral.coupling.of(self.model), self.integral.waves
+        found = self.likelihood_of(
+            less(self.series, waves, coefficients + coupling.factors @ coupling.rates)
+        )
+        found.imitated = coupling.rates @ waves.T
+        return found
 
     def likelihood_of(self, series: Series) -> Likelihood:
         """Of other values, which hold no harmonics."""
@@ -102,23 +116,25 @@ class Problem:
         """The likelihood whose series is a draw from all of the model but its harmonics."""
         return self.likelihood_of(self.integral.drawn_rest) if self.integral else self.likelihood
 
-    def drawn(self, index: int) -> dict[str, Floats]:
-        """To join a draw of the parameters: one of the coefficients, if there are any."""
+    def drawn(self, index: Any, values: Values) -> dict[str, Floats]:
+        """To join one draw of the parameters or many: as many of any coefficients."""
         if self.integral is None:
             return {}
-        if self.coefficients is None:
-            return {COEFFICIENTS: self.integral.drawn(index)}
-        return {COEFFICIENTS: self.coefficients[index % len(self.coefficients)]}
+        move = self.integral.coupling.of(self.model).move(self.model, values)
+        return {COEFFICIENTS: self._at_the_anchors_mean[index % DRAWN] + move}
+
+    @cached_property
+    def _at_the_anchors_mean(self) -> Floats:
+        assert self.integral is not None
+        return self.integral.drawn(0, DRAWN) if self.coefficients is None else self.coefficients
 
     def terms(self, thetas: Floats) -> Floats:
         """The likelihood's, given the parameters and a draw of any coefficients."""
         if self.integral is None:
             return self.likelihood.terms(thetas)
         groups = np.array_split(thetas, min(len(thetas), _DRAWS_IN_TERMS))
-        waves = self.integral.waves
-        rests = (less(self.series, waves, self.drawn(i)[COEFFICIENTS]) for i in range(len(groups)))
-        pairs = zip(rests, groups, strict=True)
-        return np.concatenate([self.likelihood_of(rest).terms(each) for rest, each in pairs])
+        pairs = zip(self._at_the_anchors_mean, groups, strict=False)
+        return np.concatenate([self._about(drawn).terms(each) for drawn, each in pairs])
 
     @cached_property
     def survey(self) -> Survey:

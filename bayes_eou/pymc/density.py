@@ -54,9 +54,9 @@ class Source:
 
     def less_waves(self, xy: Any) -> Any:
         """Values or a variable, less the best fit of any harmonics."""
-        if (integral := self.problem.integral) is None:
+        if (problem := self.problem).integral is None:
             return xy
-        waves = np.nan_to_num(integral.series.xy - integral.rest.xy)
+        waves = np.nan_to_num(problem.series.xy - problem.likelihood.series.xy)
         return as_doubles(xy.data - waves) if isinstance(xy, Constant) else xy - waves
 
     def named(self, stated: Any) -> dict[str, Any]:

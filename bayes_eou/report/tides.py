@@ -3,7 +3,8 @@
 import pandas as pd
 
 from bayes_eou.data.series import axes_of
-from bayes_eou.inference.bayes.posterior import Fit
+from bayes_eou.inference.bayes.constituents import coefficient_draws
+from bayes_eou.inference.bayes.posterior import Fit, draws_of
 from bayes_eou.inference.results.dates import with_dates
 from bayes_eou.inference.results.result import problem_of
 from bayes_eou.model.harmonics import less
@@ -63,10 +64,12 @@ def tide_section(page: Page, fit: Fit) -> None:
 def tide_files(fit: Fit) -> dict[str, str]:
     """By name; none without a tide."""
     problem = problem_of(fit)
-    if problem.integral is None or problem.coefficients is None:
+    if problem.integral is None:
         return {}
     series, table = fit.series, fit.constituents()
-    rest = less(series, problem.integral.waves, problem.coefficients.mean(axis=0))
+    rest = less(
+        series, problem.integral.waves, coefficient_draws(problem, draws_of(fit)).mean(axis=0)
+    )
     columns = {
         name + suffix: values[:, axis]
         for suffix, values in (("", series.xy), ("_detided", rest.xy))

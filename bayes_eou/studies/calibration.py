@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_eou.data.series import Series
+from bayes_eou.data.series import Series, at_times
 from bayes_eou.inference.bayes.nuts import Sampling
 from bayes_eou.inference.frequentist.bootstrap import METHODS
 from bayes_eou.inference.results.quantities import quantities_of
@@ -172,7 +172,7 @@ def _template(t: Any, channels: int) -> Series:
         return t
     if np.ndim(t) != 1:
         raise EOUError("t must be a Series or a vector of times, such as np.arange(1000.0).")
-    return Series(np.broadcast_to(0j if channels == 2 else 0.0, np.shape(t)), t=t)
+    return at_times(np.broadcast_to(0j if channels == 2 else 0.0, np.shape(t)), t)
 
 
 def _stated(model: Model) -> Model:

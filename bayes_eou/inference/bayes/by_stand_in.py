@@ -37,8 +37,9 @@ def run_quickest(basin: Basin, sampling: Sampling, target_accept: float) -> Chai
 
 def _basin_of_stand_in(basin: Basin, sampling: Sampling) -> Basin | None:
     problem, values = basin.objective.problem, basin.objective.values_of(basin.mode.point)
-    series = stand_in(problem, problem.likelihood.series, values, generator(sampling.seed, 9))
-    if integral := problem.integral:
+    rest = integral.rest if (integral := problem.integral) else problem.series
+    series = stand_in(problem, rest, values, generator(sampling.seed, 9))
+    if integral:
         series = less(series, waves_of(integral.component, series), -integral.centre)
     complete = replace(
         problem, series=series, method=replace(problem.method, likelihood=Exact.NAME)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy import special, stats
 
 from bayes_eou.inference.bayes.importance import resampled
 from bayes_eou.inference.bayes.posterior import (
@@ -20,7 +21,7 @@ from bayes_eou.inference.bayes.posterior import (
 )
 from bayes_eou.inference.results.intervals import even_rows
 from bayes_eou.inference.results.result import problem_of
-from bayes_eou.likelihood.problem import Problem
+from bayes_eou.likelihood.problem import DRAWN, Problem
 from bayes_eou.model.structure import theta_of
 from bayes_eou.support.activity import activity
 from bayes_eou.support.arrays import Floats, Integers
@@ -28,14 +29,12 @@ from bayes_eou.support.blas import one_blas_thread
 from bayes_eou.support.seeds import generator
 from bayes_eou.support.threads import map_in_threads
 
-# They place an end of a 95% interval to 1.5% of its width.
-_KEPT = 2000
 # So many draws of the parameters give a coefficient's spread to about 2%. More are taken for as
 # long as the products of their columns stay within the work, which is about a second's.
 _FEWEST, _MOST, _WORK = 64, 256, 6e9
-# Errors of this standard deviation in the log posterior can move a mean by no more than as many of
-# its own. That leaves a 95% interval over 93%.
-LARGEST_ERROR = 0.4
+# Standard deviations of the error in the log posterior: of the part that goes with one quantity,
+# and of all. The first can move a median by as many of its own, or take a ninth from a spread.
+LARGEST_ERRORS = 0.15, 0.6
 
 
 def with_coefficients(fit: Fit) -> Fit:
@@ -47,13 +46,14 @@ def with_coefficients(fit: Fit) -> Fit:
     every: Integers = np.arange(statistics["loglik"].size).reshape(statistics["loglik"].shape)
     work = problem.likelihood.observations * problem.integral.centre.size**2
     count = min(int(np.clip(_WORK / work, _FEWEST, _MOST)), every.size)
-    errors, drawn = _exact(problem, values, even_rows(values, count), seed)
-    if errors.std() > LARGEST_ERROR:
+    errors, drawn = _exact(problem, values, rows := even_rows(values, count), seed)
+    largest = max(_explained(errors, each[rows]) for each in values.values())
+    if largest > LARGEST_ERRORS[0] or errors.std() > LARGEST_ERRORS[1]:
         errors, drawn = _exact(problem, values, every[:, ::2].ravel(), seed)
         every = every[:, ::2][resampled(errors.reshape(len(every), -1), every.shape[1])]
     # A row that is taken twice gives another of its draws each time.
-    (rows,) = resampled(errors[None], _KEPT)[1]
-    turns = (np.arange(_KEPT) - np.searchsorted(rows, rows)) % drawn.shape[1]
+    (rows,) = resampled(errors[None], DRAWN)[1]
+    turns = (np.arange(DRAWN) - np.searchsorted(rows, rows)) % drawn.shape[1]
     return Fit(
         replace(problem, coefficients=generator(seed, 7).permutation(drawn[rows, turns])),
         {key: each[every] for key, each in values.items()},
@@ -63,21 +63,32 @@ def with_coefficients(fit: Fit) -> Fit:
     )
 
 
+def _explained(errors: Floats, draws: Floats) -> float:
+    """By a parabola in the normal scores of the draws, beyond what chance would explain."""
+    scores = special.ndtri(stats.rankdata(draws) / (len(draws) + 1))
+    design = np.vander(scores, 3)
+    rest = errors - design @ np.linalg.lstsq(design, errors)[0]
+    return float(np.sqrt(max(errors.var(ddof=1) - rest.var(ddof=3), 0)))
+
+
 def _exact(
     problem: Problem, values: Mapping[str, Floats], rows: Integers, seed: int
 ) -> tuple[Floats, Floats]:
-    """At each row: the exact log integral less the sampler's, and some draws of coefficients."""
-    integral, model, each = problem.integral, problem.model, 2 * -(-_KEPT // len(rows))
+    """At each row: the exact log likelihood less the sampler's, and some draws of coefficients."""
+    integral, model, each = problem.integral, problem.model, 2 * -(-DRAWN // len(rows))
     assert integral is not None
     least_squares = integral.least_squares(model, integral.rest)
-    sampled = integral.kernel(model).evaluate(theta_of(model, values)[rows])[0]
+    thetas, coupling = theta_of(model, values)[rows], integral.coupling.of(model)
+    kernels = problem.kernel, problem.likelihood_of(integral.rest).kernel
+    sampled, given_centre = (kernel.evaluate(thetas)[0] for kernel in kernels)
 
     def exact(index: int) -> tuple[float, Floats]:
         own = {key: float(draws[rows[index]]) for key, draws in values.items()}
         found = integral.conditional(least_squares.equations(own), own)
-        return found.log_integral, found.draws(generator(seed, 6, index), each)
+        drawn = found.draws(generator(seed, 6, index), each)
+        return found.log_integral, drawn - coupling.move(model, own)
 
     with one_blas_thread, activity("Drawing the constituents", len(rows)):
         found = map_in_threads(exact, len(rows), rows=len(problem.series))
     logarithms, drawn = map(np.array, zip(*found, strict=True))
-    return logarithms - sampled, drawn
+    return given_centre + logarithms - sampled, drawn

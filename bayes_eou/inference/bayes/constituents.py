@@ -1,14 +1,15 @@
 """The table of tidal constituents, in UTide's conventions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bayes_eou.data.constituents import catalogue
-from bayes_eou.inference.results.intervals import tails
+from bayes_eou.inference.results.intervals import spread_evenly, tails
 from bayes_eou.inference.results.wording import described
-from bayes_eou.likelihood.problem import Problem
+from bayes_eou.likelihood.problem import DRAWN, Problem
+from bayes_eou.model.harmonics import COEFFICIENTS
 from bayes_eou.process.geometry import mean_angle, wrap_angle
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
@@ -30,15 +31,22 @@ _CONVENTIONS = {
 }
 
 
-def constituents(problem: Problem, level: float, doubts: Sequence[str]) -> pd.DataFrame:
-    if problem.integral is None or problem.coefficients is None:
+def coefficient_draws(problem: Problem, posterior: Mapping[str, Floats]) -> Floats:
+    """By (draw, channel, wave)."""
+    return problem.drawn(np.arange(DRAWN), spread_evenly(posterior, DRAWN))[COEFFICIENTS]
+
+
+def constituents(
+    problem: Problem, posterior: Mapping[str, Floats], level: float, doubts: Sequence[str]
+) -> pd.DataFrame:
+    if problem.integral is None:
         raise EOUError(
             "This model has no tide; add eou.Tides(latitude=…) to it. Each eou.Line is in the "
             "summary."
         )
     names, marks = list(problem.integral.component.names), [0.5, *tails(level)]
     columns = {"period": 24 / catalogue()["frequency"][names].to_numpy()}
-    for name, draws in elements(problem.coefficients).items():
+    for name, draws in elements(coefficient_draws(problem, posterior)).items():
         ends = (name, f"{name}_lower", f"{name}_upper")
         columns |= dict(zip(ends, np.quantile(draws, marks, axis=0), strict=True))
     table = pd.DataFrame(columns, pd.Index(names, name="constituent"))

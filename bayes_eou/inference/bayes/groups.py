@@ -124,7 +124,9 @@ def groups_to_plot(
     used = np.unique(np.linspace(0, draws - 1, -(-replicates // chains)).round().astype(int))
     groups, numbers = {}, itertools.count()
     simulations: dict[str, Callable[[Values], Complexes]] = {
-        "posterior": lambda draw: replicate(problem, {**draw, **problem.drawn(next(numbers))}, rng),
+        "posterior": lambda draw: replicate(
+            problem, {**draw, **problem.drawn(next(numbers), draw)}, rng
+        ),
         "prior": lambda draw: replicate(problem, draw, rng),
     }
     for name, values in sources.items():

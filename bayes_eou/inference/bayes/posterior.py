@@ -89,7 +89,7 @@ class Fit(InTime, ForArviZ):
         for an inclination. ``period`` is in hours. ``from_prior`` marks a constituent that owes
         more to the prior, and so to its neighbours, than to the data at its own frequency.
         """
-        return constituents(self._problem, level, self.verdict.failures)
+        return constituents(self._problem, self._posterior, level, self.verdict.failures)
 
     @cached_property
     def _sizes(self) -> dict[str, Floats]:

@@ -27,7 +27,7 @@ def replicate_rest(
     problem: Problem, values: Values, rng: np.random.Generator, mean: Complexes | float = 0.0
 ) -> Complexes:
     """Likewise, but without any harmonics."""
-    likelihood = problem.likelihood
+    likelihood = problem.tested
     simulated = simulate_rest(problem.model, values, likelihood.template, rng)
     return likelihood.completed(simulated.z + mean)
 

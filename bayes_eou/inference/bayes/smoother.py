@@ -88,7 +88,8 @@ class Conditioning:
 
     def values(self, draws: Mapping[str, Floats], index: int) -> dict[str, Any]:
         drawn = {name: float(column[index]) for name, column in draws.items()}
-        return {**settings_of(self.model), **drawn, **self.problem.drawn(index)}
+        values = {**settings_of(self.model), **drawn}
+        return values | self.problem.drawn(index, values)
 
 
 class Smoother:

@@ -33,8 +33,8 @@ _LABELS = ("unit", "time_unit", "name", "layout", "epoch", "zone", "notes", "pol
 _AXES = ("sample", "channel", "wave")
 _SEAL = b"bayes_eou sha256"
 _LIBRARIES = ("bayes-eou", "numpy", "scipy", "numba", "pymc", "pytensor", "nutpie", "arviz-stats")
-# It holds the daily polar motion, whose past values the IERS revises.
-_LIBRARIES_AND_DATA = (*_LIBRARIES, "astropy-iers-data")
+# The last holds the daily polar motion, whose past values the IERS revises.
+_LIBRARIES_AND_DATA = (*_LIBRARIES, "utide", "astropy-iers-data")
 
 
 class Stored(NamedTuple):

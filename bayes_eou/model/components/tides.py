@@ -119,7 +119,9 @@ class TidesComponent(Harmonics):
         apart = np.abs(np.subtract.outer(*[table["frequency"].to_numpy()] * 2))
         np.fill_diagonal(apart, np.inf)
         needed = np.minimum(table["days"].to_numpy(), 1 / apart.min(axis=1))
-        needed = needed * table["species"].map({0: np.inf, 1: 2}).fillna(1).to_numpy()
+        needed = np.select(
+            [table["species"] == 0, table["species"] == 1], [np.inf, 2 * needed], needed
+        )
         resolved = duration * self.clock[1] >= _LEAST_CYCLES * needed
         return np.asarray(resolved & (table["equilibrium"] < _MAIN))
 
@@ -149,15 +151,14 @@ class TidesComponent(Harmonics):
         )
 
     def over(self, series: Series, settings: Settings) -> Self:
-        clock = self.clock
-        if has_dates(series):
-            start, next_day = times_in(series, ["1970-01-01T00:00Z", "1970-01-02T00:00Z"])
-            clock = (_DAYS_AT_1970 - start / (next_day - start), 1 / (next_day - start))
-        elif not clock:
+        if not has_dates(series):
             raise EOUError(
-                "The tide needs the date of each row; read a file that has dates, or give the "
-                'series its epoch, as in eou.Series(z, dt=1, time_unit="h", epoch="2010-01-01").'
+                "The tide needs the date of each row; read a file that has dates, simulate at "
+                'dates, or give the series an epoch, as in eou.Series(z, dt=1, time_unit="h", '
+                'epoch="2010-01-01").'
             )
+        start, next_day = times_in(series, ["1970-01-01T00:00Z", "1970-01-02T00:00Z"])
+        clock = (_DAYS_AT_1970 - start / (next_day - start), 1 / (next_day - start))
         # Fill values and spikes have no say in the quartiles.
         quartiles = np.nanquantile(series.xy[:, : series.channels], [0.25, 0.75], axis=0)
         size = float(np.ptp(quartiles, axis=0).max() or np.nanstd(series.z))

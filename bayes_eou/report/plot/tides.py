@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from bayes_eou.inference.bayes.posterior import Fit, as_fit
+from bayes_eou.inference.bayes.constituents import coefficient_draws
+from bayes_eou.inference.bayes.posterior import Fit, as_fit, draws_of
 from bayes_eou.inference.results.result import problem_of
 from bayes_eou.report.plot.canvas import (
     axes,
@@ -63,10 +64,11 @@ def _amplitudes(table: pd.DataFrame, ax: Axes) -> Axes:
 
 def _ellipses(fit: Fit, table: pd.DataFrame, ax: Axes) -> Axes:
     problem, entries = problem_of(fit), dict[str, Line2D]()
-    assert problem.integral is not None and problem.coefficients is not None
+    assert problem.integral is not None
+    drawn = coefficient_draws(problem, draws_of(fit))
     names, waves = problem.integral.component.names, np.array([np.cos(_TURN), np.sin(_TURN)])
     for index, (name, row) in enumerate(table.iterrows()):
-        own = problem.coefficients[..., names.index(str(name)) :: len(names)]
+        own = drawn[..., names.index(str(name)) :: len(names)]
         style, (x, y) = pen(index), own.mean(axis=0) @ waves
         outlines = list((own[:_DRAWS] @ waves).mT)
         ax.add_collection(LineCollection(outlines, color=style["color"], alpha=0.12, lw=0.7))

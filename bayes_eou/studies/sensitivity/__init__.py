@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_eou.inference.bayes.posterior import Fit, as_fit
 from bayes_eou.inference.results.intervals import tails
 from bayes_eou.inference.results.result import labels_for
+from bayes_eou.model.harmonics import harmonics_of
 from bayes_eou.model.model import Model
 from bayes_eou.studies.sensitivity.alternatives import alternatives_of
 from bayes_eou.studies.sensitivity.refits import file_names, refit_study
@@ -67,6 +68,11 @@ def sensitivity(
     tails(level), labels_for(fit, time_unit)
     if not fit.verdict.ok:
         notice("The fit failed its diagnostics, so its sensitivity is no more reliable than it is.")
+    if harmonics_of(fit.model):
+        notice(
+            "This study leaves out the tide's constituents; to try another prior on them, fit "
+            "again and compare the two tables of constituents()."
+        )
     sizes = fit.series.polar_motion if amplitudes is None else amplitudes
     if alternatives is None and bands is None and models is None:
         if keep is not None:
