@@ -97,10 +97,10 @@ def length() -> None:
 
 
 STUDIES = {
-    "no model": (partial(no_model, peak=ringing), 200),
-    "springs": (partial(no_model, peak=spring), 150),
-    "right model": (right_model, 150),
-    "noise": (in_noise, 100),
+    "no model": (partial(no_model, peak=ringing), 300),
+    "springs": (partial(no_model, peak=spring), 40),
+    "right model": (right_model, 20),
+    "noise": (in_noise, 60),
 }
 
 if __name__ == "__main__":
