@@ -65,7 +65,8 @@ def _resampled(line: Floats, weights: Floats | None, probabilities: Floats) -> F
     ranks = np.arange(size) * bins // size
     cells = ranks * _BLOCKS + order * _BLOCKS // size
     mass = np.bincount(cells, None if weights is None else weights[order], bins * _BLOCKS)
-    below = _counts() @ mass.reshape(bins, _BLOCKS).cumsum(axis=0).T
+    # BLAS would spend far longer on starting its threads.
+    below = np.einsum("rb,kb->rk", _counts(), mass.reshape(bins, _BLOCKS).cumsum(axis=0))
     tops = line[order][np.searchsorted(ranks, np.arange(bins), side="right") - 1]
     return np.array([np.interp(probabilities * each[-1], each, tops) for each in below])
 
