@@ -40,6 +40,7 @@ nav:
       - likelihoods.md
       - pymc.md
       - bootstrap.md
+      - publishing.md
       - batches.md
   - Polar motion: [wobble.md, nutation.md, forecasts.md, paper.md]
   - Reference: [commands.md, api.md, signatures.md, model.md, formats.md, limits.md]

@@ -28,6 +28,7 @@ PAPER = r"""\documentclass[twocolumn]{article}
 Table~\ref{intervals} gives the intervals, Table~\ref{refits} their dependence on the priors, and
 Table~\ref{bootstrap} the bootstrap's intervals beside them.
 %(floats)s
+\clearpage
 \bibliographystyle{plain}
 \bibliography{paper}
 \end{document}

@@ -26,7 +26,9 @@ GREEK = " ".join(chr(code) for code in (*range(0x391, 0x3A2), *range(0x3A3, 0x3C
 
 
 def faults(log):
-    return re.findall(r"^!.*|Overfull.*|Missing character.*|.*undefined.*", log, re.MULTILINE)
+    return re.findall(
+        r"^!.*|Overfull.*|.*too large.*|Missing character.*|.*undefined.*", log, re.MULTILINE
+    )
 
 
 def compiled(body, folder, options="twocolumn"):
@@ -103,7 +105,15 @@ def test_any_text_reaches_the_page(tmp_path):
     assert r"${}^\circ$C" in body
     with pytest.warns(eou.EOUWarning, match=r"U\+4E2D"):
         body += eou.to_latex(table[:1], caption="中")
-    assert [each for each in compiled(body, tmp_path) if "vbox" not in each] == []
+    assert compiled(body, tmp_path) == []
+
+
+@needs_latex
+def test_a_long_table_goes_on_under_one_number(constituents, tmp_path):
+    code = eou.to_latex(constituents.iloc[[0, 1] * 30])
+    assert code.count("Continued.") == 2
+    assert code.count("K1") == code.count("M2") == 30
+    assert compiled(code, tmp_path) == []
 
 
 def test_a_new_kind_of_table_states_its_own_notes(constituents):

@@ -33,8 +33,8 @@ from bayes_eou.support.errors import collected_notices
 _MOST_TIMES = 600
 # Time against precision: an end of a 95% interval is then good to about 3% of its width.
 PATH_DRAWS = 400
-# A mean over this share of a cycle loses 0.1% of an amplitude.
-_BLOCK_IN_CYCLES = 0.025
+# A mean over this share of a cycle, once sharpened, loses under 0.1% of an amplitude.
+_BLOCK_IN_CYCLES = 0.1
 # Each side of a change must hold more than one of the Chandler wobble's cycles.
 _FEWEST_YEARS_A_SIDE = 2
 
@@ -138,7 +138,10 @@ def _in_blocks(
         return values[first : first + count * size].reshape(count, size, *values.shape[1:]).mean(1)
 
     sigma = None if series.sigma is None else np.sqrt(means(series.sigma**2) / size)
-    blocks = Series(means(series.z), t=means(series.t), sigma=sigma, **series.labels)
+    z = means(series.z)
+    # A mean differs from the central value by this much of the curvature.
+    z[1:-1] -= np.diff(z, 2) * (1 - size**-2) / 24
+    blocks = Series(z, t=means(series.t), sigma=sigma, **series.labels)
     noise = {k: v / np.sqrt(size) for k, v in posterior.items() if k == "noise_sd"}
     return replace(problem, series=blocks), {**posterior, **noise}
 

@@ -23,6 +23,10 @@ from bayes_eou.support.errors import EOUError, notice, unknown, whole_number
 # In ems of \small type: a column and the whole text of an article by its number of columns, the gap
 # between a table's columns, and the least in which the rows' titles wrap well.
 _WIDTHS, _GAP, _TITLES = {1: (37.0, 37.0), 2: (24.5, 50.0)}, 0.9, 7.5
+# Of a table's rows, on a page that also holds its heading.
+_LINES = 42
+_STYLE = r"\smallskip\centering\small\setlength{\tabcolsep}{4pt}"
+_CONTINUED = r"\addtocounter{table}{-1}\caption{Continued.}"
 
 
 class _Column(NamedTuple):
@@ -30,6 +34,27 @@ class _Column(NamedTuple):
 
     alignment: str
     cells: list[tuple[str, str]]
+
+
+class _Layout(NamedTuple):
+    """A page may end between two ``blocks`` of lines. A ``wide`` table needs both its columns."""
+
+    alignment: str
+    heading: list[str]
+    blocks: list[list[str]]
+    wide: bool
+
+    def code(self, rows: list[str]) -> str:
+        lines = [
+            r"\hline",
+            *self.heading,
+            r"\hline",
+            *filter(None, rows),
+            r"\hline",
+            r"\end{tabular}",
+            "",
+        ]
+        return "\n".join([rf"\begin{{tabular}}{{{self.alignment}}}", *lines])
 
 
 def to_latex(
@@ -42,9 +67,9 @@ def to_latex(
 ) -> str:
     """A LaTeX ``table``, rounded to its uncertainty, with its notes and conventions in the caption.
 
-    It needs no package, and is a ``table*`` where one column of two would be too narrow. Angles are
-    in degrees. For polar motion they are east longitudes, and periods are in days unless the table
-    was given a ``time_unit``.
+    It needs no package, and is a ``table*`` where one column of two would be too small. A long one
+    goes on in further floats. Angles are in degrees. For polar motion they are east longitudes, and
+    periods are in days unless the table was given a ``time_unit``.
 
     Parameters
     ----------
@@ -74,15 +99,35 @@ def to_latex(
         rf"$^\mathrm{{{','.join(sorted(signs[each] for each in row))}}}$" * bool(row)
         for row in marks
     ]
-    body, wide = _tabular(table, about, raised, [], widths)
     words = [about["caption"] if caption is None else caption, *about["notes"]]
     lines = [*map(tex, filter(None, [*words, *conventions_of(table)]))]
     lines += [rf"$^\mathrm{{{sign}}}${tex(_sentence(each))}" for each, sign in signs.items()]
-    kind, text = "table*" if wide else "table", "\n".join(lines)
-    key = rf"\label{{{label}}}" if label else ""
-    start = rf"\begin{{{kind}}}", rf"\caption{{{text}}}{key}"
-    style = r"\smallskip\centering\small\setlength{\tabcolsep}{4pt}"
-    return "\n".join([*start, style, body + rf"\end{{{kind}}}", ""])
+    below = "\n".join(map(tex, about["small_print"]))
+    return _floats(
+        _layout(table, about, raised, [], widths), "\n".join(lines), below, label, widths
+    )
+
+
+def _floats(
+    layout: _Layout, caption: str, below: str, label: str | None, widths: tuple[float, float]
+) -> str:
+    """One float, or several under one number where a page is too short."""
+    words = _ems(caption) * 1.2 + _ems(below) * 0.85
+    wide = layout.wide or words / widths[0] + sum(map(len, layout.blocks)) > _LINES
+    kind = "table*" if wide and widths[0] < widths[1] else "table"
+    parts, used = [list[str]()], words / widths[wide]
+    for block in layout.blocks:
+        if parts[-1] and used + len(block) > _LINES:
+            parts, used = [*parts, []], 0
+        parts[-1] += block
+        used += len(block)
+    first = rf"\caption{{{caption}}}" + (rf"\label{{{label}}}" if label else "")
+    below = below and rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize\sloppy {below}}}" + "\n"
+    return "".join(
+        f"\\begin{{{kind}}}\n{_CONTINUED if number else first}\n{_STYLE}\n"
+        f"{layout.code(rows)}{below * (not number)}\\end{{{kind}}}\n"
+        for number, rows in enumerate(parts)
+    )
 
 
 def tabular(table: pd.DataFrame, parameters: str | Sequence[str] | None) -> str:
@@ -90,7 +135,8 @@ def tabular(table: pd.DataFrame, parameters: str | Sequence[str] | None) -> str:
     table, about = _prepared(table, parameters)
     notes = [(tex("; ".join(row)), "") for row in _marks(table, about)]
     last = [_Column("l", [("Note", ""), *notes])] * any(text for text, _ in notes)
-    return _tabular(table, about, [""] * len(table), last, (np.inf, np.inf))[0]
+    layout = _layout(table, about, [""] * len(table), last, (np.inf, np.inf))
+    return layout.code([line for block in layout.blocks for line in block])
 
 
 def _prepared(source: Any, parameters: str | Sequence[str] | None) -> tuple[pd.DataFrame, About]:
@@ -166,14 +212,13 @@ def _sentence(text: str) -> str:
     return _capital(text).removesuffix(".") + "."
 
 
-def _tabular(
+def _layout(
     table: pd.DataFrame,
     about: About,
     marks: list[str],
     last: list[_Column],
     widths: tuple[float, float],
-) -> tuple[str, bool]:
-    """The ``tabular``, and whether it needs both columns of a page."""
+) -> _Layout:
     columns = [_column(table, name, about) for name in about["columns"] if name in table] + last
     titles, groups = _titles(table, about)
     titles = [title + mark for title, mark in zip(titles, marks, strict=True)]
@@ -186,20 +231,24 @@ def _tabular(
     if depth > 1 and first > _TITLES and not any(groups):
         # A title that wrapped would part each estimate from its interval.
         titles, groups, first = [""] * len(titles), titles, _TITLES
-    wraps, lines = first + rest > widths[0] and first > _TITLES, []
-    for row, title in enumerate([tex(about["rows"]), *titles]):
-        if row and groups[row - 1]:
-            span = rf"\multicolumn{{{len(columns) + 1}}}{{@{{}}l}}{{{groups[row - 1]}}}"
-            lines.append(r"\noalign{\smallskip}" * (row > 1) + span + r" \\")
-        across = zip_longest(
-            [r"\raggedright " * wraps + title], *(x[row] for x in cells), fillvalue=""
-        )
-        lines += [" & ".join(parts) + r" \\" for parts in across if any(parts)]
-        lines += [r"\hline"] * (not row)
+    wide = rest + min(first, _TITLES) > widths[0]
+    wraps, blocks = first + rest > widths[0] and first > _TITLES, list[list[str]]()
+    for row, (title, group) in enumerate(
+        zip([tex(about["rows"]), *titles], ["", *groups], strict=True)
+    ):
+        if group or not row or not any(groups):
+            blocks.append([])
+        if group:
+            span = rf"\multicolumn{{{len(columns) + 1}}}{{@{{}}l}}{{{group}}}"
+            blocks[-1].append(r"\noalign{\vskip 1pt}" + span + r" \\")
+        first_cell = [r"\raggedright " * wraps + title]
+        across = zip_longest(first_cell, *(each[row] for each in cells), fillvalue="")
+        blocks[-1] += [" & ".join(parts) + r" \\" for parts in across if any(parts)]
+        # A title that wraps takes a further line.
+        blocks[-1] += [""] * (wraps and row > 0 and _ems(title) + rest > widths[wide])
     start = rf"p{{\dimexpr\linewidth-{rest:.1f}em\relax}}" if wraps else "l"
     alignment = "@{}" + start + "".join(each.alignment for each in columns) + "@{}"
-    code = "\n".join([rf"\begin{{tabular}}{{{alignment}}}", r"\hline", *lines, r"\hline"])
-    return code + "\n\\end{tabular}\n", rest + min(first, _TITLES) > widths[0] < widths[1]
+    return _Layout(alignment, blocks[0], blocks[1:], wide)
 
 
 def _lines(cell: tuple[str, str], depth: int) -> Sequence[str]:

@@ -89,6 +89,7 @@ def described(
     columns: Mapping[str, str],
     *,
     notes: Iterable[str] = (),
+    small_print: Iterable[str] = (),
     errors: Mapping[str, str] | None = None,
     formats: Mapping[str, str] | None = None,
     marks: Mapping[str, str | Mapping[str, str]] | None = None,
@@ -100,8 +101,8 @@ def described(
 
     Parameters
     ----------
-    caption, notes
-        The caption's first sentence, and those that follow it.
+    caption, notes, small_print
+        The caption's first sentence, those that follow it, and details to go beneath the table.
     columns
         The headings of the columns to print. A column X that has X_lower and X_upper beside it is
         rounded to that interval.
@@ -119,6 +120,7 @@ def described(
         caption=caption,
         columns=dict(columns),
         notes=list(notes),
+        small_print=list(small_print),
         errors=dict(errors or {}),
         formats=dict(formats or {}),
         marks=dict(marks or {}),

@@ -67,10 +67,8 @@ def refit_study(fit: Fit, alternatives: Sequence[Alternative], options: Options)
         pd.concat(tables, names=["priors", "parameter"]),
         f"Posterior medians and {100 * options.level:g}% intervals as fitted, and in each refit.",
         {"estimate": f"Median ({100 * options.level:g}% interval)", "largest_shift": "Shift"},
-        notes=[
-            SCALE,
-            *(_account(name, each, notes.get(name, "")) for name, each in changes.items()),
-        ],
+        notes=[SCALE],
+        small_print=[_account(name, each, notes.get(name, "")) for name, each in changes.items()],
         errors={"largest_shift": "largest_shift_error"},
         marks={
             "note": "",
