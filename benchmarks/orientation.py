@@ -5,13 +5,14 @@ that their annual wobble happens to have. Run it alone, as `python benchmarks/or
 """
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 import bayes_eou as eou
 
-RECORDS, STEP = 600, 0.1
+RECORDS, STEP = 300, 0.1
 
 
 def main() -> None:
@@ -32,11 +33,13 @@ def main() -> None:
     rows = []
     for seed in range(RECORDS):
         record = eou.simulate(truth, np.arange(0, 64, STEP), seed=seed)
-        with warnings.catch_warnings(action="ignore"):
+        # A maximum with no damping at all may be refused.
+        with warnings.catch_warnings(action="ignore"), suppress(eou.EOUError):
             error = eou.mle(record, model).params["annual_psi"] - found["annual_psi"]
-        rows.append((size(record), (error + np.pi / 2) % np.pi - np.pi / 2))
+            rows.append((size(record), (error + np.pi / 2) % np.pi - np.pi / 2))
     table = pd.DataFrame(rows, columns=["size", "error"])
     groups = table.groupby(pd.cut(table["size"], [0, 40, 70, 115, np.inf]), observed=True)["error"]
+    print(f"{len(rows)} of {RECORDS} records were fitted.")
     print(f"The real record's size is {size(series):.0f} mas.")
     print(groups.agg(records="size", reach=lambda errors: errors.abs().quantile(0.95)))
     print(f"95% of all errors lie within {table['error'].abs().quantile(0.95):.3f} rad.")
