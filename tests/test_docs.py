@@ -71,6 +71,7 @@ def test_a_notebook_has_its_output_and_no_local_path(path):
     text = path.read_text("utf-8")
     assert '"image/png"' in text
     assert '"execution_count": null' not in text
+    assert "BackgroundSampler" not in text
     assert not re.search(r"site-packages|[\s\"']/(tmp|home|root|work|Users)/", text)
     assert not re.search(r"(from|import) bayes_eou\.", text)
 

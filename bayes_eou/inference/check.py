@@ -12,7 +12,7 @@ from bayes_eou.inference.bayes.matched_priors import with_matched_priors
 from bayes_eou.inference.bayes.posterior import Fit, as_fit, draws_of, likeliest_draw
 from bayes_eou.inference.effect import effect_in_words, effect_table
 from bayes_eou.inference.periodogram_check import predictive_test
-from bayes_eou.inference.results.result import problem_of
+from bayes_eou.inference.results.result import labels_for, problem_of
 from bayes_eou.inference.results.wording import described
 from bayes_eou.model.model import Model
 from bayes_eou.selection.checks import TAILS, failures, findings, outcome_table, residual_tests
@@ -106,9 +106,8 @@ class Judgement:
         mending, sentences = self._mending, []
         if self.effect is not None:
             parts = " and ".join(dict.fromkeys(remedy.words for remedy in mending.remedies))
-            sentences.append(
-                f"With {parts}, as in eou.check(fit).model, {effect_in_words(self.effect)}."
-            )
+            effect = effect_in_words(self.effect, labels_for(self._fit))
+            sentences.append(f"With {parts}, as in eou.check(fit).model, {effect}.")
         if mending.unanswered and mending.remedies:
             names = ", ".join(f'"{name}"' for name in mending.unanswered)
             sentences.append(f"That model still fails {names}, so they may move further.")

@@ -1,11 +1,14 @@
 """Whether a fault matters: how far the intervals move under the model that mends it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayes_eou.inference.bayes.constituents import elements
 from bayes_eou.inference.results.quantities import Quantity, derive, estimated
+from bayes_eou.inference.results.wording import Label
 from bayes_eou.model.model import turning
 from bayes_eou.selection.checks.reference import Reference
 from bayes_eou.support.arrays import Floats
@@ -84,12 +87,13 @@ def _shift(one: Floats, two: Floats) -> tuple[float, float]:
     return float((two[0] - one[0]) / width), float((two[2] - two[1]) / width)
 
 
-def effect_in_words(table: pd.DataFrame) -> str:
+def effect_in_words(table: pd.DataFrame, labels: Mapping[str, Label]) -> str:
     """Of the first period and Q, and of whatever else matters."""
     first = [next((x for x in table.index if x.endswith(end)), None) for end in ("period", "Q")]
     shown = table[table.index.isin(first) | table["matters"]]
     return "; ".join(
-        f"{name} moves from {old:.4g} to {new:.4g}, by {abs(shift):.0%} of its interval, which "
-        f"becomes {ratio:.2f} times as wide"
+        f"the {labels[name].text} moves from {old * labels[name].factor:.4g} to "
+        f"{new * labels[name].factor:.4g}, by {abs(shift):.0%} of its interval, which becomes "
+        f"{ratio:.2f} times as wide"
         for name, old, new, shift, ratio, _ in (shown if len(shown) else table[:2]).itertuples()
     )

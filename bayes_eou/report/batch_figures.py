@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from bayes_eou.inference.results.wording import name_in_words
 from bayes_eou.report.style import BLUE, VERMILION, label, page_figure, plain, tidy
 
 # More names would overlap along the axis, and longer ones would squeeze the plot.
@@ -35,7 +36,9 @@ def panel(rows: pd.DataFrame) -> Figure:
     _intervals(ax, places, rows, sideways=named)
     along, values = (ax.yaxis, ax.xaxis) if named else (ax.xaxis, ax.yaxis)
     name, units = rows["parameter"].iloc[0], rows["unit"].unique()
-    values.set_label_text(label(name, units[0] if len(units) == 1 else "units differ"))
+    values.set_label_text(
+        label(name_in_words(name), units[0] if len(units) == 1 else "units differ")
+    )
     bounded = name.endswith(("eccentricity", "psi"))
     if not bounded and 0 < _WIDE * rows["lower"].min() < rows["upper"].max():
         (ax.set_xscale if named else ax.set_yscale)("log")

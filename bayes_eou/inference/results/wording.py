@@ -143,6 +143,11 @@ def proper(name: str) -> str:
     return _PROPER_NAMES.get(name, name)
 
 
+def name_in_words(name: object) -> str:
+    """For a quantity whose model is not at hand."""
+    return " ".join(map(proper, str(name).split("_")))
+
+
 def labels_of(model: Model, series: Series, time_unit: str | None = None) -> dict[str, Label]:
     """Of every quantity by name, with the realised sizes. ``time_unit`` is that of the table."""
     time_unit = _checked(time_unit, series)
@@ -242,9 +247,7 @@ def labels_in(table: pd.DataFrame) -> dict[str, Label]:
     """For each row. One that the table does not describe has its name in words."""
     known = table.attrs.get("about", {}).get("labels", {})
     return {
-        name: Label(*known[name])
-        if name in known
-        else Label(" ".join(map(proper, str(name).split("_"))))
+        name: Label(*known[name]) if name in known else Label(name_in_words(name))
         for name in table.index.unique(-1)
     }
 
