@@ -22,6 +22,8 @@ from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.files import PathLike
 
 MODEL, NAME = "nutation", "fcn"
+# C04 has none before that year, and those of other files are several times worse.
+_FIRST_YEAR = 1984
 # In mas. The offsets' root-mean-square distance from their mean lies well inside this.
 _SPREAD = (0.01, 5)
 # In years: between two and three of its cycles, and the time in which the annual term gains a turn.
@@ -44,7 +46,7 @@ def offsets_record(
         series = Series(series.z, t=series.t, sigma=series.sigma, **labels)
     if not 1900 < series.t[0] < 2200:
         raise EOUError("The nutation needs dated values; give dates, MJDs or decimal years.")
-    return datasets.calendar_span(series, start, end)
+    return datasets.calendar_span(series, _FIRST_YEAR if start is None else start, end)
 
 
 def _read(file: PathLike, options: Options) -> Series:
