@@ -32,7 +32,7 @@ class ForecastFindings(Findings):
         found = "; ".join(failed["finding"])
         return (
             f"The model fails {len(failed)} of its checks, as it often does on values this "
-            f"precise: {found}. Past forecasts have covered as stated in spite of that. If a "
+            f"precise: {found}. Such faults have hardly changed past forecasts. If a "
             "finding is large, or lies in the last weeks, look at those rows."
         )
 
