@@ -49,11 +49,11 @@ def column(height: float, side: int = 1) -> Any:
 def main(folder: Path) -> None:
     series, model = eou.datasets.polar_motion(end=2026), eou.read_model("wobble")
     fit = eou.fit(series, model, seed=1)
-    refits = eou.sensitivity(fit, "wobble")
-    boot = eou.bootstrap(series, model, seed=1)
+    refits = eou.sensitivity(fit, "wobble", amplitudes=False, executor=1)
+    boot = eou.bootstrap(series, model, seed=1, executor=1)
     floats = [
         eou.to_latex(fit.summary(amplitudes=True), CHANDLER + ANNUAL + SIZES, label="intervals"),
-        eou.to_latex(refits, [*CHANDLER, "annual_eccentricity", "annual_prograde"], label="refits"),
+        eou.to_latex(refits, [*CHANDLER, "annual_eccentricity"], label="refits"),
         eou.to_latex(eou.compare(fit, boot), CHANDLER + ANNUAL, label="bootstrap"),
     ]
 

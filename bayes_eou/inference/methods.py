@@ -121,10 +121,10 @@ def _model(fit: Fit) -> Iterator[str]:
         yield from each.methods()
     if (chosen := run_of(fit).chosen) is not None:
         yield (
-            "It was chosen from the same data by a stepwise search, and the intervals do not allow "
-            "for that choice."
+            "The model was chosen from the same data by a stepwise search, and the intervals do "
+            "not allow for that choice."
             if chosen
-            else "It was stated, and not chosen by an automatic search."
+            else "The model was stated, and not chosen by an automatic search."
         )
 
 
@@ -142,7 +142,9 @@ def _priors(fit: Fit) -> Iterator[str]:
     ]
     if scaled:
         which = (
-            "They" if all(x.default for x in priors.values()) else f"Those of the {listed(scaled)}"
+            "The priors"
+            if all(x.default for x in priors.values())
+            else f"The priors of the {listed(scaled)}"
         )
         yield f"{which} were scaled to the record's length, step and variance."
 

@@ -24,7 +24,7 @@ from bayes_eou.support.errors import EOUError, notice, unknown, whole_number
 # between a table's columns, and the least in which the rows' titles wrap well.
 _WIDTHS, _GAP, _TITLES = {1: (37.0, 37.0), 2: (24.5, 50.0)}, 0.9, 7.5
 # Of a table's rows, on a page that also holds its heading.
-_LINES = 42
+_LINES = 44
 _STYLE = r"\smallskip\centering\small\setlength{\tabcolsep}{4pt}"
 _CONTINUED = r"\addtocounter{table}{-1}\caption{Continued.}"
 
@@ -112,7 +112,7 @@ def _floats(
     layout: _Layout, caption: str, below: str, label: str | None, widths: tuple[float, float]
 ) -> str:
     """One float, or several under one number where a page is too short."""
-    words = _ems(caption) * 1.2 + _ems(below) * 0.85
+    words = _ems(caption) * 1.2 + _ems(below) * 0.75
     wide = layout.wide or words / widths[0] + sum(map(len, layout.blocks)) > _LINES
     kind = "table*" if wide and widths[0] < widths[1] else "table"
     parts, used = [list[str]()], words / widths[wide]
