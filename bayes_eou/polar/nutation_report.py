@@ -55,9 +55,9 @@ def nutation_report(
     )
     page.heading("The data and the model")
     page.paragraph(
-        "Beside the FCN, the model has a slow and a fast term, and lines at a year, half a year, a month "
-        "and a fortnight. Each era has its own noise, and some rows have more. The file's errors "
-        "are left out, since they describe the scatter poorly.",
+        "Beside the FCN, the model has a slow and a fast term, and lines at a year, half a year, "
+        "a month and a fortnight. Each era has its own noise, and some rows have more. The file's "
+        "errors are left out, since they describe the scatter poorly.",
     )
     page.figure(
         "The periodogram under the posterior spectrum, and each value's surprise given the earlier "
