@@ -132,9 +132,9 @@ def test_the_likelihood_is_the_dense_density_with_the_constituents_integrated_ou
     )
 
 
-@pytest.mark.parametrize("tolerated", [coefficients.LARGEST_ERRORS, (0, 0)])
+@pytest.mark.parametrize("tolerated", [coefficients.LARGEST_ERRORS, (0, 0, 9), (0, 0, 0)])
 def test_the_posterior_is_that_of_quadrature(tolerated, monkeypatch):
-    """With no error tolerated, the draws are always weighted by the exact integral."""
+    """With less error tolerated, the draws are weighted by its parabolas, or by all of it."""
     monkeypatch.setattr(coefficients, "LARGEST_ERRORS", tolerated)
     series = record(2, channels=1)
     fit = quiet(eou.fit, series, FIVE + eou.Noise("LogNormal(-3, 1)"), **QUICK)

@@ -41,6 +41,7 @@ class Search:
     plain: Problem
     may_narrow: bool
     steps: list[Attempt] = field(default_factory=list)
+    _has_tide: bool = False
 
     @activity("Searching for a model")
     def best(self, tide: Draft | None, *, is_certain: bool) -> Candidate | None:
@@ -51,7 +52,7 @@ class Search:
         found = self._in_stages(tide) if tide else None
         if found and (is_certain or is_tidal(self._trials(plain, _exactly(plain)), found)):
             return found
-        self.steps.clear()
+        self.steps, self._has_tide = [], False
         if has_stand_in(plain) and (found := self._in_stages(None)):
             return found
         self.steps.clear()
@@ -62,7 +63,7 @@ class Search:
 
     def _in_stages(self, tide: Draft | None) -> Candidate | None:
         real = self._trials(self.plain, _exactly(self.plain))
-        current = first_candidate(real, tide)
+        current, self._has_tide = first_candidate(real, tide), tide is not None
         if current is None or not (tide or has_stand_in(current.problem)):
             return None
         for number in range(_MOST_STAND_INS):
@@ -123,7 +124,13 @@ class Search:
         def searched(method: Method, *, narrowing: bool) -> Candidate | None:
             trials = self._trials(plain, method)
             may_shape = plain.likelihood.SEES_ORIENTATION and plain.series.channels == 2
-            search = Stepwise(trials, faults, may_narrow=narrowing, may_shape=may_shape)
+            search = Stepwise(
+                trials,
+                faults,
+                may_narrow=narrowing,
+                may_shape=may_shape,
+                beside_a_tide=self._has_tide,
+            )
             found = None if start else _simple_and_long(trials)
             found = found or search.run(start, settled=settled)
             self.steps[done:] = search.steps

@@ -94,11 +94,11 @@ class Sketch:
     def name(self, draft: Draft) -> str:
         number = [p for p in self.every(draft.kind) if p.broad == draft.broad].index(draft) + 1
         if draft.broad:
-            return f"background{number + 1}"
+            return f"background{number + max(len(self.every(BACKGROUND)), 1)}"
         names = {
             OSCILLATION: f"oscillation{number}" if number > 1 else "",
             LINE: f"line{number}",
-            BACKGROUND: "background",
+            BACKGROUND: f"background{number}" if number > 1 else "background",
             STEP: f"step{number}",
         }
         return names.get(draft.kind, draft.kind)

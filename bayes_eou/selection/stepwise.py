@@ -85,13 +85,20 @@ def _unless_tidal(move: Callable[[Candidate], Proposals]) -> Callable[[Candidate
 class Stepwise:
     """``may_shape`` is False where a likelihood cannot see the shape of the noise.
 
-    ``faults`` are the tests whose remedies it tries, or None for all.
+    ``faults`` are the tests whose remedies it tries, or None for all. ``beside_a_tide`` it allows
+    a second background, since the sea has a slow one from the weather and a fast one of its own.
     """
 
     def __init__(
-        self, trials: Trials, faults: Collection[str] | None, *, may_narrow: bool, may_shape: bool
+        self,
+        trials: Trials,
+        faults: Collection[str] | None,
+        *,
+        may_narrow: bool,
+        may_shape: bool,
+        beside_a_tide: bool,
     ) -> None:
-        self._faults = faults
+        self._faults, self._beside_a_tide = faults, beside_a_tide
         self._trials, self._may_narrow, self._may_shape = trials, may_narrow, may_shape
         self.steps: list[Attempt] = []
 
@@ -243,6 +250,8 @@ class Stepwise:
                 for shape in ({}, {"rho": "default"})[: 1 + self._may_shape]:
                     background = Draft(BACKGROUND, {"slope": 2, **shape}, values)
                     yield self._trials.fit(cleared.changed(draft, background))
+                    if self._beside_a_tide and len(sketch.every(BACKGROUND)) == 1:
+                        yield self._trials.fit(sketch.changed(draft, background))
 
     def _aliases(self, current: Candidate) -> Proposals:
         """Times that jitter about a grid resolve periods shorter than two steps."""

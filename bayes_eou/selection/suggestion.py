@@ -173,11 +173,21 @@ def _for_sampling(best: Candidate) -> Sketch:
             )
             for rank, draft in enumerate(peaks)
         ]
+    if len(backgrounds := sketch.every(BACKGROUND)) == 2:
+        others = [_in_its_half(x, backgrounds) if x in backgrounds else x for x in others]
     lines = [
         line.given(beta=None, period=float(f"{2 * math.pi / line.arguments['beta']:.9g}"))
         for line in lines
     ]
     return replace(sketch, drafts=(*peaks, *lines, *others))
+
+
+def _in_its_half(background: Draft, both: list[Draft]) -> Draft:
+    """Their time scales keep to either side of one between them, so that they cannot swap."""
+    own = background.values["timescale"]
+    middle = math.sqrt(math.prod(each.values["timescale"] for each in both))
+    ends = f"{middle:.3g}, {1e4 * own:.3g}" if own > middle else f"{own / 30:.3g}, {middle:.3g}"
+    return background.given(timescale=f"Truncated(LogNormal({math.log(own):.3g}, 1.5), {ends})")
 
 
 def _range(best: Candidate, draft: Draft) -> str:

@@ -22,6 +22,7 @@ from bayes_eou.inference.bayes.posterior import (
 from bayes_eou.inference.results.intervals import even_rows
 from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import DRAWN, Problem
+from bayes_eou.model.model import priors_of
 from bayes_eou.model.structure import theta_of
 from bayes_eou.support.activity import activity
 from bayes_eou.support.arrays import Floats, Integers
@@ -32,9 +33,13 @@ from bayes_eou.support.threads import map_in_threads
 # So many draws of the parameters give a coefficient's spread to about 2%. More are taken for as
 # long as the products of their columns stay within the work, which is about a second's.
 _FEWEST, _MOST, _WORK = 64, 256, 6e9
-# Standard deviations of the error in the log posterior: of the part that goes with one quantity,
-# and of all. The first can move a median by as many of its own, or take a ninth from a spread.
-LARGEST_ERRORS = 0.15, 0.6
+# Standard deviations of the error in the log posterior. The first is of the part that goes with one
+# parameter, which can move its median by as many of its own, or take a ninth from its spread. Past
+# that or the second, which is of all, the draws are weighted by a sum of such parts. If that sum
+# leaves more than the third, every draw gets its own exact weight.
+LARGEST_ERRORS = 0.15, 0.6, 0.8
+# The sum's own noise then moves a median by under a twentieth of a standard deviation.
+_ROWS_A_COLUMN = 7
 
 
 def with_coefficients(fit: Fit) -> Fit:
@@ -47,10 +52,18 @@ def with_coefficients(fit: Fit) -> Fit:
     work = problem.likelihood.observations * problem.integral.centre.size**2
     count = min(int(np.clip(_WORK / work, _FEWEST, _MOST)), every.size)
     errors, drawn = _exact(problem, values, rows := even_rows(values, count), seed)
-    largest = max(_explained(errors, each[rows]) for each in values.values())
-    if largest > LARGEST_ERRORS[0] or errors.std() > LARGEST_ERRORS[1]:
-        errors, drawn = _exact(problem, values, every[:, ::2].ravel(), seed)
-        every = every[:, ::2][resampled(errors.reshape(len(every), -1), every.shape[1])]
+    parabolas = [_parabolas(values[key]) for key in priors_of(problem.model)]
+    largest = max(errors.var(ddof=1) - _fitted(errors, x[rows])[1] for x in parabolas)
+    if largest > LARGEST_ERRORS[0] ** 2 or errors.std() > LARGEST_ERRORS[1]:
+        design = np.hstack(parabolas)
+        count = min(max(_MOST, _ROWS_A_COLUMN * design.shape[1]), every.size)
+        errors, drawn = _exact(problem, values, rows := even_rows(values, count), seed)
+        factors, left = _fitted(errors, design[rows])
+        weights = design @ factors
+        if not left < LARGEST_ERRORS[2] ** 2:
+            weights, drawn = _exact(problem, values, every.ravel(), seed)
+            errors = weights
+        every = every[resampled(weights.reshape(every.shape))]
     # A row that is taken twice gives another of its draws each time.
     (rows,) = resampled(errors[None], DRAWN)[1]
     turns = (np.arange(DRAWN) - np.searchsorted(rows, rows)) % drawn.shape[1]
@@ -63,12 +76,18 @@ def with_coefficients(fit: Fit) -> Fit:
     )
 
 
-def _explained(errors: Floats, draws: Floats) -> float:
-    """By a parabola in the normal scores of the draws, beyond what chance would explain."""
+def _parabolas(draws: Floats) -> Floats:
+    """Two columns, in the normal scores of the draws."""
     scores = special.ndtri(stats.rankdata(draws) / (len(draws) + 1))
-    design = np.vander(scores, 3)
-    rest = errors - design @ np.linalg.lstsq(design, errors)[0]
-    return float(np.sqrt(max(errors.var(ddof=1) - rest.var(ddof=3), 0)))
+    return np.column_stack([scores, scores**2])
+
+
+def _fitted(errors: Floats, design: Floats) -> tuple[Floats, float]:
+    """The columns' factors, and the variance that they leave."""
+    centred, spare = design - design.mean(axis=0), len(errors) - design.shape[1] - 1
+    factors = np.linalg.lstsq(centred, errors - errors.mean())[0]
+    left = np.var(errors - centred @ factors) * len(errors)
+    return factors, float(left / spare) if spare > 0 else np.inf
 
 
 def _exact(
