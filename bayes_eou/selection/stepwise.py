@@ -110,6 +110,7 @@ class Stepwise:
         self.steps.append(Attempt("start", current, True))
         moves: dict[str, Callable[[Candidate], Proposals]] = {
             _SLOPE: self._slope,
+            **({"add a second background": self._second_background} if self._beside_a_tide else {}),
             _FURTHER: self._further_oscillation,
             _BAND: self._band,
             "take a peak for a line": self._peak_as_line,
@@ -145,7 +146,8 @@ class Stepwise:
         while idle < len(moves) and sum(step.taken for step in self.steps) < _MOST_STEPS:
             remark(f"{len(self.steps)} models tried, now to {change}")
             tried = [each for each in moves[change](current) if each is not None]
-            if change == _FURTHER and not tried and not current.sketch.every(OSCILLATION):
+            is_first = not (current.sketch.every(OSCILLATION) or self._beside_a_tide)
+            if change == _FURTHER and not tried and is_first:
                 # As for a sinusoid without noise: a peak too sharp to weigh is still a peak.
                 return None
             best = max(tried, key=score, default=current)
@@ -171,7 +173,12 @@ class Stepwise:
 
     def _further_oscillation(self, current: Candidate) -> Proposals:
         if len(current.sketch.every(OSCILLATION)) < len(_OSCILLATIONS_NEED):
-            yield self._with(current, None, oscillation(self._trials.series.channels))
+            found = self._with(current, None, oscillation(self._trials.series.channels))
+            # A second background does the work of a broad peak, and its chains mix far better.
+            if not (found and self._beside_a_tide) or all(
+                map(found.rings, found.sketch.every(OSCILLATION))
+            ):
+                yield found
 
     def _further_line(self, current: Candidate) -> Proposals:
         frequency, power = current.residual_power
@@ -250,8 +257,6 @@ class Stepwise:
                 for shape in ({}, {"rho": "default"})[: 1 + self._may_shape]:
                     background = Draft(BACKGROUND, {"slope": 2, **shape}, values)
                     yield self._trials.fit(cleared.changed(draft, background))
-                    if self._beside_a_tide and len(sketch.every(BACKGROUND)) == 1:
-                        yield self._trials.fit(sketch.changed(draft, background))
 
     def _aliases(self, current: Candidate) -> Proposals:
         """Times that jitter about a grid resolve periods shorter than two steps."""
@@ -270,6 +275,13 @@ class Stepwise:
     def _background(self, current: Candidate) -> Proposals:
         if not current.sketch.every(BACKGROUND):
             yield self._with(current, None, Draft(BACKGROUND, {"slope": 2}))
+
+    def _second_background(self, current: Candidate) -> Proposals:
+        if len(backgrounds := current.sketch.every(BACKGROUND)) == 1:
+            first, survey = backgrounds[0].values, current.problem.survey
+            for timescale in (survey.duration / 20, 2 * survey.step):
+                values = {"sd": first["sd"] / 2, "timescale": timescale}
+                yield self._with(current, None, Draft(BACKGROUND, {"slope": 2}, values))
 
     def _trend(self, current: Candidate) -> Proposals:
         if not current.sketch.every(TREND):
