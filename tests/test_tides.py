@@ -217,8 +217,8 @@ def test_a_month_keeps_what_it_cannot_separate_and_marks_it(level):
     assert table.at["K1", "amplitude_upper"] - table.at["K1", "amplitude_lower"] < 0.15
     assert table["from_prior"][["K2", "T2", "S1", "PI1"]].all()
     assert not table["from_prior"][["M2", "S2", "K1", "O1", "M4"]].any()
-    assert {"MM", "M8"} < set(table.index)
-    assert "SA" not in table.index
+    assert {"2MO5", "M8"} < set(table.index)
+    assert table["period"].max() < 30
     assert "semi_minor" not in table
 
 
@@ -398,6 +398,7 @@ def test_real_records_agree_with_utide(real_data):
     year = quiet(
         eou.fit, eou.read(real_data / "honolulu_2010.csv"), eou.Tides(21.3) + REST, **QUICK
     )
+    assert {"SA", "SSA", "MM", "MF"} < set(year.constituents().index)
     theirs = {
         "M2": (176.9, 1.4, 58.8, 0.4),
         "K1": (150.0, 0.6, 225.8, 0.3),

@@ -59,6 +59,10 @@ class Harmonics(Component):
         """The frequencies that such a record measures on their own."""
         raise NotImplementedError
 
+    def is_crowded(self, frequency: float) -> bool:
+        """Whether waves that the prior does not tie together could imitate a broad peak there."""
+        raise NotImplementedError
+
     @property
     def needed_frequency(self) -> float:
         """The highest that a band may not leave out."""

@@ -14,6 +14,7 @@ from bayes_eou.likelihood.fourier import Exact, Whittle
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.likelihood.stand_in import has_stand_in, stand_in
 from bayes_eou.model.band import mirrored
+from bayes_eou.model.harmonics import Harmonics, harmonics_of
 from bayes_eou.optimisation.residuals import flatness
 from bayes_eou.selection.candidate import Candidate, Trials
 from bayes_eou.selection.checks import SHOCKS
@@ -41,7 +42,7 @@ class Search:
     plain: Problem
     may_narrow: bool
     steps: list[Attempt] = field(default_factory=list)
-    _has_tide: bool = False
+    _tide: Harmonics | None = None
 
     @activity("Searching for a model")
     def best(self, tide: Draft | None, *, is_certain: bool) -> Candidate | None:
@@ -52,7 +53,7 @@ class Search:
         found = self._in_stages(tide) if tide else None
         if found and (is_certain or is_tidal(self._trials(plain, _exactly(plain)), found)):
             return found
-        self.steps, self._has_tide = [], False
+        self.steps, self._tide = [], None
         if has_stand_in(plain) and (found := self._in_stages(None)):
             return found
         self.steps.clear()
@@ -63,9 +64,10 @@ class Search:
 
     def _in_stages(self, tide: Draft | None) -> Candidate | None:
         real = self._trials(self.plain, _exactly(self.plain))
-        current, self._has_tide = first_candidate(real, tide), tide is not None
+        current = first_candidate(real, tide)
         if current is None or not (tide or has_stand_in(current.problem)):
             return None
+        self._tide = harmonics_of(current.problem.model)
         for number in range(_MOST_STAND_INS):
             problem, rest = current.problem, self._of(current.problem.tested.series)
             if has_stand_in(problem):
@@ -129,7 +131,7 @@ class Search:
                 faults,
                 may_narrow=narrowing,
                 may_shape=may_shape,
-                beside_a_tide=self._has_tide,
+                tide=self._tide,
             )
             found = None if start else _simple_and_long(trials)
             found = found or search.run(start, settled=settled)

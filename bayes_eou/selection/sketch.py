@@ -1,6 +1,7 @@
 """A candidate model as a list of drafts, each with the values that its search starts from."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -145,5 +146,4 @@ class Sketch:
 
 
 def _plural(words: str) -> str:
-    noun, joint, parts = words.partition(" with ")
-    return f"{noun}s{joint}{parts}"
+    return re.sub("( of | with |$)", r"s\1", words, count=1)

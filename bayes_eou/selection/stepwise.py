@@ -12,6 +12,7 @@ from scipy import signal
 
 from bayes_eou.likelihood.default import LONG_RECORD
 from bayes_eou.likelihood.problem import ignores_errors
+from bayes_eou.model.harmonics import Harmonics
 from bayes_eou.model.survey import midpoint
 from bayes_eou.optimisation.aliases import better_alias
 from bayes_eou.optimisation.peaks import two_lines
@@ -77,6 +78,17 @@ def first_candidate(trials: Trials, tide: Draft | None = None) -> Candidate | No
     return next(filter(None, (trials.fit(each.changed(None, tide)) for each in starts)), None)
 
 
+def _hinders(candidate: Candidate, tide: Harmonics) -> bool:
+    """Whether a peak does the work of a second background, or of the tide's own waves.
+
+    Either trades places with them in the posterior, and the chains then mix badly.
+    """
+    return any(
+        not candidate.rings(each) or tide.is_crowded(abs(candidate.peak(each).beta) / (2 * math.pi))
+        for each in candidate.sketch.every(OSCILLATION)
+    )
+
+
 def _unless_tidal(move: Callable[[Candidate], Proposals]) -> Callable[[Candidate], Proposals]:
     """Among many lines each candidate takes minutes, and the faults are mostly further lines."""
     return lambda current: move(current) if len(current.sketch.every(LINE)) <= 2 else iter(())
@@ -85,7 +97,7 @@ def _unless_tidal(move: Callable[[Candidate], Proposals]) -> Callable[[Candidate
 class Stepwise:
     """``may_shape`` is False where a likelihood cannot see the shape of the noise.
 
-    ``faults`` are the tests whose remedies it tries, or None for all. ``beside_a_tide`` it allows
+    ``faults`` are the tests whose remedies it tries, or None for all. Beside a ``tide`` it allows
     a second background, since the sea has a slow one from the weather and a fast one of its own.
     """
 
@@ -96,9 +108,9 @@ class Stepwise:
         *,
         may_narrow: bool,
         may_shape: bool,
-        beside_a_tide: bool,
+        tide: Harmonics | None,
     ) -> None:
-        self._faults, self._beside_a_tide = faults, beside_a_tide
+        self._faults, self._tide = faults, tide
         self._trials, self._may_narrow, self._may_shape = trials, may_narrow, may_shape
         self.steps: list[Attempt] = []
 
@@ -110,7 +122,7 @@ class Stepwise:
         self.steps.append(Attempt("start", current, True))
         moves: dict[str, Callable[[Candidate], Proposals]] = {
             _SLOPE: self._slope,
-            **({"add a second background": self._second_background} if self._beside_a_tide else {}),
+            **({"add a second background": self._second_background} if self._tide else {}),
             _FURTHER: self._further_oscillation,
             _BAND: self._band,
             "take a peak for a line": self._peak_as_line,
@@ -146,7 +158,7 @@ class Stepwise:
         while idle < len(moves) and sum(step.taken for step in self.steps) < _MOST_STEPS:
             remark(f"{len(self.steps)} models tried, now to {change}")
             tried = [each for each in moves[change](current) if each is not None]
-            is_first = not (current.sketch.every(OSCILLATION) or self._beside_a_tide)
+            is_first = not (current.sketch.every(OSCILLATION) or self._tide)
             if change == _FURTHER and not tried and is_first:
                 # As for a sinusoid without noise: a peak too sharp to weigh is still a peak.
                 return None
@@ -174,10 +186,7 @@ class Stepwise:
     def _further_oscillation(self, current: Candidate) -> Proposals:
         if len(current.sketch.every(OSCILLATION)) < len(_OSCILLATIONS_NEED):
             found = self._with(current, None, oscillation(self._trials.series.channels))
-            # A second background does the work of a broad peak, and its chains mix far better.
-            if not (found and self._beside_a_tide) or all(
-                map(found.rings, found.sketch.every(OSCILLATION))
-            ):
+            if not (found and self._tide and _hinders(found, self._tide)):
                 yield found
 
     def _further_line(self, current: Candidate) -> Proposals:

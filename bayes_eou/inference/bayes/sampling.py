@@ -49,7 +49,9 @@ def sample_from_modes(
         fit = _fit_of(main, rivals, chains.thinned_to(sampling.draws), sampling, target)
         if not (more := _lengths_lacking(fit, chains.statistics)):
             fit = with_coefficients(fit)
-            if not (more := _lengths_lacking(fit, chains.statistics)):
+            # Once the chains are thinned, longer ones cannot make up for uneven weights.
+            is_thinned = chains.points.shape[1] > sampling.draws
+            if is_thinned or not (more := _lengths_lacking(fit, chains.statistics)):
                 return fit
         # Each chain goes on as a new one, which is tuned afresh.
         seed = int(generator(sampling.seed, 4, chains.points.shape[1]).integers(2**32))

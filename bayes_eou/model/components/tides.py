@@ -39,6 +39,8 @@ _COMPOUNDS = ("2SM2", "NO3", "MNO5", "2MO5", "MNK5", "S6")
 _MAIN, _LARGEST = 0.1, 0.4
 # A calendar year is a little short of a cycle of SA. With much less, a wave is only a trend.
 _LEAST_CYCLES = 0.9
+# The monthly and fortnightly tides are small, and with fewer cycles only stand in for the weather.
+_CYCLES_IN_WEATHER = 4
 # UTide's count of days at the start of 1970.
 _DAYS_AT_1970 = 719_163
 # Where a latitude is not known. It changes the nodal factors of the main constituents by about 1%.
@@ -183,6 +185,10 @@ class TidesComponent(Harmonics):
         roles = (*(role for role, species in _SPECIES.items() if species in held), _INDEPENDENT)
         return dataclasses.replace(self, names=names, roles=roles)
 
+    def is_crowded(self, frequency: float) -> bool:
+        compound = self._table["frequency"][self._table["species"] > 2]
+        return bool((abs(compound - frequency / self.clock[1]) < 2 * _SMOOTHNESS).any())
+
     @property
     def _needed(self) -> np.ndarray:
         return np.asarray(self._table["species"].isin([1, 2]) | bool(self.constituents))
@@ -239,7 +245,8 @@ def chosen_constituents(days: Floats) -> tuple[str, ...]:
             "To choose its constituents, the tide needs a record of a day or more, with steps of "
             'six hours or less; name them instead, as in eou.Tides(constituents=["M2", "K1"]).'
         )
-    shown = frequency.between(_LEAST_CYCLES / length, highest, inclusive="left")
+    cycles = np.where(table.index.isin(_LONG_PERIOD_SIZES), _LEAST_CYCLES, _CYCLES_IN_WEATHER)
+    shown = (frequency * length >= cycles * (species == 0)) & (frequency < highest)
     return tuple(table.index[shown | species.isin([1, 2])])
 
 
