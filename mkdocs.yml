@@ -28,25 +28,12 @@ markdown_extensions:
       slugify: !!python/object/apply:pymdownx.slugs.slugify { kwds: { case: lower } }
 nav:
   - index.md
-  - Using it:
-      - guide.md
-      - input-files.md
-      - choosing.md
-      - components.md
-      - untidy.md
-      - one-channel.md
-      - tides.md
-      - priors.md
-      - likelihoods.md
-      - pymc.md
-      - bootstrap.md
-      - publishing.md
-      - batches.md
-  - Polar motion: [wobble.md, nutation.md, forecasts.md, paper.md]
-  - Reference: [commands.md, api.md, signatures.md, model.md, formats.md, limits.md]
-  - Background:
-      - exact-likelihood.md
-      - validation.md
-      - calibration.md
-      - performance.md
-      - architecture.md
+  - Tutorial: [guide.md]
+  - How to, for any series:
+      [input-files.md, choosing.md, untidy.md, one-channel.md, priors.md, publishing.md]
+  - How to, for geodesists: [wobble.md, nutation.md, forecasts.md]
+  - How to, for oceanographers: [tides.md, batches.md]
+  - How to, for statisticians: [pymc.md, bootstrap.md]
+  - Explanation:
+      [model.md, likelihoods.md, exact-likelihood.md, calibration.md, paper.md, performance.md, architecture.md]
+  - Reference: [components.md, commands.md, api.md, signatures.md, formats.md, limits.md]
