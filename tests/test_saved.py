@@ -248,3 +248,12 @@ def test_changes_in_time_of_format_3_open_whole():
     assert fit.outliers().index.tolist() == [20, 120]
     stated = over(eou.read_model(RELEASED / "model-3.toml"), fit.series)
     assert components_of(fit.model)[:-1] == components_of(stated)
+
+
+def test_a_saved_tide_of_one_channel_gives_its_constituents():
+    fit, table = (
+        eou.load(RELEASED / "tides-3.nc"),
+        pd.read_csv(RELEASED / "tides-3.csv", index_col=0),
+    )
+    pd.testing.assert_frame_equal(fit.constituents(), table, check_index_type=False, rtol=1e-6)
+    assert fit.forecast(["2020-02-01"], draws=20).notna().all(axis=None)

@@ -134,10 +134,8 @@ def test_the_drifter_gives_its_inertial_period(real_data):
 @pytest.mark.slow
 def test_the_tidal_record_gives_m2_and_k1(real_data):
     with collected_notices():
-        params = eou.mle(eou.read(real_data / "tidal_current.csv")).params
-    periods = np.array([value for name, value in params.items() if name.endswith("period")])
-    assert params["period"] == pytest.approx(0.5175, abs=0.002)
-    assert np.abs(periods - 0.9973).min() < 0.004
+        found = eou.suggest(eou.read(real_data / "tidal_current.csv"))
+    assert "the tide is led by M2, K1" in found.words
 
 
 def test_peaks_are_labelled_with_their_periods_on_their_sides():
