@@ -157,7 +157,7 @@ def test_its_report_states_neither_a_seed_nor_a_prior_that_it_does_not_know(fit,
     status, said, _ = run("sensitivity", fit.save(tmp_path / "fit.nc"), "--out", tmp_path / "out")
     text = Report(tmp_path / "out").text
     assert status == 0
-    assert "Sensitivity to the priors. The posterior is reweighted" in text
+    assert "Sensitivity to the priors. Each measure is a multiple" in text
     assert "NUTS (nutpie), 4 chains" in text
     assert not any(words in said + text for words in ("Seed", "--seed", "over its prior"))
 

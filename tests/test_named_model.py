@@ -107,7 +107,9 @@ def assert_one_density(series, model, **options):
         problem = make_problem(series, model, **options)
     objective = basins_of(*search_both_senses(problem, with_priors=True))[0].objective
     keys = list(priors_of(problem.model))
-    logp, stated = named.compile_logp(mode=AS_WRITTEN), evaluator(named, [named[k] for k in keys])
+    # Without a compiler, PyTensor cannot add more than 32 terms.
+    terms = named.compile_logp(sum=False, mode=AS_WRITTEN)
+    stated = evaluator(named, [named[k] for k in keys])
     transforms = [named.rvs_to_transforms[each] for each in named.free_RVs]
     sampled = [t for t in transforms if hasattr(t, "factor")]
     volume = sum(np.linalg.slogdet(np.atleast_2d(each.factor))[1] for each in sampled)
@@ -121,7 +123,7 @@ def assert_one_density(series, model, **options):
         coordinates = np.hstack([t.centre + np.dot(t.factor, x) for x, t in pairs])
         compiled = objective.evaluate(coordinates)[0][0]
         assert np.isfinite(compiled)
-        assert logp(point) - of_absent(point) == pytest.approx(
+        assert sum(map(np.sum, terms(point))) - of_absent(point) == pytest.approx(
             compiled + volume, abs=1e-7, rel=1e-11
         )
         values = objective.values_at(coordinates)[0]
@@ -149,6 +151,13 @@ def test_every_shipped_model_has_one_density_by_both_routes(name):
     if name in ("drifter", "drifter-track", "tides"):
         z, t = current().z, current().t
         assert_one_density(eou.Series(z, t=t, time_unit="day", latitude=34 + t / 40), model)
+    elif name == "nutation":
+        offsets = eou.datasets.pole_offsets().between(1985, 2024)
+        assert_one_density(eou.Series(offsets.z[::37], t=offsets.t[::37]), model)
+    elif name == "wobble-history":
+        chandler = eou.EOU(alpha=0.03, beta=-5.3, rho=1, A2=900) + eou.Noise(20)
+        truth = chandler + eou.Line(period=1, cos=(90, 0), sin=(0, -80))
+        assert_one_density(eou.simulate(truth, 1850 + np.arange(1050) / 7.5, seed=1), model)
     else:
         start = 2018 if name == "polar-forecast" else 1962
         assert_one_density(eou.datasets.polar_motion().between(start, 2024), model)

@@ -91,6 +91,8 @@ def effect_in_words(table: pd.DataFrame, labels: Mapping[str, Label]) -> str:
     """Of the first period and Q, and of whatever else matters."""
     first = [next((x for x in table.index if x.endswith(end)), None) for end in ("period", "Q")]
     shown = table[table.index.isin(first) | table["matters"]]
+    # A tide's constituents are no quantities of the model.
+    labels = {name: labels.get(name) or Label(name.replace("_", " ", 1)) for name in table.index}
     return "; ".join(
         f"the {labels[name].text} moves from {old * labels[name].factor:.4g} to "
         f"{new * labels[name].factor:.4g}, by {abs(shift):.0%} of its interval, which becomes "
