@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import cloudpickle
@@ -23,6 +24,7 @@ import bayes_eou as eou
 from bayes_eou.inference.bayes.basins import basins_of
 from bayes_eou.likelihood.problem import make_problem
 from bayes_eou.model.model import priors_of
+from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.senses import search_both_senses
 from bayes_eou.support.errors import collected_notices
 
@@ -106,6 +108,8 @@ def assert_one_density(series, model, **options):
         named = eou.to_pymc(series, model, **options)
         problem = make_problem(series, model, **options)
     objective = basins_of(*search_both_senses(problem, with_priors=True))[0].objective
+    # PyMC's variables for a smooth change are its standard normals themselves.
+    objective = Objective(replace(objective.problem, centring={}), with_priors=True)
     keys = list(priors_of(problem.model))
     # Without a compiler, PyTensor cannot add more than 32 terms.
     terms = named.compile_logp(sum=False, mode=AS_WRITTEN)

@@ -274,7 +274,7 @@ def test_the_table_goes_to_latex_with_its_conventions(currents):
 
 def test_replicates_hold_the_tide_and_terms_are_given_it(level):
     tree = level.to_arviz(replicates=8)
-    assert (tree["posterior_predictive"]["x"] - level.series.z).std("t").max() < 0.3
+    assert (tree["posterior_predictive"]["x"] - level.series.z).diff("t").std() < 0.1
     # Each of the terms is of two numbers, whose spread is near that of the noise.
     assert 1 < float(tree["log_likelihood"]["z"].mean()) < 5
 
