@@ -120,6 +120,8 @@ def assert_one_density(series, model, **options):
     # A psi that the likelihood lacks is no coordinate of the compiled density.
     absent = [named[key] for key in objective.absent]
     of_absent = named.compile_logp(absent, mode=AS_WRITTEN) if absent else lambda point: 0.0
+    # Each prior is a spline in compiled code, and their errors add up.
+    tolerance = 1e-7 * (1 + len(keys) // 30)
     for point in points_near_the_start(named, 10):
         pairs = (
             pair for pair in zip(point.values(), transforms, strict=True) if pair[1] in sampled
@@ -128,7 +130,7 @@ def assert_one_density(series, model, **options):
         compiled = objective.evaluate(coordinates)[0][0]
         assert np.isfinite(compiled)
         assert sum(map(np.sum, terms(point))) - of_absent(point) == pytest.approx(
-            compiled + volume, abs=1e-7, rel=1e-11
+            compiled + volume, abs=tolerance, rel=1e-11
         )
         values = objective.values_at(coordinates)[0]
         for key, value in zip(keys, stated(point), strict=True):
