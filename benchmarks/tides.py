@@ -220,8 +220,8 @@ def commands() -> None:
 
 STUDIES = {
     "coverage, a month": (partial(coverage, days=31, channels=1), 80),
-    "coverage, half a year": (partial(coverage, days=183, channels=1), 20),
-    "coverage, a month of currents": (partial(coverage, days=31, channels=2), 20),
+    "coverage, half a year": (partial(coverage, days=183, channels=1), 40),
+    "coverage, a month of currents": (partial(coverage, days=31, channels=2), 80),
     "profiler, a month": (partial(profiler, rows=744, uneven=False), 5),
     "profiler, uneven times": (partial(profiler, rows=2521, uneven=True), 1),
 }

@@ -129,7 +129,7 @@ class TidesComponent(Harmonics):
 
     def defaults(self, scales: Scales) -> dict[str, Prior]:
         assert scales.survey.harmonics is not None
-        rough = scales.survey.harmonics.reshape(-1, len(self.names))
+        rough = scales.survey.harmonics.reshape(-1, 2, len(self.names))
         return {role: self._up_to_the_response(role, rough) for role in self._main(0)} | {
             "long_period_sd": log_normal(np.sqrt(scales.survey.variance / 2) / 3, 1),
             _INDEPENDENT: log_normal(self.size / 200, 1.5),
@@ -146,7 +146,8 @@ class TidesComponent(Harmonics):
         )
         largest = equilibrium > _LARGEST * equilibrium.max()
         shares = equilibrium[largest] / _largest_of(_SPECIES[role])
-        responses = np.sqrt(np.mean(rough[:, largest] ** 2, axis=0)) / shares
+        semi_majors = np.linalg.norm(rough[..., largest], 2, axis=(0, 1))
+        responses = semi_majors / (np.sqrt(2) * shares)
         most = float(f"{responses.max(initial=self.size / 100):.3g}")
         return Prior(
             Call("Truncated", (log_normal(most / 2, 0.5).call, most / 100, most)), default=True
