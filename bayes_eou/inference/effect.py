@@ -28,7 +28,7 @@ _CONSTITUENTS = 4
 def effect_table(before: Reference, after: Reference) -> pd.DataFrame:
     """By Laplace's approximation of both posteriors, and in logarithms for a scale."""
     old, new = _draws(before), _draws(after)
-    model, rows = before.problem.model, {}
+    model, rows = before.problem.model, dict[str, tuple[float, ...]]()
     free = [each for each in estimated(model, old) if not each.turn]
     watched = [each for each in free if each.role in _WATCHED and each.component in turning(model)]
     watched = watched or free * (before.problem.integral is None)
