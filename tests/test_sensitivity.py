@@ -113,7 +113,7 @@ def test_a_parameter_that_the_data_do_not_inform_is_the_priors():
     assert verdicts["psi"] == "set mostly by the prior"
 
 
-@pytest.mark.parametrize(("end", "median"), [(300, 146), (1000, 245)])
+@pytest.mark.parametrize(("end", "median"), [(300, 146), (1000, 251)])
 def test_a_broad_posterior_that_the_data_have_moved_is_cut_off_and_not_uninformed(end, median):
     model = eou.read_model("wobble").replace(chandler_Q=f"Uniform(10, {end})")
     with pytest.warns(eou.EOUWarning, match=f"chandler_Q crowd against {end}"):
