@@ -36,8 +36,6 @@ def covered(fit: eou.Fit, truth: dict[str, float]) -> Row:
 
 
 def no_model(kind: str, seed: int) -> Row:
-    # Kinds that shared their series would share their luck. Spikes are compared with clean ones.
-    seed += 1000 * (1 + KINDS.index("clean" if kind == "spikes" else kind))
     case, began = untidy(kind, seed), time.process_time()
     with warnings.catch_warnings(record=True, action="always") as said:
         fit = eou.fit(case.series, seed=seed, cores=1, progress=False)
@@ -52,7 +50,7 @@ def no_model(kind: str, seed: int) -> Row:
 
 
 def ratios(tables: dict[str, pd.DataFrame]) -> None:
-    """Medians over the series, each against a clean one."""
+    """Medians over the seeds, each against the clean series of the same seed."""
     kinds = {kind: tables[kind] for kind in KINDS if kind in tables}
     if "clean" not in kinds:
         return
