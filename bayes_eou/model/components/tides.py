@@ -188,7 +188,8 @@ class TidesComponent(Harmonics):
 
     def is_crowded(self, frequency: float) -> bool:
         compound = self._table["frequency"][self._table["species"] > 2]
-        return bool((abs(compound - frequency / self.clock[1]) < 2 * _SMOOTHNESS).any())
+        low, high = compound.min() - 2 * _SMOOTHNESS, compound.max() + 2 * _SMOOTHNESS
+        return bool(low < frequency / self.clock[1] < high)
 
     @property
     def _needed(self) -> np.ndarray:
