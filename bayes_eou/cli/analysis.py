@@ -75,7 +75,13 @@ def report(fit: Fit, arguments: Namespace, folder: Folder) -> Findings:
     fit.save(folder.file("posterior.nc"))
     for name, content in tide_files(fit).items():
         folder.write(name, content)
-    findings, origin = examine(fit), origin_of(arguments, fit.seed)
+    if harmonics_of(fit.model):
+        # The other studies take minutes of refits, and say nothing of the constituents.
+        findings = examine(fit, ["check", "paths"])
+        findings.remarks["scaling"].append("To study that, run bayes-eou sensitivity posterior.nc.")
+    else:
+        findings = examine(fit)
+    origin = origin_of(arguments, fit.seed)
     folder.write("summary.csv", summary_csv({"posterior": findings.table}))
     names = [quantity.name for quantity in free_quantities(fit)]
     say_table(estimates_table(findings.summary, names, "median"))
