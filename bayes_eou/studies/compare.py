@@ -91,8 +91,8 @@ def _cause(boot: Bootstrap, name: str, differing: list[str]) -> str:
     return "probably the data are weak and the priors matter; quote the posterior with its priors"
 
 
-# A report asks for them several times.
-@lru_cache(maxsize=1)
+# A report asks for those of each of its bootstraps several times.
+@lru_cache(maxsize=4)
 def bootstrap_sizes(boot: Bootstrap) -> dict[str, Floats]:
     """Draws of the realised sizes, for any bootstrap that varies every parameter."""
     if boot.method != "parametric":
