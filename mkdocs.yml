@@ -35,5 +35,5 @@ nav:
   - How to, for oceanographers: [tides.md, batches.md]
   - How to, for statisticians: [pymc.md, bootstrap.md]
   - Explanation:
-      [model.md, likelihoods.md, exact-likelihood.md, calibration.md, paper.md, performance.md, architecture.md]
-  - Reference: [components.md, commands.md, api.md, signatures.md, formats.md, limits.md]
+      [likelihoods.md, exact-likelihood.md, calibration.md, paper.md, performance.md, architecture.md]
+  - Reference: [model.md, commands.md, api.md, signatures.md, formats.md, limits.md]

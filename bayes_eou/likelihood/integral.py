@@ -1,7 +1,7 @@
 """The integral of a likelihood over the coefficients of a model's harmonics.
 
 It is the likelihood of the series less the best waves at an anchor, times a Gaussian integral about
-those. docs/tides.md has the derivation.
+those. docs/exact-likelihood.md has the derivation.
 """
 
 from dataclasses import dataclass
