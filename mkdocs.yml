@@ -8,6 +8,7 @@ theme:
   name: readthedocs
   highlightjs: false
   navigation_depth: 2
+extra_css: [tables.css]
 plugins:
   - search
   - mkdocstrings:
