@@ -13,6 +13,7 @@ from scipy import signal
 from bayes_eou.likelihood.default import LONG_RECORD
 from bayes_eou.likelihood.problem import ignores_errors
 from bayes_eou.model.harmonics import Harmonics
+from bayes_eou.model.oscillator import Peak
 from bayes_eou.model.survey import midpoint
 from bayes_eou.optimisation.aliases import better_alias
 from bayes_eou.optimisation.peaks import two_lines
@@ -87,6 +88,12 @@ def _hinders(candidate: Candidate, tide: Harmonics) -> bool:
         not candidate.rings(each) or tide.is_crowded(abs(candidate.peak(each).beta) / (2 * math.pi))
         for each in candidate.sketch.every(OSCILLATION)
     )
+
+
+def _as_red(peak: Peak) -> dict[str, float]:
+    """The values of a background that is as strong and as brief."""
+    sd = math.sqrt(peak.A2 / (4 * peak.alpha))
+    return {"timescale": 1 / peak.alpha, "sd": sd, "rho": peak.rho, "psi": peak.psi}
 
 
 def _unless_tidal(move: Callable[[Candidate], Proposals]) -> Callable[[Candidate], Proposals]:
@@ -232,12 +239,16 @@ class Stepwise:
         return found if max([*peaks, *lines], key=found.strength) in peaks else None
 
     def _background_as_noise(self, current: Candidate) -> Proposals:
+        """A background or a peak that is forgotten within two steps is all but white."""
         sketch = current.sketch
-        for draft in sketch.every(BACKGROUND) if sketch.every(OSCILLATION) else ():
-            if draft.values["timescale"] < 2 * current.problem.survey.step:
-                noise = Draft(NOISE, {"rho": "default"} if draft.is_shaped else {}, draft.values)
-                cleared = sketch.changed(next(iter(sketch.every(NOISE)), None), None)
-                yield self._trials.fit(cleared.changed(draft, noise))
+        cleared = sketch.changed(next(iter(sketch.every(NOISE)), None), None)
+        for draft in (*sketch.every(BACKGROUND), *sketch.every(OSCILLATION)):
+            values = draft.values if draft.kind == BACKGROUND else _as_red(current.peak(draft))
+            white = cleared.changed(
+                draft, Draft(NOISE, {"rho": "default"} if draft.is_shaped else {}, values)
+            )
+            if values["timescale"] < 2 * current.problem.survey.step and white.every(OSCILLATION):
+                yield self._trials.fit(white)
 
     def _band(self, current: Candidate) -> Proposals:
         if self._may_narrow:
@@ -260,11 +271,9 @@ class Stepwise:
         for draft in sketch.every(OSCILLATION):
             peak = current.peak(draft)
             if abs(peak.beta) < 2 * peak.alpha + 3 * current.frequency_sd(draft):
-                values = {"timescale": 1 / peak.alpha, "sd": math.sqrt(peak.A2 / (4 * peak.alpha))}
-                values |= {"rho": peak.rho, "psi": peak.psi}
                 cleared = sketch.changed(next(iter(sketch.every(BACKGROUND)), None), None)
                 for shape in ({}, {"rho": "default"})[: 1 + self._may_shape]:
-                    background = Draft(BACKGROUND, {"slope": 2, **shape}, values)
+                    background = Draft(BACKGROUND, {"slope": 2, **shape}, _as_red(peak))
                     yield self._trials.fit(cleared.changed(draft, background))
 
     def _aliases(self, current: Candidate) -> Proposals:
