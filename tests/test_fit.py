@@ -183,7 +183,7 @@ def test_the_drifters_inertial_frequency_is_that_of_its_latitude(real_data):
     assert eou.check(fit).ok
 
 
-@pytest.mark.parametrize(("chains", "draws"), [(4, 200), (3, 51)])
+@pytest.mark.parametrize(("chains", "draws"), [(4, 200), (3, 51), (2, 10)])
 def test_the_diagnostics_are_arvizs(chains, draws):
     from arviz_stats.base import array_stats
 

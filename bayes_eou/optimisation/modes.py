@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 
@@ -207,7 +208,7 @@ def _one_a_height(objective: Objective, optima: list[Optimum]) -> list[Optimum]:
             groups[-1].append(optimum)
         else:
             groups.append([optimum])
-    return [max(group, key=lambda optimum: _labelling(objective, optimum)) for group in groups]
+    return [max(x, key=partial(_labelling, objective)) if x[1:] else x[0] for x in groups]
 
 
 def _labelling(objective: Objective, optimum: Optimum) -> tuple[float, ...]:
