@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from bayes_eou.support.arrays import Complexes, Floats
 
@@ -21,8 +22,16 @@ def circular_path(alpha: float, beta: float, t: Floats, rng: np.random.Generator
 
 
 def circular_kicks(alpha: Any, t: Floats, rng: np.random.Generator) -> Complexes:
-    steps = np.diff(t, prepend=-np.inf)
-    return complex_normal(rng, len(t)) * np.sqrt(-np.expm1(-2 * alpha * steps))
+    kicks = complex_normal(rng, len(t))
+    kicks[1:] *= np.sqrt(-np.expm1(-2 * (alpha[1:] if np.ndim(alpha) else alpha) * _steps(t)))
+    return kicks
+
+
+def _steps(t: Floats) -> Any:
+    """One number, if they differ by no more than the rounding of the times."""
+    steps = np.diff(t)
+    is_even = len(steps) and np.ptp(steps) <= 4 * np.spacing(max(abs(t[0]), abs(t[-1])))
+    return (t[-1] - t[0]) / len(steps) if is_even else steps
 
 
 def autoregression(rate: Any, t: Floats, path: Complexes) -> Complexes:
@@ -30,6 +39,9 @@ def autoregression(rate: Any, t: Floats, path: Complexes) -> Complexes:
 
     The rate is one number, or one for the step to each time.
     """
+    if not np.ndim(rate) and not np.ndim(step := _steps(t)):
+        path[:] = signal.lfilter([1], [1, -np.exp(rate * step)], path)
+        return path
     growth = np.cumsum(rate * np.diff(t, prepend=t[0])) if np.ndim(rate) else rate * (t - t[0])
     start, damping = 0, -growth.real
     while start < len(t):
