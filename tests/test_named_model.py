@@ -132,7 +132,7 @@ def assert_one_density(series, model, **options):
         assert sum(map(np.sum, terms(point))) - of_absent(point) == pytest.approx(
             compiled + volume, abs=tolerance, rel=1e-11
         )
-        values = objective.values_at(coordinates)[0]
+        values = objective.values_at(coordinates)
         for key, value in zip(keys, stated(point), strict=True):
             same = np.cos(2 * (value - values[key])) if "psi" in key else value / values[key]
             assert key in objective.absent or same == pytest.approx([1], rel=1e-9), key

@@ -113,10 +113,9 @@ def test_the_sampler_sees_every_feature_of_a_rough_prior(stated, density, span):
     model = eou.EOU(**{"alpha": 0.1, "beta": 1, "rho": 1, "A2": 1} | stated) + DEAFENING
     objective, (name,) = Objective(make_problem(SERIES, model), with_priors=True), stated
     points = np.linspace(*(objective.locate({name: end}) for end in span), 200_001)
-    values, loglik = objective.values_at(points)
-    seen = integrate.cumulative_trapezoid(
-        np.exp(objective.evaluate(points)[0] - loglik), points.T[0]
-    )
+    values, heights = objective.values_at(points), objective.evaluate(points)[0]
+    loglik = objective.loglik(points, heights)
+    seen = integrate.cumulative_trapezoid(np.exp(heights - loglik), points.T[0])
     expected = integrate.cumulative_trapezoid(density(values[name]), values[name])
     np.testing.assert_allclose(seen, expected, atol=1e-4)
 

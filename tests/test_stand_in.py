@@ -6,6 +6,8 @@ from pymc_cases import monte_carlo_distances
 
 import bayes_eou as eou
 from bayes_eou.inference.bayes import by_stand_in
+from bayes_eou.inference.bayes.posterior import statistics_of
+from bayes_eou.model.model import priors_of
 from bayes_eou.support.errors import collected_notices
 
 TRUTH = eou.EOU(period=9, Q=20, rotation="clockwise", rho=0.7, psi=0.3, A2=1) + eou.Noise(0.7)
@@ -37,6 +39,10 @@ def test_the_draws_are_those_of_the_filters_own_chains(channels, monkeypatch):
     assert sampled == ["exact", "kalman"]
     assert quick.likelihood == "kalman"
     assert quick.verdict.ok
+    kept, draws = statistics_of(quick)["loglik"].ravel(), quick.samples
+    for row in (0, 1234, 3999):
+        fixed = quick.model.replace(**{k: draws.at[row, k] for k in priors_of(quick.model)})
+        assert kept[row] == pytest.approx(eou.loglik(series, fixed, likelihood="kalman"), abs=1e-7)
     assert max(monte_carlo_distances(quick, plain).values()) < 4
 
 
@@ -44,3 +50,13 @@ def test_the_search_finds_what_the_complete_record_shows():
     with collected_notices():
         found = eou.suggest(gappy(2, rows_left_out=False))
     assert (found.words, found.likelihood) == ("oscillation + noise", "kalman")
+
+
+@pytest.mark.slow
+def test_a_poor_first_stand_in_leaves_no_broad_peak_in_place_of_the_noise():
+    truth = TRUTH.replace(psi=0.5, noise_sd=1) + eou.Matern(sd=3, timescale=40, slope=2)
+    z = eou.simulate(truth, np.arange(25_000.0), seed=1).z.copy()
+    z[np.random.default_rng(1).random(len(z)) < 0.05] = np.nan
+    with collected_notices():
+        found = eou.suggest(eou.Series(z, dt=1))
+    assert found.words == "oscillation + background of slope 2 + noise"

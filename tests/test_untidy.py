@@ -151,7 +151,8 @@ def test_pymc_has_the_same_density(fit):
     inputs, outputs = named.free_RVs, [named["likelihood"], named["noise_sd"], named["Q"]]
     function = named.compile_fn(outputs, inputs=inputs, mode="FAST_COMPILE")
     for _, draw in draws.iterrows():
-        loglik = objective.values_at(objective.locate(draw))[1][0]
+        point = objective.locate(draw)
+        (loglik,) = objective.loglik(point, objective.evaluate(point)[0])
         found = function({each.name: draw[each.name] for each in inputs})
         assert found == pytest.approx([loglik, draw["noise_sd"], draw["Q"]])
 

@@ -1,9 +1,7 @@
 """A problem as a function of unconstrained coordinates, for the optimiser and the sampler."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -32,7 +30,7 @@ from bayes_eou.optimisation.coordinates import (
     ellipse_maps,
     scalar_map,
 )
-from bayes_eou.optimisation.objective_kernel import ObjectiveProgram, StatedProgram
+from bayes_eou.optimisation.objective_kernel import ObjectiveProgram, PriorProgram
 from bayes_eou.optimisation.prior_table import prior_table
 from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.support.activity import activity
@@ -87,12 +85,10 @@ class Objective:
             maps["centring"] = [[problem.centring.get(key, (0.0, 0.0)) for key in keys]]
             maps["duration"] = [next(changes_in(components_of(problem.model)))[2].duration]
         splines = {f"prior of {k}": {"knot": x[:, 0], "cubic": x[:, 1:]} for k, x in tables.items()}
-        likelihood = problem.kernel
-        program = ObjectiveProgram(
-            kinds, tuple(shapes), changing, tuple(tables), likelihood.program
-        )
+        likelihood, form = problem.kernel, (kinds, tuple(shapes), changing, tuple(tables))
+        program = ObjectiveProgram(*form, likelihood.program)
         self.kernel = program.bind(maps=maps, **splines, likelihood=likelihood.data)
-        self._stated = StatedProgram(kinds, tuple(shapes), changing).bind(maps=maps)
+        self._prior = PriorProgram(*form).bind(maps=maps, **splines)
 
     def __reduce__(self) -> Any:
         raise TypeError("An Objective holds packed data; send its Problem instead.")
@@ -116,36 +112,31 @@ class Objective:
         """Few enough that compiled code soon returns, to show progress and to notice Ctrl-C."""
         return max(1, _DATA_AT_ONCE // len(self.kernel.data))
 
-    def _evaluated(
-        self, evaluate: Callable[[Floats], Sequence[Floats]], points: Floats
-    ) -> Sequence[Floats]:
-        size = min(self.evaluations_at_once, _POINTS_AT_ONCE)
+    def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
+        """Values and gradients, for one point a row."""
+        evaluate, size = self.kernel.evaluate, min(self.evaluations_at_once, _POINTS_AT_ONCE)
         if points.ndim == 1 or len(points) <= size:
             return evaluate(points)
         batches = np.array_split(points, math.ceil(len(points) / size))
         with activity("Evaluating the likelihood", len(batches)):
             # The threads share the data, and copy none of it.
             found = map_in_threads(lambda number: evaluate(batches[number]), len(batches), rows=1)
-        return [np.concatenate(each) for each in zip(*found, strict=True)]
-
-    def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
-        """Values and gradients, for one point a row."""
-        values, gradients = self._evaluated(self.kernel.evaluate, points)
+        values, gradients = map(np.concatenate, zip(*found, strict=True))
         return values, gradients
 
-    def values_at(self, points: Floats) -> tuple[dict[str, Floats], Floats]:
-        """The model's parameters as stated, and the log likelihood, for one point a row."""
-        wanted = attrgetter("stated", "likelihood")
-        stated, likelihood = self._evaluated(lambda x: wanted(self.kernel.outputs(x)), points)
-        return self._named(stated), likelihood
+    def loglik(self, points: Floats, heights: Floats | float) -> Floats:
+        """From this objective's values at the points, which spares a pass over the data."""
+        return heights - self._prior.evaluate(points)[0]
 
-    def _named(self, stated: Floats) -> dict[str, Floats]:
+    def values_at(self, points: Floats) -> dict[str, Floats]:
+        """The model's parameters as stated, for one point a row."""
+        stated = self._prior.outputs(points).stated
         values = with_means(self.problem.model, dict(zip(self.maps, stated.T, strict=True)))
         return values | {psi: wrap_angle(values[psi]) for _, psi in shapes_of(self.problem.model)}
 
     def finite_values(self, points: Floats) -> dict[str, Floats]:
         """The parameters, with those that ran towards 0 or infinity brought back in range."""
-        values, model = self._named(self._stated.outputs(points).stated), self.problem.model
+        values, model = self.values_at(points), self.problem.model
         settings = settings_of(model)
         for component in oscillators_of(model):
             rho, strength = component.key("rho"), component.key(component.strength)

@@ -36,15 +36,17 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True)
-class StatedProgram(Program):
-    """The model's parameters at a point. ``kinds`` are their maps', in the model's order.
+class PriorProgram(Program):
+    """The model's parameters at a point, and the log prior there.
 
-    ``changing`` are the components that change in time, without their data.
+    ``kinds`` are their maps', in the model's order. ``changing`` are the components that change in
+    time, without their data, and ``priors`` names the parameters that have a term.
     """
 
     kinds: tuple[tuple[str, int], ...]
     shapes: tuple[Shape, ...]
     changing: tuple[Component, ...]
+    priors: tuple[str, ...]
 
     @property
     def parameters(self) -> list[str]:
@@ -53,10 +55,17 @@ class StatedProgram(Program):
     def inputs(self) -> dict[str, Any]:
         size = len(self.kinds)
         centring = {"centring": (size, 2), "duration": ()} if self.changing else {}
-        return {"maps": Table(base=(size,), scale=(size,), **centring)}
+        splines = {f"prior of {key}": Table(knot=(), cubic=(4,)) for key in self.priors}
+        return {"maps": Table(base=(size,), scale=(size,), **centring), **splines}
 
     def formula(self, theta: dict[str, Any], data: Any) -> dict[str, Any]:
-        return {"stated": list(self.point(iter(theta.values()), data.maps).stated.values())}
+        point = self.point(iter(theta.values()), data.maps)
+        return {"value": self.log_prior(point, data), "stated": list(point.stated.values())}
+
+    def log_prior(self, point: Point, data: Any) -> Any:
+        priors = [_spline(getattr(data, f"prior of {k}"), point.prior_at[k]) for k in self.priors]
+        rings = [-0.5 * ((radius - 1) / RING_WIDTH) ** 2 for radius in point.radii]
+        return sum(priors) + sum(rings) + point.volume
 
     def point(self, y: Iterator[Any], table: Any) -> Point:
         numbers = zip(self.kinds, table.at(table.base, 0), table.at(table.scale, 0), strict=True)
@@ -96,29 +105,19 @@ class StatedProgram(Program):
 
 
 @dataclass(frozen=True)
-class ObjectiveProgram(StatedProgram):
-    """``priors`` names the parameters that have a term."""
-
+class ObjectiveProgram(PriorProgram):
     # From where the likelihood overflows, the priors still lead back.
     HAS_SLOPE_EVERYWHERE = True
 
-    priors: tuple[str, ...]
     likelihood: Program
 
     def inputs(self) -> dict[str, Any]:
-        splines = {f"prior of {key}": Table(knot=(), cubic=(4,)) for key in self.priors}
-        return super().inputs() | splines | {"likelihood": ARRAY}
+        return super().inputs() | {"likelihood": ARRAY}
 
     def formula(self, theta: dict[str, Any], data: Any) -> dict[str, Any]:
         point = self.point(iter(theta.values()), data.maps)
         likelihood = self.likelihood.within(list(point.theta.values()), data.likelihood)[0]
-        priors = [_spline(getattr(data, f"prior of {k}"), point.prior_at[k]) for k in self.priors]
-        rings = [-0.5 * ((radius - 1) / RING_WIDTH) ** 2 for radius in point.radii]
-        return {
-            "value": sum(priors) + sum(rings) + point.volume + likelihood,
-            "likelihood": likelihood,
-            "stated": list(point.stated.values()),
-        }
+        return {"value": self.log_prior(point, data) + likelihood}
 
 
 def _spline(table: Any, y: Any) -> Any:

@@ -73,7 +73,7 @@ def _derived(basin: Basin, created: Mapping[str, Any]) -> dict[str, Any]:
     """The reported quantities that are neither parameters nor constants."""
     model, size = basin.objective.problem.model, basin.objective.dimension
     nearby = basin.mode.point + np.random.default_rng(0).standard_normal((4, size)) @ basin.factor.T
-    values = basin.objective.values_at(nearby)[0]
+    values = basin.objective.values_at(nearby)
     numbers = derive(model, values | dict.fromkeys(basin.objective.absent, np.arange(4.0)))
     symbols = {**settings_of(model), **{key: traced(each) for key, each in created.items()}}
     owns = {each: each.own(with_means(model, symbols)) for each in components_of(model)}

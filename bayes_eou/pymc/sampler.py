@@ -33,7 +33,9 @@ def run_pymc(basin: Basin, sampling: Sampling, target_accept: float) -> Chains:
     if trace.sample_stats["energy"].count() < sampling.draws * sampling.chains:
         raise KeyboardInterrupt
     points = located(basin.objective, parameters_of(member_named(model, None), model, trace))
-    return Chains(points.reshape(sampling.chains, sampling.draws, -1), statistics_in(trace))
+    # PyMC's own densities are in coordinates of its own.
+    heights = basin.objective.evaluate(points)[0].reshape(sampling.chains, sampling.draws)
+    return Chains(points.reshape(*heights.shape, -1), heights, statistics_in(trace))
 
 
 @contextmanager

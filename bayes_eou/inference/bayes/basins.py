@@ -30,7 +30,7 @@ class Basin(NamedTuple):
     @property
     def values(self) -> dict[str, Floats]:
         """The parameters at the mode, as a posterior of one draw."""
-        return self.objective.values_at(self.mode.point)[0]
+        return self.objective.values_at(self.mode.point)
 
 
 def basins_of(best: Found, others: list[Found]) -> list[Basin]:

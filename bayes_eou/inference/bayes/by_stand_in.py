@@ -24,14 +24,14 @@ _LEAST_EFFECTIVE = 0.6
 
 def run_quickest(basin: Basin, sampling: Sampling, target_accept: float) -> Chains:
     if has_stand_in(basin.objective.problem) and (other := _basin_of_stand_in(basin, sampling)):
-        points, statistics = run_nuts(other, sampling, target_accept)
-        shape, drawn = points.shape[:2], points.reshape(-1, points.shape[-1])
-        moved = drawn + (basin.mode.point - other.mode.point)
-        weights = basin.objective.evaluate(moved)[0] - other.objective.evaluate(drawn)[0]
-        if effective_size(weights) > _LEAST_EFFECTIVE * len(weights):
-            return Chains(
-                moved.reshape(points.shape)[resampled(weights.reshape(shape))], statistics
-            )
+        drawn = run_nuts(other, sampling, target_accept)
+        moved = drawn.points + (basin.mode.point - other.mode.point)
+        flat = moved.reshape(drawn.heights.size, -1)
+        heights = basin.objective.evaluate(flat)[0].reshape(drawn.heights.shape)
+        weights = heights - drawn.heights
+        if effective_size(weights) > _LEAST_EFFECTIVE * weights.size:
+            kept = resampled(weights)
+            return Chains(moved[kept], heights[kept], drawn.statistics)
     return run_nuts(basin, sampling, target_accept)
 
 

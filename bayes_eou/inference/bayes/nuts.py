@@ -16,7 +16,7 @@ from bayes_eou.support.limits import MAX_CHAINS, MAX_DRAWS
 ALGORITHM = "NUTS (nutpie)"
 # Fewer leave no window in which to learn the scales.
 FEWEST_TUNE = 20
-_STATISTICS = ("diverging", "energy", "n_steps", "step_size", "depth", "maxdepth_reached")
+_STATISTICS = ("logp", "diverging", "energy", "n_steps", "step_size", "depth", "maxdepth_reached")
 
 
 @dataclass(frozen=True)
@@ -52,19 +52,21 @@ class Sampling:
 
 
 class Chains(NamedTuple):
-    """Points by (chain, draw, coordinate of the search), and the sampler's statistics."""
+    """Points by (chain, draw, coordinate), the objective there, and the sampler's statistics."""
 
     points: Floats
+    heights: Floats
     statistics: dict[str, np.ndarray]
 
     def followed_by(self, more: "Chains") -> "Chains":
         joined = {k: np.hstack([each, more.statistics[k]]) for k, each in self.statistics.items()}
-        return Chains(np.concatenate([self.points, more.points], axis=1), joined)
+        points = np.concatenate([self.points, more.points], axis=1)
+        return Chains(points, np.hstack([self.heights, more.heights]), joined)
 
     def thinned_to(self, draws: int) -> "Chains":
         step = self.points.shape[1] // draws
         kept = {name: each[:, ::step] for name, each in self.statistics.items()}
-        return Chains(self.points[:, ::step], kept)
+        return Chains(self.points[:, ::step], self.heights[:, ::step], kept)
 
 
 def _is_watched() -> bool:
@@ -103,10 +105,8 @@ def run_nuts(basin: Basin, sampling: Sampling, target_accept: float) -> Chains:
         bar.update({}, raw=True)
     kept = slice(-sampling.draws, None)
     framed = np.stack([_column(chain, POINT).reshape(-1, dimension)[kept] for chain in draws])
-    return Chains(
-        basin.mode.point + framed @ basin.factor.T,
-        {key: np.stack([_column(chain, key)[kept] for chain in statistics]) for key in _STATISTICS},
-    )
+    found = {key: np.stack([_column(x, key)[kept] for x in statistics]) for key in _STATISTICS}
+    return Chains(basin.mode.point + framed @ basin.factor.T, found.pop("logp"), found)
 
 
 def _column(batch: Any, name: str) -> np.ndarray:

@@ -94,7 +94,7 @@ def _fit_of(
 ) -> Fit:
     objective, problem, shape = main.objective, main.objective.problem, chains.points.shape[:2]
     points = chains.points.reshape(-1, objective.dimension)
-    values, joint = objective.values_at(points)
+    values, joint = objective.values_at(points), objective.loglik(points, chains.heights.ravel())
     for key in objective.absent:
         values[key] = priors_of(problem.model)[key].draw(generator(sampling.seed, 0), len(points))
     run = Run(

@@ -126,7 +126,7 @@ def maximise(problem: Problem) -> tuple[Maximum, list[Optimum]]:
     problem, best = objective.problem, optima[0]
     derived = derive(problem.model, values_of(objective, best.point))
     params = {name: float(value) for name, value in derived.items()}
-    loglik = float(objective.values_at(best.point)[1][0])
+    loglik = float(objective.loglik(best.point, best.value)[0])
     boundary = Edges(objective).reached(best.point)
     return Maximum(problem, params, loglik, bool(best.converged), boundary), optima
 

@@ -93,7 +93,7 @@ class Reference:
 
     @property
     def loglik(self) -> float:
-        return float(self.objective.values_at(self.mode.point)[1][0])
+        return float(self.objective.loglik(self.mode.point, self.mode.value)[0])
 
 
 def leakless_reference(problem: Problem, values: Values) -> Reference:
