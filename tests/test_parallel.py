@@ -12,8 +12,10 @@ import pytest
 
 from bayes_eou import EOUError, EOUWarning
 from bayes_eou.support import parallel
+from bayes_eou.support.aside import Aside
 from bayes_eou.support.errors import notice
 from bayes_eou.support.parallel import run_tasks
+from bayes_eou.support.workers import local_cores
 
 WAITING_SCRIPT = """
 import os, pathlib, time
@@ -82,8 +84,6 @@ def test_workers_have_one_thread_and_end_with_the_run():
     def threads(_):
         import numpy  # noqa: F401
         from threadpoolctl import threadpool_info
-
-        from bayes_eou.support.workers import local_cores
 
         return os.getpid(), {local_cores(), *(pool["num_threads"] for pool in threadpool_info())}
 
@@ -163,3 +163,28 @@ def test_progress_shows_only_on_a_terminal(terminal, monkeypatch, capsys):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     list(run_tasks(time.sleep, [1.1], executor=1, label="Naps"))
     assert ("Naps" in capsys.readouterr().err) == terminal
+
+
+@pytest.mark.parametrize("wanted", [True, False])
+def test_work_aside_gives_its_value_its_notice_and_its_error(wanted):
+    with contextlib.closing(Aside("json", wanted=wanted)) as aside:
+        works = [(os.getpid,), (notice, "Mind this."), (int, "no number")]
+        process, noting, failing = (aside.submit(*work) for work in works)
+        assert (process() != os.getpid()) == aside.is_apart == (wanted and local_cores() > 1)
+        with pytest.warns(EOUWarning, match="Mind this"):
+            noting()
+        with pytest.raises(ValueError, match="no number"):
+            failing()
+
+
+@pytest.mark.skipif(local_cores() < 2, reason="one core takes no second process")
+def test_work_aside_ends_with_its_command_and_a_death_is_explained():
+    with contextlib.closing(Aside(wanted=True)) as aside:
+        process = aside.submit(os.getpid)()
+        aside.submit(time.sleep, 600)
+    assert not psutil.pid_exists(process)
+    with contextlib.closing(Aside(wanted=True)) as aside:
+        with pytest.raises(EOUError, match="A worker died"):
+            aside.submit(os._exit, 1)()
+        with pytest.raises(EOUError, match="A worker died"):
+            aside.submit(os.getpid)()

@@ -97,6 +97,16 @@ def test_so_do_five_other_seeds(seed, tmp_path):
     assert_agrees_with_the_reference(tmp_path)
 
 
+@pytest.mark.slow
+def test_a_second_process_changes_no_result(headline, tmp_path):
+    status, out, err = run("wobble", "--end", 2026, "--seed", 1, "--out", tmp_path)
+    assert (status, err, out.splitlines()[:-1]) == (0, "", headline[1].splitlines()[:-1])
+    for file in (*headline[0].glob("*.pdf"), headline[0] / "summary.csv"):
+        assert (tmp_path / file.name).read_bytes() == file.read_bytes()
+    reports = (Report(each).text.partition("To repeat this")[0] for each in (tmp_path, headline[0]))
+    assert next(reports) == next(reports)
+
+
 def test_every_method_gives_the_period_in_days_everywhere(headline):
     folder, out = headline
     text = Report(folder).text
@@ -160,7 +170,8 @@ def test_the_saved_posterior_gives_the_digits_of_the_command(headline):
     ],
 )
 def test_a_value_that_moves_or_widens_does_not_survive(headline, name, factors, words):
-    beside = Comparisons({"driven": [eou.load(headline[0] / "posterior.nc")]})
+    beside = Comparisons()
+    beside.attempt("driven", "", lambda: eou.load(headline[0] / "posterior.nc"))
     summary = beside.summaries()["driven"]
     summary.loc[name, MARKS] *= np.array(factors)
     assert survival(summary, beside).startswith(words)

@@ -5,11 +5,13 @@ C01 gets a model in which the errors, the forcing and the annual ellipse change 
 """
 
 from argparse import ArgumentParser, Namespace
+from contextlib import closing
 from typing import TYPE_CHECKING
 
 from bayes_eou.cli import flags
 from bayes_eou.cli.console import say, say_table
 from bayes_eou.cli.folder import REPORT_FILES, Folder, output_folder
+from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.limits import MAX_REPLICATES
 
@@ -20,9 +22,14 @@ if TYPE_CHECKING:
     from bayes_eou.inference.bayes.nuts import Sampling
     from bayes_eou.polar.wobble import Comparisons
     from bayes_eou.report.findings import Findings
+    from bayes_eou.support.aside import Aside
 
     # The span that the excitation covers, and the excitation.
     Forcing = tuple[Series, Series] | None
+
+# What the second process needs. A trial with fewer draws is over before it could help.
+_IMPORTED_ASIDE = ("bayes_eou.polar.wobble", "bayes_eou.report.findings", "nutpie")
+_DRAWS_WORTH_ASIDE = 1000
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -49,7 +56,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     if arguments.replicates == 1:
         raise EOUError("A bootstrap needs --replicates 2 or more; 0 leaves it out.")
-    with output_folder(arguments, "posterior.nc", "history.csv", *REPORT_FILES) as folder:
+    from bayes_eou.support.aside import Aside
+
+    is_trial = (arguments.draws or _DRAWS_WORTH_ASIDE) < _DRAWS_WORTH_ASIDE
+    with (
+        output_folder(arguments, "posterior.nc", "history.csv", *REPORT_FILES) as folder,
+        closing(Aside(*_IMPORTED_ASIDE, wanted=not is_trial and arguments.workers != 1)) as aside,
+    ):
         from bayes_eou.cli import analysis
         from bayes_eou.data.excitation import excitation
         from bayes_eou.polar.excitation import covered_span
@@ -60,34 +73,40 @@ def run(arguments: Namespace) -> int:
             known = flags.said_aloud(excitation(arguments.excitation))
             forcing = covered_span(series, known), known
         study = _through_time if has_history(series) else _steady
-        findings = study(series, forcing, arguments, folder)
+        findings = study(series, forcing, arguments, folder, aside)
     return analysis.status_of(findings, arguments)
 
 
 def _steady(
-    series: "Series", forcing: "Forcing", arguments: Namespace, folder: Folder
+    series: "Series", forcing: "Forcing", arguments: Namespace, folder: Folder, aside: "Aside"
 ) -> "Findings":
     from bayes_eou.cli import analysis
     from bayes_eou.polar.wobble import ANNUAL, CHANGE, HEADLINE, compare_methods
-    from bayes_eou.polar.wobble_report import survival, wobble_report
+    from bayes_eou.polar.wobble_report import Drawn, survival, wobble_report
     from bayes_eou.report.findings import examine
 
     fit = analysis.sample_wobble(series, arguments)
+    sampling = analysis.sampling_of(arguments, fit.seed)
+    compared = aside.submit(compare_methods, fit, sampling, arguments.replicates, arguments.workers)
+    scaled = aside.submit(examine, fit, ["scaling"])
     fit.save(folder.file("posterior.nc"))
     say("Comparing other methods, and checking the model")
-    sampling = analysis.sampling_of(arguments, fit.seed)
-    beside = compare_methods(fit, sampling, arguments.replicates, arguments.workers)
+    # Two processes' bars would overwrite each other.
+    with showing_progress(not aside.is_apart):
+        findings = examine(fit, ["check", "evidence", "paths"])
+        drawn = Drawn.of(findings)
+    beside, findings = compared(), findings.with_scaling_of(scaled())
     _add_excitation(beside, forcing, sampling)
-    findings, origin = examine(fit), analysis.origin_of(arguments, fit.seed)
+    origin = analysis.origin_of(arguments, fit.seed)
     _summarise(findings, beside, [*HEADLINE, *ANNUAL, CHANGE], folder)
     say(survival(findings.summary, beside))
     analysis.say_verdict(findings)
-    folder.write("report.html", wobble_report(findings, beside, origin))
+    folder.write("report.html", wobble_report(findings, beside, drawn, origin))
     return findings
 
 
 def _through_time(
-    record: "Series", forcing: "Forcing", arguments: Namespace, folder: Folder
+    record: "Series", forcing: "Forcing", arguments: Namespace, folder: Folder, aside: "Aside"
 ) -> "Findings":
     from dataclasses import replace
 
@@ -102,14 +121,17 @@ def _through_time(
     )
     say(*series.notes[len(record.notes) :], f'Sampling the posterior of "{history.MODEL}"')
     fit = history.history_posterior(series, sampling)
+    compared = aside.submit(history.compare_steady, fit, sampling)
     fit.save(folder.file("posterior.nc"))
     say("Sampling with a steady forcing, and checking the model")
-    beside = history.compare_steady(fit, sampling)
+    with showing_progress(not aside.is_apart):
+        findings = examine(fit, ["check", "paths"])
+    beside = compared()
     if arguments.replicates:
         options = {"replicates": arguments.replicates, "executor": arguments.workers}
         beside.add_bootstrap(fit, fit.model, seed=fit.seed, progress=True, **options)
     _add_excitation(beside, forcing, usual)
-    study, findings = history.History(fit, beside), examine(fit, ["check", "paths"])
+    study = history.History(fit, beside)
     findings = replace(findings, check=findings.check and HistoryCheck.of(findings.check))
     origin = analysis.origin_of(arguments, fit.seed)
     folder.write("history.csv", study.courses.csv())

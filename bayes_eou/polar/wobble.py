@@ -70,6 +70,7 @@ class Comparisons:
     results: dict[str, list[Fit | Bootstrap]] = dataclasses.field(default_factory=dict)
     cautions: list[str] = dataclasses.field(default_factory=list)
     skipped: list[str] = dataclasses.field(default_factory=list)
+    _tables: dict[str, list[pd.DataFrame]] = dataclasses.field(default_factory=dict)
 
     def attempt(self, method: str, subject: str, make: Callable[[], Fit | Bootstrap]) -> None:
         try:
@@ -81,15 +82,13 @@ class Comparisons:
         if isinstance(result, Fit):
             said += result.verdict.failures
         self.results.setdefault(method, []).append(result)
+        self._tables.setdefault(method, []).append(_summary(result))
         self.cautions += [subject + sentence for sentence in said]
 
     def summaries(
         self, convert: Callable[[pd.DataFrame], pd.DataFrame] = readable
     ) -> dict[str, pd.DataFrame]:
-        tables = {
-            method: pd.concat(convert(_summary(result)) for result in results)
-            for method, results in self.results.items()
-        }
+        tables = {method: pd.concat(map(convert, each)) for method, each in self._tables.items()}
         if self.excited:
             tables[_KNOWN] = pd.concat([tables[_KNOWN], convert(self.excited.explained())])
         if _KNOWN in tables:

@@ -79,7 +79,24 @@ _PUBLISHED = (
 )
 
 
-def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Origin) -> str:
+class Drawn(NamedTuple):
+    """The sections with most of the figures. They need neither other methods nor other priors."""
+
+    fit: Page
+    checks: Page
+
+    @classmethod
+    def of(cls, findings: Findings) -> "Drawn":
+        drawn = cls(Page(), Page())
+        sections.figures(drawn.fit, findings)
+        through_time(drawn.fit, findings.fit)
+        sections.checks(drawn.checks, findings)
+        return drawn
+
+
+def wobble_report(
+    findings: Findings, beside: Comparisons, drawn: Drawn, origin: sections.Origin
+) -> str:
     fit, summary = findings.fit, findings.summary
     # Rows on 1 January fall a little either side of a whole year.
     first, last = math.floor(fit.series.t[0] + 0.004), math.floor(fit.series.t[-1] - 0.004)
@@ -104,12 +121,11 @@ def wobble_report(findings: Findings, beside: Comparisons, origin: sections.Orig
     _assumptions(page, summary, beside)
     if beside.excited:
         excitation_section(page, beside.excited)
-    sections.figures(page, findings)
-    through_time(page, findings.fit)
+    page.include(drawn.fit)
     _methods(page, findings, beside)
     _literature(page, findings)
     sections.priors(page, findings, HEADLINE)
-    sections.checks(page, findings)
+    page.include(drawn.checks)
     sections.evidence(page, findings)
     sections.diagnostics(page, findings)
     polar_ending(page, fit, origin)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -38,6 +38,10 @@ class Findings:
     evidence: pd.DataFrame | None
     paths: xr.Dataset | None
     remarks: dict[str, list[str]]
+
+    def with_scaling_of(self, other: "Findings") -> "Findings":
+        remarks = self.remarks | {"scaling": other.remarks["scaling"]}
+        return replace(self, scaling=other.scaling, remarks=remarks)
 
     @cached_property
     def misfit(self) -> str:

@@ -27,9 +27,14 @@ def _macros() -> Any:
 class Page:
     """Add the parts in reading order, then call ``html``."""
 
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str = "") -> None:
         self._title, self._components = title, list[str]()
-        self._figures: list[tuple[str, Figure]] = []
+        self._figures: list[tuple[str, bytes]] = []
+
+    def include(self, other: "Page") -> None:
+        """All of a page that was made earlier, but for its title."""
+        self._components += other._components
+        self._figures += other._figures
 
     def heading(self, text: str) -> None:
         self._components.append(_macros().heading(text))
@@ -78,7 +83,7 @@ class Page:
             inches = panel.get_figwidth() / (IN_PRINT if isinstance(panel, Panel) else 1)
             images.append((round(inches * _PIXELS_PER_INCH), base64.b64encode(png(panel)).decode()))
             words = re.split("[.,:]", caption)[0].split()[:4]
-            self._figures.append((getattr(panel, "name", " ".join(words)), panel))
+            self._figures.append((getattr(panel, "name", " ".join(words)), pdf(panel)))
         self._components.append(_macros().figure(caption, images))
 
     def html(self) -> Document:
@@ -86,5 +91,4 @@ class Page:
         # A file name that is not valid text reaches Python with surrogates, which no page can hold.
         page = str(_macros().page(self._title, self._components)).encode(errors="replace").decode()
         stems = distinct_stems(name for name, _ in self._figures)
-        figures = (pdf(figure) for _, figure in self._figures)
-        return Document(page, dict(zip(stems, figures, strict=True)))
+        return Document(page, dict(zip(stems, (x for _, x in self._figures), strict=True)))

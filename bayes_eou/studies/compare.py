@@ -1,13 +1,11 @@
 """A posterior beside a bootstrap."""
 
-from functools import lru_cache
-
 import numpy as np
 import pandas as pd
 
 from bayes_eou.inference.bayes.amplitudes import realised, record_paths, sizes_table
 from bayes_eou.inference.bayes.posterior import Fit, draws_of, sizes_of
-from bayes_eou.inference.frequentist.replicates import Bootstrap, account, limits_of
+from bayes_eou.inference.frequentist.replicates import Bootstrap, account, kept_sizes, limits_of
 from bayes_eou.inference.results.result import labels_for, problem_of
 from bayes_eou.inference.results.wording import described, in_time_unit
 from bayes_eou.likelihood.problem import differences
@@ -16,6 +14,7 @@ from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice
 
 _SIZES = "The bootstrap's sizes and phases are medians of paths given the data."
+_ENDS = [side + end for side in ("posterior", "bootstrap") for end in ("", "_lower", "_upper")]
 
 
 def compare(
@@ -40,14 +39,9 @@ def compare(
     polar motion if left out. A realised size is no parameter, so the bootstrap's is from paths
     given the data, with the parameters of its own intervals in place of the posterior's.
     """
-    if not isinstance(fit, Fit) or not isinstance(boot, Bootstrap):
-        raise EOUError(
-            "compare takes the result of eou.fit and then that of eou.bootstrap, not a "
-            f"{type(fit).__name__} and a {type(boot).__name__}."
-        )
-    differing = differences(problem_of(fit), problem_of(boot))
-    sizes = fit.series.polar_motion if amplitudes is None else amplitudes
-    labels, table = labels_for(fit, time_unit), _side_by_side(fit, boot, level, sizes)
+    sizes = isinstance(fit, Fit) and fit.series.polar_motion if amplitudes is None else amplitudes
+    table, differing = side_by_side(fit, boot, level, sizes)
+    table = table.join(_shifts(fit, boot, table, level, sizes))
     gaps = table["largest_shift"] - 2 * table["largest_shift_error"]
     table["note"] = [
         f"the two disagree: {_cause(boot, name, differing)}" if gap >= LARGEST_SHIFT else ""
@@ -72,13 +66,8 @@ def compare(
         formats={"overlap": ".2f"},
         marks={"note": ""},
         doubts=fit.verdict.failures,
-        labels=labels,
+        labels=labels_for(fit, time_unit),
     )
-    if differing:
-        notice(
-            f"The posterior and the bootstrap differ in their {' and '.join(differing)}, so a gap "
-            "between them is not due to the two methods alone."
-        )
     table.attrs["differences"] = differing
     return table
 
@@ -91,17 +80,24 @@ def _cause(boot: Bootstrap, name: str, differing: list[str]) -> str:
     return "probably the data are weak and the priors matter; quote the posterior with its priors"
 
 
-# A report asks for those of each of its bootstraps several times.
-@lru_cache(maxsize=4)
 def bootstrap_sizes(boot: Bootstrap) -> dict[str, Floats]:
     """Draws of the realised sizes, for any bootstrap that varies every parameter."""
     if boot.method != "parametric":
         return {}
     values = {str(name): each.to_numpy() for name, each in limits_of(boot).items()}
-    return realised(problem_of(boot), values, record_paths(problem_of(boot), values))
+    problem = problem_of(boot)
+    return kept_sizes(boot, lambda: realised(problem, values, record_paths(problem, values)))
 
 
-def _side_by_side(fit: Fit, boot: Bootstrap, level: float, amplitudes: bool) -> pd.DataFrame:
+def side_by_side(
+    fit: Fit, boot: Bootstrap, level: float, amplitudes: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """The estimates and intervals, and what differs between the two problems."""
+    if not isinstance(fit, Fit) or not isinstance(boot, Bootstrap):
+        raise EOUError(
+            "compare takes the result of eou.fit and then that of eou.bootstrap, not a "
+            f"{type(fit).__name__} and a {type(boot).__name__}."
+        )
     labels, sizes = labels_for(fit), bootstrap_sizes(boot) if amplitudes else {}
     first = fit.summary(level, amplitudes=bool(sizes))
     second = pd.concat([boot.summary(level), sizes_table(labels, sizes, level)])
@@ -110,6 +106,11 @@ def _side_by_side(fit: Fit, boot: Bootstrap, level: float, amplitudes: bool) -> 
         raise EOUError(
             "The posterior and the bootstrap share no parameter; give their components the same "
             "names."
+        )
+    if differing := differences(problem_of(fit), problem_of(boot)):
+        notice(
+            f"The posterior and the bootstrap differ in their {' and '.join(differing)}, so a gap "
+            "between them is not due to the two methods alone."
         )
     marks = ["estimate", "lower", "upper"]
     posterior, resampled = (each.loc[shared, marks].to_numpy(float) for each in (first, second))
@@ -123,21 +124,23 @@ def _side_by_side(fit: Fit, boot: Bootstrap, level: float, amplitudes: bool) -> 
         common = np.maximum(upper.min(axis=1) - lower.max(axis=1), 0)
         overlap = common / (widths.sum(axis=1) - common)
     varies = (widths > 0).all(axis=1)
-    columns = [
-        side + end for side in ("posterior", "bootstrap") for end in ("", "_lower", "_upper")
-    ]
-    table = pd.DataFrame(
-        np.hstack([posterior, resampled]), pd.Index(shared, name="parameter"), columns
-    )
-    before = marks_of(labels, {**draws_of(fit), **(sizes_of(fit) if sizes else {})}, level)
-    after = marks_of(labels, dict(limits_of(boot).items()) | sizes, level)
-    for name, middle, ends in zip(shared, posterior, resampled, strict=True):
-        # Only the ends are compared, since a maximum need not be near a median.
-        before[name][0], after[name][0] = middle, (middle[0], *ends[1:])
-    shifts = shift_table(labels, before, after).reindex(shared)
-    return table.assign(
+    index = pd.Index(shared, name="parameter")
+    table = pd.DataFrame(np.hstack([posterior, resampled]), index, _ENDS).assign(
         width_ratio=np.where(varies, ratio, np.nan),
         overlap=np.where(varies, overlap, np.nan),
         unit=first["unit"],
-        **shifts[["largest_shift", "largest_shift_error"]].mul(np.where(varies, 1, np.nan), axis=0),
     )
+    return table, differing
+
+
+def _shifts(
+    fit: Fit, boot: Bootstrap, table: pd.DataFrame, level: float, amplitudes: bool
+) -> pd.DataFrame:
+    labels, sizes = labels_for(fit), bootstrap_sizes(boot) if amplitudes else {}
+    before = marks_of(labels, {**draws_of(fit), **(sizes_of(fit) if sizes else {})}, level)
+    after = marks_of(labels, dict(limits_of(boot).items()) | sizes, level)
+    for name, ends in zip(table.index, table[_ENDS].to_numpy(), strict=True):
+        # Only the ends are compared, since a maximum need not be near a median.
+        before[name][0], after[name][0] = ends[:3], (ends[0], *ends[4:])
+    shifts = shift_table(labels, before, after).reindex(table.index[table["overlap"].notna()])
+    return shifts[["largest_shift", "largest_shift_error"]]

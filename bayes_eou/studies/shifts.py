@@ -11,6 +11,7 @@ from bayes_eou.inference.results.quantities import is_constant
 from bayes_eou.inference.results.wording import Label
 from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.support.arrays import Floats
+from bayes_eou.support.blas import one_blas_thread
 
 # In widths of the interval. A move of a normal's median by this much is 0.6 standard deviations.
 LARGEST_SHIFT = 0.15
@@ -49,7 +50,8 @@ def marks_of(
         if is_constant(line):
             found[name] = np.full((1 + _RESAMPLES, 3), line[0])
             continue
-        with np.errstate(invalid="ignore"):
+        # BLAS would spend far longer on starting its threads.
+        with np.errstate(invalid="ignore"), one_blas_thread:
             if weights is None:
                 own, marks = None, np.quantile(line, probabilities)
             else:
@@ -65,8 +67,7 @@ def _resampled(line: Floats, weights: Floats | None, probabilities: Floats) -> F
     ranks = np.arange(size) * bins // size
     cells = ranks * _BLOCKS + order * _BLOCKS // size
     mass = np.bincount(cells, None if weights is None else weights[order], bins * _BLOCKS)
-    # BLAS would spend far longer on starting its threads.
-    below = np.einsum("rb,kb->rk", _counts(), mass.reshape(bins, _BLOCKS).cumsum(axis=0))
+    below = _counts() @ mass.reshape(bins, _BLOCKS).cumsum(axis=0).T
     tops = line[order][np.searchsorted(ranks, np.arange(bins), side="right") - 1]
     return np.array([np.interp(probabilities * each[-1], each, tops) for each in below])
 

@@ -34,7 +34,7 @@ class _Outcome:
 
 
 @dataclass
-class _Job:
+class Job:
     """A task with its function. As one object, it keeps Dask from looking inside the task."""
 
     index: int
@@ -69,12 +69,12 @@ def run_tasks(
     """
     if total is None and isinstance(tasks, Sized):
         total = len(tasks)
-    jobs = (_Job(index, function, task) for index, task in enumerate(tasks))
+    jobs = (Job(index, function, task) for index, task in enumerate(tasks))
     return _delivered(_outcomes(jobs, executor, total), total, label, progress)
 
 
 def _outcomes(
-    jobs: Iterator[_Job], executor: Any, total: int | None
+    jobs: Iterator[Job], executor: Any, total: int | None
 ) -> Generator[_Outcome, None, None]:
     if executor is None:
         return _here_until_workers_pay(jobs, total)
@@ -108,7 +108,7 @@ def _delivered(
 
 
 def _here_until_workers_pay(
-    jobs: Iterator[_Job], total: int | None
+    jobs: Iterator[Job], total: int | None
 ) -> Generator[_Outcome, None, None]:
     cores = local_cores()
     first = later = 0.0
@@ -130,8 +130,8 @@ def _here_until_workers_pay(
             return
 
 
-def _spread(jobs: Iterator[_Job], workers: Workers) -> Generator[_Outcome, None, None]:
-    flying: dict[Future[Any], _Job] = {}
+def _spread(jobs: Iterator[Job], workers: Workers) -> Generator[_Outcome, None, None]:
+    flying: dict[Future[Any], Job] = {}
     with closing(workers):
         while True:
             for job in islice(jobs, max(workers.capacity() - len(flying), 0)):
@@ -147,10 +147,10 @@ def _spread(jobs: Iterator[_Job], workers: Workers) -> Generator[_Outcome, None,
                     job.tries += 1
                     flying[workers.submit(job)] = job
                 else:
-                    yield _outcome_of(future, job)
+                    yield outcome_of(future, job)
 
 
-def _outcome_of(future: Future[_Outcome], job: _Job) -> _Outcome:
+def outcome_of(future: Future[_Outcome], job: Job) -> _Outcome:
     try:
         return future.result()
     except BrokenExecutor as error:

@@ -47,6 +47,15 @@ def local_cores() -> int:
     return int(cpu_count())
 
 
+def one_process(environment: dict[str, str] | None = None) -> Any:
+    """A pool of one worker, which ends with this process."""
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(
+        1, initializer=_start_worker, initargs=(os.getpid(),), env=environment
+    )
+
+
 class LocalWorkers:
     """One pool for each process, so that a death costs one task and points to its cause."""
 
@@ -59,14 +68,10 @@ class LocalWorkers:
         return self._count
 
     def submit(self, job: Callable[[], Any]) -> Future[Any]:
-        from loky import BrokenProcessPool, ProcessPoolExecutor
+        from loky import BrokenProcessPool
 
         if not self._idle:
-            self._idle.append(
-                ProcessPoolExecutor(
-                    1, initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
-                )
-            )
+            self._idle.append(one_process(_WORKER_ENVIRONMENT))
         try:
             future: Future[Any] = self._idle[-1].submit(job)
         except BrokenProcessPool:

@@ -1,5 +1,6 @@
 """A finished bootstrap: its replicates, their summary, and the saved form."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from bayes_eou.inference.results.wording import described, in_time_unit, readabl
 from bayes_eou.model.model import has_random_ellipse, stated_priors
 from bayes_eou.model.structure import structure_of
 from bayes_eou.optimisation.objective import unseen_orientations
+from bayes_eou.support.arrays import Floats
 from bayes_eou.support.files import PathLike
 
 # A 95% interval then ends on the boundary.
@@ -68,6 +70,7 @@ class Bootstrap(Result):
         self.failed, self.on_boundary, self.versions = failed, on_boundary, versions
         self.interval = "percentile" if limits is None else "inverted"
         self._limits, self._boundary_counts = limits, boundary_counts
+        self._sizes: dict[str, Floats] | None = None
 
     def summary(self, level: float = 0.95, *, time_unit: str | None = None) -> pd.DataFrame:
         """Columns estimate (the maximum), lower, upper, sd, unit and note, by parameter.
@@ -217,6 +220,13 @@ def account(boot: Bootstrap) -> str:
 def limits_of(boot: Bootstrap) -> pd.DataFrame:
     """The values whose percentiles are its intervals."""
     return boot.samples if boot._limits is None else boot._limits
+
+
+def kept_sizes(boot: Bootstrap, draw: Callable[[], dict[str, Floats]]) -> dict[str, Floats]:
+    """A report asks for the realised sizes several times, and paths are slow to draw."""
+    if boot._sizes is None:
+        boot._sizes = draw()
+    return boot._sizes
 
 
 def bootstrap_from_stored(stored: storage.Stored) -> Bootstrap:

@@ -20,7 +20,7 @@ from bayes_eou.model.values import draw_values
 from bayes_eou.report.names import leading, quantity_named
 from bayes_eou.report.plot.canvas import axes, is_lopsided, legend, logarithmic, new_figure, room
 from bayes_eou.report.style import BLACK, BLUE, ORANGE, label, plain, tidy
-from bayes_eou.studies.compare import compare as compare_table
+from bayes_eou.studies.compare import side_by_side
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, unknown
 from bayes_eou.support.seeds import generator
@@ -95,7 +95,7 @@ def _densities(ax: Axes, axis: _Axis, edges: Floats, other: Floats, name: str) -
 
 def compare(fit: Fit, boot: Bootstrap, parameter: str, *, ax: Axes | None = None) -> Axes:
     """One parameter's posterior and bootstrap, with their estimates and 95% intervals beneath."""
-    table, axis = compare_table(fit, boot, amplitudes=False), _axis(fit, parameter)
+    table, axis = side_by_side(fit, boot, 0.95, amplitudes=False)[0], _axis(fit, parameter)
     if parameter not in table.index:
         raise unknown("shared parameter", parameter, table.index)
     row, replicates = table.loc[parameter], axis.place(boot.samples[parameter])
