@@ -94,6 +94,10 @@ def test_any_dialect_reads_as_the_clean_file(data):
         "t,x,y|0,1.5,-2|t,x,y|1,2.5,3 # checked|2,-3.5,4",
         "t\tx\ty|0\t1.5\t\t-2|1\t2.5\t3|2\t\t-3.5\t4",
         "t x y|0 1,5 -2,0|1 2,5 3,0|2 -3,5 4,0",
+        "t\tx y|0\t1.5 -2|1\t2.5 3|2\t-3.5 4",
+        't,\tx,\ty|0,\t"1.5",\t-2|1,\t"2.5",\t3|2,\t"-3.5",\t4',
+        "t,x,y,flags|0,1.5,-2,Q1;Q2|1,2.5,3,Q1;Q2|2,-3.5,4,Q1;Q2",
+        't x y site|0 1.5 -2 "Brest, 12"|1 2.5 3 "Brest, 12"|2 -3.5 4 "Brest, 12"',
         "t（s）,u（m/s）,v（m/s）|0,1.5,-2|1,2.5,3|2,-3.5,4",
         "t x y|0 0.15D+01 -2|1 2.5 3|2 -3.5 4",
         't,x,y|0,"1,5",-2|1,"2,5",3|2,"-3,5",4',
@@ -196,6 +200,18 @@ def test_an_ambiguity_names_the_option_that_settles_it(lines, named, options):
 )
 def test_bad_tables_are_refused_with_the_cause(lines, cause):
     assert cause in refusal(text(lines))
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", "|", ",\t"])
+@pytest.mark.parametrize("style", ["%d %b %Y", "%Y-%m-%d %H:%M"])
+def test_a_gauge_of_whole_numbers_reads_through_a_long_gap(delimiter, style):
+    levels = np.where(np.arange(60) // 25 == 1, np.nan, 1200 + np.arange(60) ** 2 % 97)
+    dates = pd.date_range("2020-01-01", periods=60).strftime(style)
+    rows = [f"{date}{delimiter}{x:.0f}\n" for date, x in zip(dates, levels, strict=True)]
+    content = f"time{delimiter}level (mm)\n" + "".join(rows).replace("nan", "")
+    series = eou.read(io.StringIO(content))
+    assert_array_equal(series.z, levels)
+    assert (series.dt, series.unit) == (1, "mm")
 
 
 def test_a_number_cut_short_at_the_very_end():

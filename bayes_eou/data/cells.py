@@ -23,11 +23,11 @@ _NUMBER = re.compile(
     re.I,
 )
 _COMPLEX = re.compile(r"\(?(?:[-+]?(?:[\d.]+(?:e[-+]?\d+)?|nan) ?){1,2}[ij]\)?", re.I)
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DAY = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d{4}[-/]\d\d?"
-    rf"|(?:[a-z]+,? )?(?:\d\d?(?:st|nd|rd|th)?[-. ]*{_MONTH}[-., ]*(?:\d{{4}}|\d\d)"
-    rf"|{_MONTH}\.? (?:\d\d?(?:st|nd|rd|th)?,? )?\d{{4}}|\d{{4}}[- ]{_MONTH}[- ]\d\d?)"
+    rf"|(?:[a-z]+,? )?(?:\d\d?(?:st|nd|rd|th)?[-. ]*{MONTH}[-., ]*(?:\d{{4}}|\d\d)"
+    rf"|{MONTH}\.? (?:\d\d?(?:st|nd|rd|th)?,? )?\d{{4}}|\d{{4}}[- ]{MONTH}[- ]\d\d?)"
 )
 DATE = rf"(?i)(?:(?:{_DAY})(?:(?:[T_ ]|, )\s*\d.*|Z)?|\d{{8}}T\d.*)"
 _CLOCK_ZONE = r"z|utc?|[a-z]{2,3}t|(?:utc?|gmt)?[-+][\d:]+|[a-z]{4,}/[a-z_/-]+"

@@ -11,14 +11,14 @@ import pandas as pd
 
 from bayes_eou.data import cells, names
 from bayes_eou.data.content import check_rows, cut_short
+from bayes_eou.data.delimiter import SPACES, delimiter_of
 from bayes_eou.data.header import COMMENT, SAMPLE_ROWS, Header, Row, begins_bin, find_header
 from bayes_eou.data.options import Name, Options, flag
 from bayes_eou.data.rows import count
 from bayes_eou.data.table import Table, printable
 from bayes_eou.support.errors import EOUError
 
-_SPACES = " "
-_LAYOUTS = {"\t": "TSV", ";": "CSV", "|": "CSV", ",": "CSV", _SPACES: "text table"}
+_LAYOUTS = {"\t": "TSV", ";": "CSV", "|": "CSV", ",": "CSV", SPACES: "text table"}
 # In bytes: thousands of columns. It bounds the work on a file that has no line breaks.
 _LONGEST_LINE = 100_000
 # Comments do not count as sample rows, so they need a bound of their own, above any real header.
@@ -37,7 +37,11 @@ def text_table(data: bytes, options: Options, id_column: Name, is_sheet: bool) -
     if re.search(_SINGLE_QUOTED, data[:65536]):
         data = re.sub(_SINGLE_QUOTED, rb'"\1"', data)
     lines = list(_first_lines(data))
-    delimiter = "\t" if is_sheet else _delimiter([line for _, line in lines], options.decimal)
+    delimiter = "\t" if is_sheet else delimiter_of([line for _, line in lines], options.decimal)
+    if delimiter in ",;" and b"\t" in data:
+        # The parsers pass over spaces after a delimiter, but not tabs.
+        data = data.replace(f"{delimiter}\t".encode(), f"{delimiter} ".encode())
+        lines = list(_first_lines(data))
     rows = [row for number, line in lines if (row := _row(number, line, delimiter)).width]
     header = find_header(rows, options)
     first = header.first.number
@@ -58,7 +62,7 @@ def text_table(data: bytes, options: Options, id_column: Name, is_sheet: bool) -
         data = _with_blanks_as_missing(data)
     data = _without_asides(data, above[header.number - 1 :][:2], delimiter)
     data = _without_footer(data, delimiter, header, table.notes)
-    spaced = delimiter == _SPACES
+    spaced = delimiter == SPACES
     width = max(header.width, len(body[0]), len(header.names)) if spaced else max(map(len, body))
     check_rows(data.count(b"\n") + (not data.endswith(b"\n")), width)
     # Ids stay text, or 007 and 7 would be one group.
@@ -105,7 +109,7 @@ def _first_lines(data: bytes) -> Iterator[tuple[int, str]]:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == _SPACES:
+    if delimiter == SPACES:
         return [word.strip('"') or word for word in _WORD.findall(line)]
     quoting: Any = csv.QUOTE_NONE if line.count('"') % 2 else csv.QUOTE_MINIMAL
     rows = csv.reader([line], delimiter=delimiter, skipinitialspace=True, quoting=quoting)
@@ -113,15 +117,15 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _inline_comment(delimiter: str) -> str:
-    return r'[ \t]+#[^"\n]*$' if delimiter == _SPACES else r' +# [^"\n]*$'
+    return r'[ \t]+#[^"\n]*$' if delimiter == SPACES else r' +# [^"\n]*$'
 
 
 def _row(number: int, line: str, delimiter: str) -> Row:
     if marker := re.match(COMMENT, line):
         line = re.sub(r"^[#%! ]*(?:\w+: )?", "", line[marker.end() :])
     line = re.sub(_inline_comment(delimiter), "", line)
-    parts = _split(line.removesuffix("|") if delimiter == _SPACES else line, delimiter)
-    if delimiter == _SPACES and not any(map(cells.is_value, parts)):
+    parts = _split(line.removesuffix("|") if delimiter == SPACES else line, delimiter)
+    if delimiter == SPACES and not any(map(cells.is_value, parts)):
         # In a header, "u (m/s)" is one name; in a row of units, "(s) (m/s)" is two.
         joined: list[str] = []
         for part in parts:
@@ -131,51 +135,6 @@ def _row(number: int, line: str, delimiter: str) -> Row:
                 joined.append(part)
         parts = joined
     return Row(number, parts, is_comment=bool(marker))
-
-
-def _delimiter(lines: list[str], decimal: str | None) -> str:
-    """The sniffers of csv and CleverCSV split aligned columns at their decimal commas."""
-    sample = [line for line in lines if re.search(r"\d", line) and not re.match(COMMENT, line)]
-    sample = sample[len(sample) // 2 :][:40]
-    if sample and _is_one_column(sample, lines, decimal):
-        # Any delimiter that is absent would do. Spaces would split the column's name.
-        return ";"
-
-    def splits_well(line: str, delimiter: str) -> bool:
-        line = re.sub(_inline_comment(delimiter), "", line)
-        if delimiter == "," and len(words := _split(line, _SPACES)) > 1:
-            with_commas = [word for word in words if "," in word]
-            if all(re.fullmatch(r"[-+−]?\d[\d.]*,\d+([eE][-+]?\d+)?", w) for w in with_commas):
-                return False
-        parts = _split(line, delimiter)
-        spaced = [part.split() for part in parts if not cells.is_number(part)]
-        run_together = any(len(words) > 1 and all(map(cells.is_number, words)) for words in spaced)
-        return len(parts) > 1 and any(map(cells.is_value, parts)) and not run_together
-
-    for delimiter in "\t;|,":
-        if 2 * sum(splits_well(line, delimiter) for line in sample) > len(sample):
-            spaced = {len(line.split()) for line in sample}
-            tabbed = {len(line.rstrip().split("\t")) for line in sample}
-            # Tabs may only line the columns up.
-            return _SPACES if delimiter == "\t" and len(spaced) == 1 < len(tabbed) else delimiter
-    return _SPACES
-
-
-def _is_one_column(sample: list[str], lines: list[str], decimal: str | None) -> bool:
-    """A line such as 1,53 may be one number or two."""
-    if not all(re.fullmatch(r"\s*[-+]?(\d*\.?\d+|\d+,\d+)([eE][-+]?\d+)?\s*", x) for x in sample):
-        return False
-    if decimal or not any("," in line for line in sample):
-        return decimal == "," or not any("," in line for line in sample)
-    above = [x for x in lines if not re.match(rf"\s*[-+\d]|{COMMENT}", x)][-1:]
-    if any("," not in x for x in above) or (
-        not above and any(re.search(r",0\d", x) for x in sample)
-    ):
-        raise EOUError(
-            f"A line such as '{printable(sample[0].strip())}' may be one number or two; give the "
-            f"decimal mark with {flag('decimal')}."
-        )
-    return False
 
 
 def _with_blanks_as_missing(data: bytes) -> bytes:
@@ -266,7 +225,7 @@ def _check_shape(frame: pd.DataFrame, data: bytes, mark: str, header: Header, ta
     for k in frame.columns[width:] if header.names else []:
         if (extra := frame[k].dropna().astype(str).map(cells.is_number)).any():
             raise _misshapen(table.place(int(extra.idxmax())), "more")
-    if mark == _SPACES:
+    if mark == SPACES:
         short = frame[frame[frame.columns[-1]] == ""]
         widths = (short != "").sum(axis=1)
         # A profiler leaves out the bins that are out of range.
@@ -274,7 +233,7 @@ def _check_shape(frame: pd.DataFrame, data: bytes, mark: str, header: Header, ta
         if shifted.any() and any(map(cells.is_value, map(str, frame.iloc[:SAMPLE_ROWS, -1]))):
             raise _misshapen(table.place(int(shifted.idxmax())), "fewer")
     whole = len(frame) * (header.width - 1)
-    if (~shifted).any() if mark == _SPACES else data.count(mark.encode()) < whole:
+    if (~shifted).any() if mark == SPACES else data.count(mark.encode()) < whole:
         table.notes.append("Some lines have too few cells; their last were taken as missing.")
     for k in frame.select_dtypes(exclude="number") if b'"' in data else ():
         swallowed = frame[k].astype(str).str.contains(rf"\n[-+\d][^\n]*{re.escape(mark)}")
