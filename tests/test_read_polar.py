@@ -1,5 +1,6 @@
 import gzip
 import io
+import re
 from itertools import combinations
 from pathlib import Path
 
@@ -66,6 +67,53 @@ def test_a_damaged_row_is_named(tmp_path):
     lines = reading.c04_20().split("\n")
     lines[7] = lines[7][:30] + "?" + lines[7][31:]
     assert "Line 8 " in refusal(written(tmp_path, "\n".join(lines)))
+
+
+def in_a_spreadsheet(text, delimiter, mark=".", cell="{}"):
+    def saved(row):
+        words = row.replace(".", mark).replace("-", "−" if mark == "," else "-").split()
+        return delimiter.join(map(cell.format, words))
+
+    return re.sub(r"(?m)^ *-?\d.*", lambda row: saved(row[0]), text)
+
+
+@pytest.mark.parametrize(
+    "dialect", [(",",), ("\t",), (";", ","), ("\t", ","), (" ", ","), (",", ",", '"{}"')]
+)
+@pytest.mark.parametrize("layout", [reading.c04_20, reading.c04_14, reading.celestrak, reading.c01])
+def test_a_layout_in_columns_survives_a_spreadsheet(layout, dialect):
+    published = read_noting(io.StringIO(layout()))
+    saved = read_noting(io.StringIO(in_a_spreadsheet(layout(), *dialect)))
+    assert (saved.layout, saved.notes) == (published.layout, published.notes)
+    for part in ("t", "z", "sigma"):
+        assert_array_equal(getattr(saved, part), getattr(published, part))
+
+
+def test_options_read_a_layout_saved_as_csv_as_a_table():
+    saved = io.StringIO(in_a_spreadsheet(reading.c04_20(), ","))
+    series = read_noting(saved, time=5, x=6, y=7, time_unit="mjd")
+    assert series.z[0] == complex(*reading.pole(reading.FIRST_MJD))
+
+
+@pytest.mark.parametrize("line", [2, 9])
+@pytest.mark.parametrize(("column", "cell"), [(0, "n/a"), (0, "#DIV/0!"), (1, "")])
+def test_a_damaged_cell_neither_drops_its_row_nor_shifts_it(line, column, cell):
+    rows = [row.split() for row in reading.c01(60).splitlines()]
+    rows[line - 1][column] = cell
+    assert f"Line {line} " in refusal(io.StringIO("".join("\t".join(row) + "\n" for row in rows)))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("row", ["{};", ";{}"])
+def test_a_column_without_a_name_does_not_hide_the_predictions(row, order):
+    lines = reading.data_centre().replace(";;prediction;", ";;final;").splitlines()
+    content = "".join(row.format(";".join(line.split(";")[::order])) + "\n" for line in lines)
+    assert len(read_noting(io.StringIO(content))) == reading.OBSERVED
+
+
+def test_rows_that_may_be_predictions_are_not_kept_in_silence():
+    series = read_noting(io.StringIO(reading.celestrak_csv().replace(",P\n", ",\n")))
+    assert series.notes == ("Kept 5 rows with an empty 'DATA_TYPE', which may be predicted.",)
 
 
 def test_c01_has_two_exact_steps_and_missing_y(tmp_path):

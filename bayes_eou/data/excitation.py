@@ -5,11 +5,13 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_eou.data import content, polar
+from bayes_eou.data.resaved import with_spaces
 from bayes_eou.data.rows import count
 from bayes_eou.data.series import Series
 from bayes_eou.support.arrays import Complexes, Floats
@@ -19,13 +21,14 @@ from bayes_eou.support.files import PathLike
 _KINDS = ("AAM", "OAM", "HAM", "SLAM")
 _KIND = re.compile(rf"(?<![A-Z])({'|'.join(_KINDS)})(?![A-Z])", re.IGNORECASE)
 # A row starts with the year, month, day and hour, and then the MJD.
-_ROW = re.compile(r"^[ \t]*\d{4}(?:[ \t,;]+\d\d?){3}[ \t,;]+\d{5}.*", re.MULTILINE)
+_ROW = re.compile(r"\s*\d{4}(?:\.0+)?(?:\s+\d\d?(?:\.0+)?){3}\s+\d{5}.*")
 # The 90-day files hold the sum of all four kinds. A row is an MJD, three terms, and a letter that
 # is P for a prediction.
 _SUM, _SUM_NAME = "EAM", re.compile(r"EAM[-_ ]?90", re.IGNORECASE)
-_SUM_ROW = re.compile(
-    r"^[ \t]*\d{5}\.\d*(?:[ \t,;]+[-+.\d][^\s,;]*){3}[ \t,;]+[A-Z]\b", re.MULTILINE
-)
+_SUM_ROW = re.compile(r"\s*\d{5}(?:\.\d*)?(?:\s+\S+){3}\s+[A-Z]\b", re.IGNORECASE)
+# What is left of a damaged row: two terms, and a year, an MJD or that letter in its place.
+_TERM = re.compile(r"\d[eE]-\d")
+_REMAINS = re.compile(r"^\s*\d{4}\s|(?<!\S)\d{5}\.\d+\s|\s[CP]\s*$")
 # A forecast of one kind has the day of its issue and an F in its name, and spans six days or ten.
 _FORECAST_NAME, _FORECAST_DAYS = re.compile(r"(?<!\d)\d{3}F(?![A-Z\d])", re.IGNORECASE), 12
 _MAS_PER_RADIAN = 180 / np.pi * 3.6e6
@@ -134,18 +137,19 @@ def _files_in(path: Path) -> list[Path]:
 
 def _read(path: Path) -> _File:
     with content.own_errors(path.name, is_file=True):
-        text = content.load(path)[1].decode(errors="replace")
-        if len(rows := _fields(_SUM_ROW, text)) > 1:
+        text = with_spaces(content.load(path)[1].decode(errors="replace"))
+        if rows := _fields(_SUM_ROW, text):
             table = np.array([row[:4] for row in rows], dtype=float)
-            flagged = np.array([row[4] == "P" for row in rows])
+            flagged = np.array([row[4].upper() == "P" for row in rows])
             return _File(path.name, _SUM, table[:, 0], _summed(table), flagged)
         rows = _fields(_ROW, text)
-        if len(rows) < 2 or len(rows[0]) not in (8, 11):
+        if (width := mode(map(len, rows or [[]]))) not in (8, 11):
             raise EOUError(
                 "It is not a file of GFZ's angular momentum, whose rows are year, month, day, "
-                "hour, MJD, and three mass and three motion terms; unpack any archive first."
+                "hour, MJD, and three mass and three motion terms; give the file as published, "
+                "out of any archive."
             )
-        for row in (row for row in rows if len(row) != len(rows[0])):
+        for row in (row for row in rows if len(row) != width):
             raise EOUError(f"The row for {'-'.join(row[:3])} is cut short; get the file again.")
         table = np.array(rows, dtype=float)[:, 4:]
         mjd, chi, header = table[:, 0], _summed(table), text[: text.index(rows[0][4])]
@@ -160,7 +164,15 @@ def _read(path: Path) -> _File:
 
 
 def _fields(pattern: re.Pattern[str], text: str) -> list[list[str]]:
-    return [row.replace(",", " ").replace(";", " ").split() for row in pattern.findall(text)]
+    """The rows in the order of time, if the pattern fits several."""
+    lines = [(line, pattern.match(line)) for line in text.split("\n")]
+    if len(rows := [found[0].split() for _, found in lines if found]) < 2:
+        return []
+    for number, (line, found) in enumerate(lines, 1):
+        if not found and len(_TERM.findall(line)) > 1 and _REMAINS.search(line):
+            raise EOUError(f"Line {number:,} is a damaged row; correct it, or get the file again.")
+    mjd = 0 if pattern is _SUM_ROW else 4
+    return sorted(rows, key=lambda row: float(row[mjd]))
 
 
 def _summed(table: Floats) -> Complexes:

@@ -8,12 +8,15 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import islice
+from statistics import mode
 from typing import Any
 
 import numpy as np
 
 from bayes_eou.data.content import check_rows, cut_short
 from bayes_eou.data.grid import snap
+from bayes_eou.data.resaved import with_spaces
 from bayes_eou.data.rows import count, in_time_order
 from bayes_eou.data.series import POLE_OFFSETS, Series
 from bayes_eou.support.arrays import Floats
@@ -28,6 +31,11 @@ LABELS: dict[str, Any] = {"unit": "mas", "time_unit": "yr", "polar_motion": True
 
 _MJD_ZERO = date(1858, 11, 17).toordinal()
 _DATA_LINE = re.compile(r"\s*[-+]?\d[\d.]*,?(\s+[-+.\d]|\s*$)")
+_DECIMAL = re.compile(r"(?<!\S)[-+]?\d*\.\d+(?!\S)")
+# A spreadsheet's #DIV/0! or #N/A is a damaged cell.
+_COMMENT = re.compile(r"[$%!]|#(?![A-Z/0]+[!?]|N/A)")
+# The published headers have fewer than 60 lines.
+_SAMPLE_ROWS, _HEAD_LINES = 40, 100
 _YEAR = r"(19|20)\d\d\."
 _FIELDS = r" *(-?\d*\.\d{6})(?!\d)" * 4
 _FINALS = re.compile(rf"[ \d]{{4,6}} (\d{{5}}\.\d\d)(?: ([IP]) {_FIELDS}|\s*$)")
@@ -54,7 +62,7 @@ class Pole:
     place: Callable[[int], str]
     predicted: np.ndarray | None = None
     mas_per_unit: float = MAS_PER_ARCSEC
-    is_table: bool = False  # It has a header, so options can have it read as any table is.
+    is_table: bool = False  # Then options can have it read as any table is.
 
 
 def mjd_of(day: date) -> int:
@@ -115,30 +123,43 @@ def usable_errors(sigma: Floats, xy: Floats, notes: list[str]) -> Floats | None:
 def recognise(data: bytes, offsets: bool = False) -> Pole | None:
     """The pole or its offsets in a text file of a fixed layout, or None if it has none such."""
     head = data[:65536].decode(errors="ignore")
-    sample = [line for _, line in _data_lines(head)][:40]
-    rows = [line.split() for line in sample]
+    sample = _first_rows(head)
     if sample and re.search(r"^\s*EOP2\s*=", head, re.M | re.I):
         return _jpl(data.decode(), offsets)
     if _most(_FINALS.match, sample) and re.search(r"\.00 [IP] ", head):
         return _finals(data.decode(), offsets)
+    if pole := _in_columns(head, data.decode, offsets):
+        return pole
+    head = with_spaces("\n".join(head.split("\n", _HEAD_LINES)[:_HEAD_LINES]))
+    pole = _in_columns(head, lambda: with_spaces(data.decode()), offsets)
+    return pole and replace(pole, is_table=True)
+
+
+def _in_columns(head: str, text: Callable[[], str], offsets: bool) -> Pole | None:
+    """The layouts whose fields are set apart by spaces."""
+    rows = [line.split() for line in _first_rows(head)]
     if _most(lambda row: len(row) >= 21 and _is_dated(row, 4), rows):
         columns = (4, 8, 9, 16, 17) if offsets else (4, 5, 6, 13, 14)
-        return _columns("IERS 20 C04", data.decode(), columns)
+        return _columns("IERS 20 C04", text(), columns)
     if _most(lambda row: len(row) >= 16 and _is_dated(row, 3), rows):
         year = next(iter(re.findall(r"\b(\d\d)[ _]?C04", head)), "14")
         layout = "IERS 20 C04 (old format)" if "20 C04" in head else f"IERS {year} C04"
-        return _columns(layout, data.decode(), (3, 8, 9, 14, 15) if offsets else (3, 4, 5, 10, 11))
+        return _columns(layout, text(), (3, 8, 9, 14, 15) if offsets else (3, 4, 5, 10, 11))
     if _most(lambda row: len(row) == 13 and _is_dated(row, 3) and row[12].isdigit(), rows):
-        return _celestrak(data.decode(), offsets)
+        return _celestrak(text(), offsets)
     if _has_steps([row for row in rows if len(row) >= 11], C01_STEP_DAYS):
-        return _columns(C01, data.decode(), (0, 4, 5, 9, 10) if offsets else (0, 1, 2, 6, 7))
+        return _columns(C01, text(), (0, 4, 5, 9, 10) if offsets else (0, 1, 2, 6, 7))
     if offsets:
         return None
     if _has_steps([row for row in rows if len(row) == 11 and re.match(_YEAR, row[0])], 0.05):
-        pole = _columns(C01, data.decode(), (0, 1, 3, 2, 4))
+        pole = _columns(C01, text(), (0, 1, 3, 2, 4))
         mjd = C01_FIRST_MJD + (pole.mjd - 1846) * 20 * C01_STEP_DAYS
         return replace(pole, mjd=mjd, is_table=True)
     return None
+
+
+def _first_rows(head: str) -> list[str]:
+    return [line for _, line in islice(_data_lines(head), _SAMPLE_ROWS)]
 
 
 def _most(test: Callable[[Any], object], items: list[Any]) -> bool:
@@ -168,9 +189,11 @@ def _data_lines(text: str) -> Iterator[tuple[int, str]]:
     """Numbered lines from the first row of data on, so that a damaged row is not passed over."""
     started = False
     for number, line in enumerate(text.split("\n"), 1):
-        started = started or bool(_DATA_LINE.match(line) and line.count(".") > 1)
-        lead = line.lstrip()[:1]
-        if started and lead not in "#$%!" and (not lead.isalpha() or line.count(".") > 4):
+        if not (row := line.lstrip()) or _COMMENT.match(row):
+            continue
+        started = started or bool(_DATA_LINE.match(row) and row.count(".") > 1)
+        started = started or len(_DECIMAL.findall(row)) > 4
+        if started and (not row[0].isalpha() or row.count(".") > 4):
             yield number, line
 
 
@@ -189,13 +212,15 @@ def _pole(layout: str, lines: Lines, numbers_in: Callable[[str], list[float]]) -
 
 def _columns(layout: str, text: str, columns: tuple[int, ...]) -> Pole:
     lines = list(_data_lines(text))
-    first, last, width = lines[0][1], lines[-1][1], len(lines[0][1].split())
+    first, last = [line for _, line in lines[:_SAMPLE_ROWS]], lines[-1][1]
+    width, length = mode(len(line.split()) for line in first), mode(map(len, first))
 
     def numbers_in(line: str) -> list[float]:
         # A later field that overflows its width joins its neighbour, which does no harm.
-        if len(fields := line.split()) < width and (line is last or len(line) != len(first)):
+        may_overflow = len(line) == length and line is not last and "\t" not in line
+        if len(fields := line.split()) < width and not may_overflow:
             raise ValueError("too few fields")
-        return [float(fields[column]) for column in columns]
+        return [float(fields[column].replace("−", "-")) for column in columns]
 
     return _pole(layout, lines, numbers_in)
 
@@ -227,6 +252,8 @@ def _finals(text: str, offsets: bool) -> Pole:
         if offsets:
             fields = (line[match.start(1) :][a:b].strip() or "nan" for a, b in _FINALS_OFFSETS)
             kind, x, x_error, y, y_error = fields
+            if kind not in ("I", "P", "nan"):
+                raise ValueError("the fields have moved")
         return [*map(float, (mjd, x, y, x_error, y_error)), kind == "P"]
 
     pole = _pole("IERS finals", lines := list(_data_lines(text)), numbers_in)
