@@ -8,7 +8,8 @@ import pytest
 from reading import read_noting, refusal
 
 import bayes_eou as eou
-from bayes_eou.data.series import MIXED, dates_of, timed_like, times_in
+from bayes_eou.data.epoch import MIXED, dates_of, times_in
+from bayes_eou.data.series import timed_like
 
 
 def hourly(zone, epoch="2021-03-27T00:00:00Z"):

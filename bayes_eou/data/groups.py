@@ -12,9 +12,10 @@ import pandas as pd
 from bayes_eou.data import cells, content, dates, names
 from bayes_eou.data.columns import choose
 from bayes_eou.data.convert import to_series
+from bayes_eou.data.epoch import MIXED
 from bayes_eou.data.options import Name
 from bayes_eou.data.rows import count
-from bayes_eou.data.series import MIXED, Series
+from bayes_eou.data.series import Series
 from bayes_eou.data.table import Column, Table, listed, printable
 from bayes_eou.support.arrays import Integers
 from bayes_eou.support.errors import EOUError

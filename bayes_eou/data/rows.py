@@ -1,15 +1,37 @@
-"""Rows in the order of time, each time once."""
+"""Rows of numbers, in the order of time and each time once."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from bayes_eou.support.arrays import Floats, Integers
 from bayes_eou.support.errors import EOUError
+from bayes_eou.support.limits import MAX_ROWS
 
 
 def count(number: int | np.integer, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def as_numbers(what: str, values: Any) -> np.ndarray:
+    if hasattr(values, "__len__") and getattr(values, "ndim", True) and len(values) > MAX_ROWS:
+        raise EOUError(f"{what} has {len(values):,} rows; the limit is {MAX_ROWS:,}. Fit a part.")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "mM":
+            raise EOUError(f"{what} holds dates or durations; eou.read converts those.")
+        is_complex = array.dtype.kind == "c" or (
+            array.dtype.kind == "O" and any(isinstance(item, complex) for item in array.flat)
+        )
+        array = np.array(array, dtype=complex if is_complex else float, order="C")
+    except EOUError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise EOUError(f"{what} must hold numbers ({error}); eou.read reads files.") from error
+    if np.ma.isMaskedArray(values):
+        array[np.ma.getmaskarray(values)] = complex(np.nan, np.nan) if is_complex else np.nan
+    return array
 
 
 def is_sorted(values: np.ndarray) -> bool:

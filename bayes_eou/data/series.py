@@ -2,28 +2,20 @@
 
 import hashlib
 from collections.abc import Sequence
-from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_eou.data.rows import count
+from bayes_eou.data.epoch import are_dates, has_dates, in_utc, origin_of, times_in
+from bayes_eou.data.rows import as_numbers, count
 from bayes_eou.data.units import SECONDS_IN, time_unit_named
 from bayes_eou.support.arrays import Complexes, Floats
-from bayes_eou.support.errors import EOUError, notice
-from bayes_eou.support.limits import MAX_ROWS
-
-if TYPE_CHECKING:
-    import pandas as pd
+from bayes_eou.support.errors import EOUError
 
 # Times within this share of a step from an even grid shift no phase by more than 0.2 degrees.
 _GRID_TOLERANCE = 1e-3
-# Polar motion counts Julian years, of which 2000.0 is this moment.
-_J2000 = "2000-01-01T12:00"
-# The zone of a record whose dates state several offsets from UTC.
-MIXED = "mixed"
 POLE_OFFSETS = "celestial pole offsets"
 
 
@@ -193,27 +185,16 @@ def axes_of(series: Series) -> list[str]:
 
 def at_times(z: ArrayLike, times: Any, sigma: ArrayLike | None = None) -> Series:
     """Dates become days since the first of them."""
-    if not _are_dates(array := np.atleast_1d(times)):
+    if not are_dates(array := np.atleast_1d(times)):
         return Series(z, t=times, sigma=sigma)
-    dates = _moments(array, "").tz_localize(None)
+    dates = in_utc(array, "").tz_localize(None)
     days = (dates - dates[0]).total_seconds().to_numpy() / SECONDS_IN["day"]
     return Series(z, t=days, sigma=sigma, time_unit="day", epoch=dates[0].isoformat())
-
-
-def _are_dates(array: np.ndarray) -> bool:
-    return bool(array.size) and (array.dtype.kind in "MU" or isinstance(array.flat[0], date | str))
 
 
 def fingerprint(series: Series) -> str:
     """A digest of the values, times and errors."""
     return series._fingerprint
-
-
-def has_dates(series: Series) -> bool:
-    unit = time_unit_named(series.time_unit)
-    of_the_pole = series.polar_motion or series.pole_offsets
-    in_calendar_years = of_the_pole and unit == "yr" and series.t[0] > 1000
-    return bool(series.epoch or in_calendar_years) and unit in SECONDS_IN
 
 
 def timed_like(series: Series, other: Series) -> Series:
@@ -229,93 +210,17 @@ def timed_like(series: Series, other: Series) -> Series:
         )
     t = other.t - (2000 if dated and not other.epoch else 0)
     t = t * (SECONDS_IN[theirs] / SECONDS_IN[ours])
-    t += times_in(series, _origin(other))[0] if dated else 0
+    t += times_in(series, origin_of(other))[0] if dated else 0
     labels: dict[str, Any] = other.labels | {"time_unit": series.time_unit, "epoch": series.epoch}
     return Series(other.z, t=t, sigma=other.sigma, latitude=other.latitude, **labels)
-
-
-def times_in(series: Series, times: Any) -> Floats:
-    """Numbers as they are, and dates (in the record's zone unless they say) as it counts them."""
-    array = np.atleast_1d(times)
-    if not _are_dates(array):
-        return _numbers("t", array)
-    if not has_dates(series):
-        raise EOUError(f"This series has no dates; give times as numbers, like {series.t[-1]:.8g}.")
-    seconds = (_moments(array, series.zone) - _origin(series)).total_seconds().to_numpy()
-    t = seconds / SECONDS_IN[time_unit_named(series.time_unit)] + (0 if series.epoch else 2000)
-    # Rounding must not put the date of a row on either side of it.
-    slack = 4 * np.spacing(np.abs(series.t[[0, -1]]).max())
-    rows = series.t[np.minimum(np.searchsorted(series.t, t - slack), len(series) - 1)]
-    return np.where(np.abs(rows - t) <= slack, rows, t)
-
-
-def dates_of(series: Series, t: ArrayLike) -> "pd.DatetimeIndex | None":
-    """The dates of the times t, in the record's zone if it has one. None if it has no dates."""
-    if not has_dates(series):
-        return None
-    import pandas as pd
-
-    length = SECONDS_IN[time_unit_named(series.time_unit)]
-    seconds = (np.atleast_1d(np.asarray(t, float)) - (0 if series.epoch else 2000)) * length
-    steps = np.abs(np.concatenate([np.diff(seconds), np.diff(series.t) * length]))
-    # The coarsest rounding that moves no date by more than a thousandth of a step.
-    step = steps[steps > 0].min(initial=np.inf)
-    unit = "s" if step >= 500 else "ms" if step >= 0.5 else "us"
-    dates = (_origin(series) + pd.Index(np.rint(seconds * 1e6).astype("m8[us]"))).round(unit)
-    return dates.tz_convert("UTC" if series.zone == MIXED else series.zone or None)
-
-
-def _origin(series: Series) -> "pd.Timestamp":
-    import pandas as pd
-
-    return pd.to_datetime(series.epoch or _J2000, utc=True).as_unit("us")
-
-
-def _moments(given: np.ndarray, zone: str) -> "pd.DatetimeIndex":
-    import pandas as pd
-
-    try:
-        dates = pd.to_datetime(given, utc=True, format="ISO8601")
-    except (TypeError, ValueError) as error:
-        raise EOUError("Cannot read those dates; write them like 2020-01-31T12:00.") from error
-    bare = np.array([pd.Timestamp(each).tz is None for each in given.tolist()] if zone else False)
-    if zone == MIXED and bare.any():
-        notice("The record's dates have several offsets, so dates without one were taken as UTC.")
-    if zone == MIXED or not bare.any():
-        return dates
-    local = dates.tz_localize(None).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-    if (unclear := bare & local.isna() & dates.notna()).any():
-        cause = f"The clocks of {zone} skip or repeat {dates[unclear][0]:%Y-%m-%d %H:%M}"
-        raise EOUError(f"{cause}; write the dates with their offsets, like 2020-01-31T12:00+01:00.")
-    return dates.where(~bare, local.tz_convert("UTC"))
 
 
 def time_in_words(series: Series, row: int) -> str:
     return f"t = {series.t[row]:.6g} (row {row + 1:,})"
 
 
-def _numbers(what: str, values: Any) -> np.ndarray:
-    if hasattr(values, "__len__") and getattr(values, "ndim", True) and len(values) > MAX_ROWS:
-        raise EOUError(f"{what} has {len(values):,} rows; the limit is {MAX_ROWS:,}. Fit a part.")
-    try:
-        array = np.asarray(values)
-        if array.dtype.kind in "mM":
-            raise EOUError(f"{what} holds dates or durations; eou.read converts those.")
-        is_complex = array.dtype.kind == "c" or (
-            array.dtype.kind == "O" and any(isinstance(item, complex) for item in array.flat)
-        )
-        array = np.array(array, dtype=complex if is_complex else float, order="C")
-    except EOUError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise EOUError(f"{what} must hold numbers ({error}); eou.read reads files.") from error
-    if np.ma.isMaskedArray(values):
-        array[np.ma.getmaskarray(values)] = complex(np.nan, np.nan) if is_complex else np.nan
-    return array
-
-
 def _values(z: ArrayLike) -> np.ndarray:
-    array = _numbers("z", z)
+    array = as_numbers("z", z)
     if array.size == 0:
         raise EOUError("The series is empty; give it at least one row.")
     if array.dtype.kind == "c" and array.ndim == 1:
@@ -353,11 +258,11 @@ def _times(n: int, dt: float | None, t: ArrayLike | None) -> Floats:
     if (dt is None) == (t is None):
         raise EOUError("Give either the time step dt or the times t, and not both.")
     if t is None:
-        step = _numbers("dt", dt)
+        step = as_numbers("dt", dt)
         if step.ndim or step.dtype.kind == "c" or not 0 < step < np.inf:
             raise EOUError("dt must be one positive number; pass an array of times as t=.")
         return np.arange(n, dtype=float) * float(step)
-    times = _numbers("t", t)
+    times = as_numbers("t", t)
     if times.shape != (n,) or times.dtype.kind == "c":
         raise EOUError(f"t must hold {n} real times, one a value, but its shape is {times.shape}.")
     unusable = np.flatnonzero(~np.isfinite(times))
@@ -374,7 +279,7 @@ def _times(n: int, dt: float | None, t: ArrayLike | None) -> Floats:
 
 
 def _errors(sigma: ArrayLike, xy: Floats) -> Floats:
-    array = _numbers("sigma", sigma)
+    array = as_numbers("sigma", sigma)
     if array.dtype.kind == "c":
         array = np.stack([array.real, array.imag], axis=-1)
     elif array.shape == (len(xy),):
@@ -396,7 +301,7 @@ def _errors(sigma: ArrayLike, xy: Floats) -> Floats:
 
 
 def _latitudes(latitude: ArrayLike, n: int) -> Floats:
-    array = _numbers("latitude", latitude)
+    array = as_numbers("latitude", latitude)
     if array.shape not in ((), (n,)) or array.dtype.kind == "c" or np.any(np.abs(array) > 90):
         raise EOUError(f"latitude must be one number or {n:,}, in degrees north from -90 to 90.")
     return np.broadcast_to(array, n).copy()

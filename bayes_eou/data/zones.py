@@ -8,8 +8,8 @@ from zoneinfo import available_timezones
 import numpy as np
 import pandas as pd
 
+from bayes_eou.data.epoch import MIXED
 from bayes_eou.data.options import flag
-from bayes_eou.data.series import MIXED
 from bayes_eou.data.table import Column, Table, printable
 from bayes_eou.support.errors import EOUError
 

@@ -4,7 +4,8 @@ import html
 import re
 from collections.abc import Iterator
 
-from bayes_eou.data.series import Series, dates_of
+from bayes_eou.data.epoch import dates_of
+from bayes_eou.data.series import Series
 from bayes_eou.inference.bayes.posterior import Fit, run_of, statistics_of
 from bayes_eou.inference.check import Check
 from bayes_eou.inference.results.result import labels_for, problem_of

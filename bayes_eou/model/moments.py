@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_eou.data.series import Series, has_dates, times_in
+from bayes_eou.data.epoch import has_dates, times_in
+from bayes_eou.data.series import Series
 from bayes_eou.support.errors import EOUError
 
 Moments = tuple[float, ...] | tuple[str, ...]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_eou.data.series import has_dates
+from bayes_eou.data.epoch import has_dates
 from bayes_eou.data.units import SECONDS_IN, time_unit_named
 from bayes_eou.likelihood.integral import Integral
 from bayes_eou.model.survey import Survey

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_eou.data.series import Series, as_z, dates_of
+from bayes_eou.data.epoch import dates_of
+from bayes_eou.data.series import Series, as_z
 from bayes_eou.inference.bayes.phases import Phases, followed_times
 from bayes_eou.inference.bayes.smoother import (
     SAME_TIME,

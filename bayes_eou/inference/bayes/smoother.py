@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_eou.data.series import Series, times_in
+from bayes_eou.data.epoch import times_in
+from bayes_eou.data.series import Series
 from bayes_eou.likelihood.kalman import KalmanSmoother, with_rows_at
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.linear.bridges import bridged

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from bayes_eou.data.series import Series, dates_of
+from bayes_eou.data.epoch import dates_of
+from bayes_eou.data.series import Series
 
 
 def with_dates(table: pd.DataFrame, series: Series) -> pd.DataFrame:

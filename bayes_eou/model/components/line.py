@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from bayes_eou.data.series import Series, has_dates, times_in
+from bayes_eou.data.epoch import has_dates, times_in
+from bayes_eou.data.series import Series
 from bayes_eou.linear.blocks import Block
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.band import Band, in_band

@@ -10,7 +10,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bayes_eou.data.constituents import catalogue, known_constituent, tidal_waves
-from bayes_eou.data.series import Series, has_dates, times_in
+from bayes_eou.data.epoch import has_dates, times_in
+from bayes_eou.data.series import Series
 from bayes_eou.model.band import Band, in_band
 from bayes_eou.model.defaults import log_normal
 from bayes_eou.model.harmonics import Harmonics
