@@ -1,4 +1,4 @@
-"""Sample the posterior of a model for any bivariate series."""
+"""Sample the posterior of a model for any series."""
 
 from argparse import ArgumentParser, Namespace
 

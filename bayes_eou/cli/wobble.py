@@ -6,6 +6,7 @@ C01 gets a model in which the errors, the forcing and the annual ellipse change 
 
 from argparse import ArgumentParser, Namespace
 from contextlib import closing
+from functools import cache
 from typing import TYPE_CHECKING
 
 from bayes_eou.cli import flags
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayes_eou.data.series import Series
-    from bayes_eou.inference.bayes.nuts import Sampling
     from bayes_eou.polar.wobble import Comparisons
     from bayes_eou.report.findings import Findings
     from bayes_eou.support.aside import Aside
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 # What the second process needs. A trial with fewer draws is over before it could help.
 _IMPORTED_ASIDE = ("bayes_eou.polar.wobble", "bayes_eou.report.findings", "nutpie")
 _DRAWS_WORTH_ASIDE = 1000
+_STUDIES_ASIDE = ("evidence", "scaling")
+_EXCITATION = "Sampling with the measured excitation, and without"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -87,16 +89,16 @@ def _steady(
 
     fit = analysis.sample_wobble(series, arguments)
     sampling = analysis.sampling_of(arguments, fit.seed)
-    compared = aside.submit(compare_methods, fit, sampling, arguments.replicates, arguments.workers)
-    scaled = aside.submit(examine, fit, ["scaling"])
+    options = arguments.replicates, arguments.workers, forcing
+    compared = cache(aside.submit(compare_methods, fit, sampling, *options))
+    weighed = aside.submit(examine, fit, _STUDIES_ASIDE)
     fit.save(folder.file("posterior.nc"))
-    say("Comparing other methods, and checking the model")
+    say("Comparing other methods, and checking the model", *[_EXCITATION] * bool(forcing))
     # Two processes' bars would overwrite each other.
     with showing_progress(not aside.is_apart):
-        findings = examine(fit, ["check", "evidence", "paths"])
-        drawn = Drawn.of(findings)
-    beside, findings = compared(), findings.with_scaling_of(scaled())
-    _add_excitation(beside, forcing, sampling)
+        findings = examine(fit, ["check", "paths"])
+        drawn = Drawn.of(findings, compared)
+    beside, findings = compared(), findings.with_studies_of(weighed(), _STUDIES_ASIDE)
     origin = analysis.origin_of(arguments, fit.seed)
     _summarise(findings, beside, [*HEADLINE, *ANNUAL, CHANGE], folder)
     say(survival(findings.summary, beside))
@@ -130,7 +132,9 @@ def _through_time(
     if arguments.replicates:
         options = {"replicates": arguments.replicates, "executor": arguments.workers}
         beside.add_bootstrap(fit, fit.model, seed=fit.seed, progress=True, **options)
-    _add_excitation(beside, forcing, usual)
+    if forcing:
+        say(_EXCITATION)
+        beside.add_excitation(*forcing, usual)
     study = history.History(fit, beside)
     findings = replace(findings, check=findings.check and HistoryCheck.of(findings.check))
     origin = analysis.origin_of(arguments, fit.seed)
@@ -141,12 +145,6 @@ def _through_time(
     analysis.say_verdict(findings)
     folder.write("report.html", history_report.history_report(study, findings, origin))
     return findings
-
-
-def _add_excitation(beside: "Comparisons", forcing: "Forcing", sampling: "Sampling") -> None:
-    if forcing:
-        say("Sampling with the measured excitation, and without")
-        beside.add_excitation(*forcing, sampling)
 
 
 def _summarise(

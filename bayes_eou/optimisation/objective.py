@@ -120,7 +120,9 @@ class Objective:
         batches = np.array_split(points, math.ceil(len(points) / size))
         with activity("Evaluating the likelihood", len(batches)):
             # The threads share the data, and copy none of it.
-            found = map_in_threads(lambda number: evaluate(batches[number]), len(batches), rows=1)
+            found = map_in_threads(
+                lambda k: evaluate(batches[k]), len(batches), rows=1, compiled=True
+            )
         values, gradients = map(np.concatenate, zip(*found, strict=True))
         return values, gradients
 

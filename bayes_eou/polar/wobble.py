@@ -125,11 +125,22 @@ def compare_methods(
     sampling: Sampling,
     replicates: int | None = None,
     executor: Any = None,
+    forcing: tuple[Series, Series] | None = None,
 ) -> Comparisons:
     """The driven model, the Whittle posterior, the bootstrap, and the paper's narrow-band fits.
 
     ``replicates=0`` leaves out the bootstraps; None leaves out only the slow one of the filter.
+    ``forcing`` adds the fits of ``add_excitation``.
     """
+    beside = _other_methods(fit, sampling, replicates, executor)
+    if forcing:
+        beside.add_excitation(*forcing, sampling)
+    return beside
+
+
+def _other_methods(
+    fit: Fit, sampling: Sampling, replicates: int | None, executor: Any
+) -> Comparisons:
     series, model, beside = fit.series, read_model(MODEL), Comparisons()
     shared: dict[str, Any] = {"seed": fit.seed, "executor": executor, "progress": sampling.progress}
     beside.attempt(

@@ -1,6 +1,7 @@
 """The report of ``bayes-eou wobble``."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -80,17 +81,20 @@ _PUBLISHED = (
 
 
 class Drawn(NamedTuple):
-    """The sections with most of the figures. They need neither other methods nor other priors."""
+    """The sections with most of the figures. They need not wait for the refits of other priors."""
 
     fit: Page
     checks: Page
+    methods: Page
 
     @classmethod
-    def of(cls, findings: Findings) -> "Drawn":
-        drawn = cls(Page(), Page())
+    def of(cls, findings: Findings, compared: Callable[[], Comparisons]) -> "Drawn":
+        """``compared`` is called last, since it may have to wait."""
+        drawn = cls(Page(), Page(), Page())
         sections.figures(drawn.fit, findings)
         through_time(drawn.fit, findings.fit)
         sections.checks(drawn.checks, findings)
+        _methods(drawn.methods, findings, compared())
         return drawn
 
 
@@ -122,7 +126,7 @@ def wobble_report(
     if beside.excited:
         excitation_section(page, beside.excited)
     page.include(drawn.fit)
-    _methods(page, findings, beside)
+    page.include(drawn.methods)
     _literature(page, findings)
     sections.priors(page, findings, HEADLINE)
     page.include(drawn.checks)
@@ -213,7 +217,7 @@ def _methods(page: Page, findings: Findings, beside: Comparisons) -> None:
     for boot in beside.results.get("bootstrap", ()):
         assert isinstance(boot, Bootstrap)
         names = [*HEADLINE, "annual_psi", *ANNUAL]
-        both = {"posterior": findings.summary, "bootstrap": beside.summaries()["bootstrap"]}
+        both = {"posterior": readable(findings.table), "bootstrap": beside.summaries()["bootstrap"]}
         page.table(side_by_side(both, names))
         compared = readable(compare(fit, boot, amplitudes=findings.paths is not None))
         apart = compared[compared.index.isin(names) & (compared["note"] != "")]

@@ -39,9 +39,9 @@ class Findings:
     paths: xr.Dataset | None
     remarks: dict[str, list[str]]
 
-    def with_scaling_of(self, other: "Findings") -> "Findings":
-        remarks = self.remarks | {"scaling": other.remarks["scaling"]}
-        return replace(self, scaling=other.scaling, remarks=remarks)
+    def with_studies_of(self, other: "Findings", names: Collection[str]) -> "Findings":
+        remarks = self.remarks | {name: other.remarks[name] for name in names}
+        return replace(self, remarks=remarks, **{name: getattr(other, name) for name in names})
 
     @cached_property
     def misfit(self) -> str:
@@ -104,16 +104,13 @@ def examine(fit: Fit, studies: Collection[str] = _STUDIES, *, amplitudes: bool =
         component.key("rho") in priors_of(fit.model) for component in oscillators_of(fit.model)
     )
     paths = attempt("paths", lambda: paths_of(fit), small)
-    findings = Findings(
-        fit,
-        attempt("scaling", lambda: sensitivity(fit, amplitudes=amplitudes and paths is not None)),
-        attempt("check", lambda: check(fit)),
-        attempt("evidence", lambda: ellipticity(fit), elliptical),
-        paths,
-        remarks,
+    checked = attempt("check", lambda: check(fit))
+    evidence = attempt("evidence", lambda: ellipticity(fit), elliptical)
+    scaling = attempt(
+        "scaling", lambda: sensitivity(fit, amplitudes=amplitudes and paths is not None)
     )
     if "paths" in studies and not small:
         remarks["paths"].append(
             f"Beyond {_MOST_ROWS:,} rows this is left to fit.summary(amplitudes=True) in Python."
         )
-    return findings
+    return Findings(fit, scaling, checked, evidence, paths, remarks)

@@ -108,6 +108,6 @@ def _exact(
         return found.log_integral, drawn - coupling.move(model, own)
 
     with one_blas_thread, activity("Drawing the constituents", len(rows)):
-        found = map_in_threads(exact, len(rows), rows=len(problem.series))
+        found = map_in_threads(exact, len(rows), rows=len(problem.series), compiled=True)
     logarithms, drawn = map(np.array, zip(*found, strict=True))
     return given_centre + logarithms - sampled, drawn
