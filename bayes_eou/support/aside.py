@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.errors import notice
 from bayes_eou.support.parallel import Job, outcome_of
-from bayes_eou.support.workers import local_cores, one_process
+from bayes_eou.support.workers import end, local_cores, one_process
 
 Value = TypeVar("Value")
 
@@ -53,7 +53,7 @@ class Aside:
 
     def close(self) -> None:
         if self._pool:
-            self._pool.shutdown(kill_workers=True)
+            end(self._pool)
 
 
 def _prepare(modules: tuple[str, ...], thresholds: tuple[int, int, int]) -> None:

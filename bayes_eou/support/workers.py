@@ -56,6 +56,14 @@ def one_process(environment: dict[str, str] | None = None) -> Any:
     )
 
 
+def end(pool: Any) -> None:
+    """loky does not wait for the thread that frees its semaphores, and then warns of a leak."""
+    feeder = pool._call_queue._thread
+    pool.shutdown(kill_workers=True)
+    if feeder:
+        feeder.join(timeout=1)
+
+
 class LocalWorkers:
     """One pool for each process, so that a death costs one task and points to its cause."""
 
@@ -75,7 +83,7 @@ class LocalWorkers:
         try:
             future: Future[Any] = self._idle[-1].submit(job)
         except BrokenProcessPool:
-            self._idle.pop().shutdown(kill_workers=True)
+            end(self._idle.pop())
             return self.submit(job)
         self._busy[future] = self._idle.pop()
         return future
@@ -88,7 +96,7 @@ class LocalWorkers:
 
     def close(self) -> None:
         for pool in [*self._busy.values(), *self._idle]:
-            pool.shutdown(kill_workers=True)
+            end(pool)
 
 
 class BorrowedWorkers:
