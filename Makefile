@@ -13,7 +13,7 @@ test: $(VENV)/installed-test
 	$(PYTEST) $(ARGS)
 
 test-slow: $(VENV)/installed-test
-	$(PYTEST) --dist=worksteal -m slow $(ARGS)
+	$(PYTEST) --dist=worksteal -m 'slow or lengthy' $(ARGS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

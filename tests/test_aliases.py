@@ -67,6 +67,7 @@ def log_mass_about(beta, stated):
         ({"period": "LogNormal(0, 1.5)", "Q": "LogNormal(3, 1)"}, range(8)),
     ],
 )
+@pytest.mark.lengthy
 def test_the_share_left_out_agrees_with_quadrature(stated, turns):
     sense = {"rotation": "anticlockwise"} if "period" in stated else {}
     fit = quiet_fit(SERIES, eou.EOU(**stated, **sense, **SHAPE))

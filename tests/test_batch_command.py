@@ -118,6 +118,7 @@ def test_orientations_across_the_seam_are_neighbours(windows):
     assert float(psi["highest"]) - float(psi["lowest estimate"]) < 0.3
 
 
+@pytest.mark.lengthy
 def test_the_report_of_a_large_batch_stays_small(windows):
     one = windows.query("id == 50")
     large = pd.concat([one.assign(id=number) for number in range(1000)], ignore_index=True)

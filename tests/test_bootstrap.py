@@ -83,6 +83,7 @@ def test_a_circle_has_no_phases_to_lose_so_whittle_takes_the_papers_scheme():
 
 
 @pytest.mark.parametrize("executor", [None, 2, "threads"])
+@pytest.mark.lengthy
 def test_the_result_does_not_depend_on_the_workers(series, boot, executor):
     with ThreadPoolExecutor(3) as threads:
         chosen = threads if executor == "threads" else executor

@@ -42,6 +42,7 @@ def is_calibrated(study):
 
 
 @pytest.mark.parametrize("likelihood", ["exact", "kalman"])
+@pytest.mark.lengthy
 def test_the_exact_likelihoods_are_calibrated(likelihood):
     study = calibrate(PRIORS, T, likelihood=likelihood, simulations=60)
     assert (study.summary()["series"] == 60).all()

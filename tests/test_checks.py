@@ -114,6 +114,7 @@ def test_a_fixed_shape_has_no_bayes_factor():
 
 @pytest.mark.filterwarnings("ignore:.*DataTree.ds", "ignore:Estimated shape parameter")
 @pytest.mark.parametrize("likelihood", ["whittle", "exact", "kalman"])
+@pytest.mark.lengthy
 def test_loo_ranks_the_true_model_first(likelihood):
     models = {"circle": eou.EOU(rho=1), "ellipse": eou.EOU()}
     fits = {name: quiet_fit(SERIES, m, likelihood, draws=250) for name, m in models.items()}

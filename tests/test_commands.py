@@ -171,6 +171,7 @@ def test_a_wrong_model_is_flagged_above_the_answer(tmp_path):
     assert text.index("FAILS its checks") < text.index("with a period of")
 
 
+@pytest.mark.lengthy
 def test_a_study_that_cannot_be_made_leaves_the_rest_of_the_report(home, tmp_path, monkeypatch):
     monkeypatch.setattr(findings, "ellipticity", lambda fit: np.linalg.cholesky([[-1.0]]))
     monkeypatch.setattr(findings, "_MOST_ROWS", 100)
@@ -217,6 +218,7 @@ def test_sensitivity_finds_the_prior_that_conflicts(studied):
     assert f"{NAME} Q moves most under “@<b>tight”" in Report(studied).text
 
 
+@pytest.mark.lengthy
 def test_sensitivity_is_the_same_from_the_data_as_from_a_saved_posterior(home, studied, tmp_path):
     flags = ["--model", home / "model.toml", "--seed", 1, "--workers", 1, "--out", tmp_path]
     assert run("sensitivity", home / FILE, *flags).status == 0

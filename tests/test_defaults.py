@@ -72,10 +72,12 @@ def test_stated_errors_are_used(model):
     assert_covers(fit, alpha=0.02, A2=0.05, beta=0.8)
 
 
+@pytest.mark.lengthy
 def test_the_search_adds_noise_to_errors_that_are_too_small():
     assert_covers(fit_and_notices(with_errors(noise=0.6))[0], alpha=0.02, A2=0.05, noise_sd=0.6)
 
 
+@pytest.mark.lengthy
 def test_in_a_band_noise_stands_for_the_errors():
     fit, said = fit_and_notices(with_errors(rows=1500), eou.EOU(), band=(-0.3, 0.3))
     assert "the model gains eou.Noise()" in said

@@ -54,6 +54,7 @@ def test_a_posterior_agrees_with_quadrature_of_the_dense_density(likelihood):
 @pytest.mark.parametrize("psi", [0.3, np.pi / 2])
 @pytest.mark.parametrize("eccentricity", [0.1, 0.8, 0.999])
 @pytest.mark.parametrize(("sense", "size", "dt"), [(1, 1e-9, 3600.0), (-1, 1e7, 1e-4)])
+@pytest.mark.lengthy
 def test_defaults_alone_find_the_peak(sense, size, dt, eccentricity, psi):
     truth = {"alpha": 0.02 / dt, "beta": sense * 0.8 / dt, "A2": size**2 / dt}
     truth |= {"rho": (1 - eccentricity**2) ** 0.25, "psi": psi}

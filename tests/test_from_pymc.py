@@ -83,6 +83,7 @@ def test_what_leaves_out_a_varying_mean_says_so(sampled, tmp_path):
     assert eou.check(fit).ok
 
 
+@pytest.mark.lengthy
 def test_pymcs_own_predictive_draws_and_loo_work(sampled, fit):
     import arviz
 
@@ -303,6 +304,7 @@ def test_a_mean_that_a_potential_subtracted_is_part_of_the_fit(tmp_path):
         (lambda: pm.LogNormal("a", pm.Normal("b"), 1), "a PyMC model"),
     ],
 )
+@pytest.mark.lengthy
 def test_a_prior_is_recognised_only_where_it_is_the_whole_story(make, text, tmp_path):
     with pm.Model() as model:
         eou.observe("z", SERIES, TRUTH.replace(alpha=make()), likelihood="exact")

@@ -188,6 +188,7 @@ def test_methods_state_what_was_used_and_what_failed(fit):
         assert words in wrong
 
 
+@pytest.mark.lengthy
 def test_a_command_gives_the_methods_of_its_saved_posterior_and_figures_for_a_column(tmp_path):
     file = write_series(tmp_path / "series.csv", SERIES)
     assert run("fit", file, "--seed", 1, "--out", tmp_path).status == 0

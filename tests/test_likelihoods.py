@@ -170,6 +170,7 @@ def test_gradients_on_a_one_sided_band_and_an_untidy_series():
     assert_gradient(*kernel_and_theta(untidy_series(), oracle.model_of(PARTS, 0.2), "kalman"))
 
 
+@pytest.mark.lengthy
 def test_a_long_filter_run_in_stretches_equals_the_exact_likelihood():
     series, model = simulated(PARTS[:2], 0.3, 9000), oracle.model_of(PARTS[:2], 0.3)
     (kalman, theta), (exact, _) = (kernel_and_theta(series, model, n) for n in ("kalman", "exact"))

@@ -74,6 +74,7 @@ def test_stretch_is_a_normal_on_the_plane_of_ellipses():
         ("[LogNormal(-30, 1), Gamma(2, 1)]", [stats.lognorm(1, 0, np.exp(-30)), stats.gamma(2)]),
     ],
 )
+@pytest.mark.lengthy
 def test_a_mixture_has_the_quantiles_and_density_of_its_parts(text, parts):
     mixture = prior(f"Mixture({text}, [0.7, 0.3])")
     p = np.r_[1e-9, np.linspace(0, 1, 2001)[1:-1], 1 - 1e-9]

@@ -151,7 +151,13 @@ def current():
     return eou.simulate(inertial + slow + tide + eou.Noise(1), np.arange(960) / 24, seed=1)
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in MODELS.glob("*.toml")))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(x, marks=[pytest.mark.lengthy] * (x in ("wobble-history", "polar-forecast")))
+        for x in sorted(path.stem for path in MODELS.glob("*.toml"))
+    ],
+)
 def test_every_shipped_model_has_one_density_by_both_routes(name):
     model = eou.read_model(name)
     if name in ("drifter", "drifter-track", "tides"):
@@ -256,6 +262,7 @@ def test_a_family_that_pymc_lacks_is_named():
         eou.to_pymc(SERIES, eou.EOU(beta="BetaScaled(2, 2, 0.5, 1)"))
 
 
+@pytest.mark.lengthy
 def test_the_pymc_sampler_gives_a_whole_fit(tmp_path, capfd):
     options = {"seed": 7, "tune": 300, "target_accept": 0.85, "progress": False}
     fit = eou.fit(SERIES, eou.EOU(**FAMILIES[3]), likelihood="exact", sampler="pymc", **options)

@@ -73,6 +73,7 @@ FIXED = "[[eou]]\nalpha = 0.1\nbeta = 1\nrho = 1\nA2 = 1\n"
 
 
 @pytest.mark.parametrize("command", ["fit", "bootstrap", "sensitivity", "batch"])
+@pytest.mark.lengthy
 def test_a_suggested_model_that_was_edited_in_place_is_used_and_kept(command, data, out):
     model = out / "suggested-model.toml"
     model.write_text(EDITED)
@@ -86,6 +87,7 @@ def test_a_suggested_model_that_was_edited_in_place_is_used_and_kept(command, da
     assert (out / "bootstrap.nc").exists() == (command == "bootstrap")
 
 
+@pytest.mark.lengthy
 def test_a_posterior_is_studied_in_its_own_folder_and_left_as_it_is(data, tmp_path):
     saved = eou.fit(eou.read(data), eou.EOU(), seed=1, progress=False).save(
         tmp_path / "posterior.nc"
@@ -275,6 +277,7 @@ def interrupted(*words, after):
 
 
 @posix
+@pytest.mark.lengthy
 def test_ctrl_c_before_there_is_a_posterior_leaves_the_earlier_result(out):
     before = contents(out)
     flags = ("--draws", 500_000, "--tune", 500_000, "--out", out, "--overwrite")

@@ -125,6 +125,7 @@ def test_jax_has_the_value_and_the_gradient_with_a_mean_that_varies():
     assert terms.sum() == pytest.approx(expected(flat), rel=1e-11)
 
 
+@pytest.mark.lengthy
 def test_sampling_never_computes_the_pointwise_terms():
     with pm.Model() as context:
         eou.observe("z", LONG, eou.EOU(alpha=pm.LogNormal("alpha")))

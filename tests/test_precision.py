@@ -43,6 +43,7 @@ def is_right(value, expected):
 
 
 @pytest.mark.parametrize("likelihood", ORACLES)
+@pytest.mark.lengthy
 def test_extreme_values_are_right_or_impossible(likelihood):
     kept = wrong_unchecked = 0
     for seed in range(200):

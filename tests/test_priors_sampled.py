@@ -42,6 +42,7 @@ CASES = [
 
 
 @pytest.mark.parametrize("stated", CASES, ids=lambda case: f"{case['rho']} {case['psi']}")
+@pytest.mark.lengthy
 def test_without_information_the_posterior_is_the_prior(stated):
     fit = quiet_fit(SERIES, eou.EOU(**stated) + DEAFENING, draws=3000)
     for name, text in stated.items():

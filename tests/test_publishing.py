@@ -90,6 +90,7 @@ def test_a_table_compiles_whatever_the_names(tide, tmp_path):
 
 
 @pytest.mark.parametrize(("size", "side"), [((3.4, 2.8), 1), ((6.8, 5.2), 2)])
+@pytest.mark.lengthy
 def test_every_plot_fits_a_column_and_a_panel(fading, size, side):
     with collected_notices():
         plot, check, scaling = eou.plot, eou.check(fading), eou.sensitivity(fading)

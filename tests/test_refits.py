@@ -95,6 +95,7 @@ def test_a_refit_with_a_period_in_the_wrong_unit_is_failed_and_explained(tmp_pat
         (eou.EOU() + eou.EOU("slow", beta=0, rho=1), False),
     ],
 )
+@pytest.mark.lengthy
 def test_a_period_far_longer_than_the_record_is_pointed_out(model, slipped):
     assert ("slip of units" in str(quiet_fit(SERIES, model, draws=50, tune=100).verdict)) == slipped
 

@@ -36,6 +36,7 @@ def said_of(series, model=MODEL, **options):
 
 
 @pytest.mark.parametrize("part", FAULTS)
+@pytest.mark.lengthy
 def test_the_search_adds_the_part_and_nothing_else(part, tmp_path):
     found = eou.suggest(FAULTS[part](), progress=False)
     assert set(found.words.split(" + ")) - {"oscillation", "noise"} == {part}
@@ -55,6 +56,7 @@ def test_a_likelihood_that_was_asked_for_is_kept():
 
 
 @pytest.mark.parametrize("part", FAULTS)
+@pytest.mark.lengthy
 def test_the_mended_model_passes(part):
     fit, _ = said_of(series := FAULTS[part]())
     mended, alarm = said_of(series, eou.check(fit, replicates=100).model)
@@ -110,6 +112,7 @@ def test_a_line_on_a_fourier_frequency_is_no_fault(likelihood):
     assert all(eou.check(fit, replicates=100).tests.at["flat residuals", "ok"] for fit in fits)
 
 
+@pytest.mark.lengthy
 def test_a_spare_background_does_not_trade_places_with_the_noise():
     series, model = lines(0)
     fit = quiet_fit(series, model + eou.Matern("spare"))

@@ -155,6 +155,7 @@ def test_the_ends_under_other_priors_agree_with_quadrature_of_the_dense_density(
     assert abs(row["lower"] / expected[1] - 1) > 0.08
 
 
+@pytest.mark.lengthy
 def test_a_power_scaling_that_fails_is_reported_as_a_failure(fit, monkeypatch, tmp_path):
     psense = arviz_stats.psense
     monkeypatch.setattr(
@@ -182,6 +183,7 @@ def test_a_refit_that_fails_gives_no_shift_and_no_reassurance():
     assert INSENSITIVE not in set(table["verdict"])
 
 
+@pytest.mark.lengthy
 def test_one_table_holds_priors_bands_and_models(fit):
     models = {"noisy": eou.EOU() + eou.Noise()}
     table = eou.sensitivity(fit, bands=[(-0.14, 0.14)], models=models, executor=1)

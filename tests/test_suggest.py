@@ -40,6 +40,7 @@ def test_noise_is_found_and_the_choice_is_said(capsys):
 
 @KALMAN
 @pytest.mark.parametrize("spoil", [lambda series: series, gappy])
+@pytest.mark.lengthy
 def test_the_strongest_of_two_oscillations_keeps_the_plain_names(spoil):
     fit = eou.fit(spoil(TWO), seed=1, progress=False)
     assert_covers(fit, period=PERIOD, Q=Q, oscillation2_beta=0.3)

@@ -16,9 +16,15 @@ from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.values import fixed_values
 
 FORMS = list(itertools.product(LAYOUTS, SPREADS))
+LENGTHY = list(itertools.product(["chain", "shared driver", "two drivers"], ["equal", "distinct"]))
 
 
-@pytest.fixture(params=range(len(FORMS)), ids=[", ".join(form) for form in FORMS])
+@pytest.fixture(
+    params=[
+        pytest.param(k, id=", ".join(form), marks=[pytest.mark.lengthy] * (form in LENGTHY))
+        for k, form in enumerate(FORMS)
+    ]
+)
 def seed(request):
     return request.param
 
@@ -131,6 +137,7 @@ def test_a_slow_cascade_keeps_its_digits_when_a_step_changes_little():
 
 
 @pytest.mark.parametrize("layout", ["alone", "chain", "shared driver"])
+@pytest.mark.lengthy
 def test_simulated_series_have_the_dense_covariance(layout):
     case, count = random_case(layout, "equal", 4), 1500
     t, sigma = np.array([0, 0.1, 0.6, 0.65, 3, 3.5]), np.tile([0.1, 0.7], (6, 1))

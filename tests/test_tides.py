@@ -133,6 +133,7 @@ def test_the_likelihood_is_the_dense_density_with_the_constituents_integrated_ou
 
 
 @pytest.mark.parametrize("tolerated", [coefficients.LARGEST_ERRORS, (0, 0, 9), (0, 0, 0)])
+@pytest.mark.lengthy
 def test_the_posterior_is_that_of_quadrature(tolerated, monkeypatch):
     """With less error tolerated, the draws are weighted by its parabolas, or by all of it."""
     monkeypatch.setattr(coefficients, "LARGEST_ERRORS", tolerated)
@@ -290,6 +291,21 @@ def test_an_inertial_peak_and_outliers_are_estimated_with_the_tide():
     assert list(fit.outliers().index) == [40, 41, 200, 333]
     beta = fit.summary(0.999).loc["inertial_beta"]
     assert -9 < beta["lower"] < -8 < beta["upper"] < -7
+    assert holds(fit.constituents(0.999), "M2", {"semi_major": 1.0, "phase": 100})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("jitter", [0, 0.3])
+def test_with_no_model_the_inertial_peak_is_not_merged_with_the_diurnal_tide(jitter):
+    rng, period = np.random.default_rng(1), 17.7 / 24
+    t = (np.arange(744) + jitter * rng.uniform(0, 1, 744)) / 24
+    inertial = eou.EOU("inertial", alpha=0.4, beta=-2 * np.pi / period, rho=1, A2=0.1)
+    z = tide(t) + eou.simulate(inertial + eou.EOU("red", **RED) + eou.Noise(0.03), t, seed=rng).z
+    z[rng.random(744) < 0.03] = z[300:330] = np.nan
+    fit = quiet(eou.fit, dated(z, t, latitude=LATITUDE), **QUICK)
+    found = fit.summary(0.999).loc["period"]
+    assert fit.verdict.ok
+    assert 16 / 24 < found["lower"] < period < found["upper"] < 19.6 / 24
     assert holds(fit.constituents(0.999), "M2", {"semi_major": 1.0, "phase": 100})
 
 

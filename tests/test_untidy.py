@@ -174,6 +174,7 @@ def test_pymc_samples_the_same_posterior(series, model):
     assert observed.outliers().index.tolist() == WILD
 
 
+@pytest.mark.lengthy
 def test_the_command_reports_it_all(series, tmp_path):
     dates = pd.Timestamp("2031-03-01") + pd.to_timedelta(T, "D").round("s")
     table = pd.DataFrame({"time": dates, "lat": LATITUDE, "u": series.z.real, "v": series.z.imag})
@@ -205,6 +206,7 @@ def test_a_forecast_follows_the_change_whichever_times_are_asked_for(fit):
     assert alone.drop("date").tolist() == pytest.approx(dense.drop("date").tolist(), abs=1e-6)
 
 
+@pytest.mark.lengthy
 def test_the_latitudes_go_with_the_series(series, tmp_path):
     def own(beta):
         return eou.EOU(beta=beta, rho=1) + eou.Step("moved", 12) + eou.Noise(outliers="default")
