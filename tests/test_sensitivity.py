@@ -141,6 +141,12 @@ def test_white_noise_fills_the_default_range_of_beta_and_is_not_said_to_be_cut_o
         assert not quiet_fit(series, eou.EOU(), "exact", draws=500).verdict.cut_off
 
 
+def test_a_sharp_peak_at_the_end_of_the_default_range_of_beta_is_cut_off():
+    truth = eou.EOU(alpha=0.05, beta=3.14, rho=0.8, psi=0.3, A2=1)
+    series = eou.simulate(truth, np.arange(500.0), seed=1)
+    assert quiet_fit(series, eou.EOU(), "exact").verdict.cut_off == ("beta",)
+
+
 @pytest.mark.parametrize(("label", "factor"), [("weaker", 2), ("stronger", 0.7)])
 def test_the_ends_under_other_priors_agree_with_quadrature_of_the_dense_density(label, factor):
     series = SERIES.between(0, 40)

@@ -45,9 +45,14 @@ def uninformed(problem: Problem, posterior: Mapping[str, Floats]) -> list[str]:
     return names
 
 
+def _shares(prior: Prior, draws: Floats) -> Floats:
+    """How much of the prior lies below each draw."""
+    return np.asarray(np.interp(draws, prior.ppf(_PROBABILITIES), _PROBABILITIES))
+
+
 def _compared_on_line(prior: Prior, draws: Floats) -> tuple[float, float]:
     """The share of the prior's spread that the draws keep, and how far they have moved."""
-    shares = np.interp(draws, prior.ppf(_PROBABILITIES), _PROBABILITIES)
+    shares = _shares(prior, draws)
     moves = special.ndtri(np.quantile(shares, _MARKS)) - special.ndtri(_MARKS)
     return float(shares.std() / _PROBABILITIES.std()), float(np.abs(moves).max())
 
@@ -66,8 +71,10 @@ def cut_off(problem: Problem, posterior: Mapping[str, Floats]) -> dict[str, floa
         if quantity.name not in priors:
             continue
         prior, draws = priors[quantity.name], posterior[quantity.name]
-        # A default range holds all that the sampling can tell, so to fill it is no sign of a cut.
-        if prior.default and _compared_on_line(prior, draws)[0] > _UNINFORMED_SPREAD:
+        # A default range holds all that the sampling can tell, so to span it is no sign of a cut.
+        # Most draws may still lie at one end: a peak at the Nyquist frequency wraps to the other.
+        spanned = np.ptp(np.quantile(_shares(prior, draws), _MARKS)) / np.ptp(_MARKS)
+        if prior.default and spanned > _UNINFORMED_SPREAD:
             continue
         for end in _chosen_ends(prior, quantity):
             if quantity.turn:
