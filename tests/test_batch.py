@@ -92,6 +92,7 @@ def test_a_notice_stays_with_its_series(many):
     assert found["message"].str.contains("irregular").tolist() == [True, False]
 
 
+@pytest.mark.lengthy
 def test_windows_follow_a_change():
     z = np.concatenate([simulated(300, beta=0.5).z, simulated(300, beta=1.5).z])
     beta = fit_many(eou.Series(z, dt=1), window=200, step=100).query("parameter == 'beta'")

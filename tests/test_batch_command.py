@@ -64,6 +64,7 @@ def test_ctrl_c_says_what_was_kept_and_the_rerun_fits_the_rest(monkeypatch, caps
     assert pd.read_csv(Path(out, "summary.csv"))["id"].nunique() == 3
 
 
+@pytest.mark.lengthy
 def test_a_mended_file_joins_a_finished_batch_and_the_earlier_summary_survives(capsys):
     good = Path("b.csv").read_text()
     Path("b.csv").write_text("just words\n")
@@ -126,6 +127,7 @@ def test_the_report_of_a_large_batch_stays_small(windows):
     assert "the first 200 of 1,000" in page and len(page) < 500_000
 
 
+@pytest.mark.lengthy
 def test_a_pattern_is_expanded_and_every_series_of_a_file_is_fitted():
     tables = [pd.read_csv("a.csv").assign(buoy=name) for name in ("p", "q")]
     pd.concat(tables).to_csv("c.csv", index=False)

@@ -99,6 +99,7 @@ def test_the_shape_of_the_noise_is_not_claimed_as_an_ellipse():
     assert row["bayes_factor"] < 1
 
 
+@pytest.mark.lengthy
 def test_weak_noise_passes_its_diagnostics():
     series = eou.Series(path() + WHITE @ [0.1, 0.1j], t=T)
     with warnings.catch_warnings(action="ignore"):

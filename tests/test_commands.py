@@ -150,6 +150,7 @@ def test_the_reports_command_repeats_a_run_that_had_no_seed(home, tmp_path, monk
     assert first == second
 
 
+@pytest.mark.lengthy
 def test_failed_diagnostics_give_status_3_and_every_file(home, tmp_path):
     status, out, err = run("fit", home / FILE, "--draws", 20, "--seed", 1, "--out", tmp_path)
     assert status == 3
@@ -161,6 +162,7 @@ def test_failed_diagnostics_give_status_3_and_every_file(home, tmp_path):
     assert text.index("Do not use these intervals") < text.index("with a period of")
 
 
+@pytest.mark.lengthy
 def test_a_wrong_model_is_flagged_above_the_answer(tmp_path):
     two = eou.EOU("a", **TRUTH) + eou.EOU("b", **TRUTH | {"beta": 2.0})
     file = write_series(tmp_path / "two.csv", eou.simulate(two, np.arange(600.0), seed=1))

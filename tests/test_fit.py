@@ -91,6 +91,7 @@ def test_every_draw_is_mapped_and_summarised_by_its_median_and_equal_tails(fit):
     np.testing.assert_allclose(table[["estimate", "lower", "upper"]], expected)
 
 
+@pytest.mark.lengthy
 def test_the_seed_alone_decides_the_draws(fit):
     assert eou.fit(SERIES, seed=1, cores=1, progress=False).samples.equals(fit.samples)
     unseeded = eou.fit(SERIES, progress=False)

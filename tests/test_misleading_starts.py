@@ -84,6 +84,7 @@ def test_an_optimum_far_along_the_ridge_towards_a_line_keeps_its_height(rho):
     assert found == pytest.approx(eou.loglik(series, thin, likelihood="exact"), abs=1e-3)
 
 
+@pytest.mark.lengthy
 def test_a_sense_that_the_data_leave_open_fails_the_fit_and_a_stated_one_is_kept():
     mirrored = eou.Series(SERIES.z.real + 1j * np.roll(SERIES.z.real, 200), dt=1)
     model = eou.EOU(period="Uniform(5, 12)", rho=1)

@@ -154,6 +154,7 @@ def test_noise_that_the_data_cannot_hold_is_reported_as_a_boundary():
     assert best.params["noise_sd"] < 0.01
 
 
+@pytest.mark.lengthy
 def test_a_search_that_stops_short_says_so(monkeypatch):
     def one_step(kernel, data, state, value, tolerance, steps):
         return bfgs(kernel, data, state, value, np.inf, steps)

@@ -55,6 +55,7 @@ def test_a_second_run_gets_a_folder_of_its_own(data, tmp_path, monkeypatch):
     assert contents(tmp_path / "results/bootstrap-002").keys() == first.keys()
 
 
+@pytest.mark.lengthy
 def test_overwrite_replaces_the_whole_result_and_nothing_else(data, out):
     assert run("fit", data, "--seed", 1, "--out", out, "--overwrite").status == 0
     names = {file.name for file in out.iterdir() if not file.match("eou-figure-*.pdf")}

@@ -79,6 +79,7 @@ def test_its_gradient_is_that_of_the_dense_density(pm):
         ),
     ],
 )
+@pytest.mark.lengthy
 def test_plain_pm_sample_agrees_with_quadrature(pm, options):
     logs = np.linspace(-6, 3, 200)
     heights = [oracle.time_domain(SERIES, [PARTS[0] | {"alpha": np.exp(y)}], 1.0) for y in logs]

@@ -84,6 +84,7 @@ def test_a_sinusoid_without_noise_is_not_taken_for_a_background():
     assert eou.suggest(eou.Series(np.exp(0.65j * T[:200]), dt=1)).has_oscillation
 
 
+@pytest.mark.lengthy
 def test_a_printed_suggestion_is_a_model_file(tmp_path):
     found = eou.suggest(TWO)
     (tmp_path / "model.toml").write_text(str(found))
