@@ -12,6 +12,7 @@ from bayes_eou.data.table import Table, printable
 from bayes_eou.support.errors import EOUError
 
 SHORT_DATE = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d),?(\D.*|)$"
+_PLAIN_ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d.*)?"
 _NAMED_MONTH = r"^(\d\d?[-. ]*[A-Za-z]{3,}[-., ]*)(\d\d)(\D.*|)$"
 _ZONE = r":\d\d(?:\.\d+)? ?(?:[AaPp][Mm])? ?(?:Z|[-+]\d\d:?\d*)$"
 _ZONE_NAME = r"(?:UTC?|GMT) ?[-+][\d:]+|[a-z]+/[a-z_/-]+|(?:[b-oq-z][a-z]|[ap][a-ln-z])[a-z]{0,3}"
@@ -23,7 +24,9 @@ _COMPACT = {7: "%Y%j"} | {digits: "%Y%m%d%H%M%S"[: digits - 2] for digits in ran
 def to_dates(text: pd.Series, table: Table) -> pd.Series:
     """Dates for cells of text, none of them blank. They are in UTC if they state a zone."""
     written = text
-    _refuse(~text.str.fullmatch(cells.DATE), written, table)
+    # The whole pattern needs Python's matcher, which is slow, so plain ISO cells skip it.
+    unusual = text[~text.str.fullmatch(_PLAIN_ISO)]
+    _refuse(~unusual.str.fullmatch(cells.DATE), written, table)
     if text.str.match(SHORT_DATE).any():
         text = _year_first(text, table)
     if text.head(100).str.match(_NAMED_MONTH).any():
