@@ -11,6 +11,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from untidy_series import untidy
 import bayes_eou as eou
 
 RELEASE, ROOT = "99d3442", Path(__file__).parents[1]
-SECONDS_EACH, FEWEST_SEEDS = 4.0, 7
+SECONDS_EACH, FEWEST_SEEDS = 6.0, 7
 
 
 def works(models: Path) -> dict[str, Callable[[], Any]]:
@@ -60,49 +61,58 @@ def works(models: Path) -> dict[str, Callable[[], Any]]:
     }
 
 
-def measure(models: Path) -> None:
-    """Print each work's median seconds, and the log likelihood at the maximum of its problem."""
+def serve(models: Path) -> None:
+    """Answer each line that names a work: with its maximum, or given a seed, with its seconds."""
     warnings.simplefilter("ignore")
-    found = {}
-    for name, work in works(models).items():
-        result = work()
-        method = {key: getattr(result, key) for key in ("likelihood", "band", "aliasing")}
-        loglik = eou.mle(result.series, result.model, **method).loglik
-        # The number of NUTS's steps varies with the seed, by as much as the target allows.
-        times: list[float] = []
-        while sum(times) < SECONDS_EACH or len(times) < FEWEST_SEEDS:
+    known = works(models)
+    print(json.dumps(list(known)), flush=True)
+    for name, seed in map(json.loads, sys.stdin):
+        if seed is None:
+            result = known[name]()
+            method = {key: getattr(result, key) for key in ("likelihood", "band", "aliasing")}
+            answer = eou.mle(result.series, result.model, **method).loglik
+        else:
             # Each work takes one core, so its processor time is the wait on a quiet machine.
             began = time.process_time()
-            work(seed=len(times))
-            times.append(time.process_time() - began)
-        found[name] = float(np.median(times)), loglik
-    print(json.dumps(found))
+            known[name](seed=seed)
+            answer = time.process_time() - began
+        print(json.dumps(answer), flush=True)
+
+
+def ask(side: subprocess.Popen[str], name: str, seed: int | None = None) -> float:
+    print(json.dumps([name, seed]), file=side.stdin, flush=True)
+    return float(json.loads(side.stdout.readline()))
+
+
+def compare(sides: list[subprocess.Popen[str]], name: str) -> bool:
+    apart = np.ptp([ask(side, name) for side in sides])
+    # The sides take turns, so that a slow spell falls on both. The number of NUTS's steps varies
+    # with the seed, by as much as the target allows.
+    times: list[list[float]] = []
+    while np.sum(times) < 2 * SECONDS_EACH or len(times) < FEWEST_SEEDS:
+        times.append([ask(side, name, len(times)) for side in sides])
+    then, now = np.mean(times, axis=0)
+    print(f"{name}: {now:.3f} s against {then:.3f} s; the maxima are {apart:.0e} apart")
+    # The search now tests for the faults that it can mend.
+    most = 1.3 if "no model" in name else 1.1
+    return meets("  now over then", now / then, most=most) and apart < 1e-3
 
 
 def main() -> int:
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
         command = [sys.executable, __file__, str(Path(folder) / "models")]
-        # Side by side, so that a slow spell falls on both.
+        start = partial(subprocess.Popen, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
         sides = [
-            subprocess.Popen(
-                command, env=os.environ | {"PYTHONPATH": str(code)}, stdout=subprocess.PIPE
-            )
+            stack.enter_context(start(command, env=os.environ | {"PYTHONPATH": str(code)}))
             for code in (folder, ROOT)
         ]
-        runs = [json.loads(side.communicate()[0]) for side in sides]
-    met = []
-    for name in runs[0]:
-        then, now = (run[name][0] for run in runs)
-        apart = abs(runs[1][name][1] - runs[0][name][1])
-        print(f"{name}: {now:.3f} s against {then:.3f} s; the maxima are {apart:.0e} apart")
-        # The search now tests for the faults that it can mend.
-        most = 1.3 if "no model" in name else 1.1
-        met += [meets("  now over then", now / then, most=most), apart < 1e-3]
+        names, _ = (json.loads(side.stdout.readline()) for side in sides)
+        met = [compare(sides, name) for name in names]
     return int(not all(met))
 
 
 if __name__ == "__main__":
-    sys.exit(measure(Path(sys.argv[1])) if sys.argv[1:] else main())
+    sys.exit(serve(Path(sys.argv[1])) if sys.argv[1:] else main())
