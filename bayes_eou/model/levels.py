@@ -59,10 +59,9 @@ def _tapered(series: Series, step: float) -> Complexes:
     found = np.zeros(places[-1] + 1, complex)
     for at, z in (each for each in stretches if 4 * len(each[1]) >= longest > 1):
         taper = np.hanning(len(z) + 1)[:-1]
-        found[at], power = (
-            (z - taper @ z / (taper.sum() or 1)) * taper,
-            power + float(taper @ taper),
-        )
+        # A dot product this long would wake BLAS's threads, which then spin for 0.1 s.
+        found[at] = (z - np.sum(taper * z) / (taper.sum() or 1)) * taper
+        power += float(np.sum(taper**2))
     return found / np.sqrt(power or 1.0)
 
 
