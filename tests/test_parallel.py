@@ -178,6 +178,17 @@ def test_work_aside_gives_its_value_its_notice_and_its_error(wanted):
 
 
 @pytest.mark.skipif(local_cores() < 2, reason="one core takes no second process")
+def test_a_process_aside_that_grows_is_not_taken_for_a_leak():
+    def grow():
+        sys.kept = b"x" * 400_000_000
+        time.sleep(1.1)
+        return os.getpid()
+
+    with contextlib.closing(Aside(wanted=True)) as aside:
+        assert aside.submit(grow)() == aside.submit(os.getpid)()
+
+
+@pytest.mark.skipif(local_cores() < 2, reason="one core takes no second process")
 def test_work_aside_ends_with_its_command_and_a_death_is_explained():
     with contextlib.closing(Aside(wanted=True)) as aside:
         process = aside.submit(os.getpid)()

@@ -17,8 +17,6 @@ _WORKER_ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
     "VECLIB_MAXIMUM_THREADS": "1",
-    # loky would take a compilation, or one long series, for a leak and restart the worker.
-    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",
     # Workers see one core, so that work inside a task starts no workers of its own.
     "LOKY_MAX_CPU_COUNT": "1",
 }
@@ -51,6 +49,8 @@ def one_process(environment: dict[str, str] | None = None) -> Any:
     """A pool of one worker, which ends with this process."""
     from loky import ProcessPoolExecutor
 
+    # loky would take a compilation, or one long series, for a leak and restart the worker.
+    environment = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e12", **(environment or {})}
     return ProcessPoolExecutor(
         1, initializer=_start_worker, initargs=(os.getpid(),), env=environment
     )
