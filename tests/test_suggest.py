@@ -148,3 +148,14 @@ def test_peaks_are_labelled_with_their_periods_on_their_sides():
         assert (period, place) == pytest.approx((PERIOD, -1 / PERIOD), rel=0.06)
         assert any(0.3 / 2 / np.pi == pytest.approx(at, rel=0.1) for _, at in others)
     assert all(place > 0 for _, place in labels(TWO, band=(0, 0.5)))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_weak_ellipse_beside_a_strong_peak_turns_the_right_way(seed):
+    strong = eou.EOU(alpha=0.017, beta=-0.355, rho=1, A2=670)
+    weak = eou.EOU("weak", alpha=0.0125, beta=-0.506, rho=0.7, psi=0.5, A2=45)
+    model = strong + weak + eou.Matern("red", 80, 24, slope=2) + eou.Noise(12)
+    series = eou.simulate(model, np.arange(1500.0), seed=seed)
+    found = eou.mle(series, eou.suggest(series, progress=False).model).summary()["estimate"]
+    assert found["oscillation2_beta"] == pytest.approx(-0.506, abs=0.04)
+    assert found["oscillation2_rho"] > 0.5

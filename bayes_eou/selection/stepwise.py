@@ -46,6 +46,8 @@ _MOST_LINES, _MOST_STEPS = 7, 60
 _DAMPING_TIMES_OF_A_LINE = 4.0
 # The two sides of one ellipse may take the first two places.
 _LINES_TRIED = 3
+# With the wrong sense an ellipse comes nearest to the right one as a line, so rho ends below this.
+_NARROW = 0.5
 _NEARLY_ROUND = {"rho": 0.9, "psi": 0.0}
 _SLOPE, _FURTHER, _BAND = "change a slope", "add an oscillation", "change the band"
 _MEND, _REMOVE, _DRIFT = "mend a fault", "remove a part", "take peaks for one that drifts"
@@ -132,6 +134,7 @@ class Stepwise:
             **({"add a second background": self._second_background} if self._tide else {}),
             _FURTHER: self._further_oscillation,
             _BAND: self._band,
+            "reverse a rotation": self._reversals,
             "take a peak for a line": self._peak_as_line,
             "add a line": self._further_line,
             _REMOVE: self._removals,
@@ -195,6 +198,15 @@ class Stepwise:
             found = self._with(current, None, oscillation(self._trials.series.channels))
             if not (found and self._tide and _hinders(found, self._tide)):
                 yield found
+
+    def _reversals(self, current: Candidate) -> Proposals:
+        """A peak may be found by its weak side, while a neighbour covers the strong one."""
+        for draft in current.sketch.every(OSCILLATION):
+            peak = current.peak(draft)
+            if self._may_shape and "beta" not in draft.arguments and peak.rho < _NARROW:
+                a2 = peak.A2 * (peak.rho**2 + peak.rho**-2) / (_NARROW**2 + _NARROW**-2)
+                values = {**draft.values, "beta": -peak.beta, "rho": _NARROW, "A2": a2}
+                yield self._with(current, draft, replace(draft, values=values))
 
     def _further_line(self, current: Candidate) -> Proposals:
         frequency, power = current.residual_power
