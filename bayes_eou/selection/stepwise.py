@@ -204,7 +204,7 @@ class Stepwise:
         for draft in current.sketch.every(OSCILLATION):
             peak = current.peak(draft)
             if self._may_shape and "beta" not in draft.arguments and peak.rho < _NARROW:
-                a2 = peak.A2 * (peak.rho**2 + peak.rho**-2) / (_NARROW**2 + _NARROW**-2)
+                a2 = peak.A2 * peak.variance / peak._replace(rho=_NARROW).variance
                 values = {**draft.values, "beta": -peak.beta, "rho": _NARROW, "A2": a2}
                 yield self._with(current, draft, replace(draft, values=values))
 
