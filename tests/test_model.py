@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import bayes_eou as eou
 from bayes_eou.formats.model_files import read_alternatives
-from bayes_eou.model.model import priors_of
+from bayes_eou.model.queries import priors_of
 
 MODELS = sorted((Path(__file__).parents[1] / "models").glob("*.toml"))
 SERIES = eou.simulate(eou.EOU(alpha=0.05, beta=-1, rho=0.7, psi=0, A2=1), np.arange(300.0), seed=0)

@@ -23,7 +23,7 @@ from scipy import stats
 import bayes_eou as eou
 from bayes_eou.inference.bayes.basins import basins_of
 from bayes_eou.likelihood.problem import make_problem
-from bayes_eou.model.model import priors_of
+from bayes_eou.model.queries import priors_of
 from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.senses import search_both_senses
 from bayes_eou.support.errors import collected_notices

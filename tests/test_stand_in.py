@@ -7,7 +7,7 @@ from pymc_cases import monte_carlo_distances
 import bayes_eou as eou
 from bayes_eou.inference.bayes import by_stand_in
 from bayes_eou.inference.bayes.posterior import statistics_of
-from bayes_eou.model.model import priors_of
+from bayes_eou.model.queries import priors_of
 from bayes_eou.support.errors import collected_notices
 
 TRUTH = eou.EOU(period=9, Q=20, rotation="clockwise", rho=0.7, psi=0.3, A2=1) + eou.Noise(0.7)

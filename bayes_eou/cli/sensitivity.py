@@ -95,7 +95,7 @@ def run(arguments: Namespace) -> int:
 def _refit(
     findings: "Findings", alternatives: Alternatives, arguments: Namespace, folder: Folder
 ) -> "Refits | None":
-    from bayes_eou.model.model import externals_of
+    from bayes_eou.model.queries import externals_of
     from bayes_eou.report.tables import csv_text
     from bayes_eou.studies.sensitivity.alternatives import USUAL, alternatives_of
     from bayes_eou.studies.sensitivity.refits import file_names, refit_study

@@ -19,12 +19,12 @@ from bayes_eou.model.model import (
     displaced_of,
     options_of,
     orbiting,
-    oscillators_of,
     settings_of,
 )
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.prior_text import Call, parse
 from bayes_eou.model.priors import Derived, External, Prior, Settings
+from bayes_eou.model.queries import oscillators_of
 
 Record = dict[str, Any]
 

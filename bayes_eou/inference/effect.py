@@ -9,7 +9,7 @@ from scipy import special
 from bayes_eou.inference.bayes.constituents import elements
 from bayes_eou.inference.results.quantities import Quantity, derive, estimated
 from bayes_eou.inference.results.wording import Label
-from bayes_eou.model.model import turning
+from bayes_eou.model.queries import turning
 from bayes_eou.selection.checks.reference import Reference
 from bayes_eou.support.arrays import Floats
 

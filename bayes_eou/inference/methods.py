@@ -12,7 +12,8 @@ from bayes_eou.inference.results.result import labels_for, problem_of
 from bayes_eou.inference.results.tex import tex
 from bayes_eou.inference.results.wording import proper, sense_of, settings_in_words
 from bayes_eou.model.band import describe_band
-from bayes_eou.model.model import components_of, orbiting, stated_priors
+from bayes_eou.model.model import components_of, orbiting
+from bayes_eou.model.queries import stated_priors
 from bayes_eou.support.references import REFERENCES, cite
 from bayes_eou.support.text import listed, with_minus_signs
 

@@ -21,7 +21,7 @@ from bayes_eou.likelihood.panel_kernel import PanelProgram
 from bayes_eou.likelihood.precision import is_scattered
 from bayes_eou.linear.simulation import fourier_coefficients
 from bayes_eou.model.forcing import Response
-from bayes_eou.model.model import is_circular
+from bayes_eou.model.queries import is_circular
 from bayes_eou.model.roles import Values
 from bayes_eou.model.structure import outline, system_of
 from bayes_eou.model.values import simulate_rest

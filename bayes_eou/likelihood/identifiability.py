@@ -7,17 +7,8 @@ import numpy as np
 from bayes_eou.likelihood.base import Likelihood
 from bayes_eou.linear.blocks import is_zero
 from bayes_eou.model.harmonics import harmonics_of
-from bayes_eou.model.model import (
-    Model,
-    components_of,
-    coupled_with,
-    is_circular,
-    orbiting,
-    oscillators_of,
-    priors_of,
-    settings_of,
-    with_drivers,
-)
+from bayes_eou.model.model import Model, components_of, orbiting, settings_of, with_drivers
+from bayes_eou.model.queries import coupled_with, is_circular, oscillators_of, priors_of
 from bayes_eou.model.structure import mean_functions, outline, structure_of
 from bayes_eou.model.survey import Survey, midpoint
 from bayes_eou.support.errors import EOUError

@@ -16,10 +16,12 @@ from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.kalman_band import NARROWEST, BandedKalman, takes_band
 from bayes_eou.model.band import as_band, mirrored
 from bayes_eou.model.components import as_model
+from bayes_eou.model.copies import with_circles_held
 from bayes_eou.model.harmonics import harmonics_of
 from bayes_eou.model.levels import errors_matter
 from bayes_eou.model.measured import aligned, over
-from bayes_eou.model.model import Model, is_circular, options_of, orbiting, with_circles_held
+from bayes_eou.model.model import Model, options_of, orbiting
+from bayes_eou.model.queries import is_circular
 from bayes_eou.model.structure import has_outliers, theta_of
 from bayes_eou.model.values import fixed_values
 from bayes_eou.process.eou import alias_count

@@ -23,23 +23,14 @@ from bayes_eou.likelihood.likelihoods import (
 )
 from bayes_eou.model.band import describe_band, in_band
 from bayes_eou.model.components import as_model, noise, trend
+from bayes_eou.model.copies import rebuilt, with_circles_held
 from bayes_eou.model.defaults import with_defaults
 from bayes_eou.model.harmonics import COEFFICIENTS, harmonics_of, less
 from bayes_eou.model.levels import errors_matter
 from bayes_eou.model.measured import aligned, over, overlap
-from bayes_eou.model.model import (
-    Model,
-    components_of,
-    natures_of,
-    options_of,
-    oscillators_of,
-    priors_of,
-    rebuilt,
-    settings_of,
-    with_circles_held,
-    with_drivers,
-)
+from bayes_eou.model.model import Model, components_of, options_of, settings_of, with_drivers
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.queries import natures_of, oscillators_of, priors_of
 from bayes_eou.model.roles import Values
 from bayes_eou.model.schedule import changes_in
 from bayes_eou.model.structure import has_outliers, mean_functions

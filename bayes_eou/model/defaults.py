@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from bayes_eou.model.band import Band
-from bayes_eou.model.model import Model, components_of, rebuilt, settings_of, with_circles_held
+from bayes_eou.model.copies import rebuilt, with_circles_held
+from bayes_eou.model.model import Model, components_of, settings_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior, Setting

@@ -5,7 +5,8 @@ import numpy as np
 from bayes_eou.data.rows import count
 from bayes_eou.data.series import Series, time_in_words, timed_like
 from bayes_eou.model.component import Component
-from bayes_eou.model.model import Model, components_of, rebuilt, settings_of, with_channels
+from bayes_eou.model.copies import rebuilt, with_channels
+from bayes_eou.model.model import Model, components_of, settings_of
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError, notice
 

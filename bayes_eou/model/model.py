@@ -9,8 +9,7 @@ from typing import Any
 
 from bayes_eou.model.component import Component, Shape
 from bayes_eou.model.oscillator import Oscillator
-from bayes_eou.model.priors import Derived, External, Prior, Settings
-from bayes_eou.model.roles import Role
+from bayes_eou.model.priors import Derived, Prior, Settings
 from bayes_eou.model.settings import with_given
 from bayes_eou.support.errors import EOUError, notice, unknown
 from bayes_eou.support.limits import MAX_COMPONENTS
@@ -241,38 +240,9 @@ def channels_of(model: Model) -> int:
     return min((component.channels for component in model._components), default=2)
 
 
-def with_channels(model: Model, channels: int) -> Model:
-    """Its defaults lapse. A model that gains y is circular, and takes for y what x was given."""
-    if channels == channels_of(model):
-        return model
-    stated = {k: None if getattr(v, "default", False) else v for k, v in model._settings.items()}
-    for component in model._components:
-        for role, held in component.held.items():
-            for_x = stated.get(component.key(role[:-1] + "x"))
-            stated[component.key(role)] = for_x if role.endswith("_y") else held
-    return rebuilt(model, (each.with_channels(channels) for each in model._components), stated)
-
-
 def orbiting(model: Model) -> list[Component]:
     """The components that have a path of their own: all but the noise and the trend."""
     return [component for component in model._components if not component.RANK]
-
-
-def elliptical(model: Model) -> list[Component]:
-    return [component for component in orbiting(model) if component.HAS_ORBIT]
-
-
-def turning(model: Model) -> list[Component]:
-    """The components whose beta is not fixed at 0."""
-    return [
-        component
-        for component in elliptical(model)
-        if model._settings.get(component.key("beta")) != 0
-    ]
-
-
-def oscillators_of(model: Model) -> list[Oscillator]:
-    return [component for component in model._components if isinstance(component, Oscillator)]
 
 
 def shapes_of(model: Model) -> list[Shape]:
@@ -290,94 +260,6 @@ def displaced_of(model: Model) -> Settings:
 def options_of(model: Model) -> Mapping[str, Any]:
     """The likelihood, band, aliasing and unit of time that a model file asks for."""
     return model._options
-
-
-def priors_of(model: Model) -> dict[str, Prior]:
-    return {key: value for key, value in model._settings.items() if isinstance(value, Prior)}
-
-
-def stated_priors(model: Model) -> dict[str, Prior]:
-    """Without those of latent parameters, which are part of the model and no choice."""
-    natures = natures_of(model)
-    return {key: prior for key, prior in priors_of(model).items() if not natures[key].latent}
-
-
-def as_stated(model: Model) -> dict[str, Prior]:
-    """``priors_of``, each under the name of the quantity for which it was given."""
-    priors = priors_of(model)
-    for component in model._components:
-        if (rho := priors.get(component.key("rho"))) and (stated := rho.on_eccentricity):
-            del priors[component.key("rho")]
-            priors[component.key("eccentricity")] = stated
-    return priors
-
-
-def natures_of(model: Model) -> dict[str, Role]:
-    return {
-        component.key(role): component.nature(role)
-        for component in model._components
-        for role in component.parameters
-    }
-
-
-def externals_of(model: Model) -> dict[str, External]:
-    """Those of ``priors_of`` that are variables of a user's PyMC model."""
-    return {key: value for key, value in model._settings.items() if isinstance(value, External)}
-
-
-def rebuilt(
-    model: Model, components: Iterable[Component] | None = None, settings: Settings | None = None
-) -> Model:
-    """With other components, or some other settings."""
-    return Model(
-        model._components if components is None else components,
-        {**model._settings, **(settings or {})},
-        model._options,
-        model._displaced,
-    )
-
-
-def without_lost_priors(model: Model | None) -> Model | None:
-    """For a maximum, which needs no prior: a default for each that only a PyMC model knew."""
-    if not isinstance(model, Model):
-        return model
-    lost = [key for key, each in externals_of(model).items() if each.variable is None]
-    return rebuilt(model, settings=dict.fromkeys(lost)) if lost else model
-
-
-def with_circles_held(model: Model) -> Model:
-    """A circle has no orientation, so its psi is 0 for as long as its rho is 1."""
-    held = [psi for rho, psi in shapes_of(model) if model._settings[rho] == 1]
-    return Model(
-        model._components,
-        model._settings | dict.fromkeys(held, 0.0),
-        model._options,
-        {psi: model._displaced.get(psi, model._settings[psi]) for psi in held},
-    )
-
-
-def is_circular(model: Model, component: Component | None = None) -> bool:
-    """Of one component, with its forcing; or of the whole system."""
-    components = model._components if component is None else (component,)
-    return all(each.is_circular(each.own(model._settings)) for each in components)
-
-
-def has_random_ellipse(model: Model) -> bool:
-    """Whether opposite frequencies are correlated. A line is not circular, but nor is it random."""
-    return any(model._settings[shape.rho] != 1 for shape in shapes_of(model))
-
-
-def coupled_with(model: Model, component: Component) -> list[Component]:
-    """The component, and all that a chain of ``driven_by`` joins to it in either direction."""
-    group = [component]
-    for member in group:
-        group += [
-            other
-            for other in orbiting(model)
-            if other not in group and not member.RANK
-            if other.name in member.driven_by or member.name in other.driven_by
-        ]
-    return group
 
 
 def with_drivers(model: Model, component: Component) -> list[Component]:

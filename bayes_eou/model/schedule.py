@@ -14,7 +14,8 @@ import numpy as np
 from bayes_eou.data.series import Series
 from bayes_eou.model.change import Change
 from bayes_eou.model.component import Component
-from bayes_eou.model.model import Model, components_of, rebuilt, settings_of
+from bayes_eou.model.copies import rebuilt
+from bayes_eou.model.model import Model, components_of, settings_of
 from bayes_eou.model.roles import Values
 from bayes_eou.support.arrays import Floats
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from bayes_eou.data.series import Series
-from bayes_eou.model.model import Model, settings_of, turning
+from bayes_eou.model.model import Model, settings_of
 from bayes_eou.model.priors import External, Prior, Setting
+from bayes_eou.model.queries import turning
 from bayes_eou.model.roles import Values
 
 # A record that holds less than half a cycle cannot tell the cycle from a trend.

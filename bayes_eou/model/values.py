@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from bayes_eou.data.series import Series, as_xy, as_z, at_times
 from bayes_eou.linear.simulation import noise_path, path_of, state_paths, wildness
+from bayes_eou.model.copies import rebuilt, with_circles_held
 from bayes_eou.model.defaults import STANDARD
 from bayes_eou.model.forcing import Response
 from bayes_eou.model.harmonics import coefficients_in, harmonics_of, less, waves_of
@@ -16,16 +17,12 @@ from bayes_eou.model.model import (
     channels_of,
     components_of,
     displaced_of,
-    natures_of,
-    oscillators_of,
-    priors_of,
-    rebuilt,
     require_model,
     settings_of,
     shapes_of,
-    with_circles_held,
 )
 from bayes_eou.model.priors import Derived, Prior
+from bayes_eou.model.queries import natures_of, oscillators_of, priors_of
 from bayes_eou.model.roles import Values
 from bayes_eou.model.schedule import Schedule, changes_in, with_means
 from bayes_eou.model.structure import mean_functions, system_of

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.model.queries import oscillators_of, priors_of
 from bayes_eou.model.roles import Values
 from bayes_eou.model.structure import theta_of
 from bayes_eou.optimisation.modes import (

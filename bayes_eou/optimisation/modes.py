@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from bayes_eou.model.model import oscillators_of, priors_of, settings_of
+from bayes_eou.model.model import settings_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.queries import oscillators_of, priors_of
 from bayes_eou.model.structure import theta_of
 from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.optimiser import Optimum, covariance_at, optimise, optimise_fully

@@ -9,15 +9,9 @@ import numpy as np
 from bayes_eou.engine.adapters import in_frame
 from bayes_eou.likelihood.integral import Anchor
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import (
-    components_of,
-    natures_of,
-    oscillators_of,
-    priors_of,
-    settings_of,
-    shapes_of,
-)
+from bayes_eou.model.model import components_of, settings_of, shapes_of
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.queries import natures_of, oscillators_of, priors_of
 from bayes_eou.model.roles import Values
 from bayes_eou.model.schedule import changes_in, with_means
 from bayes_eou.optimisation.centring import centring_at, shift_and_scale, spreads_of

@@ -8,7 +8,9 @@ import dataclasses
 from typing import NamedTuple
 
 from bayes_eou.likelihood.problem import Problem, make_problem
-from bayes_eou.model.model import Model, components_of, oscillators_of, rebuilt
+from bayes_eou.model.copies import rebuilt
+from bayes_eou.model.model import Model, components_of
+from bayes_eou.model.queries import oscillators_of
 from bayes_eou.optimisation.modes import centred, find_modes, suitability
 from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.optimiser import Optimum

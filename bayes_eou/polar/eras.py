@@ -5,7 +5,8 @@ import numpy as np
 from bayes_eou.data.series import Series
 from bayes_eou.formats.model_files import read_model
 from bayes_eou.model.changes.epochs import Epochs, EpochsChange
-from bayes_eou.model.model import Model, components_of, rebuilt, settings_of
+from bayes_eou.model.copies import rebuilt
+from bayes_eou.model.model import Model, components_of, settings_of
 from bayes_eou.model.schedule import changes_in
 
 # Fewer rows could not tell an epoch's value, so they join the epoch beside them.

@@ -11,8 +11,9 @@ from bayes_eou.inference.bayes.amplitudes import sizes_table
 from bayes_eou.inference.bayes.posterior import Fit
 from bayes_eou.inference.results.wording import Label
 from bayes_eou.model.components.known import Known
+from bayes_eou.model.copies import rebuilt
 from bayes_eou.model.measured import aligned, overlap
-from bayes_eou.model.model import Model, components_of, rebuilt, settings_of
+from bayes_eou.model.model import Model, components_of, settings_of
 from bayes_eou.support.errors import EOUError
 
 EXPLAINED = "chandler_explained_share"

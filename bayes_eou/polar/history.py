@@ -18,7 +18,9 @@ from bayes_eou.inference.results.quantities import CHANGE_YEAR
 from bayes_eou.inference.results.wording import Label, described
 from bayes_eou.likelihood.low_pass import LowPass
 from bayes_eou.likelihood.problem import make_problem
-from bayes_eou.model.model import Model, components_of, priors_of, rebuilt
+from bayes_eou.model.copies import rebuilt
+from bayes_eou.model.model import Model, components_of
+from bayes_eou.model.queries import priors_of
 from bayes_eou.optimisation.senses import Found
 from bayes_eou.optimisation.starts import Starts
 from bayes_eou.polar.courses import Courses, courses_of

@@ -25,8 +25,9 @@ from pytensor.tensor.rewriting.basic import register_canonicalize
 
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Component
-from bayes_eou.model.model import Model, components_of, externals_of, settings_of, shapes_of
+from bayes_eou.model.model import Model, components_of, settings_of, shapes_of
 from bayes_eou.model.priors import Derived, External
+from bayes_eou.model.queries import externals_of
 from bayes_eou.model.schedule import with_means
 from bayes_eou.model.structure import theta_of
 from bayes_eou.process.geometry import shape

@@ -16,16 +16,10 @@ from bayes_eou.inference.results.intervals import spread_evenly
 from bayes_eou.inference.results.quantities import derive
 from bayes_eou.inference.results.storage import current_versions
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import (
-    components_of,
-    externals_of,
-    natures_of,
-    priors_of,
-    rebuilt,
-    shapes_of,
-    with_circles_held,
-)
+from bayes_eou.model.copies import rebuilt, with_circles_held
+from bayes_eou.model.model import components_of, shapes_of
 from bayes_eou.model.priors import External, Setting
+from bayes_eou.model.queries import externals_of, natures_of, priors_of
 from bayes_eou.model.roles import Role
 from bayes_eou.model.settings import as_setting
 from bayes_eou.model.structure import theta_of

@@ -12,8 +12,9 @@ from bayes_eou.inference.bayes.basins import Basin, basins_of
 from bayes_eou.inference.bayes.verdict import MASS_THAT_MATTERS, alias_cautions
 from bayes_eou.inference.results.quantities import derive, is_constant, quantities_of
 from bayes_eou.likelihood.likelihoods import Unset
-from bayes_eou.model.model import Model, components_of, priors_of, settings_of
+from bayes_eou.model.model import Model, components_of, settings_of
 from bayes_eou.model.priors import Derived
+from bayes_eou.model.queries import priors_of
 from bayes_eou.model.schedule import with_means
 from bayes_eou.optimisation.senses import search_both_senses
 from bayes_eou.process.traced import tensor_of, traced

@@ -18,21 +18,12 @@ from bayes_eou.likelihood.problem import Problem, prepare
 from bayes_eou.model.band import Band, in_band
 from bayes_eou.model.components import as_model
 from bayes_eou.model.components.trend import has_offset, with_offset
+from bayes_eou.model.copies import rebuilt, with_circles_held
 from bayes_eou.model.harmonics import harmonics_of
 from bayes_eou.model.measured import aligned, over
-from bayes_eou.model.model import (
-    Model,
-    components_of,
-    displaced_of,
-    externals_of,
-    options_of,
-    oscillators_of,
-    priors_of,
-    rebuilt,
-    settings_of,
-    with_circles_held,
-)
+from bayes_eou.model.model import Model, components_of, displaced_of, options_of, settings_of
 from bayes_eou.model.priors import External
+from bayes_eou.model.queries import externals_of, oscillators_of, priors_of
 from bayes_eou.model.structure import mean_functions
 from bayes_eou.pymc.density import (
     UNCOMPILED,

@@ -17,14 +17,9 @@ from bayes_eou.model.band import Band, as_band, in_band
 from bayes_eou.model.components.eou import EOU
 from bayes_eou.model.components.noise import Noise
 from bayes_eou.model.components.trend import Trend
+from bayes_eou.model.copies import with_channels, with_circles_held
 from bayes_eou.model.levels import errors_matter
-from bayes_eou.model.model import (
-    Model,
-    components_of,
-    settings_of,
-    with_channels,
-    with_circles_held,
-)
+from bayes_eou.model.model import Model, components_of, settings_of
 from bayes_eou.model.priors import External
 from bayes_eou.pymc.density import Factors, Source, stated_vector
 from bayes_eou.pymc.observe import enclosing_model, with_zero_level, without_variables

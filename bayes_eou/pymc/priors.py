@@ -11,9 +11,10 @@ import pytensor
 from pymc.distributions.distribution import support_point
 
 from bayes_eou.inference.bayes.basins import Basin
-from bayes_eou.model.model import priors_of, shapes_of
+from bayes_eou.model.model import shapes_of
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.queries import priors_of
 from bayes_eou.optimisation.coordinates import DISC, RING, is_uniform_orientation
 from bayes_eou.pymc.density import UNCOMPILED
 from bayes_eou.pymc.distributions import Eccentricity, Ellipse, Stretch, Wrapped

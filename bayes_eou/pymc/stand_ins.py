@@ -17,18 +17,12 @@ from scipy import special
 
 from bayes_eou.inference.bayes.basins import Basin, basins_of
 from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.copies import rebuilt
 from bayes_eou.model.defaults import default, with_defaults
-from bayes_eou.model.model import (
-    Model,
-    externals_of,
-    oscillators_of,
-    priors_of,
-    rebuilt,
-    settings_of,
-    shapes_of,
-)
+from bayes_eou.model.model import Model, settings_of, shapes_of
 from bayes_eou.model.prior_text import Call
 from bayes_eou.model.priors import Prior, Setting
+from bayes_eou.model.queries import externals_of, oscillators_of, priors_of
 from bayes_eou.model.survey import grid_step
 from bayes_eou.optimisation.senses import search_both_senses
 from bayes_eou.process.geometry import wrap_angle

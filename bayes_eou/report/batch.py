@@ -8,7 +8,8 @@ from bayes_eou.inference.results.intervals import on_a_line
 from bayes_eou.inference.results.quantities import Quantity, quantities_of
 from bayes_eou.model.components.eou import EOU
 from bayes_eou.model.components.noise import Noise
-from bayes_eou.model.model import Model, describe, with_channels
+from bayes_eou.model.copies import with_channels
+from bayes_eou.model.model import Model, describe
 from bayes_eou.report.batch_figures import caption, panel
 from bayes_eou.report.page import Page
 from bayes_eou.report.tables import csv_text, interval_texts, number_text

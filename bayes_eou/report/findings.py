@@ -12,7 +12,7 @@ import xarray as xr
 from bayes_eou.inference.bayes.posterior import Fit, paths_of
 from bayes_eou.inference.check import Check, check, misfit
 from bayes_eou.inference.results.wording import readable
-from bayes_eou.model.model import oscillators_of, priors_of
+from bayes_eou.model.queries import oscillators_of, priors_of
 from bayes_eou.studies.ellipticity import ellipticity
 from bayes_eou.studies.sensitivity import sensitivity
 from bayes_eou.studies.sensitivity.scaling import INSENSITIVE

@@ -5,7 +5,7 @@ from bayes_eou.inference.frequentist.replicates import Bootstrap
 from bayes_eou.inference.results.quantities import Quantity, estimated, quantities_of
 from bayes_eou.inference.results.wording import sense_of as sense_of
 from bayes_eou.model.model import Model
-from bayes_eou.model.model import turning as turning
+from bayes_eou.model.queries import turning as turning
 from bayes_eou.support.errors import unknown
 
 # The share of draws that must agree before a sense of rotation is stated: the 95% interval of beta

@@ -18,8 +18,9 @@ from bayes_eou.inference.results.quantities import phase_role, rotary_roles
 from bayes_eou.inference.results.result import Result, problem_of
 from bayes_eou.inference.results.rounding import error_text
 from bayes_eou.inference.results.wording import conventions_of, proper, readable
-from bayes_eou.model.model import describe, elliptical, externals_of, options_of
+from bayes_eou.model.model import describe, options_of
 from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.model.queries import elliptical, externals_of
 from bayes_eou.report import plot
 from bayes_eou.report.findings import Findings, short_verdict
 from bayes_eou.report.names import free_quantities, turning, with_unit

@@ -12,8 +12,9 @@ from bayes_eou.likelihood.default import in_time_only
 from bayes_eou.likelihood.kalman import Kalman
 from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.component import Component
-from bayes_eou.model.model import components_of, stated_priors
+from bayes_eou.model.model import components_of
 from bayes_eou.model.oscillator import Oscillator, Peak
+from bayes_eou.model.queries import stated_priors
 from bayes_eou.model.structure import theta_of
 from bayes_eou.optimisation.residuals import residual_power
 from bayes_eou.optimisation.starts import Starts

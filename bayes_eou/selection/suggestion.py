@@ -16,7 +16,8 @@ from bayes_eou.model.components.eou import EOU
 from bayes_eou.model.components.noise import Noise
 from bayes_eou.model.harmonics import harmonics_of
 from bayes_eou.model.measured import over
-from bayes_eou.model.model import Model, components_of, priors_of, settings_of
+from bayes_eou.model.model import Model, components_of, settings_of
+from bayes_eou.model.queries import priors_of
 from bayes_eou.optimisation.aliases import with_aliases_resolved
 from bayes_eou.selection.candidate import Candidate
 from bayes_eou.selection.checks.remedy import BACKGROUND, LINE, OSCILLATION, TIDES

@@ -14,15 +14,10 @@ from bayes_eou.inference.frequentist.bootstrap import METHODS
 from bayes_eou.inference.results.quantities import quantities_of
 from bayes_eou.likelihood.likelihoods import Unset, choose_method
 from bayes_eou.model.components import as_model
+from bayes_eou.model.copies import with_channels, with_circles_held
 from bayes_eou.model.measured import over
-from bayes_eou.model.model import (
-    Model,
-    channels_of,
-    oscillators_of,
-    settings_of,
-    with_channels,
-    with_circles_held,
-)
+from bayes_eou.model.model import Model, channels_of, settings_of
+from bayes_eou.model.queries import oscillators_of
 from bayes_eou.model.values import with_values_fixed
 from bayes_eou.studies.calibration_scores import score
 from bayes_eou.studies.calibration_trial import Study, Trial

@@ -13,8 +13,8 @@ from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import Problem, with_model
 from bayes_eou.model.component import Component
 from bayes_eou.model.components.noise import with_shaped_noise
-from bayes_eou.model.model import oscillators_of, priors_of
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.queries import oscillators_of, priors_of
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError, notice
 from bayes_eou.support.seeds import generator

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import coupled_with, externals_of, oscillators_of, priors_of
 from bayes_eou.model.oscillator import Oscillator
 from bayes_eou.model.priors import Prior
+from bayes_eou.model.queries import coupled_with, externals_of, oscillators_of, priors_of
 from bayes_eou.model.survey import grid_step
 from bayes_eou.support.arrays import Floats
 

@@ -23,8 +23,8 @@ from bayes_eou.inference.results.wording import Label
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Orbit
 from bayes_eou.model.measured import measured_in
-from bayes_eou.model.model import turning
 from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.model.queries import turning
 from bayes_eou.process.geometry import stretch, wrap_angle
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import collected_notices

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from bayes_eou.inference.bayes.verdict import MASS_THAT_MATTERS
-from bayes_eou.model.model import oscillators_of
+from bayes_eou.model.queries import oscillators_of
 from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.optimiser import Optimum, spread_about
 from bayes_eou.optimisation.senses import Found

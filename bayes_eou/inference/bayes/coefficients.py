@@ -22,7 +22,7 @@ from bayes_eou.inference.bayes.posterior import (
 from bayes_eou.inference.results.intervals import even_rows
 from bayes_eou.inference.results.result import problem_of
 from bayes_eou.likelihood.problem import DRAWN, Problem
-from bayes_eou.model.model import priors_of
+from bayes_eou.model.queries import priors_of
 from bayes_eou.model.structure import theta_of
 from bayes_eou.support.activity import activity
 from bayes_eou.support.arrays import Floats, Integers

@@ -12,7 +12,7 @@ from bayes_eou.inference.bayes.convergence import convergence
 from bayes_eou.inference.bayes.verdict import Verdict, judge
 from bayes_eou.inference.results.result import Result
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import externals_of
+from bayes_eou.model.queries import externals_of
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import notice
 

@@ -10,7 +10,7 @@ from bayes_eou.inference.bayes import groups
 from bayes_eou.inference.bayes.compat import for_arviz
 from bayes_eou.inference.bayes.draws import Draws
 from bayes_eou.inference.results import storage
-from bayes_eou.model.model import externals_of
+from bayes_eou.model.queries import externals_of
 from bayes_eou.support.activity import showing_progress
 from bayes_eou.support.errors import EOUError, notice, whole_number
 from bayes_eou.support.limits import MAX_ARRAY_VALUES

@@ -11,7 +11,7 @@ from bayes_eou.inference.bayes.predictive import predictive_group, replicate, re
 from bayes_eou.inference.results.intervals import on_a_line
 from bayes_eou.inference.results.quantities import derive, is_constant, quantities_of
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import externals_of, stated_priors
+from bayes_eou.model.queries import externals_of, stated_priors
 from bayes_eou.model.roles import Values
 from bayes_eou.model.structure import theta_of
 from bayes_eou.model.values import draw_values

@@ -7,8 +7,8 @@ from scipy import special
 
 from bayes_eou.inference.results.quantities import Quantity, quantities_of
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import as_stated
 from bayes_eou.model.priors import External, Prior
+from bayes_eou.model.queries import as_stated
 from bayes_eou.optimisation.coordinates import covers_circle
 from bayes_eou.optimisation.objective import unseen_orientations
 from bayes_eou.process.geometry import wrap_angle

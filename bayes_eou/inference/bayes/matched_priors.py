@@ -8,9 +8,10 @@ import numpy as np
 from bayes_eou.inference.results.intervals import on_a_line
 from bayes_eou.inference.results.quantities import Quantity, is_constant, quantities_of
 from bayes_eou.likelihood.problem import Problem
+from bayes_eou.model.copies import rebuilt
 from bayes_eou.model.defaults import default
-from bayes_eou.model.model import externals_of, rebuilt
 from bayes_eou.model.priors import Setting
+from bayes_eou.model.queries import externals_of
 from bayes_eou.support.arrays import Floats
 
 # Wide enough for the series to have its say, yet what other series taught a parameter still holds.

@@ -22,7 +22,8 @@ from bayes_eou.inference.bayes.smoother import (
 from bayes_eou.inference.results.intervals import even_rows, spread_evenly, tails
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.harmonics import harmonics_of
-from bayes_eou.model.model import elliptical, orbiting
+from bayes_eou.model.model import orbiting
+from bayes_eou.model.queries import elliptical
 from bayes_eou.support.activity import activity, showing_progress
 from bayes_eou.support.arrays import Complexes, Floats
 from bayes_eou.support.errors import EOUError

@@ -23,7 +23,8 @@ from bayes_eou.inference.results.quantities import is_constant
 from bayes_eou.inference.results.result import labels_for
 from bayes_eou.inference.results.rounding import rounded
 from bayes_eou.inference.results.wording import described, in_time_unit, readable
-from bayes_eou.model.model import components_of, externals_of
+from bayes_eou.model.model import components_of
+from bayes_eou.model.queries import externals_of
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import EOUError
 from bayes_eou.support.files import PathLike

@@ -15,7 +15,7 @@ from bayes_eou.inference.bayes.verdict import MOST_DIVERGENT, SMALLEST_ESS
 from bayes_eou.inference.results.quantities import derive
 from bayes_eou.inference.results.result import problem_of
 from bayes_eou.inference.results.storage import current_versions
-from bayes_eou.model.model import priors_of
+from bayes_eou.model.queries import priors_of
 from bayes_eou.optimisation.senses import Found
 from bayes_eou.support.limits import MAX_DRAWS
 from bayes_eou.support.seeds import generator

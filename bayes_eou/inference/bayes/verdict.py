@@ -10,7 +10,8 @@ from bayes_eou.inference.bayes import information
 from bayes_eou.inference.bayes.aliases import unsampled_aliases
 from bayes_eou.likelihood.problem import Problem, damping_times, ignores_errors
 from bayes_eou.linear.blocks import is_zero
-from bayes_eou.model.model import has_random_ellipse, oscillators_of, priors_of, with_drivers
+from bayes_eou.model.model import with_drivers
+from bayes_eou.model.queries import has_random_ellipse, oscillators_of, priors_of
 from bayes_eou.model.slips import long_periods
 from bayes_eou.model.structure import outline, structure_of
 from bayes_eou.optimisation.aliases import equal_aliases

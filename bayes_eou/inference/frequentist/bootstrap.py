@@ -19,8 +19,9 @@ from bayes_eou.likelihood.base import Replicate
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.components import as_model
+from bayes_eou.model.copies import without_lost_priors
 from bayes_eou.model.harmonics import COEFFICIENTS
-from bayes_eou.model.model import Model, options_of, orbiting, without_lost_priors
+from bayes_eou.model.model import Model, options_of, orbiting
 from bayes_eou.model.roles import Values
 from bayes_eou.model.values import simulate_values
 from bayes_eou.optimisation.objective import Objective

@@ -6,7 +6,7 @@ step toward it costs no likelihood.
 
 import numpy as np
 
-from bayes_eou.model.model import oscillators_of
+from bayes_eou.model.queries import oscillators_of
 from bayes_eou.optimisation.coordinates import DISC, EXPONENTIAL, INTERVAL
 from bayes_eou.optimisation.objective import Objective
 from bayes_eou.support.arrays import Floats

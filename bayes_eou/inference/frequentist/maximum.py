@@ -14,7 +14,8 @@ from bayes_eou.inference.results.wording import described, in_time_unit, readabl
 from bayes_eou.likelihood.base import Coefficients
 from bayes_eou.likelihood.likelihoods import Unset
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import Model, without_lost_priors
+from bayes_eou.model.copies import without_lost_priors
+from bayes_eou.model.model import Model
 from bayes_eou.model.slips import long_periods
 from bayes_eou.optimisation.aliases import equal_aliases
 from bayes_eou.optimisation.objective import Objective, unseen_orientations

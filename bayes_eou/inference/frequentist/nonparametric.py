@@ -11,7 +11,7 @@ from bayes_eou.likelihood.base import Coefficients
 from bayes_eou.likelihood.fourier_data import select
 from bayes_eou.likelihood.likelihoods import as_series
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import oscillators_of
+from bayes_eou.model.queries import oscillators_of
 from bayes_eou.model.roles import Values
 from bayes_eou.model.survey import Survey
 from bayes_eou.support.arrays import Complexes

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_eou.inference.frequentist.boundary import Edges
 from bayes_eou.inference.frequentist.inversion import Profiles, beyond_an_edge
-from bayes_eou.model.model import oscillators_of
+from bayes_eou.model.queries import oscillators_of
 from bayes_eou.optimisation.objective import Objective
 from bayes_eou.optimisation.optimiser import Optimum, covariance_at, optimise, optimise_fully
 from bayes_eou.support.arrays import Floats

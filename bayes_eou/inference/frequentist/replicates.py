@@ -14,7 +14,7 @@ from bayes_eou.inference.results.quantities import is_constant, quantities_of
 from bayes_eou.inference.results.result import Result, labels_for, problem_of
 from bayes_eou.inference.results.rounding import rounded
 from bayes_eou.inference.results.wording import described, in_time_unit, readable
-from bayes_eou.model.model import has_random_ellipse, stated_priors
+from bayes_eou.model.queries import has_random_ellipse, stated_priors
 from bayes_eou.model.structure import structure_of
 from bayes_eou.optimisation.objective import unseen_orientations
 from bayes_eou.support.arrays import Floats

@@ -19,7 +19,8 @@ from bayes_eou.inference.results.quantities import (
     realised_roles,
     unit_text,
 )
-from bayes_eou.model.model import Model, describe, settings_of, turning
+from bayes_eou.model.model import Model, describe, settings_of
+from bayes_eou.model.queries import turning
 from bayes_eou.model.roles import Role
 from bayes_eou.support.errors import EOUError, unknown
 from bayes_eou.support.text import with_minus_signs

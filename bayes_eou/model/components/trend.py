@@ -9,16 +9,11 @@ import numpy as np
 from bayes_eou.linear.blocks import Block
 from bayes_eou.linear.system import Signal, System
 from bayes_eou.model.component import Component
+from bayes_eou.model.copies import rebuilt
 from bayes_eou.model.defaults import default
-from bayes_eou.model.model import (
-    Model,
-    OneComponent,
-    components_of,
-    priors_of,
-    rebuilt,
-    settings_of,
-)
+from bayes_eou.model.model import Model, OneComponent, components_of, settings_of
 from bayes_eou.model.priors import Prior, Settings
+from bayes_eou.model.queries import priors_of
 from bayes_eou.model.roles import Role, Values
 from bayes_eou.model.scales import Scales
 from bayes_eou.model.settings import as_pair

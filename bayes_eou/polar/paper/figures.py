@@ -12,7 +12,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.inference.frequentist.maximum import Maximum
 from bayes_eou.inference.results.intervals import tails
 from bayes_eou.model.band import Band, in_band
-from bayes_eou.model.model import oscillators_of
+from bayes_eou.model.queries import oscillators_of
 from bayes_eou.polar.paper.published import EXAMPLES
 from bayes_eou.process.eou import Process
 from bayes_eou.report import style

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from bayes_eou.data.series import fingerprint
 from bayes_eou.inference.results.storage import current_versions
-from bayes_eou.model.model import priors_of
+from bayes_eou.model.queries import priors_of
 from bayes_eou.polar.paper import tables
 from bayes_eou.polar.paper.figures import (
     error_densities,

@@ -9,7 +9,8 @@ from matplotlib.collections import LineCollection
 from bayes_eou.inference.bayes.posterior import Fit, as_fit, draws_of
 from bayes_eou.inference.results.intervals import spread_evenly
 from bayes_eou.inference.results.wording import proper
-from bayes_eou.model.model import components_of, elliptical, settings_of
+from bayes_eou.model.model import components_of, settings_of
+from bayes_eou.model.queries import elliptical
 from bayes_eou.model.structure import assemble
 from bayes_eou.process.geometry import mean_angle, wrap_angle
 from bayes_eou.report.names import SURE_SENSE, sense_of, turning

@@ -8,8 +8,9 @@ from scipy import fft, ndimage, stats
 
 from bayes_eou.data.series import time_in_words
 from bayes_eou.likelihood.kalman_band import takes_band
-from bayes_eou.model.model import oscillators_of, settings_of, turning
+from bayes_eou.model.model import settings_of
 from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.model.queries import oscillators_of, turning
 from bayes_eou.selection.checks.reference import Outcome, Reference, time_of
 from bayes_eou.selection.checks.remedy import NOISE, Remedy, for_a_place, noise_of, varying
 from bayes_eou.support.arrays import Floats

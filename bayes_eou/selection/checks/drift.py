@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage, stats
 
 from bayes_eou.likelihood.kalman_band import takes_band
-from bayes_eou.model.model import oscillators_of, turning
 from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.model.queries import oscillators_of, turning
 from bayes_eou.process.paths import autoregression
 from bayes_eou.selection.checks.reference import Outcome, Reference
 from bayes_eou.selection.checks.remedy import Remedy, varying

@@ -13,7 +13,7 @@ from bayes_eou.data.series import Series
 from bayes_eou.likelihood.fourier import Exact
 from bayes_eou.likelihood.problem import Problem, damping_times
 from bayes_eou.model.band import mirrored
-from bayes_eou.model.model import is_circular, priors_of
+from bayes_eou.model.queries import is_circular, priors_of
 from bayes_eou.model.roles import Values
 from bayes_eou.model.structure import theta_of
 from bayes_eou.optimisation.modes import centred, optimise_roughly

@@ -9,7 +9,8 @@ from bayes_eou.formats.model_files import with_changes
 from bayes_eou.likelihood.problem import Problem
 from bayes_eou.model.component import Component
 from bayes_eou.model.components import KINDS
-from bayes_eou.model.model import Model, components_of, oscillators_of, priors_of, turning
+from bayes_eou.model.model import Model, components_of
+from bayes_eou.model.queries import oscillators_of, priors_of, turning
 from bayes_eou.model.structure import has_outliers
 
 OSCILLATION, LINE, BACKGROUND, STEP, TIDES, NOISE, TREND = KINDS_TRIED = (

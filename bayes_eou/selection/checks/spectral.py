@@ -10,8 +10,8 @@ from bayes_eou.likelihood.kalman_band import takes_band
 from bayes_eou.likelihood.problem import Problem, with_model
 from bayes_eou.model.band import mirrored
 from bayes_eou.model.components.noise import Noise, has_noise, with_shaped_noise
-from bayes_eou.model.model import turning
 from bayes_eou.model.oscillator import Oscillator
+from bayes_eou.model.queries import turning
 from bayes_eou.optimisation.residuals import flatness, residual_power
 from bayes_eou.optimisation.starts import Starts
 from bayes_eou.selection.checks.reference import Outcome, Reference, frequencies_in_words

@@ -15,16 +15,9 @@ from bayes_eou.likelihood.default import in_time_only, is_even
 from bayes_eou.likelihood.fourier import Exact
 from bayes_eou.likelihood.problem import Problem, make_problem
 from bayes_eou.model.band import as_band, describe_band
-from bayes_eou.model.model import (
-    Model,
-    natures_of,
-    options_of,
-    oscillators_of,
-    priors_of,
-    rebuilt,
-    require_model,
-    stated_priors,
-)
+from bayes_eou.model.copies import rebuilt
+from bayes_eou.model.model import Model, options_of, require_model
+from bayes_eou.model.queries import natures_of, oscillators_of, priors_of, stated_priors
 from bayes_eou.model.rescaled import rescaled
 from bayes_eou.studies.sensitivity.runs import BASELINE
 from bayes_eou.support.errors import EOUError

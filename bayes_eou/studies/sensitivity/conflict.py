@@ -9,8 +9,8 @@ from scipy import special, stats
 from bayes_eou.inference.bayes.posterior import Fit, draws_of, sizes_of
 from bayes_eou.inference.results.intervals import even_rows, on_a_line
 from bayes_eou.inference.results.result import labels_for
-from bayes_eou.model.model import as_stated
 from bayes_eou.model.priors import External, Prior
+from bayes_eou.model.queries import as_stated
 from bayes_eou.process.geometry import wrap_angle
 from bayes_eou.support.arrays import Floats
 

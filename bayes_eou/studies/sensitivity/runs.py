@@ -23,7 +23,7 @@ from bayes_eou.inference.check import misfit
 from bayes_eou.inference.fit import sample_posterior
 from bayes_eou.inference.results.result import labels_for, problem_of
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import externals_of, priors_of
+from bayes_eou.model.queries import externals_of, priors_of
 from bayes_eou.studies.shifts import ERRORS, LARGEST_SHIFT, Marks, marks_of, shift_table
 from bayes_eou.support.arrays import Floats
 from bayes_eou.support.errors import collected_notices

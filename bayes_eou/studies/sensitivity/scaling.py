@@ -14,7 +14,7 @@ from bayes_eou.inference.results.quantities import quantities_of
 from bayes_eou.inference.results.result import labels_for
 from bayes_eou.inference.results.wording import described, in_time_unit
 from bayes_eou.likelihood.problem import Problem
-from bayes_eou.model.model import externals_of, natures_of, priors_of
+from bayes_eou.model.queries import externals_of, natures_of, priors_of
 from bayes_eou.studies.sensitivity.alternatives import WIDTHS, with_priors_rescaled
 from bayes_eou.studies.sensitivity.conflict import CONFLICTS, conflict_verdict, conflicts
 from bayes_eou.studies.sensitivity.refits import ENDS, aligned
