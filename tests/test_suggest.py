@@ -150,7 +150,8 @@ def test_peaks_are_labelled_with_their_periods_on_their_sides():
     assert all(place > 0 for _, place in labels(TWO, band=(0, 0.5)))
 
 
-@pytest.mark.parametrize("seed", range(6))
+# In the last series, one wide peak can cover both and the noise as well.
+@pytest.mark.parametrize("seed", [*range(6), 25])
 def test_a_weak_ellipse_beside_a_strong_peak_turns_the_right_way(seed):
     strong = eou.EOU(alpha=0.017, beta=-0.355, rho=1, A2=670)
     weak = eou.EOU("weak", alpha=0.0125, beta=-0.506, rho=0.7, psi=0.5, A2=45)
@@ -159,3 +160,23 @@ def test_a_weak_ellipse_beside_a_strong_peak_turns_the_right_way(seed):
     found = eou.mle(series, eou.suggest(series, progress=False).model).summary()["estimate"]
     assert found["oscillation2_beta"] == pytest.approx(-0.506, abs=0.04)
     assert found["oscillation2_rho"] > 0.5
+
+
+# In these series the residuals of one wide peak give no start from which the second is found.
+@pytest.mark.parametrize("seed", [1088, 1138, 1193])
+def test_a_peak_that_covers_a_neighbour_is_split(seed):
+    rng = np.random.default_rng([777, seed])
+
+    def between(low, high):
+        return np.exp(rng.uniform(np.log(low), np.log(high)))
+
+    beta = -between(0.3, 1.2)
+    alpha = -beta / 2 / between(8, 40)
+    beside = beta + rng.choice([-1, 1]) * alpha * between(3, 9)
+    variance, width, rho = between(0.05, 0.8), alpha * between(0.4, 1.3), rng.uniform(0.6, 1)
+    model = eou.EOU(alpha=alpha, beta=beta, rho=rng.uniform(0.8, 1), psi=0, A2=2 * alpha)
+    model += eou.EOU("weak", alpha=width, beta=beside, rho=rho, psi=0.5, A2=2 * width * variance)
+    model += eou.Matern("red", between(0.3, 1), 24, slope=2) + eou.Noise(between(0.05, 0.3))
+    series = eou.simulate(model, np.arange(float(rng.integers(600, 2000))), seed=rng)
+    found = eou.mle(series, eou.suggest(series, progress=False).model).summary()["estimate"]
+    assert [found["beta"], found["oscillation2_beta"]] == pytest.approx([beta, beside], abs=alpha)

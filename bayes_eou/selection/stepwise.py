@@ -161,6 +161,8 @@ class Stepwise:
             moves |= {change: _unless_tidal(move) for change, move in costly.items()}
         elif current.problem.likelihood.IN_TIME:
             del moves[_BAND]
+        # Last, since two peaks can also imitate one whose frequency or strength changes.
+        moves["split a peak"] = self._splits
         first = [x for x in (_BAND, _DRIFT, _MEND, _REMOVE) if x in moves and settled]
         order: Iterator[str] = itertools.chain(first, itertools.cycle(moves))
         idle = len(moves) - len(first) if settled else 0
@@ -194,10 +196,30 @@ class Stepwise:
                 return
 
     def _further_oscillation(self, current: Candidate) -> Proposals:
-        if len(current.sketch.every(OSCILLATION)) < len(_OSCILLATIONS_NEED):
-            found = self._with(current, None, oscillation(self._trials.series.channels))
-            if not (found and self._tide and _hinders(found, self._tide)):
-                yield found
+        yield self._one_more(current, current.sketch, oscillation(self._trials.series.channels))
+
+    def _splits(self, current: Candidate) -> Proposals:
+        """A peak that has widened to cover a neighbour leaves none in the residuals to start at."""
+        for draft in current.sketch.every(OSCILLATION):
+            if current.rings(draft) and not draft.parts and "beta" not in draft.arguments:
+                peak = current.peak(draft)
+                # Each is half as wide, and has half of the variance.
+                half = {**draft.values, "alpha": peak.alpha / 2, "A2": peak.A2 / 4}
+                low, high = (
+                    replace(draft, values=half | {"beta": peak.beta + side * peak.alpha})
+                    for side in (-1, 1)
+                )
+                sketch = current.sketch.changed(draft, low)
+                yield self._one_more(current, sketch, high)
+                if not sketch.every(NOISE):
+                    # The wide peak's skirts may have stood for it.
+                    yield self._one_more(current, sketch.changed(None, Draft(NOISE)), high)
+
+    def _one_more(self, current: Candidate, sketch: Sketch, new: Draft) -> Candidate | None:
+        if len(sketch.every(OSCILLATION)) == len(_OSCILLATIONS_NEED):
+            return None
+        found = self._trials.fit(sketch.changed(None, new), current)
+        return None if found and self._tide and _hinders(found, self._tide) else found
 
     def _reversals(self, current: Candidate) -> Proposals:
         """A peak may be found by its weak side, while a neighbour covers the strong one."""
