@@ -80,6 +80,15 @@ def test_white_and_red_noise_hold_no_oscillation(slope):
     assert labels(series) == []
 
 
+# From a poor start, the steeper background of these runs off to a time scale of 10^12 or more.
+@pytest.mark.parametrize("seed", [5009, 5017, 5029])
+def test_smooth_red_noise_holds_no_oscillation(seed):
+    rng = np.random.default_rng(seed)
+    red = eou.Matern("red", 3, np.exp(rng.uniform(3, 5.5)), slope=4)
+    series = eou.simulate(red, np.arange(float(rng.integers(200, 1001))), seed=rng)
+    assert not eou.suggest(series, progress=False).has_oscillation
+
+
 def test_a_sinusoid_without_noise_is_not_taken_for_a_background():
     assert eou.suggest(eou.Series(np.exp(0.65j * T[:200]), dt=1)).has_oscillation
 

@@ -17,6 +17,7 @@ from bayes_eou.model.oscillator import Peak
 from bayes_eou.model.survey import midpoint
 from bayes_eou.optimisation.aliases import better_alias
 from bayes_eou.optimisation.peaks import two_lines
+from bayes_eou.optimisation.residuals import flatness
 from bayes_eou.selection.candidate import Candidate, Trials
 from bayes_eou.selection.checks.remedy import (
     BACKGROUND,
@@ -48,6 +49,8 @@ _DAMPING_TIMES_OF_A_LINE = 4.0
 _LINES_TRIED = 3
 # With the wrong sense an ellipse comes nearest to the right one as a line, so rho ends below this.
 _NARROW = 0.5
+# A sinusoid without noise leaves residuals with a far smaller chance of being flat.
+_NOT_FLAT = 1e-6
 _NEARLY_ROUND = {"rho": 0.9, "psi": 0.0}
 _SLOPE, _FURTHER, _BAND = "change a slope", "add an oscillation", "change the band"
 _MEND, _REMOVE, _DRIFT = "mend a fault", "remove a part", "take peaks for one that drifts"
@@ -90,6 +93,10 @@ def _hinders(candidate: Candidate, tide: Harmonics) -> bool:
         not candidate.rings(each) or tide.is_crowded(abs(candidate.peak(each).beta) / (2 * math.pi))
         for each in candidate.sketch.every(OSCILLATION)
     )
+
+
+def _leaves_a_peak(candidate: Candidate) -> bool:
+    return flatness(candidate.residual_power[1]).p_value < _NOT_FLAT
 
 
 def _as_red(peak: Peak) -> dict[str, float]:
@@ -171,7 +178,7 @@ class Stepwise:
             remark(f"{len(self.steps)} models tried, now to {change}")
             tried = [each for each in moves[change](current) if each is not None]
             is_first = not (current.sketch.every(OSCILLATION) or self._tide)
-            if change == _FURTHER and not tried and is_first:
+            if change == _FURTHER and not tried and is_first and _leaves_a_peak(current):
                 # As for a sinusoid without noise: a peak too sharp to weigh is still a peak.
                 return None
             best = max(tried, key=score, default=current)
@@ -344,8 +351,12 @@ class Stepwise:
 
     def _slope(self, current: Candidate) -> Proposals:
         for draft in current.sketch.every(BACKGROUND):
-            slope = 6 - draft.arguments["slope"]
-            values = {**draft.values, "timescale": draft.values["timescale"] * 2 ** (3 - slope)}
+            slope, survey = 6 - draft.arguments["slope"], current.problem.survey
+            timescale = draft.values["timescale"] * 2 ** (3 - slope)
+            if slope == 4 and draft.values["timescale"] > survey.duration:
+                # The record shows no corner to keep, so this keeps the variance of one step.
+                timescale = math.sqrt(timescale * survey.step)
+            values = {**draft.values, "timescale": timescale}
             yield self._with(current, draft, replace(draft.given(slope=slope), values=values))
 
     def _shapes(self, current: Candidate) -> Proposals:
